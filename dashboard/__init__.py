@@ -1,0 +1,1 @@
+"""The Dash app. Start it with `aoiagents dashboard`; nothing in this package is public."""
