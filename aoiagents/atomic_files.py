@@ -1,0 +1,36 @@
+"""Writing a file so that a reader, or a crash, finds the old content or the new and never a part."""
+
+import io
+import os
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Create or replace a file, and the folders above it. Text is written as UTF-8.
+
+    An `OSError`, such as a full disk, passes through and leaves the old file as it was.
+    """
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Beside the target, since only a rename within one file system is atomic.
+    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_parquet(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
+    """Write a table, without its index, atomically and with checksums that reveal later damage."""
+    buffer = io.BytesIO()
+    table.to_parquet(buffer, engine="pyarrow", index=False, write_page_checksum=True)
+    write_atomically(path, buffer.getvalue())
