@@ -1,6 +1,5 @@
 """Writing a file so that a reader, or a crash, finds the old content or the new and never a part."""
 
-import io
 import os
 import uuid
 from pathlib import Path
@@ -30,7 +29,10 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
 
 
 def write_parquet(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
-    """Write a table, without its index, atomically and with checksums that reveal later damage."""
-    buffer = io.BytesIO()
-    table.to_parquet(buffer, engine="pyarrow", index=False, write_page_checksum=True)
-    write_atomically(path, buffer.getvalue())
+    """Write a table atomically."""
+    write_atomically(path, parquet_bytes(table))
+
+
+def parquet_bytes(table: "pd.DataFrame") -> bytes:
+    """A table, without its index, as a Parquet file."""
+    return table.to_parquet(engine="pyarrow", index=False, write_page_checksum=True)

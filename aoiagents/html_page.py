@@ -4,7 +4,6 @@ All text is escaped, and the page's own policy forbids the browser to fetch anyt
 """
 
 import json
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from aoiagents.figures.theme import FONT, GRID, INK, MUTED, PALETTE, graph_config
+from aoiagents.number_text import format_number
 
 
 @dataclass(frozen=True)
@@ -100,17 +100,6 @@ def html_page(title: str, blocks: Iterable[Block]) -> str:
             "</body>\n</html>\n",
         ]
     )
-
-
-def format_number(value: float, digits: int = 5) -> str:
-    """A number for reading: `digits` significant digits, and no exponent at everyday sizes."""
-    if math.isnan(value):
-        return "–"
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
-    if 1000 <= abs(value) < 1e12:
-        return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
-    return f"{value + 0.0:.{digits}g}"
 
 
 def _block(block: Block) -> str:

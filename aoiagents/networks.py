@@ -7,12 +7,12 @@ from typing import Any
 
 import networkx as nx
 
+from aoiagents.limits import MAX_EDGES
 from aoiagents.network_files import parse_network
 from aoiagents.text_files import check_size, decode_text
 from mechanisms.errors import InputError
 
 MAX_NETWORK_BYTES = 50_000_000
-MAX_EDGES = 2_000_000
 
 NETWORK_KINDS: dict[str, dict[str, float]] = {
     "complete": {},

@@ -30,7 +30,8 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
         mode = Path(path).stat().st_mode
         if stat.S_ISREG(mode):
             with Path(path).open("rb") as file:
-                data = file.read(limit + 1)
+                # Asking for the whole limit at once would reserve that much memory.
+                data = file.read(min(limit, os.fstat(file.fileno()).st_size) + 1)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: there is no such file; check the name and the folder") from None
     except OSError as error:

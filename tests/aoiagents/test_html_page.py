@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from aoiagents.figures.theme import new_figure
-from aoiagents.html_page import Code, Heading, Link, Table, Text, format_number, html_page
+from aoiagents.html_page import Code, Heading, Link, Table, Text, html_page
+from aoiagents.number_text import format_number
 
 MARKUP = '</script><em title="x">&amp;'
 

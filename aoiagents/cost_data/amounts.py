@@ -1,0 +1,170 @@
+"""Amounts as people write them: with currencies, grouped digits, and a decimal point or comma."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from mechanisms.errors import InputError
+
+_WRITTEN_CURRENCIES = (
+    "aed ars aud bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr jpy kes krw mxn myr "
+    "ngn nok nzd php pkr pln rmb ron rub sar sek sgd thb try twd uah usd vnd zar "
+    "euro euros dollar dollars kr zł kč ft lei fr rs rp tl руб грн лв 元 円 원"
+)
+_CURRENCY_WORDS = frozenset(_WRITTEN_CURRENCIES.split())
+_SIGNS_BY_CODE = {"eur": "€", "euro": "€", "euros": "€", "usd": "$", "us$": "$", "gbp": "£"}
+_AMOUNT = re.compile(r"(?P<before>[^\d.,]*(?:(?<=[^\W\d])\. ?)?)(?P<digits>[.,]?\d(?:.*\d)?)(?P<after>\D*)")
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐", "-") | dict.fromkeys("’`´", "'"))
+
+
+def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    # Groups of three, or the Indian 12,34,567, with the same mark throughout.
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{grouping} '])(?:(?:\d{{3}}(?P=mark))*|(?:\d\d(?P=mark))*)\d{{3}}"
+    return re.compile(rf"(?:{grouped}|\d*)(?:[{decimal}]\d+)?(?:[eE][+-]?\d+)?")
+
+
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_SAY_WHICH = 'set decimal = "." or decimal = "," to say which mark is the decimal one'
+
+
+@dataclass(frozen=True)
+class _Amount:
+    row: int
+    text: str
+    readings: dict[str, float]
+    """The value under each decimal mark that the text allows."""
+    currency: str
+
+
+def is_currency(text: str) -> bool:
+    """Whether the text is a currency's sign, code or short name, such as "€", "R$", "EUR" or "kr."."""
+    text = text.casefold().removesuffix(".")
+    is_sign = 0 < len(text) <= 3 and unicodedata.category(text[-1]) == "Sc"
+    return text in _CURRENCY_WORDS or (is_sign and (len(text) == 1 or text[-1] == "$"))
+
+
+def read_amounts(
+    cells: list[tuple[int, object]], decimal: str | None, separator: str | None
+) -> tuple[list[float], list[str]]:
+    """The value of each (row, cell) of one column, and notes on how they were read.
+
+    One decimal mark holds for the whole column: `decimal`, or else the one that every cell allows.
+    `separator` is the mark between the file's columns, if it has any.
+    """
+    amounts = [_amount(row, cell) for row, cell in cells]
+    currency, notes = _currency(amounts)
+    if decimal is None:
+        decimal, remarks = _decimal_mark(amounts, separator, currency)
+        notes += remarks
+    for amount in amounts:
+        if decimal not in amount.readings:
+            raise InputError(
+                f"row {amount.row}: {amount.text!r} is not a number with a decimal "
+                f"{_MARK_NAMES[decimal]}; correct the cell or the key decimal"
+            )
+    return [amount.readings[decimal] for amount in amounts], notes
+
+
+def _amount(row: int, cell: object) -> _Amount:
+    text = str(cell).strip()
+    shown = text if len(text) <= 40 else text[:39] + "…"
+    readings: dict[str, float] = {}
+    negative, currency = False, ""
+    if isinstance(cell, str):
+        readings, negative, currency = _parse(text) if len(text) <= 100 else ({}, False, "")
+    elif isinstance(cell, int | float) and not isinstance(cell, bool):
+        readings, negative = dict.fromkeys(_NUMBERS, abs(float(text))), cell < 0
+    elif not isinstance(cell, bool):
+        raise InputError(
+            f"row {row}: {shown!r} is a date or a time; format the cell as a number and retype it"
+        )
+    if not readings or not all(map(math.isfinite, readings.values())):
+        raise InputError(f"row {row}: {shown!r} is not a number; correct the cell, or empty it to skip it")
+    if negative and any(readings.values()):
+        raise InputError(
+            f"row {row}: {shown!r} is negative, which a cost cannot be; correct or empty the cell"
+        )
+    return _Amount(row, shown, readings, currency)
+
+
+def _parse(text: str) -> tuple[dict[str, float], bool, str]:
+    """The readings of the digits, whether they are marked as negative, and their currency."""
+    if not text.isascii():
+        # Normalising would turn "5²" into 52 and "1½" into 11/2.
+        if any(unicodedata.category(character) == "No" for character in text):
+            return {}, False, ""
+        text = unicodedata.normalize("NFKC", text.translate(_MINUS_SIGNS))
+    # An apostrophe in front marks text in a spreadsheet, and "12,-" is a whole amount.
+    match = _AMOUNT.fullmatch(re.sub(r"^'|(?<=\d)[.,]-*(?=\s|$)", "", text))
+    if match is None:
+        return {}, False, ""
+    around = f"{match['before']} {match['after']}"
+    words = re.sub(r"[-+()]", " ", around).split()
+    if len(words) > 1 or not all(map(is_currency, words)):
+        return {}, False, ""
+    digits = match["digits"]
+    readings = {
+        mark: float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
+        for mark, pattern in _NUMBERS.items()
+        if pattern.fullmatch(digits)
+    }
+    negative = "-" in around or ("(" in match["before"] and ")" in match["after"])
+    return readings, negative, "".join(words)
+
+
+def _currency(amounts: list[_Amount]) -> tuple[str, list[str]]:
+    first: dict[str, _Amount] = {}
+    for amount in amounts:
+        key = amount.currency.casefold().removesuffix(".")
+        first.setdefault(_SIGNS_BY_CODE.get(key, key), amount)
+    # A bare number beside dollars is in dollars; beside cents it may be in either.
+    if "¢" not in first:
+        first.pop("", None)
+    if len(first) > 1:
+        one, other = list(first.values())[:2]
+        raise InputError(
+            f"row {other.row}: {other.text!r} is not in the currency of {one.text!r} in row {one.row}; "
+            "convert the costs to one currency"
+        )
+    return "".join(first), [
+        f"The costs are in {amount.currency}." for amount in first.values() if amount.currency
+    ]
+
+
+def _decimal_mark(amounts: list[_Amount], separator: str | None, currency: str) -> tuple[str, list[str]]:
+    needs = {mark: next((one for one in amounts if list(one.readings) == [mark]), None) for mark in _NUMBERS}
+    if needs["."] and needs[","]:
+        raise InputError(
+            f"row {needs[','].row}: {needs[','].text!r} has a decimal comma, but {needs['.'].text!r} "
+            f"in row {needs['.'].row} has a decimal point; write all costs one way"
+        )
+    doubtful = [amount for amount in amounts if len(set(amount.readings.values())) > 1]
+    if needs["."] or needs[","] or not doubtful:
+        mark = "," if needs[","] else "."
+        grouped = [amount for amount in doubtful if mark not in amount.text]
+        return mark, [_reading_note(amount, mark) for amount in grouped[:1]]
+
+    # Every mark is followed by exactly three digits, so only the file's habits can tell what it is.
+    example = doubtful[0]
+    if any("," in amount.text for amount in doubtful):
+        if separator == "," and currency in ("$", "£", "¥") and all("." not in one.text for one in doubtful):
+            return ".", [_reading_note(example, ".")]
+    else:
+        beside_hundreds = any(
+            one.readings["."] == one.readings[","] >= 100 and "." not in one.text for one in amounts
+        )
+        if separator != ";" and not beside_hundreds and (not currency or separator == ","):
+            return ".", [] if separator == "," and not currency else [_reading_note(example, ".")]
+    small, large = sorted(example.readings.values())
+    raise InputError(
+        f"row {example.row}: {example.text!r} is ambiguous: {small:g} or {large:g}; {_SAY_WHICH}"
+    )
+
+
+def _reading_note(amount: _Amount, mark: str) -> str:
+    return (
+        f"{amount.text!r} in row {amount.row} was read as {amount.readings[mark]:g}, with the "
+        f"{_MARK_NAMES[mark]} as the decimal mark; if that is wrong, set the key decimal."
+    )

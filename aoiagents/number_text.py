@@ -1,0 +1,14 @@
+"""Numbers as they appear in sentences, tables and labels."""
+
+import math
+
+
+def format_number(value: float, digits: int = 5) -> str:
+    """A number for reading: `digits` significant digits, and no exponent at everyday sizes."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if 1000 <= abs(value) < 1e12:
+        return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
+    return f"{value + 0.0:.{digits}g}"
