@@ -1,0 +1,37 @@
+"""A first-price auction for a fixed rate. Its equilibria are known, so it calibrates learners."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mechanisms.arrays import Array, Indices
+from mechanisms.errors import positive_number
+from mechanisms.lottery import Lottery, standings
+from mechanisms.lowest_report import LowestReportMechanism
+from mechanisms.market import Market
+from mechanisms.outcome import Outcome
+from mechanisms.shares import win_shares
+
+
+class FirstPrice(LowestReportMechanism):
+    """The lowest report wins `rate`, or its cap if that is less, and is paid as reported. Ties share."""
+
+    truthful = False
+    dominant_strategy = False
+
+    def __init__(self, market: Market, rate: float) -> None:
+        super().__init__(market)
+        self.rate = positive_number("rate", rate)
+
+    def _deal(self, report: Array, best_rival: Array) -> tuple[Array, Array]:
+        return np.full_like(best_rival, self.rate), report
+
+    def _interim(self, lotteries: Sequence[Lottery], sources: Indices, probes: Array) -> Outcome | None:
+        rates = min(self.rate, self.market.caps[sources[0]]) * win_shares(
+            standings(lotteries, probes), sources
+        )
+        return Outcome(rates, rates * probes)
+
+    def _expected_age_cost(self, lotteries: Sequence[Lottery]) -> float | None:
+        rates = np.minimum(self.rate, self.market.caps)
+        return float(self.market.valuation.at_rate(rates[0])) if rates.min() == rates.max() else None

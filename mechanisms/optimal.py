@@ -1,0 +1,34 @@
+"""The mechanism with the least expected cost among all truthful ones."""
+
+from collections.abc import Sequence
+
+from mechanisms.arrays import Array
+from mechanisms.beliefs import Belief, believed_priors
+from mechanisms.market import Market
+from mechanisms.outcome import Estimate
+from mechanisms.priors import Prior
+from mechanisms.scoring import ScoreMechanism
+
+
+class Optimal(ScoreMechanism):
+    """Merit order on the ironed virtual cost of the report, with truthful payments.
+
+    `belief` designs it for another prior than the true one: one for all sources, or one for each.
+    """
+
+    def __init__(self, market: Market, belief: Belief = None) -> None:
+        super().__init__(market)
+        self.belief = belief
+        self._believed = believed_priors(market, belief)
+
+    def score(self, reports: Array, prior: Prior) -> Array:
+        return prior.ironed_virtual_cost(reports)
+
+    def expected_cost(self) -> Estimate:
+        if self._tables is None or tuple(self._design_priors) != self.market.priors:
+            return super().expected_cost()
+        return self._costs(self._tables).virtual_cost()
+
+    @property
+    def _design_priors(self) -> Sequence[Prior]:
+        return getattr(self, "_believed", self.market.priors)
