@@ -1,0 +1,143 @@
+"""`aoiagents clear`."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
+from aoiagents.cli.output import number, print_json, print_table, print_text
+
+if TYPE_CHECKING:
+    from aoiagents.scenario import Scenario
+
+# Enough to see a counterexample's gain as the difference of two printed payoffs.
+_PAYOFF_DIGITS = 12
+
+
+def command(
+    scenario: ScenarioArgument,
+    reports: Annotated[str, typer.Option(metavar="7,12", help="Each source's report, in order.")],
+    costs: Annotated[
+        str | None, typer.Option(metavar="6,12", help="Each source's true cost, to show its payoff.")
+    ] = None,
+    mechanism: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Clear only this mechanism of the scenario.")
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="Seed a randomised mechanism. Default: the scenario's seed."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the outcome and the schedule for one profile of reports."""
+    loaded = open_scenario(scenario, seed=seed)
+    profile = _read_profile(reports, "--reports", loaded)
+    true_costs = None if costs is None else _read_profile(costs, "--costs", loaded)
+    records = [_clear(loaded, label, profile, true_costs) for label in _chosen(loaded, mechanism)]
+    if as_json:
+        print_json(records, loaded)
+        return
+    for index, record in enumerate(records):
+        if index:
+            print_text()
+        _print_outcome(record)
+
+
+def _read_profile(text: str, flag: str, scenario: "Scenario") -> list[float]:
+    from aoiagents.scenario.errors import located
+    from mechanisms import InputError
+
+    market, noun = scenario.market, flag[2:-1]
+    with located(scenario.provenance.origin, flag):
+        values = []
+        for piece in re.split(r"\s*,\s*|\s+", text.strip().strip("[]").strip()):
+            try:
+                values.append(float(piece))
+            except ValueError:
+                values.append(math.nan)
+            if math.isnan(values[-1]):
+                raise InputError(f"{piece!r} is not a number. Separate the {noun}s by commas, as in 7.5,12.")
+        if len(values) != market.size:
+            raise InputError(
+                f"the market needs {market.size} {noun}{'s' * (market.size > 1)}, one for each source, "
+                f"not {len(values)}. Separate them by commas and use a decimal point, as in 7.5,12."
+            )
+        for source, value in enumerate(values):
+            low, high = float(market.lows[source]), float(market.highs[source])
+            if not low <= value <= high:
+                raise InputError(
+                    f"the {noun} of source {source} ({_exact(value)}) is outside its support. "
+                    f"Give a value from {_exact(low)} to {_exact(high)}."
+                )
+    return values
+
+
+def _chosen(scenario: "Scenario", label: str | None) -> list[str]:
+    from aoiagents.suggestions import suggest
+    from mechanisms import InputError
+
+    if label is not None and label not in scenario.labels:
+        raise InputError(
+            f"{scenario.provenance.origin}: --mechanism: it has no mechanism {label!r}. "
+            + suggest(label, scenario.labels, "mechanisms")
+        )
+    return list(scenario.labels) if label is None else [label]
+
+
+def _clear(
+    scenario: "Scenario", label: str, reports: list[float], costs: list[float] | None
+) -> dict[str, Any]:
+    import numpy as np
+
+    from aoiagents.guard import guarded
+    from aoiagents.scenario.errors import located
+
+    index = scenario.labels.index(label)
+    mechanism, market = scenario.mechanisms[index], scenario.market
+    mechanism.rng = np.random.default_rng(scenario.seed)
+    seen = costs if mechanism.needs_true_costs and costs is not None else reports
+    with located(scenario.provenance.origin, "mechanisms", index):
+        outcome = guarded(mechanism).clear(np.array(seen))
+    schedule = market.schedule(outcome)
+    return {
+        "mechanism": label,
+        "reports": reports,
+        "rates": outcome.rates,
+        "payments": outcome.payments,
+        "interval": float(schedule.interval),
+        "probabilities": schedule.probabilities,
+        "prices": schedule.prices,
+        "destination_cost": float(market.destination_cost(outcome)),
+        "costs": costs,
+        "payoffs": None if costs is None else outcome.payments - np.array(costs) * outcome.rates,
+        "needs_true_costs": mechanism.needs_true_costs,
+    }
+
+
+def _print_outcome(record: dict[str, Any]) -> None:
+    columns: dict[str, Any] = {
+        "source": [str(source) for source in range(len(record["reports"]))],
+        "report": map(_exact, record["reports"]),
+        "rate": record["rates"],
+        "payment": record["payments"],
+        "chance per update": record["probabilities"],
+        "price per update": [
+            price if rate > 0 else None for price, rate in zip(record["prices"], record["rates"], strict=True)
+        ],
+    }
+    if record["costs"] is not None:
+        columns["cost"] = map(_exact, record["costs"])
+        columns["payoff"] = [number(payoff, _PAYOFF_DIGITS) for payoff in record["payoffs"]]
+    interval = record["interval"]
+    pace = f"an update every {number(interval)}" if math.isfinite(interval) else "no updates"
+    title = f"{record['mechanism']}: {pace}; the destination's cost is {number(record['destination_cost'])}"
+    print_table(title, list(columns), zip(*columns.values(), strict=True))
+    if record["needs_true_costs"]:
+        used = "takes the reports for them" if record["costs"] is None else "ignores the reports"
+        print_text(f"This bound needs the true costs, and {used}.")
+
+
+def _exact(value: float) -> str:
+    return repr(value).removesuffix(".0")

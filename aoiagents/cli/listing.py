@@ -1,0 +1,141 @@
+"""`aoiagents list`."""
+
+import inspect
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoiagents.cli.options import JsonOption
+from aoiagents.cli.output import print_json, print_table, print_text, say
+from aoiagents.json_text import to_json
+
+if TYPE_CHECKING:
+    from aoiagents.plugins import Family
+
+Entry = dict[str, Any]
+
+
+def command(
+    kinds: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="KIND", help="Show only these, such as quantized or rules.py:Class."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the kinds, their options and properties, and the examples."""
+    from aoiagents.plugins import load_plugin
+
+    if kinds:
+        entries = [_describe(kind, load_plugin(kind)) for kind in kinds]
+    else:
+        entries = [*_classes("mechanism"), *_classes("learner"), *_tables(), *_examples()]
+    if as_json:
+        print_json(entries)
+        return
+    for index, family in enumerate(dict.fromkeys(entry["family"] for entry in entries)):
+        if index:
+            print_text()
+        _print_family(family, [entry for entry in entries if entry["family"] == family])
+
+
+def _entry(
+    family: str, kind: str, options: dict[str, Any], description: str = "", **properties: Any
+) -> Entry:
+    """`options` maps each to its default, or to `inspect.Parameter.empty` if it has to be given."""
+    required = [name for name, default in options.items() if default is inspect.Parameter.empty]
+    defaults = {name: None if name in required else _jsonable(default) for name, default in options.items()}
+    return {
+        "family": family,
+        "kind": kind,
+        "description": description,
+        "options": defaults,
+        "required": required,
+        "properties": properties,
+    }
+
+
+def _jsonable(default: Any) -> Any:
+    try:
+        to_json(default)
+    except TypeError:
+        return repr(default)
+    return default
+
+
+def _describe(kind: str, cls: Any) -> Entry:
+    from mechanisms.mechanism import PROPERTIES, TRAITS, Mechanism
+
+    family, names = (
+        ("mechanism", (*PROPERTIES, *TRAITS)) if issubclass(cls, Mechanism) else ("learner", ("feedback",))
+    )
+    summary = " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split())
+    return _entry(family, kind, cls.options(), summary, **{name: getattr(cls, name) for name in names})
+
+
+def _classes(family: "Family") -> Iterator[Entry]:
+    from aoiagents.named_files import NamedFiles
+    from aoiagents.plugins import Catalogue, built_in, installed
+    from mechanisms import InputError
+
+    catalogue = Catalogue(NamedFiles(None))
+    for kind in [*built_in(family), *installed(family)]:
+        try:
+            yield _describe(kind, catalogue.find(kind, family))
+        except InputError as error:
+            say(f"warning: the installed {family} {kind!r} is left out: {error}")
+
+
+def _tables() -> Iterator[Entry]:
+    from aoiagents.scenario.schema import AGE_COST_TABLES, NETWORK_TABLES, PRIOR_TABLES
+
+    families: dict[str, Any] = {"prior": PRIOR_TABLES, "age_cost": AGE_COST_TABLES, "network": NETWORK_TABLES}
+    for family, tables in families.items():
+        for kind, table in tables.items():
+            options = {
+                name: inspect.Parameter.empty if field.is_required() else field.default
+                for name, field in table.model_fields.items()
+                if name != "kind"
+            }
+            yield _entry(family, kind, options)
+
+
+def _examples() -> Iterator[Entry]:
+    from aoiagents.scenario import example_descriptions
+
+    return (_entry("example", name, {}, description) for name, description in example_descriptions().items())
+
+
+def _print_family(family: str, entries: list[Entry]) -> None:
+    columns = {
+        "name" if family == "example" else "kind": [entry["kind"] for entry in entries],
+        "options": [_options(entry) for entry in entries],
+        "feedback" if family == "learner" else "declares": [
+            _claims(entry["properties"]) for entry in entries
+        ],
+        "description": [entry["description"] for entry in entries],
+    }
+    shown = {header: cells for header, cells in columns.items() if any(cells)}
+    print_table(f"{family.replace('_', ' ').capitalize()}s", list(shown), zip(*shown.values(), strict=True))
+
+
+def _options(entry: Entry) -> str:
+    """`name` has to be given, `[name]` may be, and `[name=default]` has a default."""
+    return " ".join(
+        name
+        if name in entry["required"]
+        else f"[{name}]"
+        if default in (None, {})
+        else f"[{name}={to_json(default, indent=None)}]"
+        for name, default in entry["options"].items()
+    )
+
+
+def _claims(properties: dict[str, Any]) -> str:
+    from mechanisms.mechanism import TRAITS
+
+    return ", ".join(
+        value if isinstance(value, str) else name if value else f"not {name}"
+        for name, value in properties.items()
+        if value or (value is False and name not in TRAITS)
+    )

@@ -1,0 +1,134 @@
+"""What commands print: results on standard output, and messages on standard error."""
+
+import math
+import numbers
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from aoiagents.cli.reserved_stdout import real_stdout
+from aoiagents.json_text import to_json
+
+if TYPE_CHECKING:
+    from aoiagents.scenario import Scenario
+
+MISSING = "-"
+# A terminal would obey these, and they may come from a user's file.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_FIGURE = re.compile(r"-?(\d|inf\b)|-$")
+
+
+def printable(text: object) -> str:
+    """`text` with its control characters, other than line ends and tabs, made harmless."""
+    return _CONTROL.sub("?", str(text))
+
+
+def say(text: str) -> None:
+    """Print a message on standard error."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def print_text(text: str = "") -> None:
+    """Print on standard output as it is, so that a command or a path in it can be copied."""
+    print(printable(text))
+
+
+def print_notes(notes: Iterable[tuple[str, Any]]) -> None:
+    """Print each (label, sentences) that has any sentences as a wrapped paragraph."""
+    width = min(shutil.get_terminal_size().columns, 110)
+    paragraphs = [f"{label}: {text}" for label, text in notes if isinstance(text, str) and text]
+    if paragraphs:
+        print_text()
+    for paragraph in paragraphs:
+        print_text(textwrap.fill(paragraph, width, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def print_json(
+    records: Iterable[Mapping[str, Any]], scenario: "Scenario | None" = None, **extra: Any
+) -> None:
+    """Print {"results": records, **extra}.
+
+    Records name their `mechanism` by its unique label. Given the scenario, that moves to `label`, and
+    `mechanism` is the label or the kind just as the scenario gives it, which two entries may share.
+    """
+    results = list(records)
+    if scenario is not None:
+        names = zip(scenario.labels, scenario.provenance.given_labels, scenario.provenance.kinds, strict=True)
+        written = {label: given or kind for label, given, kind in names}
+        for index, record in enumerate(results):
+            label = record["mechanism"]
+            name = {"mechanism": written.get(label, label), "label": label}
+            results[index] = {**name, **record, **name}
+    print(to_json({"results": results, **extra}), file=real_stdout(), flush=True)
+
+
+def number(value: Any, digits: int = 5) -> str:
+    """A figure to `digits` significant digits; a dash if it is missing."""
+    if value is None or math.isnan(value):
+        return MISSING
+    return f"{value:,}" if isinstance(value, numbers.Integral) else f"{value + 0.0:.{digits}g}"
+
+
+def estimate(value: Any, error: Any, digits: int = 5) -> str:
+    """A figure with its error, unless it is exact."""
+    uncertain = error is not None and error > 0 and math.isfinite(value)
+    return f"{number(value, digits)} ± {number(error, 2)}" if uncertain else number(value, digits)
+
+
+def percent(share: Any) -> str:
+    """A share as a percentage of two or three significant digits."""
+    if share is None or not math.isfinite(share):
+        return number(share)
+    return (
+        f"{share:,.0%}" if abs(share) >= 0.995 else f"{100 * share + 0.0:.{3 if abs(share) >= 0.1 else 2}g}%"
+    )
+
+
+def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print a table. Text stays text, figures are right-aligned, and no figure is ever cut short."""
+    from rich import box
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = [[_cell(value) for value in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    columns = [[row[index] for row in cells] for index in range(len(headers))]
+    figures = [all(_FIGURE.match(cell) for cell in column if cell) for column in columns]
+    narrowest, widest = [], []
+    for header, column, is_figure in zip(headers, columns, figures, strict=True):
+        pieces = column if is_figure else [word for cell in column for word in cell.split()]
+        narrowest.append(max(map(cell_len, [*header.split(), *pieces, " "])))
+        widest.append(max(cell_len(line) for cell in [header, *column, " "] for line in cell.split("\n")))
+    console = Console(highlight=False)
+    gaps = 2 * len(headers)
+    widths = _fit(narrowest, widest, figures, console.width - gaps)
+    for header, width, is_figure in zip(headers, widths, figures, strict=True):
+        table.add_column(Text(printable(header)), justify="right" if is_figure else "left", width=width)
+    for row in cells:
+        table.add_row(*map(Text, row))
+    console.width = max(console.width, sum(widths) + gaps)
+    if title:
+        console.print(Text(printable(title), style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+def _fit(narrowest: list[int], widest: list[int], figures: list[bool], room: int) -> list[int]:
+    """Column widths. Where room is short, the headers over figures wrap first, then the widest text."""
+    if sum(widest) <= room:
+        return widest
+    widths = [low if figure else high for low, high, figure in zip(narrowest, widest, figures, strict=True)]
+    while sum(widths) > room and (loose := [i for i, low in enumerate(narrowest) if widths[i] > low]):
+        widths[max(loose, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _cell(value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return number(value) if value is None or isinstance(value, numbers.Real) else printable(value)

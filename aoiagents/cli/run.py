@@ -1,0 +1,122 @@
+"""`aoiagents run`."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aoiagents.cli.options import JsonOption, OverwriteOption, RoundsOption, SeedOption, open_scenario
+from aoiagents.cli.output import (
+    estimate,
+    number,
+    percent,
+    print_json,
+    print_notes,
+    print_table,
+    print_text,
+    say,
+)
+from aoiagents.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from aoiagents.result import Result
+    from aoiagents.scenario import Scenario
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="SCENARIO", help="A scenario file or a shipped example. Default: five-mechanisms."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Store the run and its HTML report in this folder.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+    rounds: RoundsOption = None,
+    seed: SeedOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Let the sources learn what to report under each mechanism.
+
+    Ctrl-C ends the run early; what is finished is still printed and stored.
+    """
+    from aoiagents.scenario import DEFAULT_EXAMPLE
+
+    loaded = open_scenario(DEFAULT_EXAMPLE if scenario is None else scenario, rounds=rounds, seed=seed)
+    if out is not None:
+        _check_folder(out, overwrite)
+    with progress_bar() as advance:
+        from aoiagents.experiment import Interrupted, run
+
+        try:
+            result, interrupted = run(loaded, progress=advance), False
+        except Interrupted as interruption:
+            result, interrupted = interruption.result, True
+    try:
+        if out is not None and not result.summary.empty:
+            result.save(out, overwrite=overwrite)
+            say(f"Stored in {out}. Open {out / 'report.html'} for the figures.")
+    finally:
+        # The figures are worth having even if the disk is full.
+        if as_json:
+            print_json(result.records(), loaded, complete=result.complete)
+        elif not result.summary.empty:
+            _print_result(result, loaded)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _check_folder(folder: Path, overwrite: bool) -> None:
+    """Find out before the run, and not after it, that it could not be stored."""
+    from aoiagents.storage import check_free
+    from mechanisms import InputError
+
+    check_free(folder, overwrite=overwrite)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+
+
+def _print_result(result: "Result", scenario: "Scenario") -> None:
+    from aoiagents.verdicts import verdicts
+
+    rows = result.summary.to_dict("records")
+    size = scenario.market.size
+    facts = [f"{size:,} source{'s' * (size > 1)}", f"{scenario.rounds:,} rounds", f"seed {scenario.seed}"]
+    if scenario.replications > 1:
+        facts.append(f"{scenario.replications:,} replications")
+    if not result.complete:
+        facts.append("stopped early")
+    columns = {
+        "mechanism": [row["mechanism"] for row in rows],
+        "destination cost": [
+            estimate(row["destination_cost"], row["destination_cost_error"]) for row in rows
+        ],
+        "95% interval": [
+            _interval(row["destination_cost_low"], row["destination_cost_high"]) for row in rows
+        ],
+        "truthful cost": [estimate(row["truthful_cost"], row["truthful_cost_error"]) for row in rows],
+        "equilibrium cost": [number(row["equilibrium_cost"]) for row in rows],
+        "relative regret": [percent(row["relative_regret"]) for row in rows],
+        "converged": [bool(row["converged"]) for row in rows],
+    }
+    columns = {header: cells for header, cells in columns.items() if set(cells) != {number(None)}}
+    print_table(f"{scenario.name}: {', '.join(facts)}", list(columns), zip(*columns.values(), strict=True))
+    print_text()
+    print_table(
+        "Where the destination's cost goes",
+        ["mechanism", "age cost", "sampling cost", "sources' rent"],
+        [(row["mechanism"], row["age_cost"], row["sampling_cost"], row["rent"]) for row in rows],
+    )
+    print_notes(verdicts(result).items())
+    print_notes((row["mechanism"], row["notes"]) for row in rows)
+
+
+def _interval(low: float, high: float) -> str:
+    return number(None) if math.isnan(low) else f"{number(low)} to {number(high)}"

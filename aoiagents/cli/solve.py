@@ -1,0 +1,68 @@
+"""`aoiagents solve`."""
+
+from typing import Annotated
+
+import typer
+
+from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
+from aoiagents.cli.output import estimate, number, percent, print_json, print_notes, print_table, say
+from aoiagents.cli.progress import progress_bar
+
+
+def command(
+    scenario: ScenarioArgument,
+    grid: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of costs and of reports for each source.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="The relative regret on the grid that must be reached.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compute a Bayesian equilibrium under each mechanism.
+
+    If the solver misses its tolerance, it prints the best that it found and exits with status 1.
+    """
+    loaded = open_scenario(scenario)
+    with progress_bar() as advance:
+        from aoiagents.solver import solve
+
+        advance("solving", 0, len(loaded.mechanisms))
+        solution = solve(loaded, grid=grid, tolerance=tolerance)
+    rows = solution.summary.to_dict("records")
+    if as_json:
+        print_json(solution.records(), loaded)
+    else:
+        print_table(
+            f"{loaded.name}: equilibrium",
+            [
+                "mechanism",
+                "destination cost",
+                "truthful cost",
+                "relative regret",
+                "grid regret",
+                "converged",
+                "seconds",
+            ],
+            [
+                (
+                    row["mechanism"],
+                    estimate(row["destination_cost"], row["destination_cost_error"]),
+                    row["truthful_cost"],
+                    percent(row["relative_regret"]),
+                    estimate(row["grid_regret"], row["grid_regret_error"], 2),
+                    bool(row["converged"]),
+                    f"{row['seconds']:.2f}",
+                )
+                for row in rows
+            ],
+        )
+        print_notes((row["mechanism"], row["notes"]) for row in rows)
+    missed = [row for row in rows if not row["converged"]]
+    for row in missed:
+        say(
+            f"{row['mechanism']}: the solver missed its tolerance of {number(row['tolerance'])}. "
+            f"The figures are for its best strategies, with a grid regret of {number(row['grid_regret'], 2)}."
+        )
+    if missed:
+        raise typer.Exit(1)

@@ -1,0 +1,21 @@
+"""Scenarios: a market, the mechanisms to compare in it, and how its sources learn."""
+
+from aoiagents.scenario.errors import Problem, ScenarioError
+from aoiagents.scenario.examples import DEFAULT_EXAMPLE, example_descriptions, example_paths
+from aoiagents.scenario.loading import load_scenario, scenario_from_bytes, scenario_from_dict
+from aoiagents.scenario.scenario import Scenario
+from aoiagents.scenario.toml_text import parse_toml, to_toml
+
+__all__ = [
+    "DEFAULT_EXAMPLE",
+    "Problem",
+    "Scenario",
+    "ScenarioError",
+    "example_descriptions",
+    "example_paths",
+    "load_scenario",
+    "parse_toml",
+    "scenario_from_bytes",
+    "scenario_from_dict",
+    "to_toml",
+]

@@ -1,0 +1,189 @@
+"""From checked tables to objects. Numerical libraries load only once the keys have passed."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import mechanisms
+from aoiagents.named_files import NamedFiles
+from aoiagents.plugins import Catalogue, Family, base_class, construct
+from aoiagents.scenario.errors import Problem, ScenarioError, located
+from aoiagents.scenario.priors import build_prior, describe_prior
+from aoiagents.scenario.provenance import Provenance
+from aoiagents.scenario.scenario import Scenario
+from aoiagents.scenario.schema import (
+    DataTable,
+    EdgesTable,
+    KindTable,
+    MechanismTable,
+    NetworkFileTable,
+    NetworkTable,
+    OptionsTable,
+    ScenarioTable,
+    Settings,
+)
+from aoiagents.scenario.validation import unknown_key, validate
+from mechanisms.options import check_options
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Builder:
+    """Builds one scenario, and notes the table that each object came from."""
+
+    def __init__(self, origin: str, files: NamedFiles, catalogue: Catalogue, note: str | None = None) -> None:
+        self._origin, self._files, self._catalogue = origin, files, catalogue
+        self._recipes: list[tuple[object, dict[str, Any]]] = []
+        self._priors: dict[str, mechanisms.Prior] = {}
+        self._notes = [] if note is None else [note]
+
+    def build(self, document: Mapping[str, Any]) -> Scenario:
+        written = _plain(document)
+        table = validate(ScenarioTable, written, self._origin)
+        # Kinds and the names of their options are checked first, since a prior may be slow to build.
+        classes = [self._find("mechanism", row, "mechanisms", i) for i, row in enumerate(table.mechanisms)]
+        learners = []
+        for index, group in enumerate(table.sources):
+            learners += [self._learner(group.learner, "sources", index, "learner")] * group.count
+        market = self._market(table)
+        counts = [group.count for group in table.sources]
+        built = [
+            self._mechanism(cls, row, market, counts, "mechanisms", index)
+            for index, (cls, row) in enumerate(zip(classes, table.mechanisms, strict=True))
+        ]
+        settings = {key: value for key, value in table.written().items() if key in Settings.model_fields}
+        settings.setdefault("name", PurePath(self._origin).stem)
+        network = None
+        if table.network is not None:
+            with located(self._origin, "network", fields=table.network.written().keys() - {"kind"}):
+                network = self._network(table.network, market.size, settings.get("seed", Scenario.seed))
+        provenance = Provenance(
+            origin=self._origin,
+            folder=self._files.folder,
+            document=written,
+            files=self._files.contents,
+            notes=tuple(self._notes),
+            recipes=tuple(self._recipes),
+        )
+        return Scenario(
+            market,
+            built,
+            learners=learners,
+            network=network,
+            cartels=table.network is not None and table.network.cartels,
+            sweep=table.sweep,
+            provenance=provenance,
+            **settings,
+        )
+
+    def _find(self, family: Family, table: OptionsTable, *key: str | int) -> Any:
+        with located(self._origin, *key, "kind"):
+            cls = self._catalogue.find(table.kind, family)
+        given = _options(table)
+        try:
+            check_options(cls, base_class(family), given)
+        except mechanisms.InputError as error:
+            known = cls.options()
+            suspects = [*(name for name in given if name not in known), *known]
+            name = next(name for name in suspects if repr(name) in str(error))
+            message = str(error) if name in known else unknown_key(name, known, f"options of {table.kind}")
+            raise ScenarioError(self._origin, [Problem((*key, name), message)]) from None
+        return cls
+
+    def _learner(self, table: OptionsTable | None, *key: str | int) -> Any:
+        if table is None:
+            return None
+        cls, options = self._find("learner", table, *key), _options(table)
+        with located(self._origin, *key, fields=options):
+            learner = construct(cls, cls, **copy.deepcopy(options))
+        self._recipes.append((learner, {"kind": table.kind, **options}))
+        return learner
+
+    def _market(self, table: ScenarioTable) -> "mechanisms.Market":
+        sources = []
+        for index, group in enumerate(table.sources):
+            prior = self._prior(group.prior, "sources", index, "prior")
+            with located(self._origin, "sources", index):
+                sources += [mechanisms.Source(prior, max_rate=group.max_rate)] * group.count
+        parameters = table.age_cost.written()
+        cls = getattr(mechanisms, f"{parameters.pop('kind').capitalize()}AgeCost")
+        with located(self._origin, "age_cost", fields=parameters):
+            age_cost = cls(**parameters)
+        with located(self._origin, fields=["discount"]):
+            return mechanisms.Market(sources, age_cost, discount=table.discount)
+
+    def _prior(self, table: KindTable, *key: str | int) -> "mechanisms.Prior":
+        """Equal tables give one object, so that a mechanism tabulates it once."""
+        identity = repr(table)
+        if identity not in self._priors:
+            written = self._fit(table, *key) if isinstance(table, DataTable) else table.written()
+            self._priors[identity] = build_prior(written, self._origin, *key)
+            self._recipes.append((self._priors[identity], written))
+        return self._priors[identity]
+
+    def _fit(self, table: DataTable, *key: str | int) -> dict[str, Any]:
+        """The fit's table. Building from it makes the stored scenario give the very same prior."""
+        with located(self._origin, *key, "file"):
+            data, _ = self._files.read(table.file)
+        from aoiagents.cost_data import fit_cost_file
+
+        with located(self._origin, *key):
+            fit = fit_cost_file(data, table.file, table.column, decimal=table.decimal, sheet=table.sheet)
+        self._notes += [note for note in fit.notes if note not in self._notes]
+        return describe_prior(fit.prior)
+
+    def _mechanism(
+        self, cls: Any, table: MechanismTable, market: "mechanisms.Market", counts: list[int], *key: str | int
+    ) -> Any:
+        options = _options(table)
+        arguments = copy.deepcopy(options)
+        if isinstance(table.belief, KindTable):
+            options["belief"] = arguments["belief"] = self._prior(table.belief, *key, "belief")
+        elif isinstance(table.belief, tuple):
+            priors = [self._prior(prior, *key, "belief", index) for index, prior in enumerate(table.belief)]
+            per_source = [prior for prior, count in zip(priors, counts, strict=True) for _ in range(count)]
+            options["belief"] = arguments["belief"] = tuple(per_source)
+        with located(self._origin, *key, fields=options):
+            mechanism = construct(cls, cls.build, market, **arguments)
+        label = {} if table.label is None else {"label": table.label}
+        self._recipes.append((mechanism, {"kind": table.kind, **label, **options}))
+        return mechanism
+
+    def _network(self, table: NetworkTable, size: int, seed: int) -> "nx.Graph":
+        import networkx as nx
+
+        from aoiagents import networks
+
+        chosen = size if table.members is None else table.members
+        members = range(chosen) if isinstance(chosen, int) else chosen
+        if isinstance(table, EdgesTable):
+            edges: Any = table.edges
+        elif isinstance(table, NetworkFileTable):
+            edges = networks.read_network(self._files.read(table.file)[0], table.file, size).edges
+        elif len(members) > 1:
+            parameters = table.model_dump(exclude=set(NetworkTable.model_fields))
+            shape = networks.build_network(table.kind, len(members), seed, **parameters)
+            edges = [(members[one], members[other]) for one, other in shape.edges]
+        else:
+            edges = []
+        graph, linked = nx.empty_graph(size), set(members)
+        graph.add_edges_from(edge for edge in edges if linked.issuperset(edge))
+        return graph
+
+
+def _options(table: OptionsTable) -> dict[str, Any]:
+    fixed = ("kind", "label") if isinstance(table, MechanismTable) else ("kind",)
+    return {key: value for key, value in table.written().items() if key not in fixed}
+
+
+def _plain(value: Any) -> Any:
+    """A copy in the types that TOML has. A key whose value is None, as from an empty field, is left out."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, PurePath) else value

@@ -1,0 +1,90 @@
+"""From a scenario's objects back to tables, with every default filled in and no file of data needed."""
+
+import math
+from collections.abc import Mapping
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import mechanisms
+from aoiagents.plugins import Family, kind_of
+from aoiagents.scenario.priors import describe_prior
+from aoiagents.scenario.provenance import Provenance
+from aoiagents.scenario.schema import AGE_COST_TABLES
+
+if TYPE_CHECKING:
+    from aoiagents.scenario.scenario import Scenario
+
+
+def resolve(scenario: "Scenario") -> dict[str, Any]:
+    """The tables of everything but the top-level settings."""
+    market, provenance = scenario.market, scenario.provenance
+    tables = [recipe_of(mechanism, "mechanism", provenance) for mechanism in scenario.mechanisms]
+    beliefs = [table["belief"] for table in tables if _is_per_source(table.get("belief"), market.size)]
+    # One table for each stretch of sources that are the same in everything that a table says of them.
+    rows = zip(market.sources, scenario.learners, *beliefs, strict=True)
+    counts = [len(list(group)) for _, group in groupby(tuple(map(id, row)) for row in rows)]
+    sources, firsts, first = [], [], 0
+    for count in counts:
+        source = market.sources[first]
+        cap = None if source.max_rate in (None, math.inf) else source.max_rate
+        learner = recipe_of(scenario.learners[first], "learner", provenance)
+        sources.append({"count": count, "max_rate": cap, "prior": source.prior, "learner": learner})
+        firsts.append(first)
+        first += count
+    for table, label in zip(tables, provenance.given_labels, strict=True):
+        table["label"] = label
+        if _is_per_source(table.get("belief"), market.size):
+            table["belief"] = [table["belief"][first] for first in firsts]
+    resolved = {
+        "discount": market.discount,
+        "age_cost": _describe_age_cost(market.age_cost),
+        "sources": sources,
+        "mechanisms": tables,
+    }
+    resolved = _storable(resolved, provenance)
+    if scenario.network is not None:
+        edges = [list(edge) for edge in scenario.network.edges]
+        resolved["network"] = {"kind": "edges", "cartels": scenario.cartels, "edges": edges}
+    return resolved
+
+
+def recipe_of(part: Any, family: Family, provenance: Provenance) -> dict[str, Any]:
+    """The table that a mechanism or learner was built from, or else the best that its attributes tell."""
+    if (recipe := provenance.recipe(part)) is not None:
+        return dict(recipe)
+    options = {name: getattr(part, name, None) for name in type(part).options()}
+    return {"kind": kind_of(type(part), family), **options}
+
+
+def _is_per_source(belief: Any, size: int) -> bool:
+    return (
+        isinstance(belief, list | tuple)
+        and len(belief) == size
+        and all(isinstance(prior, mechanisms.Prior) for prior in belief)
+    )
+
+
+def _describe_age_cost(age_cost: Any) -> dict[str, Any]:
+    for kind, table in AGE_COST_TABLES.items():
+        if type(age_cost) is getattr(mechanisms, f"{kind.capitalize()}AgeCost"):
+            return {"kind": kind} | {
+                key: getattr(age_cost, key) for key in table.model_fields if key != "kind"
+            }
+    return {"kind": "python", "name": _name(getattr(age_cost, "function", age_cost))}
+
+
+def _storable(value: Any, provenance: Provenance) -> Any:
+    """A copy in the types that both JSON and TOML have."""
+    if isinstance(value, mechanisms.Prior):
+        value = provenance.recipe(value) or describe_prior(value)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _storable(item, provenance) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_storable(item, provenance) for item in value]
+    return value if isinstance(value, str | int | float) else f"<{_name(value)}>"
+
+
+def _name(value: Any) -> str:
+    return getattr(value, "__qualname__", type(value).__qualname__)

@@ -1,0 +1,234 @@
+"""The scenario: all that one experiment needs. Those read from files and those made in Python meet here."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import mechanisms
+from aoiagents import limits
+from aoiagents.plugins import Family, base_class, built_in, construct
+from aoiagents.scenario.errors import Problem, ScenarioError, located
+from aoiagents.scenario.provenance import Provenance
+from aoiagents.scenario.resolving import recipe_of, resolve
+from aoiagents.scenario.schema import Labels, Settings
+from aoiagents.scenario.validation import validate
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from mechanisms import Market
+
+DEFAULT_LEARNER = "hedge"
+_PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A market, the mechanisms to compare in it, and how its sources learn.
+
+    mechanisms: objects built on `market`, or classes, which are built on it. Kept as a tuple of objects.
+    labels: a unique name for each mechanism. The default is its kind, with " #2" and so on for repeats.
+    learners: a learner or its class for each source, or one for all; None is `hedge`. Kept as a tuple of
+        prototypes, of which each agent gets a copy.
+    costs: "redrawn" every round, or drawn once and "kept".
+    network: a NetworkX graph with a node for each source. Kept on the nodes 0..n-1.
+    cartels: whether each connected group of the network maximises its joint payoff.
+    tolerance: the relative regret under which a run has converged.
+    solve: whether a run also computes the equilibrium.
+    sweep: the values to try for each dotted key. Only a sweep reads it.
+
+    Change a field with `dataclasses.replace`, which checks the new scenario again.
+    """
+
+    market: Market
+    mechanisms: Any
+    _: KW_ONLY
+    labels: Any = None
+    learners: Any = None
+    seed: int = 0
+    rounds: int = 20_000
+    replications: int = 1
+    costs: str = "redrawn"
+    network: nx.Graph | None = None
+    cartels: bool = False
+    tolerance: float = 0.05
+    solve: bool = True
+    name: str = "scenario"
+    description: str = ""
+    sweep: dict[str, Any] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=Provenance, repr=False)
+
+    def __post_init__(self) -> None:
+        before = self.provenance.parts
+        edited = any(getattr(self, name) is not part for name, part in before.items())
+        for key, value in validate(Settings, self._settings(), self.provenance.origin):
+            self._set(key, getattr(Scenario, key) if value is None else value)
+        self._check_market()
+        self._set("mechanisms", self._built_mechanisms())
+        self._set("learners", self._built_learners())
+        self._check_network()
+        self._check_memory()
+        if not isinstance(self.sweep, Mapping):
+            self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
+        given_labels = self._given_labels()
+        kinds = [recipe_of(mechanism, "mechanism", self.provenance)["kind"] for mechanism in self.mechanisms]
+        self._set("labels", _unique_labels(given_labels, kinds))
+        provenance = replace(
+            self.provenance,
+            document=None if edited else self.provenance.document,
+            parts={name: getattr(self, name) for name in _PARTS},
+            given_labels=given_labels,
+            kinds=tuple(kinds),
+        )
+        self._set("provenance", provenance)
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The tables of this scenario, fit for JSON or TOML, which load again without any file of data.
+
+        A `data` prior appears as its fit and a network as its edges; `sweep` is left out. A part made in
+        Python is described as well as its attributes allow.
+        """
+        return {**self._settings(), **resolve(self)}
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """A copy of the tables as they were written, to edit and load again; failing that, `resolved`."""
+        tables = copy.deepcopy(self.provenance.document) or resolve(self)
+        return {**self._settings(), **tables, **self._settings(), "sweep": copy.deepcopy(dict(self.sweep))}
+
+    @property
+    def plugins(self) -> dict[str, type]:
+        """The mechanism and learner classes in use that are not built in, by kind."""
+        parts: dict[Family, Any] = {"mechanism": self.mechanisms, "learner": self.learners}
+        return {
+            kind: type(part)
+            for family, members in parts.items()
+            for part in {id(member): member for member in members}.values()
+            if (kind := recipe_of(part, family, self.provenance)["kind"]) not in built_in(family)
+        }
+
+    def _settings(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in Settings.model_fields}
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _refuse(self, message: str, *key: str | int) -> NoReturn:
+        raise ScenarioError(self.provenance.origin, [Problem(key, message)])
+
+    def _check_market(self) -> None:
+        if not isinstance(self.market, mechanisms.Market):
+            self._refuse(f"must be a Market, not {type(self.market).__name__}.", "market")
+        if self.market.size > limits.MAX_SOURCES:
+            self._refuse(
+                f"there are {self.market.size:,}, and the limit is {limits.MAX_SOURCES:,}.", "sources"
+            )
+
+    def _instance(self, part: Any, family: Family, *key: str | int) -> Any:
+        base = base_class(family)
+        if isinstance(part, type) and issubclass(part, base):
+            cls: Any = part
+            with located(self.provenance.origin, *key):
+                return (
+                    construct(cls, cls.build, self.market) if family == "mechanism" else construct(cls, cls)
+                )
+        if not isinstance(part, base):
+            self._refuse(f"must be a {base.__name__} or a subclass of it, not {part!r}.", *key)
+        return part
+
+    def _built_mechanisms(self) -> tuple[Any, ...]:
+        given = _listed(self.mechanisms)
+        if not 1 <= len(given) <= limits.MAX_MECHANISMS:
+            self._refuse(f"give from 1 to {limits.MAX_MECHANISMS}, not {len(given)}.", "mechanisms")
+        built = tuple(self._instance(part, "mechanism", "mechanisms", i) for i, part in enumerate(given))
+        for index, mechanism in enumerate(built):
+            market = getattr(mechanism, "market", None)
+            if market is not self.market and market != self.market:
+                name = type(mechanism).__name__
+                message = (
+                    f"this {name} was not built on the scenario's market. Pass {name}.build(market, ...)."
+                )
+                self._refuse(message, "mechanisms", index)
+        return built
+
+    def _built_learners(self) -> tuple[Any, ...]:
+        given, size = _listed(self.learners), self.market.size
+        if len(given) not in (1, size):
+            self._refuse(
+                f"give one for all sources or one for each of the {size}, not {len(given)}.", "learners"
+            )
+        built: dict[int, Any] = {}
+        for index, part in enumerate(given):
+            if id(part) not in built:
+                chosen = built_in("learner")[DEFAULT_LEARNER] if part is None else part
+                built[id(part)] = self._instance(chosen, "learner", "learners", index)
+        return tuple(built[id(part)] for part in given) * (size // len(given))
+
+    def _check_network(self) -> None:
+        if not isinstance(self.cartels, bool):
+            self._refuse(f"must be True or False, not {self.cartels!r}.", "cartels")
+        if self.network is not None:
+            from aoiagents.networks import fit_network
+
+            with located(self.provenance.origin, "network"):
+                self._set("network", fit_network(self.network, self.market.size))
+        elif self.cartels:
+            self._refuse("cartels are the connected groups of a network. Give a network too.", "cartels")
+
+    def _check_memory(self) -> None:
+        needed = limits.estimate_memory(self.learners, self.replications, len(self.mechanisms))
+        if needed > limits.MAX_MEMORY_BYTES:
+            self._refuse(
+                f"a run would need about {needed / 2**30:,.0f} GB of memory, and the limit is "
+                f"{limits.MAX_MEMORY_BYTES / 2**30:g} GB. Lower replications, the number of sources or the "
+                "learners' grid. A sweep runs replications one at a time.",
+                "replications" if self.replications > 1 else "sources",
+            )
+
+    def _given_labels(self) -> tuple[str | None, ...]:
+        origin, before = self.provenance.origin, self.provenance.parts
+        if self.labels is None or self.labels is before.get("labels"):
+            # Labels that `replace` carried over follow their mechanisms, not their places.
+            known = dict(
+                zip(map(id, before.get("mechanisms", ())), self.provenance.given_labels, strict=True)
+            )
+            same = [*map(id, self.mechanisms)] == [*map(id, before.get("mechanisms", ()))]
+            labels = (
+                list(self.provenance.given_labels)
+                if same
+                else [
+                    known.get(id(part), (self.provenance.recipe(part) or {}).get("label"))
+                    for part in self.mechanisms
+                ]
+            )
+        else:
+            labels = validate(Labels, {"labels": _listed(self.labels)}, origin).labels
+        if len(labels) != len(self.mechanisms):
+            self._refuse(
+                f"give one for each of the {len(self.mechanisms)} mechanisms, not {len(labels)}.", "labels"
+            )
+        for index, label in enumerate(labels):
+            if label is not None and label in labels[:index]:
+                self._refuse(f"{label!r} is used twice. Choose another label.", "labels", index)
+        return tuple(labels)
+
+
+def _unique_labels(given: tuple[str | None, ...], kinds: list[str]) -> tuple[str, ...]:
+    labels: list[str] = []
+    for label, kind in zip(given, kinds, strict=True):
+        if label is None:
+            # A number, unlike the options that differ, stays the same while a sweep varies them.
+            label, repeat = kind, 1
+            while label in labels or label in given:
+                repeat += 1
+                label = f"{kind} #{repeat}"
+        labels.append(label)
+    return tuple(labels)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -1,0 +1,257 @@
+"""The keys of a scenario file. Checking them needs no numerical library."""
+
+import datetime
+import math
+from functools import partial
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
+
+from aoiagents import limits
+from aoiagents.scenario.validation import (
+    Index,
+    NotNegative,
+    Number,
+    Positive,
+    Table,
+    Whole,
+    by_kind,
+    refuse,
+    show,
+)
+
+
+class KindTable(Table):
+    kind: str
+
+
+class PowerTable(KindTable):
+    exponent: Positive
+
+
+class GrowthTable(KindTable):
+    rate: Positive
+
+
+AGE_COST_TABLES: dict[str, type[KindTable]] = {
+    "power": PowerTable,
+    "exponential": GrowthTable,
+    "log": KindTable,
+}
+
+
+class SupportTable(KindTable):
+    low: NotNegative
+    high: NotNegative
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.low >= self.high:
+            refuse(f"low ({show(self.low)}) must be below high ({show(self.high)})")
+        return self
+
+
+class ExponentialTable(SupportTable):
+    rate: Positive | None = None
+    mean: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        if (self.rate is None) == (self.mean is None):
+            refuse("give exactly one of rate and mean (the mean is 1 / rate, before truncation).")
+        return self
+
+
+class HistogramTable(KindTable):
+    edges: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS + 1)
+    weights: list[NotNegative]
+
+    @model_validator(mode="after")
+    def _check_bins(self) -> Self:
+        for left, right in pairwise(self.edges):
+            if left >= right:
+                refuse(f"must increase, but {show(right)} follows {show(left)}.", "edges")
+        if len(self.weights) != len(self.edges) - 1:
+            refuse(
+                f"{len(self.edges)} edges need {len(self.edges) - 1} weights, one for each bin, "
+                f"not {len(self.weights)}.",
+                "weights",
+            )
+        return self
+
+
+class ScipyTable(SupportTable):
+    name: str
+    params: dict[str, Number] = Field(default={})
+
+
+class DataTable(KindTable):
+    file: str
+    column: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+PRIOR_TABLES: dict[str, type[KindTable]] = {
+    "uniform": SupportTable,
+    "exponential": ExponentialTable,
+    "histogram": HistogramTable,
+    "scipy": ScipyTable,
+    "data": DataTable,
+}
+PriorTable = Annotated[KindTable, PlainValidator(partial(by_kind, PRIOR_TABLES))]
+
+
+class OptionsTable(KindTable):
+    """A learner's table. Its further keys are the options of its class, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        for name, value in (self.model_extra or {}).items():
+            _check_storable(value, name)
+        return self
+
+
+def _check_storable(value: Any, *key: str | int) -> None:
+    if isinstance(value, float) and math.isnan(value):
+        refuse("must be a number, not nan.", *key)
+    if isinstance(value, datetime.date | datetime.time):
+        refuse("an option cannot be a date or a time. Put it in quotes.", *key)
+    if isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_storable(item, *key, name)
+
+
+def _check_label(label: str) -> str:
+    if not label.strip() or any(ord(character) < 32 for character in label):
+        refuse(f"must be one line of visible text, not {show(label)}.")
+    return label
+
+
+def _read_belief(value: Any) -> Any:
+    """Tables are priors. Anything else is left for the class, since a plug-in may mean another thing."""
+    if isinstance(value, dict):
+        return by_kind(PRIOR_TABLES, value)
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        return tuple(TypeAdapter(list[PriorTable]).validate_python(value))
+    _check_storable(value)
+    return value
+
+
+Label = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), AfterValidator(_check_label)]
+
+
+class MechanismTable(OptionsTable):
+    label: Label | None = None
+    belief: Annotated[Any, PlainValidator(_read_belief)] = None
+
+
+class SourceTable(Table):
+    count: Whole = Field(default=1, ge=1, le=limits.MAX_SOURCES)
+    max_rate: Positive | None = None
+    prior: PriorTable
+    learner: OptionsTable | None = None
+
+
+def _read_members(value: Any) -> int | list[int]:
+    return TypeAdapter(list[Index] if isinstance(value, list) else Index).validate_python(value)
+
+
+class NetworkTable(KindTable):
+    members: Annotated[int | list[int] | None, PlainValidator(_read_members)] = None
+    cartels: bool = False
+
+
+class RingTable(NetworkTable):
+    neighbours: Whole | None = None
+
+
+class SmallWorldTable(RingTable):
+    rewiring: Number | None = None
+
+
+class ScaleFreeTable(NetworkTable):
+    links: Whole | None = None
+
+
+class NetworkFileTable(NetworkTable):
+    file: str
+
+
+class EdgesTable(NetworkTable):
+    edges: list[Annotated[list[Index], Field(min_length=2, max_length=2)]] = Field(
+        max_length=limits.MAX_EDGES
+    )
+
+
+NETWORK_TABLES: dict[str, type[NetworkTable]] = {
+    "complete": NetworkTable,
+    "ring": RingTable,
+    "small-world": SmallWorldTable,
+    "scale-free": ScaleFreeTable,
+    "file": NetworkFileTable,
+    "edges": EdgesTable,
+}
+
+
+class Settings(Table):
+    """The top-level keys that `Scenario` has as fields. One that is left out takes the default there."""
+
+    name: str | None = None
+    description: str | None = None
+    seed: Annotated[Whole, Field(ge=0, le=limits.MAX_SEED)] | None = None
+    rounds: Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)] | None = None
+    replications: Annotated[Whole, Field(ge=1, le=limits.MAX_REPLICATIONS)] | None = None
+    costs: Literal["redrawn", "kept"] | None = None
+    tolerance: Positive | None = None
+    solve: bool | None = None
+
+
+class Labels(Table):
+    labels: list[Label | None]
+
+
+class ScenarioTable(Settings):
+    discount: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    age_cost: Annotated[KindTable, PlainValidator(partial(by_kind, AGE_COST_TABLES))]
+    sources: list[SourceTable] = Field(min_length=1, max_length=limits.MAX_SOURCES)
+    mechanisms: list[MechanismTable] = Field(min_length=1, max_length=limits.MAX_MECHANISMS)
+    network: Annotated[NetworkTable | None, PlainValidator(partial(by_kind, NETWORK_TABLES))] = None
+    sweep: dict[str, Any] = Field(default={})
+
+    @model_validator(mode="after")
+    def _check_across_tables(self) -> Self:
+        size = sum(group.count for group in self.sources)
+        if size > limits.MAX_SOURCES:
+            refuse(f"there are {size:,}, and the limit is {limits.MAX_SOURCES:,}. Lower a count.", "sources")
+        labels = [table.label for table in self.mechanisms]
+        for index, table in enumerate(self.mechanisms):
+            if table.label is not None and table.label in labels[:index]:
+                refuse(f"{table.label!r} is used twice. Choose another label.", "mechanisms", index, "label")
+            if isinstance(table.belief, tuple) and len(table.belief) != len(self.sources):
+                refuse(
+                    f"has {len(table.belief)} priors. Give one table, or a list of {len(self.sources)}: "
+                    "one for each [[sources]] table.",
+                    *("mechanisms", index, "belief"),
+                )
+        if self.network is not None:
+            _check_network(self.network, size)
+        return self
+
+
+def _check_network(network: NetworkTable, size: int) -> None:
+    numbering = f"The {size} sources are numbered from 0 to {size - 1}."
+    members = network.members
+    if isinstance(members, int) and members > size:
+        refuse(f"must be at most the number of sources ({size}), not {members}.", "network", "members")
+    if isinstance(members, list):
+        if max(members, default=0) >= size:
+            refuse(f"there is no source {max(members)}. {numbering}", "network", "members")
+        if len(set(members)) < len(members):
+            refuse("names a source twice. List each member once.", "network", "members")
+    for index, edge in enumerate(network.edges if isinstance(network, EdgesTable) else ()):
+        if max(edge) >= size:
+            refuse(f"there is no source {max(edge)}. {numbering}", "network", "edges", index)
