@@ -16,8 +16,9 @@ _HEADER_PAIRS = (
     *(("source", "target"), ("source", "neighbour"), ("source", "neighbor"), ("source", "destination")),
     *(("from", "to"), ("src", "dst"), ("node1", "node2"), ("nodea", "nodeb"), ("source1", "source2")),
 )
-_WHOLE_NUMBER = re.compile(r"(\d{1,18})(?:\.0+)?")
-_COMMENT = re.compile(r"(^|\s)(#|%|//).*|^\s*\"#.*|^sep=.$")
+_NUMBER = re.compile(r"\d{1,15}(\.\d+)?([eE]\+?0?\d)?")
+# A spreadsheet's error, such as #REF!, is a broken link and no comment.
+_COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|%|//).*|^\s*\"#.*|^sep=.$")
 # NetworkX writes an edge's attributes after it, as a dictionary.
 _ATTRIBUTES = re.compile(r"[\s,;]\{.*\}\s*$")
 
@@ -52,7 +53,7 @@ def _edge_list(text: str) -> nx.Graph:
     rows = _rows(unicodedata.normalize("NFKC", text))
     graph = nx.Graph()
     for line, cells in _endpoints(rows):
-        nodes = [str(int(match[1])) if (match := _WHOLE_NUMBER.fullmatch(cell)) else cell for cell in cells]
+        nodes = [str(int(float(cell))) if _is_whole_number(cell) else cell for cell in cells]
         if not nodes[0]:
             raise InputError(f"line {line}: the first node is missing; give two nodes, or one on its own")
         graph.add_node(nodes[0])
@@ -62,6 +63,11 @@ def _edge_list(text: str) -> nx.Graph:
         raise InputError("the file lists no links; write one a line, such as 0,1")
     _check_names(list(graph))
     return graph
+
+
+def _is_whole_number(cell: str) -> bool:
+    """Also as `numpy.savetxt` and spreadsheets write it: 3.0 or 3.000e+00."""
+    return _NUMBER.fullmatch(cell) is not None and float(cell).is_integer()
 
 
 def _check_names(nodes: list[str]) -> None:
@@ -108,7 +114,7 @@ def _endpoints(rows: list[_Row]) -> list[_Row]:
             if set(pair) <= set(names):
                 return _named_columns(rows[place + 1 :], names, pair)
     # A title or an unknown header is safe to drop only above numbered nodes.
-    numbered = [any(_WHOLE_NUMBER.fullmatch(cell) for cell in cells[:2]) for _, cells in rows]
+    numbered = [any(map(_is_whole_number, cells[:2])) for _, cells in rows]
     if any(numbered):
         rows = rows[numbered.index(True) :]
     _check_weights(rows)

@@ -13,7 +13,7 @@ _TOTAL = re.compile(
     r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計|总计|합계) ?:?"
 )
 _STATISTIC = re.compile(r"(average|avg|mean|median|min|minimum|max|maximum|count|std|sd|stdev)\.? ?:?")
-_RULE = re.compile(r"[-=_*+: ]{3,}")
+_RULE = re.compile(r"[-=_*+:` ]{3,}")
 _BRACKETED_UNIT = re.compile(r"[(\[]\D*[)\]]")
 
 _EMPTY = "Skipped {count} empty cell{s} ({rows})."
