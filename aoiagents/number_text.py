@@ -12,3 +12,8 @@ def format_number(value: float, digits: int = 5) -> str:
     if 1000 <= abs(value) < 1e12:
         return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def format_percent(share: float) -> str:
+    """A finite share as a percentage: two significant digits, and whole from 10% up."""
+    return f"{share:,.0%}" if abs(share) >= 0.0995 else f"{100 * share + 0.0:.2g}%"

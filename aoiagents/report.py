@@ -104,15 +104,19 @@ def _source_table(sources: pd.DataFrame) -> list[Block]:
 
 def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:
     """A prior fitted to a file of costs is stored as a histogram, so it is drawn without the file."""
-    firsts: dict[Histogram, int] = {}
+    firsts: dict[Histogram, tuple[int, Any]] = {}
     for first, table in groups:
         if table["prior"]["kind"] == "histogram" and len(firsts) < _MOST_FIGURES:
-            firsts.setdefault(Histogram(table["prior"]["edges"], table["prior"]["weights"]), first)
+            prior = Histogram(table["prior"]["edges"], table["prior"]["weights"])
+            firsts.setdefault(prior, (first, table["prior"].get("observed")))
     if not firsts:
         return []
     explanation = Text(
         "The virtual cost adds to a cost the rent that buying at it gives to all cheaper costs. Where it "
         "falls, it is ironed flat, so that a higher report never sells more."
     )
-    figures = [prior_figure(prior, title=f"Prior of source {first}") for prior, first in firsts.items()]
+    figures = [
+        prior_figure(prior, title=f"Prior of source {first}", tally=tally)
+        for prior, (first, tally) in firsts.items()
+    ]
     return [Heading("Priors"), explanation, *figures]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.number_text import format_number
+from aoiagents.number_text import format_number, format_percent
 
 if TYPE_CHECKING:
     from aoiagents.result import Result
@@ -126,4 +126,4 @@ def _percent(share: float) -> str:
         return "unknown" if math.isnan(share) else "infinite"
     if 0 < share < 1e-4:
         return "under 0.01%"
-    return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
+    return format_percent(share)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aoiagents.cli.options import JsonOption
-from aoiagents.cli.output import print_json, print_table, print_text, say
+from aoiagents.cli.output import print_json, print_text, print_wrapped, say
 from aoiagents.json_text import to_json
 
 if TYPE_CHECKING:
@@ -87,6 +87,7 @@ def _classes(family: "Family") -> Iterator[Entry]:
 
 
 def _tables() -> Iterator[Entry]:
+    from aoiagents.networks import NETWORK_KINDS
     from aoiagents.scenario.schema import AGE_COST_TABLES, NETWORK_TABLES, PRIOR_TABLES
 
     families: dict[str, Any] = {"prior": PRIOR_TABLES, "age_cost": AGE_COST_TABLES, "network": NETWORK_TABLES}
@@ -97,6 +98,8 @@ def _tables() -> Iterator[Entry]:
                 for name, field in table.model_fields.items()
                 if name != "kind"
             }
+            if family == "network":
+                options |= NETWORK_KINDS.get(kind, {})
             yield _entry(family, kind, options)
 
 
@@ -107,16 +110,13 @@ def _examples() -> Iterator[Entry]:
 
 
 def _print_family(family: str, entries: list[Entry]) -> None:
-    columns = {
-        "name" if family == "example" else "kind": [entry["kind"] for entry in entries],
-        "options": [_options(entry) for entry in entries],
-        "feedback" if family == "learner" else "declares": [
-            _claims(entry["properties"]) for entry in entries
-        ],
-        "description": [entry["description"] for entry in entries],
-    }
-    shown = {header: cells for header, cells in columns.items() if any(cells)}
-    print_table(f"{family.replace('_', ' ').capitalize()}s", list(shown), zip(*shown.values(), strict=True))
+    print_text(f"{family.replace('_', ' ').capitalize()}s")
+    for entry in entries:
+        print_wrapped(f"  {entry['kind']}  {_options(entry)}", indent=8)
+        if entry["description"]:
+            print_wrapped(f"      {entry['description']}", indent=6)
+        if claims := _claims(entry["properties"]):
+            print_wrapped(f"      {'Feedback' if family == 'learner' else 'Declares'}: {claims}", indent=8)
 
 
 def _options(entry: Entry) -> str:

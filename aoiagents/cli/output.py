@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from aoiagents.cli.reserved_stdout import real_stdout
 from aoiagents.json_text import to_json
+from aoiagents.number_text import format_number, format_percent
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario
@@ -36,14 +37,22 @@ def print_text(text: str = "") -> None:
     print(printable(text))
 
 
+def print_wrapped(text: str, indent: int = 2) -> None:
+    """Print a paragraph to the terminal's width, with its later lines indented."""
+    width = max(min(shutil.get_terminal_size().columns, 110), 40)
+    later = " " * indent
+    print_text(
+        textwrap.fill(text, width, subsequent_indent=later, break_on_hyphens=False, break_long_words=False)
+    )
+
+
 def print_notes(notes: Iterable[tuple[str, Any]]) -> None:
     """Print each (label, sentences) that has any sentences as a wrapped paragraph."""
-    width = min(shutil.get_terminal_size().columns, 110)
     paragraphs = [f"{label}: {text}" for label, text in notes if isinstance(text, str) and text]
     if paragraphs:
         print_text()
     for paragraph in paragraphs:
-        print_text(textwrap.fill(paragraph, width, subsequent_indent="  ", break_on_hyphens=False))
+        print_wrapped(paragraph)
 
 
 def print_json(
@@ -69,7 +78,10 @@ def number(value: Any, digits: int = 5) -> str:
     """A figure to `digits` significant digits; a dash if it is missing."""
     if value is None or math.isnan(value):
         return MISSING
-    return f"{value:,}" if isinstance(value, numbers.Integral) else f"{value + 0.0:.{digits}g}"
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    # Not every terminal has the sign for infinity.
+    return format_number(value, digits) if math.isfinite(value) else str(float(value))
 
 
 def estimate(value: Any, error: Any, digits: int = 5) -> str:
@@ -79,12 +91,8 @@ def estimate(value: Any, error: Any, digits: int = 5) -> str:
 
 
 def percent(share: Any) -> str:
-    """A share as a percentage of two or three significant digits."""
-    if share is None or not math.isfinite(share):
-        return number(share)
-    return (
-        f"{share:,.0%}" if abs(share) >= 0.995 else f"{100 * share + 0.0:.{3 if abs(share) >= 0.1 else 2}g}%"
-    )
+    """A share as a percentage; a dash if it is missing."""
+    return format_percent(share) if share is not None and math.isfinite(share) else number(share)
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

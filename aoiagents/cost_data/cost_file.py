@@ -1,5 +1,7 @@
 """From a file of observed costs to a prior."""
 
+import os
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,7 @@ from aoiagents.cost_data.column import read_column
 from aoiagents.cost_data.fitting import Floats, fit_histogram
 from aoiagents.cost_data.header import MissingColumnError, find_header
 from aoiagents.cost_data.sheets import is_workbook, text_sheets, workbook_sheets
-from aoiagents.text_files import check_size, possible_texts
+from aoiagents.text_files import check_size, possible_texts, read_bytes
 from mechanisms.errors import InputError
 from mechanisms.priors import Histogram
 
@@ -36,15 +38,30 @@ class CostFit:
         return prior_figure(self.prior, self.costs)
 
 
+def fit_costs(
+    file: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> CostFit:
+    """Fit a prior to one column of a CSV, TSV or xlsx file, as a scenario's `data` prior does.
+
+    Without `column`, the costs are in the column "cost" or in the only one. `decimal` ("." or ",") and
+    `sheet` are needed only where the file leaves them open, and then the error asks for them. Each of
+    the fit's `notes`, such as a count of skipped cells, is also given as a warning.
+    """
+    data = read_bytes(file, MAX_COST_FILE_BYTES)
+    fit = fit_cost_file(data, os.fspath(file), column, decimal=decimal, sheet=sheet)
+    for note in fit.notes:
+        warnings.warn(note, stacklevel=2)
+    return fit
+
+
 def fit_cost_file(
     data: bytes, name: str, column: str | None = None, *, decimal: str | None = None, sheet: str | None = None
 ) -> CostFit:
-    """Fit a prior to one column of a CSV, TSV or xlsx file, whose content is `data`.
-
-    `name` stands for the file in messages and notes. Without `column`, the costs are in the column
-    "cost" or in the only one. `decimal` ("." or ",") and `sheet` are needed only where the file
-    leaves them open, and then the error asks for them.
-    """
+    """`fit_costs` for a file whose content is `data`. `name` stands for it in messages and notes."""
     check_size(data, name, MAX_COST_FILE_BYTES)
     try:
         if decimal not in (None, ".", ","):

@@ -5,6 +5,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
 from plotly.subplots import make_subplots
 
+from aoiagents.cost_data.tally import Tally, spacing_for, tally_costs
 from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import INK, MUTED, PALETTE, apply_theme, plain, translucent
 from mechanisms.priors import Prior
@@ -12,37 +13,44 @@ from mechanisms.priors import Prior
 _MOST_EDGES_DRAWN = 2000
 
 
-def prior_figure(prior: Prior, costs: ArrayLike | None = None, title: str | None = None) -> go.Figure:
-    """Two panels over the cost: the density, with the observed `costs` if given, and the virtual cost."""
-    # On an even scale, a long tail would squeeze most of the costs against the left edge.
-    skewed = prior.low > 0 and prior.quantile(0.75) - prior.low < 0.1 * (prior.high - prior.low)
-    spacing = np.geomspace if skewed else np.linspace
+def prior_figure(
+    prior: Prior, costs: ArrayLike | None = None, title: str | None = None, *, tally: Tally | None = None
+) -> go.Figure:
+    """Two panels over the cost: the density and the virtual cost.
+
+    Observed costs are drawn behind the density, from the `costs` themselves or from their `tally`.
+    """
+    tally = tally if costs is None else tally_costs(prior, costs)
+    spacing = spacing_for(prior)
     grid = _with_jumps(spacing(prior.low, prior.high, 400), prior)
     figure = apply_theme(make_subplots(rows=2, cols=1, shared_xaxes=True, vertical_spacing=0.07))
 
     def draw(row: int, name: str, x: ArrayLike, y: ArrayLike, **style: object) -> None:
         figure.add_scatter(x=values(x), y=values(y), mode="lines", name=name, row=row, col=1, **style)
 
-    if costs is not None:
-        observed = np.asarray(costs, dtype=float)
-        edges = spacing(prior.low, prior.high, int(np.clip(2 * np.sqrt(observed.size), 6, 60)) + 1)
-        heights = np.histogram(observed, edges)[0] / (observed.size * np.diff(edges))
+    if tally is not None:
+        edges, count = np.array(tally["edges"]), sum(tally["counts"])
+        heights = np.array(tally["counts"]) / (count * np.diff(edges))
         shade = {"fill": "tozeroy", "fillcolor": translucent(MUTED, 0.25), "line_width": 0}
-        draw(1, f"{observed.size:,} observed costs", edges.repeat(2)[1:-1], heights.repeat(2), **shade)
-    draw(1, "density" if costs is None else "fitted density", grid, prior.density(grid), line_color=INK)
-    virtual, ironed = prior.virtual_cost(grid), prior.ironed_virtual_cost(grid)
+        draw(1, f"{count:,} observed costs", edges.repeat(2)[1:-1], heights.repeat(2), **shade)
+    draw(1, "density" if tally is None else "fitted density", grid, prior.density(grid), line_color=INK)
+    # Where no cost lies, the virtual cost has no value.
+    possible = prior.density(grid) > 0
+    virtual = np.where(possible, prior.virtual_cost(grid), np.nan)
+    ironed = prior.ironed_virtual_cost(grid)
+    ironed = np.where(possible | (ironed <= np.nanmax(virtual)), ironed, np.nan)
     draw(2, "virtual cost", grid, virtual, line={"color": PALETTE[1], "width": 1.5})
     draw(2, "ironed virtual cost", grid, ironed, line_color=PALETTE[0])
 
-    default_title = "Prior and virtual cost" if costs is None else "Observed costs and fitted prior"
+    default_title = "Prior and virtual cost" if tally is None else "Observed costs and fitted prior"
     figure.update_layout(title_text=plain(title or default_title), height=560)
     figure.update_xaxes(title_text="Cost (per update)", row=2, col=1)
     figure.update_yaxes(title_text="Density (per unit of cost)", rangemode="tozero", row=1, col=1)
     figure.update_yaxes(title_text="Virtual cost (per update)", row=2, col=1)
-    if skewed:
+    if spacing is np.geomspace:
         figure.update_xaxes(log_axis(prior.low, prior.high))
     shown = virtual[np.isfinite(virtual) & (virtual > 0)]
-    if shown.size and shown.max() > 20 * float(prior.virtual_cost(prior.quantile(0.5))):
+    if shown.size and shown.max() > 8 * float(prior.ironed_virtual_cost(prior.quantile(0.5))):
         figure.update_yaxes(log_axis(shown.min(), shown.max()), row=2, col=1)
     return figure
 

@@ -128,11 +128,12 @@ class Builder:
         with located(self._origin, *key, "file"):
             data, _ = self._files.read(table.file)
         from aoiagents.cost_data import fit_cost_file
+        from aoiagents.cost_data.tally import tally_costs
 
         with located(self._origin, *key):
             fit = fit_cost_file(data, table.file, table.column, decimal=table.decimal, sheet=table.sheet)
         self._notes += [note for note in fit.notes if note not in self._notes]
-        return describe_prior(fit.prior)
+        return {**describe_prior(fit.prior), "observed": tally_costs(fit.prior, fit.costs)}
 
     def _mechanism(
         self, cls: Any, table: MechanismTable, market: "mechanisms.Market", counts: list[int], *key: str | int

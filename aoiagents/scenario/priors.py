@@ -9,7 +9,7 @@ from aoiagents.suggestions import closest, suggest
 
 def build_prior(table: dict[str, Any], origin: str, *key: str | int) -> "mechanisms.Prior":
     """The prior for a checked table of any kind but `data`, which lies at `key`."""
-    parameters = {name: value for name, value in table.items() if name != "kind"}
+    parameters = {name: value for name, value in table.items() if name not in ("kind", "observed")}
     with located(origin, *key, fields=parameters):
         if table["kind"] == "scipy":
             distribution = _distribution(table["name"], table["params"], origin, *key)

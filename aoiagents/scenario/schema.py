@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -63,21 +64,42 @@ class ExponentialTable(SupportTable):
         return self
 
 
-class HistogramTable(KindTable):
-    edges: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS + 1)
-    weights: list[NotNegative]
+Edges = Annotated[list[NotNegative], Field(min_length=2, max_length=limits.MAX_BINS + 1)]
+
+
+def _check_bins(edges: list[float], contents: Sequence[float], key: str) -> None:
+    for left, right in pairwise(edges):
+        if left >= right:
+            refuse(f"must increase, but {show(right)} follows {show(left)}.", "edges")
+    if len(contents) != len(edges) - 1:
+        refuse(f"{len(edges)} edges need {len(edges) - 1} {key}, one for each bin, not {len(contents)}.", key)
+    if not any(contents):
+        refuse("are all 0. At least one must be above 0.", key)
+
+
+class TallyTable(Table):
+    edges: Edges
+    counts: list[Index]
 
     @model_validator(mode="after")
-    def _check_bins(self) -> Self:
-        for left, right in pairwise(self.edges):
-            if left >= right:
-                refuse(f"must increase, but {show(right)} follows {show(left)}.", "edges")
-        if len(self.weights) != len(self.edges) - 1:
-            refuse(
-                f"{len(self.edges)} edges need {len(self.edges) - 1} weights, one for each bin, "
-                f"not {len(self.weights)}.",
-                "weights",
-            )
+    def _check(self) -> Self:
+        _check_bins(self.edges, self.counts, "counts")
+        return self
+
+
+def _read_tally(value: Any) -> dict[str, Any]:
+    return TallyTable.model_validate(value).written()
+
+
+class HistogramTable(KindTable):
+    edges: Edges
+    weights: list[NotNegative]
+    #: The costs that it was fitted to. Only figures use them.
+    observed: Annotated[dict[str, Any] | None, PlainValidator(_read_tally)] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_bins(self.edges, self.weights, "weights")
         return self
 
 

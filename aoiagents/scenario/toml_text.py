@@ -13,6 +13,7 @@ from aoiagents.text_files import check_size, decode_text
 
 # Slips that make a line invalid TOML, each with its remedy. The first that matches is shown.
 _SLIPS = (
+    (r"^\s*```", "Remove the lines of backticks around the scenario."),
     (r"[“”„‘’]", 'Use straight quotes (") in place of curly ones.'),
     (r"[\u00a0\u202f\u200b\u3000\ufeff]", "The line holds an invisible character; type its spaces again."),
     (r"[−–]\s*\d", "Type the minus sign as a hyphen."),
