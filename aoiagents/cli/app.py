@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aoiagents.cli import clear, evaluate, listing, new, run, solve
+from aoiagents.cli import clear, evaluate, listing, new, run, solve, sweep
 from aoiagents.cli.output import print_text, say
 
 BAD_INPUT = 2
@@ -79,6 +79,7 @@ register("run", run.command)
 register("evaluate", evaluate.command)
 register("clear", clear.command)
 register("solve", solve.command)
+register("sweep", sweep.command)
 register("list", listing.command)
 register("new", new.command)
 

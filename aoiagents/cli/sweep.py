@@ -1,0 +1,143 @@
+"""`aoiagents sweep`."""
+
+import math
+import textwrap
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoiagents import limits
+from aoiagents.cli.options import (
+    JsonOption,
+    OverwriteOption,
+    RoundsOption,
+    ScenarioArgument,
+    SeedOption,
+    open_scenario,
+)
+from aoiagents.cli.output import estimate, number, percent, print_json, print_table, print_text, say
+from aoiagents.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from aoiagents.sweeps.result import SweepResult
+
+_MOST_ROWS = 200
+_MOST_ERRORS = 5
+
+
+class Mode(StrEnum):
+    run = "run"
+    evaluate = "evaluate"
+    solve = "solve"
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Store the sweep here, or resume the one that is here.")
+    ],
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=limits.MAX_WORKERS, help="Runs at once. Default: one for each core."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
+    mode: Annotated[Mode, typer.Option(help="The command to carry out at each point.")] = Mode.run,
+    overwrite: OverwriteOption = False,
+    rounds: RoundsOption = None,
+    seed: SeedOption = None,
+    grid: Annotated[int | None, typer.Option(metavar="N", help="As in `solve`, for --mode solve.")] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="As in `solve`, for --mode solve.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the grid of a scenario's [sweep] table, times its replications.
+
+    Each run is stored as it ends, and the same command resumes a sweep that was stopped. If a run fails,
+    the rest go on and the exit status is 1.
+    """
+    loaded = open_scenario(scenario, rounds=rounds, seed=seed)
+    from aoiagents.sweeps import is_sweep, sweep
+    from mechanisms import InputError
+
+    for key, value in (("rounds", rounds), ("seed", seed)):
+        if value is not None and key in loaded.sweep:
+            raise InputError(
+                f"{scenario}: [sweep] sets {key}, so --{key} would do nothing. Leave out one of them."
+            )
+    if not loaded.sweep:
+        say(f"note: {scenario} has no [sweep] table, so the grid has one point.")
+    try:
+        with progress_bar() as advance:
+            settings: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite}
+            result = sweep(
+                loaded, out, mode=mode.value, grid=grid, tolerance=tolerance, progress=advance, **settings
+            )
+    except KeyboardInterrupt:
+        if is_sweep(out):
+            again = "without --overwrite " if overwrite else ""
+            say(f"The finished runs are stored in {out}. Repeat the command {again}to resume.")
+        raise
+    records = result.records()
+    if as_json:
+        print_json(records)
+    else:
+        _print_summary(result, records)
+    say(f"Stored in {out}. Open {out / 'report.html'} for the figures.")
+    if _say_faults(records, result.mode):
+        raise typer.Exit(1)
+
+
+def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None:
+    from aoiagents.sweeps.grid import value_text
+
+    rows = records[:_MOST_ROWS]
+    columns: dict[str, list[Any]] = {
+        key: [value_text(row["parameters"][key]) for row in rows] for key in result.parameters
+    }
+    columns["mechanism"] = [row["label"] for row in rows]
+    if result.mode == "run":
+        columns["runs"] = [row["finished_runs"] for row in rows]
+        # The interval is symmetric, and one column for it leaves room for the swept keys.
+        halves = [row["destination_cost_high"] - row["destination_cost"] for row in rows]
+        header = "destination cost" if all(map(math.isnan, halves)) else "destination cost (95%)"
+        columns[header] = [
+            estimate(row["destination_cost"], half) for row, half in zip(rows, halves, strict=True)
+        ]
+    elif result.mode == "solve":
+        columns["destination cost"] = [_estimate(row, "destination_cost") for row in rows]
+    columns["truthful cost"] = [_estimate(row, "truthful_cost") for row in rows]
+    if result.mode != "evaluate":
+        columns["relative regret"] = [percent(row["relative_regret"]) for row in rows]
+        columns["converged"] = [row["converged"] if row["finished_runs"] else number(None) for row in rows]
+    print_table(f"{result.scenario['name']}: sweep", list(columns), zip(*columns.values(), strict=True))
+    if len(records) > len(rows):
+        print_text(f"These are the first {len(rows)} of the {len(records):,} rows in summary.csv.")
+
+
+def _estimate(row: dict[str, Any], name: str) -> str:
+    return estimate(row[name], row.get(f"{name}_error"))
+
+
+def _say_faults(records: list[dict[str, Any]], mode: str) -> bool:
+    """Tell of failed runs and missed tolerances, and whether there are any."""
+    from aoiagents.sweeps.grid import point_text
+
+    faults = [(row, row["error"]) for row in records if row["failed_runs"]]
+    if failed := sum(row["failed_runs"] for row in records):
+        say(f"Failed runs: {failed:,}. The same command tries them again; runs.csv has every error.")
+    if mode == "solve":
+        missed = [row for row in records if row["finished_runs"] and not row["converged"]]
+        faults += [(row, f"the solver missed its tolerance of {number(row['tolerance'])}.") for row in missed]
+    for row, message in faults[:_MOST_ERRORS]:
+        place = ", ".join(filter(None, [row["label"], point_text(row["parameters"])]))
+        say(f"{place}:\n{textwrap.indent(message, '  ')}")
+    if len(faults) > _MOST_ERRORS:
+        say(f"... and {len(faults) - _MOST_ERRORS:,} more")
+    return bool(faults)

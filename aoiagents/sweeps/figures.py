@@ -1,0 +1,200 @@
+"""A sweep's figures: one measure against one swept key, with a colour for each mechanism."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from aoiagents.figures.axes import log_axis, values
+from aoiagents.figures.theme import MUTED, empty_figure, mechanism_colours, new_figure, plain
+from aoiagents.suggestions import suggest
+from aoiagents.sweeps.grid import grid_points, point_text, value_text
+from aoiagents.sweeps.tables import table_values
+from mechanisms import InputError
+
+if TYPE_CHECKING:
+    from aoiagents.sweeps.result import SweepResult
+
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
+_SHARES = ("relative_regret", "grid_regret", "truth_distance")
+# Values that span more than this factor go on a log axis.
+_WIDE = 50
+
+
+def measure_figure(
+    result: "SweepResult", by: str | None, measure: str | None, where: Mapping[str, Any]
+) -> go.Figure:
+    measures = result.measures
+    measure = next(iter(measures)) if measure is None else measure
+    if measure not in measures:
+        raise InputError(f"the sweep has no measure {measure!r}. {suggest(measure, measures, 'measures')}")
+    unit = "share" if measure in _SHARES else _cost_unit(result)
+    figure = _draw(
+        result, result.summary, measure, by, where, measures[measure], f"{measures[measure]} ({unit})"
+    )
+    if measure == "relative_regret":
+        figure.update_yaxes(title_text="Regret (share of the best payoff)", tickformat="~%")
+    return figure
+
+
+def difference_figure(
+    result: "SweepResult", by: str | None, baseline: str | None, where: Mapping[str, Any]
+) -> go.Figure:
+    labels = list(result.summary["mechanism"].unique())
+    table = result.differences
+    if baseline is None:
+        # A mechanism whose kind is swept is not there at every point.
+        baseline = max(labels, key=result.summary["mechanism"].value_counts().__getitem__)
+    if baseline not in labels:
+        raise InputError(
+            f"the sweep has no mechanism {baseline!r}. {suggest(baseline, labels, 'mechanisms')}"
+        )
+    turned = table.assign(
+        mechanism=table["baseline"],
+        baseline=table["mechanism"],
+        difference=-table["difference"],
+        difference_low=-table["difference_high"],
+        difference_high=-table["difference_low"],
+    )
+    both = pd.concat([table, turned])
+    title = f"Cost less that of {plain(baseline)}"
+    axis = f"Paired difference ({_cost_unit(result)})"
+    figure = _draw(result, both[both["baseline"] == baseline], "difference", by, where, title, axis)
+    if figure.data:
+        figure.add_hline(0, line={"color": MUTED, "width": 1})
+    return figure
+
+
+def _cost_unit(result: "SweepResult") -> str:
+    discounted = result.scenario.get("discount") is not None or "discount" in result.parameters
+    return "discounted total" if discounted else "per unit of time"
+
+
+def _draw(
+    result: "SweepResult",
+    table: pd.DataFrame,
+    column: str,
+    by: str | None,
+    where: Mapping[str, Any],
+    title: str,
+    axis: str,
+) -> go.Figure:
+    parameters = result.parameters
+    by = next((key for key in parameters if key not in where), None) if by is None else by
+    held, styled = _divide_keys(parameters, by, where)
+    table = _rows_at(table, held, parameters)
+    if not np.isfinite(table[column].astype(float)).any():
+        return empty_figure("There are no finite figures to show here.", title)
+    figure = new_figure(title, "Mechanism" if by is None else plain(by), axis)
+    levels = [] if by is None else parameters[by]
+    # A seed is a name and not a quantity.
+    numeric = by not in (None, "seed") and all(type(x) in (int, float) and math.isfinite(x) for x in levels)
+    ticks = dict(zip(table_values(levels), levels if numeric else _tick_names(levels), strict=True))
+    colours = mechanism_colours(result.summary["mechanism"].unique())
+    styles = grid_points(styled)
+    for index, style in enumerate(styles):
+        alike = _rows_at(table, style, parameters)
+        for label in alike["mechanism"].unique():
+            rows = alike[alike["mechanism"] == label]
+            rows = rows.sort_values(by) if by and numeric else rows
+            x = [plain(label)] if by is None else [ticks[value] for value in rows[by]]
+            name = plain(f"{label}, {point_text(style)}" if style else label)
+            look = {"color": colours[label], "symbol": _SYMBOLS[index], "size": 8}
+            figure.add_scatter(
+                x=x,
+                y=values(rows[column]),
+                error_y=_error_bars(rows, column, colours[label]),
+                mode="lines+markers" if numeric else "markers",
+                line={"color": colours[label], "dash": _DASHES[index]},
+                marker=look,
+                name=name,
+                legendgroup=label,
+                offsetgroup=None if numeric or by is None else name,
+                showlegend=False,
+            )
+    _add_legend(figure, {label: colours[label] for label in table["mechanism"].unique()}, styles, numeric)
+    _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column != "difference")
+    notes = [f"At {plain(point_text(held))}."] if held else []
+    notes += ["Bars are 95% intervals."] if any(trace.error_y.array for trace in figure.data) else []
+    notes += ["Infinite values are left out."] if np.isinf(table[column]).any() else []
+    return figure.update_layout(title_subtitle={"text": " ".join(notes), "font_color": MUTED}, margin_t=72)
+
+
+def _divide_keys(
+    parameters: dict[str, list[Any]], by: str | None, where: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+    """The keys held at one value, and those drawn as styles, of which only six can be told apart."""
+    for key in (*where, *([] if by is None else [by])):
+        if key not in parameters:
+            raise InputError(f"the key {key!r} was not swept. {suggest(key, parameters, 'swept keys')}")
+    for key, value in where.items():
+        if value not in parameters[key]:
+            raise InputError(
+                f"{key} was not swept over {value!r}; choose one of {value_text(parameters[key])}"
+            )
+    held = {key: value for key, value in where.items() if key != by}
+    styled: dict[str, list[Any]] = {}
+    for key, levels in parameters.items():
+        if key != by and key not in held and len(levels) > 1:
+            if len(levels) * math.prod(map(len, styled.values())) <= len(_DASHES):
+                styled[key] = levels
+            else:
+                held[key] = levels[0]
+    return held, styled
+
+
+def _rows_at(table: pd.DataFrame, point: dict[str, Any], parameters: dict[str, list[Any]]) -> pd.DataFrame:
+    for key, value in point.items():
+        table = table[table[key] == table_values(parameters[key])[parameters[key].index(value)]]
+    return table
+
+
+def _tick_names(levels: list[Any]) -> list[str]:
+    names = [value_text(level) for level in levels]
+    return [plain(name) for name in (names if len(set(names)) == len(names) else table_values(levels))]
+
+
+def _error_bars(rows: pd.DataFrame, column: str, colour: str) -> dict[str, Any] | None:
+    if f"{column}_low" not in rows or not (rows[f"{column}_high"] > rows[f"{column}_low"]).any():
+        return None
+    above, below = rows[f"{column}_high"] - rows[column], rows[column] - rows[f"{column}_low"]
+    return {
+        "array": values(above),
+        "arrayminus": values(below),
+        "color": colour,
+        "thickness": 1.2,
+        "width": 3,
+    }
+
+
+def _add_legend(
+    figure: go.Figure, colours: dict[str, str], styles: list[dict[str, Any]], lines: bool
+) -> None:
+    """An entry for each colour and for each style, in place of one for each pair of them."""
+    blank = {"x": [None], "y": [None], "mode": "lines+markers" if lines else "markers", "showlegend": True}
+    for label, colour in colours.items():
+        figure.add_scatter(**blank, name=plain(label), legendgroup=label, line_color=colour, marker_size=8)
+    for style, dash, symbol in zip(styles if len(styles) > 1 else [], _DASHES, _SYMBOLS, strict=False):
+        line = {"color": MUTED, "dash": dash, "width": 1.5}
+        figure.add_scatter(
+            **blank, name=plain(point_text(style)), line=line, marker={"symbol": symbol, "size": 8}
+        )
+
+
+def _scale_axes(
+    figure: go.Figure, ticks: list[Any], numeric: bool, heights: pd.Series, logarithmic: bool
+) -> None:
+    if not numeric:
+        figure.update_layout(scattermode="group", scattergap=0.6)
+        figure.update_xaxes(type="category", categoryorder="array", categoryarray=ticks)
+    elif min(ticks) > 0 and max(ticks) > 15 * min(ticks) and np.median(ticks) < max(ticks) / 3:
+        figure.update_xaxes(log_axis(min(ticks), max(ticks)))
+    elif len(ticks) <= 12 and all(type(tick) is int for tick in ticks):
+        figure.update_xaxes(tickvals=ticks)
+    finite = heights[np.isfinite(heights)]
+    if logarithmic and finite.min() > 0 and 1e6 * finite.min() > finite.max() > _WIDE * finite.min():
+        figure.update_yaxes(log_axis(finite.min(), finite.max()))

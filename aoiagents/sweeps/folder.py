@@ -1,0 +1,143 @@
+"""Writing a sweep's folder: the lock, the check that old and new runs belong together, header and tables."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import astuple
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import filelock
+
+from aoiagents.atomic_files import parquet_bytes
+from aoiagents.json_text import to_json
+from aoiagents.run_folder import _move_into_place as finish_replacing
+from aoiagents.run_folder import current_path, replace_files
+from aoiagents.storage import REPORT_FILE, is_run, package_versions
+from aoiagents.stored_format import fingerprint
+from aoiagents.sweeps.cells import RUNS_FOLDER, any_success
+from aoiagents.sweeps.plan import Plan
+from aoiagents.sweeps.stored import FORMAT, TABLES
+from mechanisms import InputError
+
+if TYPE_CHECKING:
+    from aoiagents.sweeps.result import SweepResult
+
+_LOCK_FILE = ".sweep.lock"
+_OUTPUTS = (REPORT_FILE, *(f"{name}.{ending}" for name in TABLES for ending in ("parquet", "csv")))
+_REMEDY = "Choose another folder, or replace that sweep with --overwrite (overwrite=True in Python)."
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system frees the lock when this process ends, however it ends."""
+    _refuse_foreign(folder)
+    lock = filelock.FileLock(folder / _LOCK_FILE, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"{folder}: another sweep is writing there. Wait for it to end, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another folder.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -> dict[str, Any]:
+    """Record the plan in a locked folder, and give the header. Runs of another scenario stop it."""
+    earlier = FORMAT.read_header(folder) if FORMAT.is_in(folder) and not overwrite else None
+    if earlier is not None and (changes := _changes(earlier["basis"], plan.basis)):
+        if _has_results(folder, earlier):
+            raise InputError(
+                f"{folder}: it holds a sweep made before a change to {', '.join(changes)}, "
+                f"and old and new runs are never mixed. {_REMEDY}"
+            )
+        earlier = None
+    finish_replacing(folder, dict.fromkeys((*_OUTPUTS, FORMAT.header_file), b""))
+    for draft in [*folder.glob(".*.partial"), *folder.glob(f"{RUNS_FOLDER}/.*.partial")]:
+        _remove(draft)
+    if earlier is None:
+        # The header goes last, so that it never stands beside the results of another scenario.
+        for name in (RUNS_FOLDER, *_OUTPUTS):
+            _remove(folder / name)
+    known_files = {} if earlier is None else earlier["basis"]["files"]
+    header = {
+        "format": FORMAT.name,
+        "format_version": FORMAT.version,
+        "created": earlier["created"] if earlier else datetime.now(UTC).isoformat(timespec="seconds"),
+        "mode": plan.basis["mode"],
+        "complete": False,
+        "failed_runs": 0,
+        "parameters": plan.parameters,
+        "versions": package_versions(),
+        "tables": {},
+        "scenario": scenario,
+        "basis": {**plan.basis, "files": known_files | plan.basis["files"]},
+        "cells": [astuple(cell) for cell in plan.cells],
+    }
+    replace_files(folder, {FORMAT.header_file: _encode(header)}, check=lambda: None)
+    (folder / RUNS_FOLDER).mkdir(exist_ok=True)
+    return header
+
+
+def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
+    """Store the tables, the report and the header that vouches for them, all or none."""
+    from aoiagents.spreadsheets import csv_text
+    from aoiagents.sweeps.report import sweep_report
+
+    files, tables = {}, {}
+    for name in TABLES:
+        files[f"{name}.parquet"] = content = parquet_bytes(getattr(result, name))
+        files[f"{name}.csv"] = csv_text(getattr(result, name)).encode("utf-8-sig", "replace")
+        tables[name] = fingerprint(content)
+    files[REPORT_FILE] = sweep_report(result).encode("utf-8", "replace")
+    failed = int(result.summary["failed_runs"].sum())
+    files[FORMAT.header_file] = _encode(
+        header | {"complete": result.complete, "failed_runs": failed, "tables": tables}
+    )
+    replace_files(folder, files, check=lambda: None)
+
+
+def _refuse_foreign(folder: Path) -> None:
+    if is_run(folder):
+        raise InputError(f"{folder}: it holds a run, not a sweep. Choose another folder.")
+    taken = [name for name in (FORMAT.header_file, RUNS_FOLDER, *_OUTPUTS) if os.path.lexists(folder / name)]
+    # A sweep whose header is damaged is known by its other files, so that it can be replaced.
+    ours = FORMAT.is_in(folder) and RUNS_FOLDER in taken
+    with suppress(OSError), current_path(folder, FORMAT.header_file).open("rb") as file:
+        ours = ours or FORMAT.name.encode() in file.read(200)
+    if taken and not ours:
+        raise InputError(f"{folder}: it has a {taken[0]} that is not part of a sweep. Choose another folder.")
+
+
+def _has_results(folder: Path, header: dict[str, Any]) -> bool:
+    """If every run failed, as under a plug-in that has since been mended, there is nothing to lose."""
+    return any_success(folder) or (bool(header["tables"]) and not (folder / RUNS_FOLDER).is_dir())
+
+
+def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """What differs between two bases. A file that only one of the grids uses is no change."""
+    names = {"mode": "the mode", "solver": "the solver's settings", "version": "the version of aoiagents"}
+    changes = [name for key, name in names.items() if old.get(key) != new[key]]
+    tables, files = old.get("scenario", {}), old.setdefault("files", {})
+    keys = [key for key in tables | new["scenario"] if tables.get(key) != new["scenario"].get(key)]
+    changes += [f"the scenario's {key}" for key in keys]
+    return changes + [name for name, digest in new["files"].items() if files.get(name, digest) != digest]
+
+
+def _encode(header: dict[str, Any]) -> bytes:
+    return (to_json(header) + "\n").encode()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,87 @@
+"""The HTML report of a sweep: figures by each swept key, the tables, the failures and the scenario."""
+
+import pandas as pd
+
+from aoiagents.html_page import Block, Code, Heading, Link, Table, Text, html_page
+from aoiagents.scenario.toml_text import to_toml
+from aoiagents.sweeps.grid import point_text, value_text
+from aoiagents.sweeps.result import SweepResult
+from aoiagents.sweeps.tables import MAIN_MEASURE, table_values
+
+# A page stays quick to open with this many; the tables hold the rest.
+_MOST_ROWS = 300
+_MOST_ERRORS = 20
+
+_WORK = {
+    "run": "The sources learn what to report under each mechanism.",
+    "evaluate": "Each mechanism is evaluated under truthful reports.",
+    "solve": "An equilibrium is computed under each mechanism.",
+}
+_PAIRED = (
+    "Each replication gives every mechanism the same draws of costs, so differences are taken within a "
+    "replication and then averaged. A negative one means that the mechanism costs less than the baseline."
+)
+
+
+def sweep_report(result: SweepResult) -> str:
+    """One self-contained page."""
+    figures, main = result.figures(), MAIN_MEASURE[result.mode]
+
+    def section(start: str) -> list[Block]:
+        return [figure for name, figure in figures.items() if name.startswith(start)]
+
+    blocks: list[Block] = [
+        Text(text) for text in (result.scenario.get("description"), _setting(result)) if text
+    ]
+    blocks += [Text(value_text(values)[1:-1], lead=f"{key}:") for key, values in result.parameters.items()]
+    blocks += _failures(result)
+    columns = {"mechanism": "Mechanism", "finished_runs": "Runs", main: result.measures[main]}
+    columns |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
+    columns |= {"relative_regret": "Relative regret", "converged": "Converged"}
+    blocks += [Heading("What the destination pays"), *section("cost"), *_table(result, "summary", columns)]
+    if not result.differences.empty:
+        columns = {"mechanism": "Mechanism", "baseline": "Baseline", "difference": "Difference"}
+        columns |= {"difference_low": "95% from", "difference_high": "95% to"}
+        blocks += [Heading("Paired differences"), Text(_PAIRED), *section("difference")]
+        blocks += _table(result, "differences", columns)
+    if regrets := section("regret"):
+        blocks += [Heading("How far from an equilibrium"), *regrets]
+    blocks += [Heading("Data"), *(Link(f"{name}.csv", f"{name}.csv") for name in result.TABLES)]
+    blocks.append(Code(to_toml({**result.scenario, "sweep": _tomlable(result)}), summary="The scenario"))
+    return html_page(f"Sweep of {result.scenario.get('name') or 'a scenario'}", blocks)
+
+
+def _tomlable(result: SweepResult) -> dict[str, list[object]]:
+    """TOML has no None, which stands for a key left out in a sweep made in Python."""
+    return {
+        key: [value for value in values if value is not None] for key, values in result.parameters.items()
+    }
+
+
+def _setting(result: SweepResult) -> str:
+    finished = int(result.summary["finished_runs"].sum())
+    stopped = "" if result.complete else " The sweep was stopped early; the same command resumes it."
+    return f"{_WORK[result.mode]} Finished runs: {finished:,}.{stopped}"
+
+
+def _failures(result: SweepResult) -> list[Block]:
+    failed = [record for record in result.records() if record["failed_runs"]]
+    if not failed:
+        return []
+    total = sum(record["failed_runs"] for record in failed)
+    blocks: list[Block] = [Text(f"{total:,}. They are left out of every mean.", lead="Failed runs:")]
+    for record in failed[:_MOST_ERRORS]:
+        place = ", ".join(filter(None, [record["label"], point_text(record["parameters"])]))
+        blocks.append(Code(record["error"], summary=place))
+    return blocks
+
+
+def _table(result: SweepResult, name: str, columns: dict[str, str]) -> list[Block]:
+    whole: pd.DataFrame = getattr(result, name)
+    shown = whole.head(_MOST_ROWS).reindex(columns=[*result.parameters, *columns])
+    for key, values in result.parameters.items():
+        shown[key] = shown[key].map(dict(zip(table_values(values), map(value_text, values), strict=True)))
+    blocks: list[Block] = [Table(shown.dropna(axis="columns", how="all").rename(columns=columns))]
+    if len(whole) > _MOST_ROWS:
+        blocks.append(Text(f"These are the first {_MOST_ROWS} of the {len(whole):,} rows in {name}.csv."))
+    return blocks
