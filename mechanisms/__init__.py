@@ -9,6 +9,7 @@ from mechanisms.benchmark import Benchmark
 from mechanisms.best_quantized import BestQuantized
 from mechanisms.errors import InputError
 from mechanisms.first_price import FirstPrice
+from mechanisms.loss_bound import quantization_loss
 from mechanisms.market import Market, Source
 from mechanisms.mechanism import Mechanism
 from mechanisms.optimal import Optimal
@@ -18,6 +19,7 @@ from mechanisms.posted_price import PostedPrice
 from mechanisms.priors import Exponential, Histogram, Prior, Uniform
 from mechanisms.quantized import Quantized
 from mechanisms.scoring import ScoreMechanism
+from mechanisms.simulation import Timeline, simulate_updates
 from mechanisms.truncated import Truncated
 from mechanisms.vcg import VCG
 
@@ -62,6 +64,9 @@ __all__ = [
     "Schedule",
     "ScoreMechanism",
     "Source",
+    "Timeline",
     "Truncated",
     "Uniform",
+    "quantization_loss",
+    "simulate_updates",
 ]

@@ -103,4 +103,4 @@ class AllocationMechanism(Mechanism):
             return self._own_rates(profiles[owner], sources[owner], inside)
 
         panels = refine(rates, left, right, np.arange(len(left)), _ACCURACY)
-        return np.bincount(panels.owner, panels.value, minlength=len(left))
+        return np.asarray(np.bincount(panels.owner, panels.value, minlength=len(left)), dtype=float)

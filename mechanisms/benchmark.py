@@ -46,7 +46,7 @@ class Benchmark(LowestReportMechanism):
 
         prices = groups.landmarks()
         prices = np.maximum(prices, 1e-30 * prices[-1])
-        return Estimate(self._cost_at(prices[0], caps.max()) + integrate_over_scales(slope, prices))
+        return Estimate(float(self._cost_at(prices[0], caps.max())) + integrate_over_scales(slope, prices))
 
     def _cost_at(self, price: Array, cap: Array) -> Array:
         rate = np.minimum(bounded_demand(self.market, price), cap)

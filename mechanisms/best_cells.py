@@ -27,7 +27,7 @@ _REFINEMENTS = 16
 
 
 def best_edges(market: Market, prior: Prior, levels: int) -> Array:
-    """The edges from low to high. There may be fewer cells than `levels` if ironing leaves no use for more."""
+    """The edges from low to high. Ironing may leave use for fewer cells than `levels`."""
     ends = np.array([prior.low]), np.array([prior.high])
     if levels == 1:
         return np.concatenate(ends)
@@ -86,7 +86,7 @@ def _cell_cost(market: Market, prior: Prior) -> Callable[[Array, Array], Array]:
     middles = np.sqrt(scores[:-1]) * np.sqrt(scores[1:])
     supply, chances = _rivals(market, prior, middles)
     demand = bounded_demand(market, middles)
-    unmet = [supply.shortfall(*chances, np.maximum(demand - (rank and rank * cap), 0.0)) for rank in ranks]
+    unmet = [supply.shortfall(chances, np.maximum(demand - (rank and rank * cap), 0.0)) for rank in ranks]
     worth = np.cumsum(np.pad(-np.diff(unmet, axis=0) * np.diff(scores), ((0, 0), (1, 0))), axis=1)
 
     def cell_cost(left: Array, right: Array) -> Array:

@@ -11,7 +11,7 @@ MOST_LEVELS = 256
 
 
 class BestQuantized(CellMechanism):
-    """At most `levels` cells for each prior, placed to cost the least, each scored at its mean virtual cost."""
+    """Up to `levels` cells for each prior, placed to cost least, each scored at its mean virtual cost."""
 
     def __init__(self, market: Market, levels: int) -> None:
         super().__init__(market)

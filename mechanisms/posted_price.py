@@ -14,7 +14,7 @@ from mechanisms.supply import Supply
 
 
 class PostedPrice(RankedMechanism):
-    """The sources that report at most `price` share the demand at that price. By default it is the best price."""
+    """Those who report at most `price` share the demand at it. By default it is the best price."""
 
     truthful = True
     dominant_strategy = True

@@ -30,7 +30,7 @@ def scored_cost(market: Market, supply: Supply, chances: Chances, prices: Array)
     valuation, top = market.valuation, prices[-1:]
 
     def shortfall(price: Array) -> Array:
-        return supply.shortfall(*chances(price), bounded_demand(market, price))
+        return supply.shortfall(chances(price), bounded_demand(market, price))
 
     within = integrate_over_scales(shortfall, prices, accuracy_for(supply))
     beyond = unmet_cost(valuation, supply, chances(top), top)

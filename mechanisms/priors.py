@@ -163,7 +163,7 @@ class Exponential(Prior):
 
     def virtual_cost(self, cost: ArrayLike) -> Array:
         growth = np.expm1(np.minimum(self.rate * np.subtract(cost, self.low), 620.0))
-        return np.minimum(cost + growth / self.rate, LARGEST_VIRTUAL_COST)
+        return np.minimum(np.add(cost, growth / self.rate), LARGEST_VIRTUAL_COST)
 
 
 @dataclass(init=False, unsafe_hash=True)

@@ -148,9 +148,10 @@ class ScoreCosts:
             )
             likely = ((tied > 1e-4 * (tied + above)) | (weights == 0)).all(axis=0)
             pooled = likely & (most <= least * (1 + 1e-11))
-        bought = supply.shortfall(below, tied + above, demand) - supply.shortfall(below + tied, above, demand)
+        unmet = supply.shortfall((below, tied + above), demand)
+        bought = unmet - supply.shortfall((below + tied, above), demand)
         paid = most[pooled] @ bought[pooled]
-        for group in np.flatnonzero((weights[:, ~pooled] > 0).any(axis=1)):
+        for group in np.flatnonzero((weights[:, ~pooled] > 0).any(axis=1)).tolist():
             at = np.flatnonzero(~pooled & (weights[group] > 0))
             paid += (
                 supply.counts[group]

@@ -4,7 +4,7 @@ Each source is in or out independently, so the supply is a sum of two-point vari
 outcomes in which it falls short of the demand ever matter, and those are enumerated.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,9 +36,9 @@ class Supply:
         """The supply of one source's rivals."""
         return Supply(self.caps, self.counts - (np.arange(len(self.counts)) == group), self.most_totals)
 
-    def shortfall(self, inside: Array, outside: Array, demand: Array) -> Array:
-        """E[max(demand − supply, 0)]."""
-        return self.expect(inside, outside, demand, lambda totals, at: demand[at, None] - totals)
+    def shortfall(self, chances: Sequence[Array] | Array, demand: Array) -> Array:
+        """E[max(demand − supply, 0)], where `chances` holds `inside` and `outside`."""
+        return self.expect(chances[0], chances[1], demand, lambda totals, at: demand[at, None] - totals)
 
     def expect(
         self, inside: Array, outside: Array, demand: Array, value: Callable[[Array, slice], Array]

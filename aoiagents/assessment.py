@@ -1,0 +1,136 @@
+"""Judging a profile of strategies: how far it is from an equilibrium, and what it costs the destination.
+
+Every figure is an expectation over the strategies. None is a running mean of rounds, which heavy tails
+would spoil.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from aoiagents.interim import Profiles, affordable_draws, draw_profiles, interim_outcomes, list_profiles
+from aoiagents.regret import Earnings, earnings, probe_reports
+from aoiagents.strategy import Strategy
+from mechanisms import Estimate, Mechanism
+from mechanisms.alike import alike
+from mechanisms.arrays import Array
+from mechanisms.mechanism import clear_profiles
+from mechanisms.sampling import mean_of_batches, weighted_mean
+
+#: Evenly spread probes for the best report, where each is cheap and where each takes draws.
+EXACT_PROBES, SAMPLED_PROBES = 1024, 128
+#: A regret below this share of a source's payments is rounding.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Assessment:
+    destination_cost: Estimate
+    age_cost: float
+    sampling_cost: float
+    rent: float
+    #: These four are the largest over the sources.
+    regret: float
+    relative_regret: Estimate
+    worst_regret: float
+    truth_distance: float
+    #: Whether no figure was estimated from draws.
+    exact: bool
+    #: One entry for each source.
+    rates: Array
+    payoffs: Array
+    regrets: Array
+    markups: Array
+
+
+def assess(
+    mechanism: Mechanism, strategies: Sequence[Strategy], *, seed: int = 0, draws: int = 4096
+) -> Assessment:
+    """Assess one independent strategy for each source. `draws` bounds the work where there is no formula."""
+    market, lotteries = mechanism.market, [strategy.lottery for strategy in strategies]
+    found: dict[int, Earnings] = {}
+    for members in alike(market.sources):
+        prior = market.priors[members[0]]
+        has_formula = mechanism._interim(lotteries, members[:1], np.array([prior.high])) is not None
+        # A plug-in may treat alike sources differently, but no formula does.
+        twins = (
+            alike(strategies[k] for k in members) if has_formula else list(np.arange(len(members))[:, None])
+        )
+        sources = members[[each[0] for each in twins]]
+        size = EXACT_PROBES if has_formula or market.size == 1 else SAMPLED_PROBES
+        own = [strategies[k] if size == EXACT_PROBES else strategies[k].coarsened(2 * size) for k in sources]
+        probes = probe_reports(prior, own, strategies, size if market.size <= 32 else SAMPLED_PROBES)
+        outcome = interim_outcomes(
+            mechanism, lotteries, sources, probes, seed=seed, draws=affordable_draws(mechanism, draws)
+        )
+        for row, (strategy, same) in enumerate(zip(own, twins, strict=True)):
+            each = earnings(prior, strategy, probes, outcome.rates[:, row], outcome.payments[:, row])
+            found.update(dict.fromkeys(members[same].tolist(), each))
+    age_cost = mechanism._expected_age_cost(lotteries)
+    if age_cost is None:
+        many = max(16 * affordable_draws(mechanism, draws), draws // 4)
+        profiles = list_profiles(mechanism, lotteries, many) or draw_profiles(lotteries, many, seed)
+        ages = sampled_age_costs(mechanism, profiles)
+    else:
+        ages = np.array([age_cost])
+    return combine(
+        ages, [found[source] for source in range(market.size)], reports_matter=not mechanism.needs_true_costs
+    )
+
+
+def sampled_age_costs(mechanism: Mechanism, profiles: Profiles) -> Array:
+    """The mean age cost in each batch."""
+    totals = clear_profiles(mechanism, profiles.reports).rates.sum(axis=2)
+    ages = mechanism.market.valuation.at_rate(totals)
+    return np.array([weighted_mean(*each) for each in zip(ages, profiles.chances(), strict=True)])
+
+
+def combine(ages: Array, sources: Sequence[Earnings], *, reports_matter: bool = True) -> Assessment:
+    """Add up the age cost of each batch and the sources' earnings."""
+    totals = ages + sum(source.payment for source in sources)
+    payments = np.array([source.payment.mean() for source in sources])
+    sampling = np.array([source.sampling_cost.mean() for source in sources])
+    best = np.abs([source.best_payoff for source in sources])
+    regrets = np.array([source.regret for source in sources]) * reports_matter
+    regrets[regrets <= _ROUNDING * np.maximum(np.abs(payments), best)] = 0.0
+    payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        relative = np.where(regrets > 0, regrets / best, 0.0)
+    worst = int(relative.argmax())
+    error = sources[worst].regret_error / best[worst] if regrets[worst] and best[worst] else 0.0
+    return Assessment(
+        destination_cost=Estimate(totals[0]) if len(totals) == 1 else mean_of_batches(totals),
+        age_cost=float(ages.mean()),
+        sampling_cost=float(sampling.sum()),
+        rent=float(payoffs.sum()),
+        regret=float(regrets.max()),
+        relative_regret=Estimate(relative[worst], error),
+        worst_regret=max(source.worst_regret for source in sources) if regrets.any() else 0.0,
+        truth_distance=max(source.truth_distance for source in sources),
+        exact=len(totals) == 1,
+        rates=np.array([source.rate.mean() for source in sources]),
+        payoffs=payoffs,
+        regrets=regrets,
+        markups=np.array([source.markup for source in sources]),
+    )
+
+
+def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:
+    """The weighted mean of each figure. Errors are averaged too, since the same draws may be behind all."""
+
+    def mean(values: list[object]) -> object:
+        if isinstance(values[0], bool):
+            return all(values)
+        if isinstance(values[0], Estimate):
+            return Estimate(
+                weights @ np.array(values), weights @ [getattr(value, "error", 0) for value in values]
+            )
+        return weights @ np.array(values)
+
+    if len(assessments) == 1:
+        return assessments[0]
+    means = {
+        field.name: mean([getattr(each, field.name) for each in assessments]) for field in fields(Assessment)
+    }
+    return Assessment(**means)  # type: ignore[arg-type]

@@ -1,0 +1,132 @@
+"""Running a scenario: its sources learn against each mechanism in turn."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from aoiagents.checkpoints import DRAWS, FINAL_DRAWS, checkpoint_rounds, take_checkpoint
+from aoiagents.guard import guarded
+from aoiagents.result import Result
+from aoiagents.scenario import Scenario
+from aoiagents.streams import Purpose, Streams
+from aoiagents.tabulation import Track, tabulate
+from mechanisms import CompleteInfo, Estimate, Mechanism
+from mechanisms.errors import whole_number
+
+#: Rounds between two looks at `progress` and `stop`.
+_STRIDE = 25
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `run`. `result` holds all up to the last checkpoint."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(
+    scenario: Scenario,
+    *,
+    progress: Callable[[str, int, int], object] | None = None,
+    stop: Callable[[], bool] | None = None,
+    snapshot: Callable[[Result], object] | None = None,
+    first_replication: int = 0,
+) -> Result:
+    """Let the sources learn under each mechanism, all on the same draws of costs.
+
+    progress: called with a mechanism's label, the rounds done and the rounds in all.
+    stop: once it returns True, the run ends with what is done.
+    snapshot: called with the result so far at each checkpoint.
+    first_replication: the number of the first replication. Each number has random streams of its own.
+    """
+    whole_number("first_replication", first_replication, 0, 2**31)
+    runner = _Runner(scenario, progress or _ignore, stop or bool, snapshot, first_replication)
+    try:
+        for label, mechanism in zip(scenario.labels, scenario.mechanisms, strict=True):
+            if not runner.stop():
+                runner.play(label, guarded(mechanism))
+    except KeyboardInterrupt:
+        raise Interrupted(runner.result()) from None
+    return runner.result()
+
+
+def evaluate(scenario: Scenario) -> pd.DataFrame:
+    """Each mechanism's expected cost under truthful reports, and its standard error: 0 if it is exact."""
+    costs = [_truthful_cost(guarded(mechanism), scenario.seed) for mechanism in scenario.mechanisms]
+    return pd.DataFrame(
+        {
+            "mechanism": list(scenario.labels),
+            "truthful_cost": [float(cost) for cost in costs],
+            "truthful_cost_error": [cost.error for cost in costs],
+        }
+    )
+
+
+def _truthful_cost(mechanism: Mechanism, seed: int) -> Estimate:
+    mechanism.rng = Streams(seed, range(1)).generator(Purpose.ASSESSMENT)
+    return mechanism.expected_cost()
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+class _Runner:
+    def __init__(
+        self,
+        scenario: Scenario,
+        progress: Callable[[str, int, int], object],
+        stop: Callable[[], bool],
+        snapshot: Callable[[Result], object] | None,
+        first_replication: int,
+    ) -> None:
+        self._scenario, self._progress, self.stop, self._snapshot = scenario, progress, stop, snapshot
+        self._first_replication = first_replication
+        self._tracks: list[Track] = []
+        self._bound = CompleteInfo(scenario.market).expected_cost()
+
+    def result(self) -> Result:
+        return tabulate(self._scenario, [track for track in self._tracks if track.checkpoints], self._bound)
+
+    def play(self, label: str, mechanism: Mechanism) -> None:
+        from aoiagents.model import (
+            MarketModel,
+        )  # Mesa takes a second to load, and `evaluate` has no use for it
+
+        scenario = self._scenario
+        done, total = len(self._tracks) * scenario.rounds, len(scenario.mechanisms) * scenario.rounds
+        self._progress(label, done, total)
+        truthful_cost = _truthful_cost(mechanism, scenario.seed)
+        equilibrium = None
+        if scenario.solve and scenario.costs == "redrawn":
+            from aoiagents.solver import equilibrium as find_equilibrium
+
+            equilibrium = find_equilibrium(mechanism, seed=scenario.seed, stop=self.stop)
+        model = MarketModel(scenario, mechanism, self._first_replication)
+        track = Track.of(label, model, truthful_cost, equilibrium)
+        self._tracks.append(track)
+        try:
+            for target in checkpoint_rounds(scenario.rounds):
+                # Where reports change nothing there is nothing to learn, and every checkpoint is the same.
+                if mechanism.needs_true_costs and track.checkpoints:
+                    track.checkpoints.append(replace(track.checkpoints[0], round=target))
+                    continue
+                stopped = False
+                while model.round < target and not stopped:
+                    for _ in range(min(_STRIDE, target - model.round)):
+                        model.step()
+                    self._progress(label, done + model.round, total)
+                    stopped = self.stop()
+                final = model.round == scenario.rounds or mechanism.needs_true_costs
+                track.checkpoints.append(
+                    take_checkpoint(model, truthful_cost, FINAL_DRAWS if final else DRAWS)
+                )
+                if self._snapshot is not None:
+                    self._snapshot(self.result())
+                if stopped:
+                    return
+            self._progress(label, done + scenario.rounds, total)
+        finally:
+            model.release()

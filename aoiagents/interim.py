@@ -1,0 +1,119 @@
+"""What a source can expect for each report, against rivals whose reports follow lotteries.
+
+The answer is exact if the mechanism has a formula, or if the rivals' profiles are few enough to list.
+Otherwise it comes from batches of quasi-random profiles, whose spread gives the standard error.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechanisms import Mechanism, Outcome
+from mechanisms.arrays import Array, Indices
+from mechanisms.lottery import Lottery
+from mechanisms.sampling import draw_cells, sobol, tail_share
+
+BATCHES = 8
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Reports of shape (batches, profiles, sources), and each one's weight. One batch is exact."""
+
+    reports: Array
+    weights: Array
+
+    def chances(self, without: Indices | None = None) -> Array:
+        """Shape (batches, profiles), each row summing to 1. The draws of `without` do not count."""
+        weights = self.weights if without is None else np.delete(self.weights, without, axis=2)
+        chances = weights.prod(axis=2)
+        return chances / chances.sum(axis=1, keepdims=True)
+
+
+def interim_outcomes(
+    mechanism: Mechanism,
+    lotteries: Sequence[Lottery],
+    sources: Indices,
+    probes: Array,
+    *,
+    seed: int = 0,
+    draws: int = 4096,
+) -> Outcome:
+    """Expected rates and payments, of shape (batches, sources, probes), for alike sources."""
+    exact = mechanism._interim(lotteries, sources, probes)
+    if exact is not None:
+        return Outcome(exact.rates[None], exact.payments[None])
+    own = Lottery(probes[-1:], np.ones(1))
+    listed = [
+        list_profiles(mechanism, [*lotteries[:source], own, *lotteries[source + 1 :]], draws)
+        for source in sources[:8]
+    ]
+    if len(listed) == len(sources) and all(listed):
+        parts = [
+            against(mechanism, each, sources[k : k + 1], probes) for k, each in enumerate(listed) if each
+        ]
+        return Outcome(
+            np.hstack([part.rates for part in parts]), np.hstack([part.payments for part in parts])
+        )
+    return against(mechanism, draw_profiles(lotteries, draws, seed), sources, probes)
+
+
+def list_profiles(mechanism: Mechanism, lotteries: Sequence[Lottery], most: int) -> Profiles | None:
+    """Every possible profile, or None if there are more than `most` or the mechanism adds chance."""
+    possible = [np.flatnonzero(lottery.probabilities) for lottery in lotteries]
+    sizes = [len(each) for each in possible]
+    if mechanism.randomized or math.prod(sizes) > most:
+        return None
+    picks = np.arange(math.prod(sizes))[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes
+    chosen = [(lottery, each[pick]) for lottery, each, pick in zip(lotteries, possible, picks.T, strict=True)]
+    return Profiles(
+        np.column_stack([lottery.values[pick] for lottery, pick in chosen])[None],
+        np.column_stack([lottery.probabilities[pick] for lottery, pick in chosen])[None],
+    )
+
+
+def batch_points(draws: int, dimensions: int, seed: int) -> Array:
+    """Quasi-random points of shape (batches, a power of two, dimensions): at most `draws` in all."""
+    rng, size = np.random.default_rng([seed, dimensions]), 1 << max(draws // BATCHES, 2).bit_length() - 1
+    return np.stack([sobol(size, dimensions, rng) for _ in range(BATCHES)])
+
+
+def draw_profiles(lotteries: Sequence[Lottery], draws: int, seed: int) -> Profiles:
+    return profiles_at(lotteries, batch_points(draws, len(lotteries), seed), len(lotteries))
+
+
+def profiles_at(lotteries: Sequence[Lottery], points: Array, market_size: int) -> Profiles:
+    """The reports that points of shape (batches, profiles, lotteries) stand for."""
+    reports, weights = np.empty_like(points), np.empty_like(points)
+    for k, lottery in enumerate(lotteries):
+        cells, _, weights[..., k] = draw_cells(lottery.probabilities, points[..., k], tail_share(market_size))
+        reports[..., k] = lottery.values[cells]
+    return Profiles(reports, weights)
+
+
+def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: Array) -> Outcome:
+    """Each source's mean outcome for each probe, against the rivals in the profiles."""
+    batches, size, _ = profiles.reports.shape
+    rates, payments = np.zeros((2, batches, len(sources), len(probes)))
+    chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
+    deviations = mechanism._deviations(sources, np.tile(probes, (len(sources), 1)))
+    together = max(1, 2**17 // (len(sources) * len(probes)))
+    for batch in range(batches):
+        for start in range(0, size, together):
+            outcome = deviations(profiles.reports[batch, start : start + together])
+            weights = chances[batch, :, None, start : start + together]
+            rates[batch] += (weights @ outcome.rates)[:, 0]
+            payments[batch] += (weights @ outcome.payments)[:, 0]
+    return Outcome(rates, payments)
+
+
+def affordable_draws(mechanism: Mechanism, draws: int) -> int:
+    """Fewer draws where each is dear: in a large market, or through a slow `clear`."""
+    slowness = max(1, mechanism.market.size**2 // 32)
+    if mechanism.one_profile_at_a_time:
+        slowness *= 16
+    if hasattr(mechanism, "allocate") and not hasattr(mechanism, "score"):  # payments by quadrature
+        slowness *= 8
+    return max(draws // slowness, 2 * BATCHES)
