@@ -4,10 +4,12 @@ All text is escaped, and the page's own policy forbids the browser to fetch anyt
 """
 
 import json
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
+from typing import TypeAlias
 from urllib.parse import quote
 
 import pandas as pd
@@ -15,7 +17,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from aoiagents.figures.theme import FONT, GRID, INK, MUTED, PALETTE, graph_config
-from aoiagents.number_text import format_number
+from aoiagents.number_text import format_number, format_percent
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,14 @@ class Link:
 
 @dataclass(frozen=True)
 class Table:
-    """A table without its index. Numbers show five significant digits."""
+    """A table without its index. Numbers show significant `digits`, and the columns `shares` percentages."""
 
     frame: pd.DataFrame
+    shares: tuple[str, ...] = ()
+    digits: int = 5
 
 
-Block = Heading | Text | Code | Link | Table | go.Figure
+Block: TypeAlias = Heading | Text | Code | Link | Table | go.Figure
 
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
@@ -72,6 +76,7 @@ table {{ border-collapse: collapse; font-size: 0.9rem; min-width: 60%; }}
 th, td {{ padding: 0.35rem 0.7rem; text-align: left; border-bottom: 1px solid {GRID}; }}
 th {{ color: {MUTED}; vertical-align: bottom; }}
 .number {{ text-align: right; font-variant-numeric: tabular-nums; }}
+td:first-child {{ min-width: 7rem; }}
 td.number {{ white-space: nowrap; }}
 .figure {{ height: 480px; margin: 1.25rem 0; break-inside: avoid; }}
 """
@@ -115,12 +120,12 @@ def _block(block: Block) -> str:
         case Link(text, href):
             # Quoting the colon and dropping leading slashes leaves no way to name a scheme or a host.
             return f'<p><a href="{quote(href.lstrip("/"))}">{escape(text)}</a></p>'
-        case Table(frame):
-            return _table(frame)
+        case Table(frame, shares, digits):
+            return _table(frame, shares, digits)
     return _figure(block)
 
 
-def _table(frame: pd.DataFrame) -> str:
+def _table(frame: pd.DataFrame, shares: tuple[str, ...], digits: int) -> str:
     types = pd.api.types
     styles = [
         ' class="number"' if types.is_numeric_dtype(dtype) and not types.is_bool_dtype(dtype) else ""
@@ -128,10 +133,13 @@ def _table(frame: pd.DataFrame) -> str:
     ]
 
     def row(tag: str, cells: Iterable[object]) -> str:
-        pairs = zip(styles, cells, strict=True)
+        pairs = zip(styles, cells, frame.columns, strict=True)
         return (
             "<tr>"
-            + "".join(f"<{tag}{style}>{escape(_cell(cell))}</{tag}>" for style, cell in pairs)
+            + "".join(
+                f"<{tag}{style}>{escape(_cell(cell, name in shares, digits))}</{tag}>"
+                for style, cell, name in pairs
+            )
             + "</tr>"
         )
 
@@ -140,12 +148,14 @@ def _table(frame: pd.DataFrame) -> str:
     return f'<div class="table" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, is_share: bool, digits: int) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "–"
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
-    return format_number(value) if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return format_percent(value) if is_share and math.isfinite(value) else format_number(value, digits)
 
 
 def _figure(figure: go.Figure) -> str:

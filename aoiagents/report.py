@@ -6,6 +6,7 @@ import pandas as pd
 
 from aoiagents.figures import network_figure, prior_figure, run_figures, strategy_figure
 from aoiagents.html_page import Block, Code, Heading, Table, Text, html_page
+from aoiagents.result_views import grouped_notes, shown_summary
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.verdicts import verdicts
 from mechanisms.priors import Histogram
@@ -24,18 +25,19 @@ _SUMMARY_COLUMNS = {
     "destination_cost": "Destination cost",
     "truthful_cost": "If truthful",
     "equilibrium_cost": "At equilibrium",
+    "excess_cost": "Above equilibrium",
     "age_cost": "Age cost",
     "sampling_cost": "Sampling cost",
     "rent": "Rent",
 }
 _COST = (
-    "Per unit of time, the destination bears the cost of stale data (age cost), pays for making the "
-    "updates (sampling cost), and pays the sources something on top (rent). Nothing can cost less than "
-    "buying with complete information."
+    "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
+    "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
+    "average than buying with complete information."
 )
 _STRATEGIES = (
-    "A curve above the diagonal overstates its cost. Reports that never win, or that fall in one cell of "
-    "a quantized mechanism, pay the same, so a curve may leave the diagonal there at no loss to anyone."
+    "A curve above the diagonal overstates its cost. It is faint at costs that sell nothing, where all "
+    "losing reports pay the same. So do all the reports in one cell of a quantized mechanism."
 )
 _LEARNING = (
     "Regret is what a source would gain by switching to its best reports while the others keep theirs, "
@@ -50,14 +52,13 @@ def run_report(result: "Result") -> str:
     blocks: list[Block] = [Text(text) for text in (scenario.get("description"), _setting(result)) if text]
     blocks += [Text(sentence, lead=f"{label}:") for label, sentence in verdicts(result).items()]
 
-    summary = result.summary[list(_SUMMARY_COLUMNS)].rename(columns=_SUMMARY_COLUMNS)
-    blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"], Table(summary)]
-    notes = zip(result.summary["mechanism"], result.summary["notes"].fillna(""), strict=True)
-    blocks += [Text(note, lead=f"{label}:") for label, note in notes if note]
+    blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"], _summary_table(result)]
+    blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
-    later = [first for first, _ in groups[1:_MOST_FIGURES] if (result.strategies["source"] == first).any()]
-    blocks += [strategy_figure(result, source=first, slider=True) for first in later]
+    blocks += [
+        strategy_figure(result, source=source, slider=True) for source in _unlike_sources(result, groups)[1:]
+    ]
 
     blocks += [Heading("How they learned"), Text(_LEARNING), figures["regret"], figures["cost_history"]]
     if (result.history["replication"] > 0).any():
@@ -82,6 +83,8 @@ def _setting(result: "Result") -> str:
     counts = {"source": size, "round": scenario["rounds"], "replication": scenario["replications"]}
     listed = ", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
     stopped = "" if result.complete else " The run was stopped early; this is what it had finished."
+    if missing := len(scenario["mechanisms"]) - len(result.summary):
+        stopped += f" It had yet to reach {missing} of its {len(scenario['mechanisms'])} mechanisms."
     return f"{listed}, seed {scenario['seed']}.{stopped}"
 
 
@@ -94,12 +97,27 @@ def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]
     return groups
 
 
+def _unlike_sources(result: "Result", groups: list[tuple[int, dict[str, Any]]]) -> list[int]:
+    """The first source of each table, and of each cartel within it."""
+    sources = result.sources.drop_duplicates("source")
+    tables = pd.Index([first for first, _ in groups]).searchsorted(sources["source"].to_numpy(), side="right")
+    return (
+        sources.assign(table=tables).drop_duplicates(["table", "cartel"])["source"].tolist()[:_MOST_FIGURES]
+    )
+
+
+def _summary_table(result: "Result") -> Table:
+    table = shown_summary(result)[list(_SUMMARY_COLUMNS)].dropna(axis="columns", how="all")
+    return Table(table.rename(columns=_SUMMARY_COLUMNS), shares=("Relative regret",), digits=4)
+
+
 def _source_table(sources: pd.DataFrame) -> list[Block]:
     table = sources.head(_MOST_ROWS).assign(cartel=lambda rows: rows["cartel"].where(rows["cartel"] >= 0))
     caption = "Markup is the mean report less the mean cost, as a share of the source's range of costs."
     if len(sources) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS} of the {len(sources):,} rows in sources.parquet."
-    return [Text(caption), Table(table.dropna(axis="columns", how="all").rename(columns=str.capitalize))]
+    table = table.dropna(axis="columns", how="all").rename(columns=str.capitalize)
+    return [Text(caption), Table(table, shares=("Markup",), digits=3)]
 
 
 def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:

@@ -29,7 +29,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], check: Callable[[], 
     try:
         for name, content in files.items():
             write_atomically(draft / name, content)
-        _move_into_place(folder, files)
+        finish_replacing(folder, files)
         check()
         draft.rename(folder / _INCOMING)
     except BaseException:
@@ -38,11 +38,11 @@ def replace_files(folder: Path, files: Mapping[str, bytes], check: Callable[[], 
             with suppress(OSError):
                 folder.rmdir()
         raise
-    _move_into_place(folder, files)
+    finish_replacing(folder, files)
 
 
-def _move_into_place(folder: Path, files: Mapping[str, bytes]) -> None:
-    # Another writer may be finishing the same move.
+def finish_replacing(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Move those of `files` that still wait in `.incoming` into place. Another writer may be at it too."""
     for name in files:
         with suppress(FileNotFoundError):
             (folder / _INCOMING / name).replace(folder / name)

@@ -4,9 +4,6 @@ Opening a run parses JSON and Parquet and nothing else: its plug-ins are not loa
 is not built.
 """
 
-import hashlib
-import io
-import json
 import os
 import platform
 from contextlib import suppress
@@ -19,24 +16,19 @@ from typing import TYPE_CHECKING, Any
 from aoiagents.atomic_files import parquet_bytes
 from aoiagents.json_text import to_json
 from aoiagents.run_folder import current_path, replace_files
-from aoiagents.text_files import decode_text, read_bytes
+from aoiagents.stored_format import StoredFormat, fingerprint
 from mechanisms.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from aoiagents.result import Result
 
 FORMAT_VERSION = 1
-HEADER_FILE = "run.json"
 REPORT_FILE = "report.html"
 
-_FORMAT = "aoiagents-run"
 _TABLE_FILES = {
     name: f"{name}.parquet" for name in ("summary", "history", "strategies", "equilibria", "sources", "edges")
 }
 _PACKAGES = ("aoiagents", "mesa", "networkx", "numpy", "pandas", "plotly", "pyarrow", "scipy")
-_MAX_HEADER_BYTES = 500_000_000
 _HEADER_TYPES = {
     "created": str,
     "seed": int,
@@ -46,6 +38,8 @@ _HEADER_TYPES = {
     "tables": dict,
     "scenario": dict,
 }
+_FORMAT = StoredFormat("run", FORMAT_VERSION, _HEADER_TYPES)
+HEADER_FILE = _FORMAT.header_file
 
 Folder = str | os.PathLike[str]
 
@@ -75,10 +69,7 @@ def package_versions() -> dict[str, str]:
 
 def is_run(folder: Folder) -> bool:
     """Whether a folder holds a run, sound or damaged."""
-    try:
-        return current_path(Path(folder), HEADER_FILE).is_file()
-    except (OSError, ValueError):
-        return False
+    return _FORMAT.is_in(folder)
 
 
 def check_free(folder: Folder, overwrite: bool = False) -> None:
@@ -114,14 +105,14 @@ def save_run(result: "Result", folder: Folder, overwrite: bool = False) -> Path:
     check_free(folder, overwrite)
     files = {file: parquet_bytes(getattr(result, name)) for name, file in _TABLE_FILES.items()}
     header = {
-        "format": _FORMAT,
+        "format": _FORMAT.name,
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": result.scenario["seed"],
         "complete": bool(result.complete),
         "mechanisms": result.summary["mechanism"].tolist(),
         "versions": package_versions(),
-        "tables": {name: _fingerprint(files[file]) for name, file in _TABLE_FILES.items()},
+        "tables": {name: fingerprint(files[file]) for name, file in _TABLE_FILES.items()},
         "scenario": result.scenario,
     }
     files[REPORT_FILE] = run_report(result).encode("utf-8", "replace")
@@ -157,7 +148,7 @@ def load_run(folder: Folder) -> "Result":
 
     folder = Path(folder)
     header = _checked_header(folder)
-    tables = {name: _read_table(folder, file, header["tables"][name]) for name, file in _TABLE_FILES.items()}
+    tables = {name: _FORMAT.read_table(folder, header, name) for name in _TABLE_FILES}
     return Result(scenario=header["scenario"], complete=header["complete"], **tables)
 
 
@@ -168,56 +159,11 @@ def _is_ours(folder: Path, taken: list[str]) -> bool:
     if set(_TABLE_FILES.values()) <= set(taken):
         return True
     with suppress(OSError), current_path(folder, HEADER_FILE).open("rb") as file:
-        return _FORMAT.encode() in file.read(200)
+        return _FORMAT.name.encode() in file.read(200)
     return False
 
 
 def _checked_header(folder: Path) -> dict[str, Any]:
-    if not is_run(folder):
-        raise InputError(f"{folder}: there is no {HEADER_FILE}; name a folder made by `aoiagents run --out`")
-    data = read_bytes(current_path(folder, HEADER_FILE), _MAX_HEADER_BYTES)
-    try:
-        header = json.loads(decode_text(data, HEADER_FILE))
-    except (ValueError, RecursionError):
-        raise _damaged(folder, f"{HEADER_FILE} is not valid JSON") from None
-    if not isinstance(header, dict) or header.get("format") != _FORMAT:
-        raise _damaged(folder, f"{HEADER_FILE} is not the header of a run")
-    version = header.get("format_version")
-    if type(version) is not int or version < 1:
-        raise _damaged(folder, f"{HEADER_FILE} has no valid format_version")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder}: the run has format {version}, newer than the format {FORMAT_VERSION} that this "
-            "version reads; upgrade aoiagents to open it"
-        )
-    for key, kind in _HEADER_TYPES.items():
-        if not isinstance(header.get(key), kind):
-            raise _damaged(folder, f"{HEADER_FILE} has no valid {key}")
-    for name, file in _TABLE_FILES.items():
-        path, recorded = current_path(folder, file), header["tables"].get(name)
-        if not path.is_file():
-            raise _damaged(folder, f"{file} is missing")
-        if not isinstance(recorded, dict) or path.stat().st_size != recorded.get("bytes"):
-            raise _damaged(folder, f"{file} is not of the size that {HEADER_FILE} records")
+    header = _FORMAT.read_header(folder)
+    _FORMAT.check_tables(folder, header, _TABLE_FILES)
     return header
-
-
-def _read_table(folder: Path, file: str, recorded: dict[str, Any]) -> "pd.DataFrame":
-    import pandas as pd
-    import pyarrow
-
-    data = read_bytes(current_path(folder, file), int(recorded["bytes"]))
-    if _fingerprint(data)["sha256"] != recorded.get("sha256"):
-        raise _damaged(folder, f"{file} has changed since it was stored")
-    try:
-        return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
-    except (pyarrow.ArrowException, OSError, ValueError, TypeError, KeyError):
-        raise _damaged(folder, f"{file} is not a readable table") from None
-
-
-def _fingerprint(data: bytes) -> dict[str, Any]:
-    return {"bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
-
-
-def _damaged(folder: Path, cause: str) -> InputError:
-    return InputError(f"{folder}: the run is damaged: {cause}; restore it from a copy, or run it again")

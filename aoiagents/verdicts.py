@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aoiagents.number_text import format_number, format_percent
+from aoiagents.result_views import with_idle
 
 if TYPE_CHECKING:
     from aoiagents.result import Result
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 # Costs within this share of each other, and reports within this share of the cost range, read as alike.
 _SAME_COST = 0.02
 _NEAR_TRUTH = 0.05
-# Regret that lost this share over the second half of the run is still falling.
+# Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.
 _FALLING = 0.1
 # Reports have settled if the second half of the run holds at most this share of their movement.
 _SETTLED = 0.15
@@ -32,7 +33,7 @@ def _verdict(row: Any, result: "Result") -> str:
             f"and with them the destination's cost is {_cost(row)}."
         )
     sources = result.sources[result.sources["mechanism"] == row.mechanism]
-    state = _converged(row, sources) if row.converged else _not_converged(row, result)
+    state = _converged(row, result, sources) if row.converged else _not_converged(row, result)
     if row.game == "kept-costs":
         # The truthful and equilibrium costs average over the prior, and these are particular draws.
         game = "with costs kept, which is another game than the Bayesian one"
@@ -40,7 +41,7 @@ def _verdict(row: Any, result: "Result") -> str:
     return f"{state}; the destination's cost is {_cost(row)}{_comparison(row, sources)}."
 
 
-def _converged(row: Any, sources: pd.DataFrame) -> str:
+def _converged(row: Any, result: "Result", sources: pd.DataFrame) -> str:
     when = "" if pd.isna(row.converged_round) else f" by round {int(row.converged_round):,}"
     if row.converged_round == 0:
         when = " from the start"
@@ -48,6 +49,9 @@ def _converged(row: Any, sources: pd.DataFrame) -> str:
     same_cost = abs(_excess(row.destination_cost, row.truthful_cost)) <= _SAME_COST
     if row.truth_distance <= _NEAR_TRUTH and (same_cost or row.game == "kept-costs"):
         target = "truthful reports" if row.truth_distance <= _NEAR_TRUTH / 2 else "nearly truthful reports"
+    elif same_cost and (distance := _distance_where_selling(row, result)) <= _NEAR_TRUTH:
+        nearly = "" if distance <= _NEAR_TRUTH / 2 else "nearly "
+        target = f"{nearly}truthful reports at the costs that sell"
     elif same_cost and row.game != "kept-costs":
         # As under a quantized mechanism, where all reports in a cell are the same to everyone.
         target = "reports that cost the destination about what truthful ones would"
@@ -59,6 +63,24 @@ def _converged(row: Any, sources: pd.DataFrame) -> str:
     return f"Converged{when} to {target} (regret {_percent(row.relative_regret)})"
 
 
+def _distance_where_selling(row: Any, result: "Result") -> float:
+    """The root mean square of mean report less cost, as a share of the range, for the furthest source."""
+    table = result.strategies
+    final = with_idle(result, table[(table["mechanism"] == row.mechanism) & (table["round"] == row.rounds)])
+    if row.game == "kept-costs" or not final["idle"].any():
+        return math.nan
+    costs = final.groupby("source")["cost"]
+    offsets = (final["mean_report"] - final["cost"]) / (costs.transform("max") - costs.transform("min"))
+    return float((offsets[~final["idle"]] ** 2).groupby(final["source"]).mean().max() ** 0.5)
+
+
+def _still_falling(regrets: pd.Series) -> bool:
+    """By the trend of several checkpoints, since any two may be out of order by chance."""
+    usable = regrets[(regrets.index > 0) & (regrets > 0) & np.isfinite(regrets)]
+    late = usable.tail(max(2, int((usable.index >= regrets.index[-1] / 5).sum())))
+    return len(late) > 1 and np.polyfit(np.log(late.index), np.log(late), 1)[0] < -_FALLING
+
+
 def _not_converged(row: Any, result: "Result") -> str:
     after = f"after {int(row.rounds):,} {'round' if row.rounds == 1 else 'rounds'}"
     regret = f"regret is {_percent(row.relative_regret)}, against a tolerance of {_percent(row.tolerance)}"
@@ -67,7 +89,7 @@ def _not_converged(row: Any, result: "Result") -> str:
     earlier = regrets[regrets.index <= row.rounds / 2]
     if len(earlier) < 2:
         return f"Not converged {after}, and it is too early to tell why: {regret}"
-    if regrets.iloc[-1] < (1 - _FALLING) * earlier.iloc[-1]:
+    if _still_falling(regrets):
         return f"Not learned yet {after}: {regret}, and still falling"
 
     strategies = result.strategies[result.strategies["mechanism"] == row.mechanism]
@@ -83,7 +105,7 @@ def _not_converged(row: Any, result: "Result") -> str:
 
 def _reports_at(reports: pd.DataFrame, number: int) -> Any:
     """The column of the last checkpoint up to a round, or else the first."""
-    return reports.iloc[:, max(0, reports.columns.searchsorted(number, side="right") - 1)].to_numpy()
+    return reports.to_numpy()[:, max(0, int(reports.columns.searchsorted(number, side="right")) - 1)]
 
 
 def _cost(row: Any) -> str:
@@ -126,4 +148,4 @@ def _percent(share: float) -> str:
         return "unknown" if math.isnan(share) else "infinite"
     if 0 < share < 1e-4:
         return "under 0.01%"
-    return format_percent(share)
+    return "over 1,000%" if share > 10 else format_percent(share)

@@ -18,10 +18,10 @@ def real_stdout() -> TextIO:
 def reserve_stdout() -> Iterator[None]:
     """Send to standard error all that is printed, except through `real_stdout`."""
     with ExitStack() as restore:
-        stream = sys.stdout
-        if stream is sys.__stdout__:
+        stream: TextIO = sys.stdout
+        original = stream
+        if sys.stdout is sys.__stdout__:
             # Compiled code and child processes write to the descriptor and know nothing of sys.stdout.
-            original = stream
             original.flush()
             stream = restore.enter_context(os.fdopen(os.dup(1), "w", encoding="utf-8"))
             os.dup2(2, 1)

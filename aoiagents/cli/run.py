@@ -84,9 +84,10 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
 
 
 def _print_result(result: "Result", scenario: "Scenario") -> None:
+    from aoiagents.result_views import grouped_notes, shown_summary
     from aoiagents.verdicts import verdicts
 
-    rows = result.summary.to_dict("records")
+    rows = shown_summary(result).to_dict("records")
     size = scenario.market.size
     facts = [f"{size:,} source{'s' * (size > 1)}", f"{scenario.rounds:,} rounds", f"seed {scenario.seed}"]
     if scenario.replications > 1:
@@ -114,8 +115,16 @@ def _print_result(result: "Result", scenario: "Scenario") -> None:
         ["mechanism", "age cost", "sampling cost", "sources' rent"],
         [(row["mechanism"], row["age_cost"], row["sampling_cost"], row["rent"]) for row in rows],
     )
+    solved = [row for row in rows if math.isfinite(row["excess_cost"])]
+    if solved and (scenario.cartels or scenario.replications > 1):
+        print_text()
+        excess = [
+            (row["mechanism"], row["excess_cost"], _interval(row["excess_cost_low"], row["excess_cost_high"]))
+            for row in solved
+        ]
+        print_table("Cost above the competitive equilibrium", ["mechanism", "excess", "95% interval"], excess)
     print_notes(verdicts(result).items())
-    print_notes((row["mechanism"], row["notes"]) for row in rows)
+    print_notes(grouped_notes(result))
 
 
 def _interval(low: float, high: float) -> str:

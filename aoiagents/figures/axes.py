@@ -1,5 +1,7 @@
 """Axis names with their units, and the drawing that several figures share."""
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
@@ -48,11 +50,17 @@ def reference_line(figure: go.Figure, name: str, x: ArrayLike, y: ArrayLike, **l
     )
 
 
-def log_axis(lowest: float, highest: float) -> dict[str, object]:
+def log_axis(lowest: float, highest: float) -> dict[str, Any]:
     """Settings for a log axis with whole labels: Plotly's own would write 20 as a small 2."""
-    if highest / lowest > 1e6:
-        return {"type": "log"}
-    steps = (1,) if highest / lowest > 300 else (1, 2, 5) if highest / lowest > 5 else range(1, 10)
-    powers = range(int(np.floor(np.log10(lowest))) - 1, int(np.ceil(np.log10(highest))) + 2)
+    ratio = highest / lowest
+    steps = (1,) if ratio > 300 else (1, 2, 5) if ratio > 5 else range(1, 10)
+    first, last = int(np.floor(np.log10(lowest))), int(np.ceil(np.log10(highest)))
+    powers = range(first - 1, last + 2) if ratio <= 1e8 else range(first, last + 1, (last - first) // 5)
     ticks = [step * 10.0**power for power in powers for step in steps]
-    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:,.10g}" for tick in ticks]}
+    texts = [f"{tick:,.10g}" if 1e-4 <= tick < 1e9 else _scientific(tick) for tick in ticks]
+    return {"type": "log", "tickvals": ticks, "ticktext": texts}
+
+
+def _scientific(tick: float) -> str:
+    digit, _, power = f"{tick:.0e}".partition("e")
+    return f"{'' if digit == '1' else f'{digit}×'}10<sup>{int(power)}</sup>"

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from aoiagents.figures.axes import DESTINATION_COST, NO_CHECKPOINT, reference_line, values
+from aoiagents.figures.axes import NO_CHECKPOINT, reference_line, values
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain, translucent
 from aoiagents.number_text import format_number
+from aoiagents.result_views import cost_unit, shown_summary
 
 if TYPE_CHECKING:
     from aoiagents.result import Result
@@ -21,8 +22,14 @@ _PARTS = {
     "rent": ("sources' rent", 0.18, "/"),
 }
 _THEORY = {
-    "truthful_cost": ("if truthful", {"symbol": "diamond", "size": 10, "color": INK}),
-    "equilibrium_cost": ("solved equilibrium", {"symbol": "circle-open", "size": 17, "color": INK}),
+    "truthful_cost": (
+        "if truthful",
+        {"symbol": "diamond", "size": 10, "color": INK, "line": {"width": 1, "color": "white"}},
+    ),
+    "equilibrium_cost": (
+        "solved equilibrium",
+        {"symbol": "circle-open", "size": 17, "color": INK, "line": {"width": 1.8}},
+    ),
 }
 _LONGEST_LABEL = 20
 
@@ -33,10 +40,10 @@ def cost_split_figure(result: "Result") -> go.Figure:
     Whiskers give the 95% interval over replications. An infinite cost has no bar, and says so.
     """
     title = "Destination cost by mechanism"
-    summary = result.summary
+    summary = shown_summary(result)
     if summary.empty:
         return empty_figure(NO_CHECKPOINT, title)
-    figure = new_figure(title, DESTINATION_COST)
+    figure = new_figure(title, f"Destination cost ({cost_unit(result)})")
     colours = result_colours(result)
     places = list(range(len(summary)))
     names = [plain(label) for label in summary["mechanism"]]
@@ -53,7 +60,7 @@ def cost_split_figure(result: "Result") -> go.Figure:
             hovertemplate="%{customdata}: %{x:.5~g}",
         )
         figure.add_bar(x=[None], y=[None], name=name, marker=_fill([MUTED], opacity, pattern))
-    figure.update_traces(orientation="h", width=0.62)
+    figure.update_traces(orientation="h", width=min(0.62, 0.16 * len(summary)))
     _add_intervals(figure, summary)
     for column, (name, marker) in _THEORY.items():
         if np.isfinite(summary[column].astype(float)).any():
@@ -62,7 +69,7 @@ def cost_split_figure(result: "Result") -> go.Figure:
                 y=places,
                 customdata=names,
                 mode="markers",
-                marker={**marker, "line": {"width": 1.2, "color": "white"}},
+                marker=marker,
                 name=name,
                 hovertemplate="%{customdata}: %{x:.5~g}",
             )
@@ -98,7 +105,7 @@ def _fill(colours: list[str], opacity: float, pattern: str) -> dict[str, object]
 
 def _add_intervals(figure: go.Figure, summary: pd.DataFrame) -> None:
     columns = summary[["destination_cost_low", "destination_cost", "destination_cost_high"]].astype(float)
-    known = np.isfinite(columns).all(axis=1).to_numpy()
+    known = np.isfinite(columns.to_numpy()).all(axis=1)
     if known.any():
         low, middle, high = columns[known].to_numpy().T
         figure.add_scatter(

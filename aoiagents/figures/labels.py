@@ -19,6 +19,11 @@ def result_colours(result: "Result") -> dict[str, str]:
     return {label: colours[label] for label in labels}
 
 
+def bound_labels(result: "Result") -> set[str]:
+    """The mechanisms that are told the true costs, under which reports mean nothing."""
+    return set(result.summary["mechanism"][result.summary["needs_true_costs"].astype(bool)])
+
+
 def check_mechanism(result: "Result", mechanism: str | None) -> None:
     """Refuse a label that a finished run does not have. In an unfinished one it may be yet to come."""
     labels = result.summary["mechanism"].tolist()

@@ -13,12 +13,13 @@ from aoiagents.figures.graph_layout import node_positions
 from aoiagents.figures.labels import check_mechanism
 from aoiagents.figures.theme import INK, MUTED, PALETTE, empty_figure, new_figure, plain, translucent
 from aoiagents.number_text import format_number
+from aoiagents.result_views import cost_unit
 from mechanisms.errors import InputError
 
 if TYPE_CHECKING:
     from aoiagents.result import Result
 
-_SCALES = {"markup": "Markup (share of the cost range)", "payoff": "Payoff (per unit of time)"}
+_SCALES = ("markup", "payoff")
 _MOST_EDGES_DRAWN = 6000
 _MOST_NODES_NAMED = 40
 
@@ -64,7 +65,7 @@ def network_figure(result: "Result", *, mechanism: str | None = None, colour: st
             cliponaxis=False,
         )
     if colour in _SCALES:
-        figure.update_layout(coloraxis=_colour_axis(everyone[colour], colour))
+        figure.update_layout(coloraxis=_colour_axis(everyone[colour], colour, cost_unit(result)))
     figure.update_layout(
         title_subtitle={"text": "A larger node has a higher payoff.", "font": {"color": MUTED, "size": 12}},
         margin_t=80,
@@ -132,12 +133,13 @@ def _sizes(payoffs: pd.Series, all_payoffs: pd.Series) -> NDArray[np.float64]:
     return largest * np.sqrt(0.16 + 0.84 * shares)
 
 
-def _colour_axis(column: pd.Series, colour: str) -> dict[str, Any]:
+def _colour_axis(column: pd.Series, colour: str, unit: str) -> dict[str, Any]:
+    title = "Markup (share of the cost range)" if colour == "markup" else f"Payoff ({unit})"
     known = np.r_[column[np.isfinite(column.astype(float))], 0.0]
     # A markup that is all but 0 should not be stretched over the whole scale.
     top = max(known.max(), 0.1) if colour == "markup" else known.max()
     bar = {
-        "title": {"text": _SCALES[colour], "side": "right"},
+        "title": {"text": title, "side": "right", "font": {"size": 13}},
         "thickness": 12,
         "outlinewidth": 0,
         "len": 0.9,
@@ -155,5 +157,5 @@ def _description(row: Any) -> str:
     return (
         f"<b>Source {row.source}</b> ({plain(row.learner)}{cartel})<br>"
         f"markup {format_number(100 * row.markup, 3)}% of the cost range<br>"
-        f"payoff {format_number(row.payoff, 4)} and {format_number(row.rate, 4)} updates per unit of time"
+        f"payoff {format_number(row.payoff, 4)}, rate {format_number(row.rate, 4)}"
     )

@@ -15,14 +15,16 @@ from aoiagents.figures.axes import (
     reference_line,
     values,
 )
-from aoiagents.figures.labels import check_mechanism, result_colours
-from aoiagents.figures.theme import GRID, INK, MUTED, empty_figure, new_figure, plain
+from aoiagents.figures.labels import bound_labels, check_mechanism, result_colours
+from aoiagents.figures.theme import GRID, INK, MUTED, empty_figure, new_figure, plain, translucent
+from aoiagents.result_views import with_idle
 from mechanisms.errors import InputError
 
 if TYPE_CHECKING:
     from aoiagents.result import Result
 
 _MOST_SLIDER_STEPS = 40
+_FAINT = 0.22
 
 
 def checkpoint_rounds(result: "Result") -> list[int]:
@@ -41,7 +43,7 @@ def strategy_figure(
     """One source's mean report against its true cost, under one mechanism or all.
 
     Each mechanism is shown at its last checkpoint up to `round` (default: the end), with the range
-    over replications as a band. `slider` adds a control that steps through the checkpoints.
+    over replications as a band. A curve is faint at costs that sell nothing. `slider` adds a control that steps through the checkpoints.
     """
     title = f"Report against true cost, source {source}"
     check_mechanism(result, mechanism)
@@ -54,27 +56,36 @@ def strategy_figure(
     if table.empty:
         return empty_figure(NO_CHECKPOINT, title)
 
+    table = with_idle(result, table)
+    kept = result.scenario.get("costs") == "kept"
+    if (result.sources["cartel"][result.sources["source"] == source] >= 0).any():
+        title = f"Report against true cost, source {source} (cartel)"
     figure = new_figure(title, TRUE_COST, REPORT)
     colours = result_colours(result)
     learned = dict(list(table.groupby("mechanism", sort=False)))
-    # Under a mechanism that is told the true costs, reports mean nothing; the legend can bring them back.
-    bounds = set(result.summary["mechanism"][result.summary["needs_true_costs"].astype(bool)])
+    # The legend can bring back a bound.
+    bounds = bound_labels(result)
     visible = {
         label: "legendonly" if label in bounds and learned.keys() - bounds else True for label in learned
     }
     for label, rows in learned.items():
-        outline, curve = _strategy_at(rows, round)
+        outline, whole, curve = _strategy_at(rows, round)
         figure.add_trace(band(label, colours[label], outline).update(visible=visible[label]))
-        figure.add_scatter(
-            **curve,
-            mode="lines" if rows["cost"].nunique() > 8 else "markers",
-            marker_size=10,
-            line_color=colours[label],
-            name=plain(label),
-            legendgroup=label,
-            visible=visible[label],
-            hovertemplate="cost %{x:.4~g}: reports %{y:.4~g}",
+        style = {
+            "mode": "markers" if kept else "lines",
+            "marker_size": 10,
+            "legendgroup": label,
+            "visible": visible[label],
+            "hovertemplate": "cost %{x:.4~g}: reports %{y:.4~g}",
+        }
+        faint, name = translucent(colours[label], _FAINT), plain(label)
+        figure.add_scatter(**whole, **style, line_color=faint, name=f"{name}, no sales", showlegend=False)
+        figure.add_scatter(**curve, **style, line_color=colours[label], name=name)
+    if table["idle"].any():
+        reference_line(
+            figure, "sells nothing", [np.nan], [np.nan], color=translucent(MUTED, _FAINT), width=2.5
         )
+        figure.data[-1].update(mode="markers" if kept else "lines", marker_size=10)
 
     solved = result.equilibria[result.equilibria["source"] == source]
     solved = solved[solved["mechanism"].isin(list(learned))].sort_values("cost", kind="stable")
@@ -97,12 +108,16 @@ def strategy_figure(
     return figure
 
 
-def _strategy_at(rows: pd.DataFrame, round: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The band's outline and the mean curve, each as x and y."""
+def _strategy_at(rows: pd.DataFrame, round: int | None) -> tuple[dict[str, Any], ...]:
+    """The band's outline, the curve to draw faintly, and its part that sells, each as x and y."""
     reached = rows["round"] if round is None else rows["round"][rows["round"] <= round]
     now = rows[rows["round"] == (reached.max() if len(reached) else rows["round"].min())].sort_values("cost")
-    outline = band_outline(now["cost"], now["lowest_mean"], now["highest_mean"])
-    return outline, {"x": values(now["cost"]), "y": values(now["mean_report"])}
+    selling, faint = now[~now["idle"]], now if now["idle"].any() else now.head(0)
+    return (
+        band_outline(selling["cost"], selling["lowest_mean"], selling["highest_mean"]),
+        {"x": values(faint["cost"]), "y": values(faint["mean_report"])},
+        {"x": values(now["cost"]), "y": values(now["mean_report"].mask(now["idle"]))},
+    )
 
 
 def _add_slider(
@@ -130,4 +145,4 @@ def _add_slider(
         "ticklen": 0,
         "minorticklen": 0,
     }
-    figure.update_layout(sliders=[control], margin_t=120, height=580, title={"y": 0.97, "yanchor": "top"})
+    figure.update_layout(sliders=[control], margin_t=96, height=580, title={"y": 0.97, "yanchor": "top"})

@@ -75,7 +75,7 @@ class Scenario:
             self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
         given_labels = self._given_labels()
         kinds = [recipe_of(mechanism, "mechanism", self.provenance)["kind"] for mechanism in self.mechanisms]
-        self._set("labels", _unique_labels(given_labels, kinds))
+        self._set("labels", unique_labels(given_labels, kinds))
         provenance = replace(
             self.provenance,
             document=None if edited else self.provenance.document,
@@ -217,7 +217,8 @@ class Scenario:
         return tuple(labels)
 
 
-def _unique_labels(given: tuple[str | None, ...], kinds: list[str]) -> tuple[str, ...]:
+def unique_labels(given: tuple[str | None, ...], kinds: list[str]) -> tuple[str, ...]:
+    """Each given label, or else the kind, numbered if it is taken."""
     labels: list[str] = []
     for label, kind in zip(given, kinds, strict=True):
         if label is None:

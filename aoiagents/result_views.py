@@ -1,0 +1,43 @@
+"""How a result is read, so that its sentences, tables and figures agree."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from aoiagents.result import Result
+
+# A cost that sells less than this share of its source's mean rate sells next to nothing.
+_IDLE = 0.005
+
+
+def shown_summary(result: "Result") -> pd.DataFrame:
+    """The summary without the figures that do not compare: means over the priors, if costs were kept."""
+    summary = result.summary.copy()
+    summary.loc[summary["game"] == "kept-costs", ["truthful_cost", "complete_info_cost"]] = float("nan")
+    return summary
+
+
+def with_idle(result: "Result", strategies: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `result.strategies`, with a column `idle`: the source sells next to nothing at that cost.
+
+    All the reports that never win pay the same, so what is reported there means nothing.
+    """
+    means = result.sources[["mechanism", "source", "rate"]]
+    mean = strategies[["mechanism", "source"]].merge(means, how="left")["rate"].to_numpy()
+    return strategies.assign(idle=strategies.get("rate", float("nan")) <= _IDLE * mean)
+
+
+def grouped_notes(result: "Result") -> list[tuple[str, str]]:
+    """Each note of the summary once, after the labels of the mechanisms that have it."""
+    labels = defaultdict(list)
+    for label, note in zip(result.summary["mechanism"], result.summary["notes"].fillna(""), strict=True):
+        if note:
+            labels[note].append(label)
+    return [(", ".join(names), note) for note, names in labels.items()]
+
+
+def cost_unit(result: "Result") -> str:
+    """The unit of the destination's cost and of payoffs."""
+    return "discounted total" if result.scenario.get("discount") else "per unit of time"
