@@ -7,7 +7,7 @@ from typing import Any
 
 from aoiagents.limits import MAX_SWEEP_RUNS
 from aoiagents.scenario import Problem, Scenario, ScenarioError
-from aoiagents.scenario.scenario import _unique_labels
+from aoiagents.scenario.scenario import unique_labels
 from aoiagents.scenario.schema import Settings
 from aoiagents.scenario.validation import validate
 from aoiagents.sweeps import python_parts
@@ -144,7 +144,7 @@ def _names(document: dict[str, Any]) -> list[tuple[str, str]]:
     given = tuple(table.get("label") for table in document["mechanisms"])
     kinds = [table["kind"] for table in document["mechanisms"]]
     written = [label or kind for label, kind in zip(given, kinds, strict=True)]
-    return list(zip(_unique_labels(given, kinds), written, strict=True))
+    return list(zip(unique_labels(given, kinds), written, strict=True))
 
 
 def _essentials(document: dict[str, Any]) -> dict[str, Any]:
