@@ -62,7 +62,9 @@ class _Guard:
         twin_class.__reduce__ = lambda _: (partial(guarded, limits=limits), (original,))
         for name in FAST_PATHS:
             setattr(twin_class, name, getattr(cls, name))
-        methods: dict[str, Callable[..., Any]] = {"clear": self.clear, "expected_cost": self.expected_cost}
+        methods: dict[str, Callable[..., Any]] = {"clear": self.clear}
+        if cls.expected_cost is not Mechanism.expected_cost:
+            methods["expected_cost"] = self.expected_cost
         self._clear = self._profile_rule("clear", outcome_parts)
         if isinstance(original, AllocationMechanism) and not is_ours(original.allocate):
             self._allocate = self._profile_rule("allocate", array_part("rates"))

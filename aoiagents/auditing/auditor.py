@@ -1,0 +1,63 @@
+"""The one call that audits a mechanism or a scenario."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aoiagents.auditing.examination import Examination
+from aoiagents.auditing.findings import Audit
+from aoiagents.limits import MAX_SEED
+from mechanisms import BUILT_IN, InputError, Mechanism, Optimal
+from mechanisms.errors import positive_number, whole_number
+
+if TYPE_CHECKING:
+    from aoiagents.scenario import Scenario
+
+
+def audit(
+    subject: "Mechanism | Scenario",
+    *,
+    seed: int | None = None,
+    profiles: int | None = None,
+    seconds: float = 30.0,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Audit:
+    """Search a mechanism, or each of a scenario's, for violations of the six properties.
+
+    `profiles` sizes the first search: by default 200,000, and fewer for a large market or a slow kind of
+    mechanism. A mechanism that would need more than `seconds` is searched less, and its notes say so;
+    otherwise one `seed` gives one result. The default seed is the scenario's, or 0.
+    `progress(label, done, total)` counts the mechanisms.
+    """
+    named, usual_seed = _named_mechanisms(subject)
+    seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)
+    profiles = None if profiles is None else whole_number("profiles", profiles, 1000, 10**9)
+    seconds = positive_number("seconds", seconds)
+    optimal_cost, audits = Optimal(subject.market).expected_cost(), {}
+    for done, (label, mechanism) in enumerate(named.items()):
+        if progress:
+            progress(label, done, len(named))
+        generator = mechanism.rng
+        try:
+            # The edges of a support provoke warnings that do no harm. The guard refuses those that do.
+            with np.errstate(all="ignore"):
+                audits[label] = Examination(mechanism, seed, profiles, seconds).run(label, optimal_cost)
+        finally:
+            mechanism.rng = generator
+    return Audit(audits)
+
+
+def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int]:
+    if isinstance(subject, Mechanism):
+        kinds = {cls: kind for kind, cls in BUILT_IN.items()}
+        return {kinds.get(type(subject), type(subject).__name__): subject}, 0
+    if isinstance(subject, type):
+        raise InputError(f"a class has no market to be audited in; write audit({subject.__name__}(market))")
+    from aoiagents.scenario import Scenario
+
+    if not isinstance(subject, Scenario):
+        raise InputError(
+            f"audit takes a mechanism or a scenario, not {subject!r}; read a file with load_scenario first"
+        )
+    return dict(zip(subject.labels, subject.mechanisms, strict=True)), subject.seed

@@ -1,0 +1,166 @@
+"""The search for violations in expectation over truthful rivals.
+
+A gain in expectation needs a gain against some rivals, so this starts from what the sweeps found. Pairs
+of a cost and a misreport are chosen on some draws of the rivals, and tested on fresh ones.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aoiagents.auditing.evidence import CONVINCING, confirmed_gain, log_wealth, noise_of
+from aoiagents.auditing.oracle import Oracle, OutOfTime
+from aoiagents.auditing.places import FINE, Places, rounded
+from aoiagents.auditing.pointwise import best_misreports
+from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
+from aoiagents.auditing.zoom import relative_change, zoom
+from mechanisms import Estimate
+from mechanisms.arrays import Array
+
+_EFFORTS = (1 / 32, 1 / 4, 3)
+_MOST_SOURCES = 4
+_BANDS = 4
+_RUNGS = 12
+_FINALISTS = 2
+_PATHS = 6
+
+
+def search_bayesian(
+    oracle: Oracle, places: Places, check: str, leads: Trials, budget: int
+) -> tuple[Trials, Estimate] | None:
+    """A trial whose cost and misreport gain in expectation, against rivals that show it, and that gain."""
+    firsts = np.sort(np.unique(leads.sources, return_index=True)[1])[:_MOST_SOURCES]
+    with suppress(OutOfTime):
+        for effort in _EFFORTS:
+            for lead in (leads.take([row]) for row in firsts):
+                allowed = oracle.affordable(int(effort * budget) // len(firsts), 0.25)
+                for pair in _promising_pairs(oracle, places, check, lead, allowed):
+                    gain = confirmed_gain(oracle, check, pair.sample, pair.worst_loss(), allowed)
+                    witness = None if gain is None else pair.witness(allowed)
+                    if gain is not None and witness is not None:
+                        return witness, gain
+    return None
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """One source's cost and misreport, against random rivals.
+
+    Half the draws have only rivals that are dearer than both, since a dear source seldom sells otherwise.
+    Weights undo that.
+    """
+
+    oracle: Oracle
+    places: Places
+    check: str
+    source: int
+    cost: float
+    misreport: float
+
+    def sample(self, count: int) -> tuple[Trials, Array]:
+        dear = self.oracle.rng.random((count, 1)) < 0.5
+        return self._against(self.places.draws(count, above=np.where(dear, self._shares, 1.0)))
+
+    def worst_loss(self) -> float:
+        """The largest weighted loss against any rivals, however rare, as far as a search finds it.
+
+        The loss of a small lie hides between the rivals' reports at which the truth's outcome jumps and
+        the lie's does. So rivals move along paths, alone and all together, and the jumps are closed in on.
+        """
+        oracle, places, size = self.oracle, self.places, self.oracle.market.size
+        starts = self.sample(_PATHS)[0].profiles
+        starts[1::2] = places.highs
+        moved = np.arange(size) == oracle.rng.choice(np.delete(np.arange(size), self.source), (_PATHS, 1))
+        moved[0] = True
+        worst, seed = [0.0], oracle.new_seed()
+
+        def evaluate(shares: Array) -> Array:
+            along = places.lows + shares[..., None] * (places.highs - places.lows)
+            trials, weights = self._against(
+                np.where(moved[:, None], along, starts[:, None]).reshape(-1, size)
+            )
+            values = oracle.outcomes(self.check, trials, seed)
+            worst.append(self.loss_bound(values, oracle.judge(self.check, trials, values)[0], weights))
+            return np.moveaxis(values, 2, 0).reshape(-1, *shares.shape)
+
+        zoom(evaluate, np.tile(np.linspace(0, 1, 17), (_PATHS, 1)), [relative_change] * 2, oracle.rng)
+        return max(worst)
+
+    def loss_bound(self, values: Array, gains: Array, weights: Array) -> float:
+        """The largest loss seen; at least what this lie could cost under truthful payments, and the noise."""
+        usual = abs(self.misreport - self.cost) * np.abs(values[0]).max(axis=1)
+        noise = noise_of(self.oracle, self.check, self.source, self.cost)
+        return float((weights * (np.maximum(-gains, usual) + noise)).max())
+
+    def witness(self, most: int) -> Trials | None:
+        """Rivals against whom the gain is of a middling size."""
+        for count in (64, most // 8 + 64, most + 64):
+            trials = self.sample(count)[0]
+            gains, rounding = self.oracle.gains(self.check, trials, self.oracle.new_seed())
+            gaining = np.flatnonzero(gains > rounding)
+            if len(gaining):
+                return trials.take([gaining[gains[gaining].argsort()[len(gaining) // 2]]])
+        return None
+
+    @cached_property
+    def _shares(self) -> Array:
+        shares = self.places.shares_above(min(self.cost, self.misreport))
+        return np.where((shares > 0) & (np.arange(len(shares)) != self.source), shares, 1.0)
+
+    def _against(self, rivals: Array) -> tuple[Trials, Array]:
+        dear = ((rivals >= min(self.cost, self.misreport)) | (self._shares == 1)).all(axis=1)
+        chance = self._shares.prod()
+        trials = Trials.of(self.places.inside(rivals), self.source, self.cost, self.misreport)
+        return trials, np.where(dear, 2 * chance / (1 + chance), 2.0)
+
+
+def _promising_pairs(oracle: Oracle, places: Places, check: str, lead: Trials, budget: int) -> list[_Pair]:
+    """Around each starting pair, try misreports at every distance from the cost, and keep the best."""
+    source, scored = int(lead.sources[0]), []
+    for cost, start in _starts(oracle, places, check, lead, budget):
+        misreports = _ladder(places, source, cost, start) if check == DOMINANT else np.array([cost])
+        count = max(16, budget // ((_BANDS + 1) * (len(misreports) + 3)))
+        trials, weights = _Pair(oracle, places, check, source, cost, cost).sample(count)
+        reports = np.tile(np.append(cost, misreports), (count, 1))
+        values = oracle.own(trials.profiles, trials.sources, reports, oracle.new_seed())
+        for column, misreport in enumerate(misreports.tolist(), start=1):
+            pair, both = _Pair(oracle, places, check, source, cost, misreport), values[..., [0, column]]
+            gains, rounding = oracle.judge(check, trials, both)
+            net = weights * (gains - rounding)
+            if net.mean() > 0:
+                wealth = log_wealth(net, pair.loss_bound(both, gains, weights))
+                scored.append((min(wealth, CONVINCING), net.mean(), pair))
+    return [pair for *_, pair in sorted(scored, key=lambda each: each[:2], reverse=True)[:_FINALISTS]]
+
+
+def _starts(
+    oracle: Oracle, places: Places, check: str, lead: Trials, budget: int
+) -> Iterator[tuple[float, float]]:
+    """The lead's pair, and the best pair in each band of costs by the mean outcomes of one sweep."""
+    yield float(lead.costs[0]), float(lead.misreports[0])
+    source = int(lead.sources[0])
+    reports = np.unique(_tidy(places, source, places.reports(source, lead.profiles[0], FINE)))
+    rivals = places.draws(max(4, budget // (2 * len(reports))))
+    sources, grid = np.full(len(rivals), source), np.tile(reports, (len(rivals), 1))
+    means = oracle.own(rivals, sources, grid, oracle.new_seed()).mean(axis=1)
+    lies = best_misreports(check, reports, means)
+    gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])
+    for band in np.array_split(np.arange(len(reports)), min(_BANDS, len(reports))):
+        best = band[gains[band].argmax()]
+        yield float(reports[best]), float(reports[lies[best]])
+
+
+def _ladder(places: Places, source: int, cost: float, start: float) -> Array:
+    width = places.widths[source]
+    steps = np.geomspace(min(1e-3 * min(cost, width), width / (4 * places.market.size)), width / 2, _RUNGS)
+    misreports = np.union1d(_tidy(places, source, cost + np.append(steps, -steps)), start)
+    return misreports[misreports != cost]
+
+
+def _tidy(places: Places, source: int, reports: Array) -> Array:
+    """Reports with no more digits than the search needs."""
+    digits = 5 + int(np.log10(places.highs[source] / places.widths[source]))
+    return np.clip(rounded(reports, digits), places.lows[source], places.highs[source])

@@ -1,0 +1,69 @@
+"""Decide from random draws whether a mean gain is above 0, with almost no false alarms.
+
+The test is a bet. If the gains X have a mean of at most 0 and none is below −R, then for a stake λ < 1/R
+the wealth Π(1 + λX) is a non-negative supermartingale, and ever reaches 1/α with a chance of at most α.
+Unlike a t-test it is not misled by a rare, large loss that the sample has missed, and it may stop early.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from aoiagents.auditing.oracle import Oracle
+from aoiagents.auditing.trials import OF_RATES, Trials
+from mechanisms import Estimate
+from mechanisms.arrays import Array
+
+#: Stakes, in units of 1/R. The largest leaves room for R to be twice what was found.
+_STAKES = 0.5 ** np.arange(1, 13)
+#: The log of the wealth that the best stake must reach, for α = 1e-7.
+CONVINCING = float(np.log(len(_STAKES) / 1e-7))
+_CALLS, _RANDOMIZED_CALLS = 64, 512
+
+#: Gives so many independent trials, and the weight of each.
+Sampler = Callable[[int], tuple[Trials, Array]]
+
+
+def log_wealth(gains: Array, worst_loss: float) -> float:
+    """The log of the wealth from the best stake."""
+    bound, gains = max(worst_loss, -gains.min(), 1e-6 * gains.max()), gains[gains != 0]
+    if gains.sum() <= 0:
+        return 0.0
+    return max(float(np.log1p(stake / bound * gains).sum()) for stake in _STAKES)
+
+
+def noise_of(oracle: Oracle, check: str, source: int, cost: float) -> float:
+    """How far one draw of a randomised mechanism can put this source's gain below the next."""
+    rate, payment = oracle.noise[:, source]
+    return rate if check in OF_RATES else payment + cost * rate
+
+
+def confirmed_gain(
+    oracle: Oracle, check: str, sample: Sampler, worst_loss: float, most: int
+) -> Estimate | None:
+    """The mean gain, if up to `most` fresh trials show that it is above 0."""
+    calls = _RANDOMIZED_CALLS if oracle.randomized else _CALLS
+    rows = max(2, oracle.affordable(2 * most) // (2 * calls))
+    gains, beyond = np.empty((2, calls, rows))
+    for call in range(calls):
+        trials, weights = sample(rows)
+        gain, rounding = oracle.gains(check, trials, oracle.new_seed())
+        gains[call], beyond[call] = weights * gain, weights * (gain - rounding)
+        done = call + 1
+        if done & call or done * rows < 256 or (oracle.randomized and done < 32):
+            continue
+        by_call = oracle.randomized and _calls_share_draws(beyond[:done])
+        seen, net = (each[:done].mean(axis=1) if by_call else each[:done].ravel() for each in (gains, beyond))
+        error = seen.std(ddof=1) / np.sqrt(len(seen))
+        # A draw that all rows of a call share is seen only once a call, so there must be many.
+        if (not oracle.randomized or 2 * done >= calls) and log_wealth(net, worst_loss) > CONVINCING:
+            return Estimate(seen.mean(), error)
+        if seen.mean() + 2 * error < 0:
+            break
+    return None
+
+
+def _calls_share_draws(gains: Array) -> bool:
+    """Whether the calls' means vary more than independent rows would make them."""
+    between, within = gains.mean(axis=1).var(ddof=1), gains.var(axis=1, ddof=1).mean() / gains.shape[1]
+    return bool(between > 1.5 * within + (1e-12 * np.abs(gains).max()) ** 2)

@@ -1,0 +1,162 @@
+"""The stages of one mechanism's audit, each with its share of the time."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from aoiagents.auditing.bayesian import search_bayesian
+from aoiagents.auditing.counterexample import Counterexample
+from aoiagents.auditing.findings import Check, MechanismAudit
+from aoiagents.auditing.lotteries import confirmed_lead
+from aoiagents.auditing.oracle import Oracle, OutOfTime
+from aoiagents.auditing.places import Places
+from aoiagents.auditing.pointwise import Leads, search_pointwise
+from aoiagents.auditing.refinement import refined, shortened
+from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, MONOTONE, WITH_MISREPORT, Trials
+from aoiagents.guard import PluginError, guarded
+from mechanisms import AllocationMechanism, Estimate, Mechanism
+from mechanisms.mechanism import PROPERTIES
+from mechanisms.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
+
+_IN_EXPECTATION = {DOMINANT: "truthful", EX_POST: "individually_rational"}
+_PROFILES, _REPORTS = 200_000, 30_000_000
+_REPLAY_SEEDS = 4096
+
+
+class Examination:
+    def __init__(self, mechanism: Mechanism, seed: int, profiles: int | None, seconds: float) -> None:
+        self.mechanism, self.seconds = mechanism, seconds
+        rng = np.random.default_rng(seed)
+        self.oracle, self.places = Oracle(mechanism, rng), Places(mechanism.market, rng)
+        self.found: dict[str, Counterexample] = {}
+        self.searched: dict[str, str] = {}
+        self._start, self._profiles = time.monotonic(), profiles
+
+    def run(self, label: str, optimal_cost: Estimate) -> MechanismAudit:
+        oracle = self.oracle
+        self._allow(0.4)
+        with suppress(OutOfTime):
+            oracle.survey(self.places.ordinary(128 if oracle.randomized else 16))
+        usual = min(_PROFILES // (8 if self._is_slow() else 1), _REPORTS // oracle.market.size)
+        budget = self._profiles or usual
+        leads = search_pointwise(oracle, self.places, budget)
+        if leads.sources:
+            self._follow(leads, budget)
+        self._allow(1.0)
+        cost = Estimate(np.nan) if oracle.infeasible else self._truthful_cost()
+        if oracle.infeasible:
+            cost = Estimate(np.nan)
+            self._settle(FEASIBLE, oracle.infeasible)
+        notes = [f"The search was cut short to fit {self.seconds:g} s."] * oracle.cut_short
+        checks = {name: self._check(name) for name in PROPERTIES}
+        needs_true_costs = bool(self.mechanism.needs_true_costs)
+        return MechanismAudit(label, checks, cost, optimal_cost, needs_true_costs, oracle.profiles, (*notes,))
+
+    def _allow(self, share: float) -> None:
+        """Let the next stage run until this share of the time has gone."""
+        self.oracle.deadline = self._start + share * self.seconds
+
+    def _is_slow(self) -> bool:
+        """Whether each profile takes a Python call, or payments take a quadrature."""
+        mechanism = self.oracle.mechanism
+        derived = isinstance(mechanism, AllocationMechanism) and getattr(mechanism, "_tables", None) is None
+        return derived or mechanism.one_profile_at_a_time
+
+    def _follow(self, leads: Leads, budget: int) -> None:
+        oracle, size = self.oracle, self.oracle.market.size
+        some = f", trying {len(leads.sources):,} of the {size:,} sources" * (len(leads.sources) < size)
+        swept = f"no violation found in {oracle.profiles:,} profiles"
+        self.searched[FEASIBLE] = swept
+        checks = [EX_POST, MONOTONE] if self.mechanism.needs_true_costs else [DOMINANT, EX_POST, MONOTONE]
+        for stage, check in enumerate(checks, start=1):
+            self._allow(0.4 + 0.07 * stage)
+            self.searched |= dict.fromkeys([check, _IN_EXPECTATION.get(check, check)], swept + some)
+            if (ranked := leads.ranked(check)) is None:
+                continue
+            if not oracle.randomized:
+                self._settle(check, ranked.take([0]))
+            elif confirmed := confirmed_lead(oracle, check, ranked, budget):
+                self._write_down(check, check, *confirmed)
+        for check, share in ((DOMINANT, 0.78), (EX_POST, 0.88)):
+            self._allow(share)
+            if check in self.found and (ranked := leads.ranked(check)) is not None:
+                self._in_expectation(check, ranked, budget)
+
+    def _settle(self, check: str, trial: Trials) -> None:
+        better = trial if self.oracle.randomized else refined(self.oracle, self.places, check, trial)
+        self._write_down(check, check, better, None)
+
+    def _in_expectation(self, check: str, leads: Trials, budget: int) -> None:
+        oracle, name, before = self.oracle, _IN_EXPECTATION[check], self.oracle.profiles
+        if oracle.market.size == 1:
+            self.found[name] = replace(self.found[check], check=name)
+        elif confirmed := search_bayesian(oracle, self.places, check, leads, budget):
+            trial, gain = confirmed
+            if not oracle.randomized:
+                trial = shortened(oracle, self.places, check, trial, only_rivals=True)
+            self._write_down(name, check, trial, gain)
+        elif oracle.cut_short and oracle.profiles - before < min(budget, 4096):
+            del self.searched[name]
+        else:
+            self.searched[name] = f"no violation found in {oracle.profiles - before:,} profiles"
+
+    def _write_down(self, name: str, check: str, trial: Trials, expected: Estimate | None) -> None:
+        """Clear the trial as `aoiagents clear` will, with a seed that shows the gain if one is needed."""
+        oracle, deadline, self.oracle.deadline = self.oracle, self.oracle.deadline, np.inf
+        for seed in range(_REPLAY_SEEDS if oracle.randomized else 1):
+            gain, rounding = (float(each[0]) for each in oracle.gains(check, trial, seed))
+            if gain > rounding or time.monotonic() > self._start + 2 * self.seconds:
+                break
+        oracle.deadline = deadline
+        self.found[name] = Counterexample(
+            name,
+            int(trial.sources[0]),
+            tuple(trial.profiles[0].tolist()),
+            float(trial.misreports[0]) if check in WITH_MISREPORT else None,
+            gain,
+            expected,
+            seed if oracle.randomized else None,
+        )
+
+    def _truthful_cost(self) -> Estimate:
+        """`expected_cost`, unless that would sample more than a slow mechanism can clear in time."""
+        oracle, market = self.oracle, self.oracle.market
+        general = type(self.mechanism).expected_cost is Mechanism.expected_cost
+        sampled = general or getattr(oracle.mechanism, "_tables", ...) is None
+        draws = 2**8 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
+        fitting = oracle.affordable(BATCHES * draws, 0.7) // BATCHES if sampled else draws
+        if not sampled or (fitting == draws and not self._is_slow()):
+            oracle.reseed(oracle.new_seed())
+            return oracle.mechanism.expected_cost()
+        means = []
+        with suppress(OutOfTime):
+            for _ in range(BATCHES):
+                costs, weights = draw_costs(
+                    market, sobol(2 ** max(fitting.bit_length() - 1, 0), market.size, oracle.rng)
+                )
+                means.append(
+                    weighted_mean(market.destination_cost(oracle.clear(costs)), weights.prod(axis=1))
+                )
+        return mean_of_batches(np.array(means)) if len(means) > 3 else Estimate(np.nan)
+
+    def _check(self, name: str) -> Check:
+        declared, found = getattr(self.mechanism, name), self.found.get(name)
+        if found is not None:
+            return Check(name, False, declared, str(found) + self._guards_word(found), found)
+        if name in self.searched:
+            return Check(name, True, declared, self.searched[name])
+        if self.mechanism.needs_true_costs and name in (DOMINANT, "truthful"):
+            return Check(name, None, declared, "does not apply, since it is given the true costs")
+        return Check(name, None, declared, f"not checked, since it is too slow for {self.seconds:g} s")
+
+    def _guards_word(self, found: Counterexample) -> str:
+        """For an infeasible rate, the message with which every other command refuses it."""
+        if found.check == FEASIBLE:
+            self.oracle.reseed(found.seed or 0)
+            try:
+                guarded(self.mechanism).clear(found.reports)
+            except PluginError as error:
+                return f". {error}"
+        return ""

@@ -1,0 +1,162 @@
+"""What an audit found: a named result for each check of each mechanism."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from aoiagents.auditing.counterexample import Counterexample
+from aoiagents.suggestions import suggest
+from mechanisms import Estimate, InputError
+
+TITLES = {
+    "truthful": "truthful in expectation",
+    "dominant_strategy": "truthful in dominant strategies",
+    "individually_rational": "individually rational in expectation",
+    "ex_post_rational": "individually rational ex post",
+    "feasible": "feasible",
+    "monotone": "monotone",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    #: True if no violation was found, which is no proof. None if the check was not made.
+    holds: bool | None
+    #: What the class claims; None for no claim.
+    declared: bool | None
+    #: The counterexample in words, or the size of the search that found none.
+    finding: str
+    counterexample: Counterexample | None = None
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.name]
+
+    @property
+    def broken(self) -> bool:
+        """Whether the class declares the property and does not have it."""
+        return bool(self.declared) and self.holds is False
+
+    def __bool__(self) -> bool:
+        # Without this, `assert report.check("truthful")` could never fail.
+        return self.holds is True
+
+    def __str__(self) -> str:
+        status = "declared, but violated: " if self.broken else "violated: " * (self.holds is False)
+        return f"{self.name}: {status}{self.finding}"
+
+
+@dataclass(frozen=True)
+class MechanismAudit:
+    label: str
+    checks: Mapping[str, Check]
+    #: The destination's expected cost under truthful reports. NaN if the mechanism is infeasible.
+    truthful_cost: Estimate
+    #: The same under the optimal mechanism for this market.
+    optimal_cost: Estimate
+    needs_true_costs: bool
+    #: How many profiles of reports were cleared.
+    profiles: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        """Whether no declared property is violated."""
+        return not any(check.broken for check in self.checks.values())
+
+    @property
+    def counterexamples(self) -> tuple[Counterexample, ...]:
+        return tuple(each.counterexample for each in self.checks.values() if each.counterexample)
+
+    @property
+    def cost_ratio(self) -> float:
+        return self.truthful_cost / self.optimal_cost if self.optimal_cost > 0 else float("nan")
+
+    @property
+    def verdict(self) -> str:
+        if self.needs_true_costs:
+            return "A bound, which needs the true costs: it takes no reports, so no destination can run it."
+        if self.checks["truthful"].holds is False:
+            return "It can be gamed, so its cost under truthful reports is not what it would cost."
+        if self.checks["truthful"].holds is None:
+            return "Its truthfulness in expectation could not be checked in the time allowed."
+        if self.checks["dominant_strategy"].holds:
+            return "No misreport was found that gains, whatever the rivals report."
+        return "Truthful in expectation only: a source that knows its rivals' reports can gain by lying."
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "mechanism": self.label,
+            **{name: check.holds for name, check in self.checks.items()},
+            "passed": self.passed,
+            "declared": {name: check.declared for name, check in self.checks.items()},
+            "findings": {name: check.finding for name, check in self.checks.items()},
+            "counterexamples": [each.record() for each in self.counterexamples],
+            "truthful_cost": self.truthful_cost,
+            "truthful_cost_error": self.truthful_cost.error,
+            "optimal_cost": self.optimal_cost,
+            "cost_ratio": self.cost_ratio,
+            "needs_true_costs": self.needs_true_costs,
+            "profiles": self.profiles,
+            "verdict": self.verdict,
+            "notes": " ".join(self.notes),
+        }
+
+    def __str__(self) -> str:
+        return "\n  ".join([f"{self.label}: {self.verdict}", *map(str, self.checks.values()), *self.notes])
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The audits of one mechanism or of all in a scenario, by label."""
+
+    mechanisms: Mapping[str, MechanismAudit]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no declared property is violated."""
+        return all(each.passed for each in self.mechanisms.values())
+
+    def check(self, name: str, label: str | None = None) -> Check:
+        """One check's result. `label` picks the mechanism if there are several."""
+        _known(name)
+        if label is None and len(self.mechanisms) == 1:
+            (label,) = self.mechanisms
+        if label is None or label not in self.mechanisms:
+            raise InputError(f"give the label of one mechanism: {', '.join(map(repr, self.mechanisms))}")
+        return self.mechanisms[label].checks[name]
+
+    def assert_holds(self, *names: str) -> None:
+        """Raise an `AssertionError` unless every declared property holds, and each of these too."""
+        __tracebackhide__ = True
+        wanted = [
+            (audit, check)
+            for audit in self.mechanisms.values()
+            for check in audit.checks.values()
+            if check.name in map(_known, names)
+            or (check.declared and not (audit.needs_true_costs and check.holds is None))
+        ]
+        if not wanted:
+            raise AssertionError(
+                "there is nothing to assert: declare properties on the class, as in `truthful = True`, "
+                'or name them, as in assert_holds("truthful")'
+            )
+        if failures := [f"{audit.label}: {check}" for audit, check in wanted if not check.holds]:
+            raise AssertionError("\n".join(failures))
+
+    def records(self) -> list[dict[str, Any]]:
+        """One entry for each mechanism, as `aoiagents audit --json` prints them."""
+        return [each.record() for each in self.mechanisms.values()]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.mechanisms.values()))
+
+
+def _known(name: str) -> str:
+    if name not in TITLES:
+        raise InputError(f"there is no check {name!r}. {suggest(name, list(TITLES), 'checks')}")
+    return name

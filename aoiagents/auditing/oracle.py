@@ -1,0 +1,138 @@
+"""The audit's only access to a mechanism: `clear`, counted, timed, and watched for infeasible rates."""
+
+import time
+
+import numpy as np
+
+from aoiagents.auditing.trials import (
+    FLOOR,
+    MONOTONE,
+    OF_RATES,
+    TOLERANCE,
+    WITH_MISREPORT,
+    Trials,
+    gain_and_stake,
+)
+from aoiagents.guard import guarded
+from aoiagents.rule_faults import beyond_limits
+from mechanisms import Mechanism, Outcome
+from mechanisms.arrays import Array, Indices
+
+_MOST_REPORTS = 2**19
+_LONGEST_CALL = 2.0
+
+
+class OutOfTime(Exception):
+    """The present stage of the audit has used its time."""
+
+
+class Oracle:
+    def __init__(self, mechanism: Mechanism, rng: np.random.Generator) -> None:
+        self.mechanism, self.market, self.rng = guarded(mechanism, limits=False), mechanism.market, rng
+        self.randomized = bool(mechanism.randomized)
+        self.profiles, self.deadline, self.cut_short = 0, np.inf, False
+        #: The first profile seen with a rate beyond its limits.
+        self.infeasible: Trials | None = None
+        #: A usual rate and a usual sum of money in this market.
+        self.usual = np.zeros(2)
+        #: Shape (2, sources): how far a rate and a payment differ between draws for the same reports.
+        self.noise = np.zeros((2, self.market.size))
+        self._timed, self._seconds = 0, 0.0
+
+    def survey(self, profiles: Array) -> None:
+        """Learn the market's units, and the mechanism's noise, from some ordinary profiles."""
+        # The first call builds any tables, so it says nothing of the pace.
+        self.clear(profiles[:1])
+        self._timed, self._seconds = 0, 0.0
+        draws = []
+        for _ in range(16 if self.randomized else 1):
+            self.reseed(self.new_seed())
+            outcome = self.clear(profiles)
+            draws.append([outcome.rates, outcome.payments])
+        sizes = np.abs(draws).max(axis=0)
+        sizes[1] = np.maximum(sizes[1], sizes[0] * profiles)
+        self.usual = np.array(
+            [np.median(each[each > 0]) if each.any() else 0.0 for each in sizes.max(axis=2)]
+        )
+        self.noise = np.ptp(draws, axis=0).max(axis=1)
+
+    def new_seed(self) -> int:
+        return int(self.rng.integers(2**63))
+
+    def reseed(self, seed: int) -> None:
+        if self.randomized:
+            self.mechanism.rng = np.random.default_rng(seed)
+
+    def affordable(self, profiles: int, share: float = 1.0) -> int:
+        """`profiles`, or as many as fit in this share of the time left."""
+        fitting = share * (self.deadline - time.monotonic()) * self._timed / max(self._seconds, 1e-9)
+        self.cut_short |= fitting < profiles
+        return int(max(min(profiles, fitting), 0))
+
+    def clear(self, profiles: Array) -> Outcome:
+        """The outcome for profiles of shape (profiles, sources)."""
+        parts, start = [], 0
+        while start < len(profiles):
+            block = profiles[start : start + self._block_size()]
+            parts.append(self._clear_block(block))
+            start += len(block)
+        return Outcome(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+    def own(self, profiles: Array, sources: Indices, reports: Array, seed: int = 0) -> Array:
+        """Shape (2, rows, columns): the rate and payment of `sources[k]` for each of `reports[k]`.
+
+        A randomised mechanism starts from `seed` for each column, so that columns differ by less noise.
+        """
+        count = len(profiles)
+        values, flat = np.empty((2, reports.size)), reports.T.ravel()
+        together, run = max(1, _MOST_REPORTS // self.market.size), count if self.randomized else reports.size
+        for first in range(0, reports.size, run):
+            self.reseed(seed)
+            for start in range(first, first + run, together):
+                entries = np.arange(start, min(start + together, first + run))
+                block, own = profiles[entries % count], (entries - start, sources[entries % count])
+                block[own] = flat[entries]
+                outcome = self.clear(block)
+                values[:, entries] = outcome.rates[own], outcome.payments[own]
+        return values.reshape(2, -1, count).swapaxes(1, 2)
+
+    def outcomes(self, check: str, trials: Trials, seed: int = 0) -> Array:
+        """`own` at the truth, and at the misreport if the check has one."""
+        reports = [trials.costs, trials.misreports] if check in WITH_MISREPORT else [trials.costs]
+        return self.own(trials.profiles, trials.sources, np.column_stack(reports), seed)
+
+    def judge(self, check: str, trials: Trials, values: Array) -> tuple[Array, Array]:
+        """Each trial's gain, from its `outcomes`, and the part of it that rounding could explain."""
+        costs = trials.costs
+        caps = self.market.caps[trials.sources]
+        gains, stakes = gain_and_stake(check, costs, caps, values[..., 0], values[..., -1])
+        if check == MONOTONE:
+            gains = np.where(trials.misreports > costs, gains, 0.0)
+        return gains, self.allowance(check, stakes)
+
+    def gains(self, check: str, trials: Trials, seed: int = 0) -> tuple[Array, Array]:
+        return self.judge(check, trials, self.outcomes(check, trials, seed))
+
+    def allowance(self, check: str, stakes: Array) -> Array:
+        return TOLERANCE * stakes + FLOOR * self.usual[0 if check in OF_RATES else 1]
+
+    def _block_size(self) -> int:
+        """Blocks grow from one profile, and stay short enough for a slow mechanism to stop in time."""
+        quick = _LONGEST_CALL * self._timed / max(self._seconds, 1e-9)
+        return int(max(1, min(_MOST_REPORTS // self.market.size, 64 * self._timed, quick)))
+
+    def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
+        started = time.monotonic()
+        if started > self.deadline:
+            self.cut_short = True
+            raise OutOfTime
+        outcome = self.mechanism.clear(profiles)
+        self._seconds += time.monotonic() - started
+        self._timed += len(profiles)
+        self.profiles += len(profiles)
+        rates, caps = outcome.rates, self.market.caps
+        if self.infeasible is None and (rates.min() < 0 or (rates > caps).any()):
+            rows, sources = np.nonzero(beyond_limits(rates, caps))
+            if len(rows):
+                self.infeasible = Trials(profiles[rows[:1]], sources[:1], profiles[rows[:1], sources[:1]])
+        return rates, outcome.payments

@@ -1,0 +1,105 @@
+"""Where the audit looks: the rivals' profiles, and the reports that a source tries against them."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms import Market
+from mechanisms.alike import alike
+from mechanisms.arrays import Array, Indices
+from mechanisms.cost_grids import spread_costs
+
+#: So many even reports put one in every window of 1% of the support.
+FINE, COARSE = 128, 16
+_NEAR = 1e-9
+
+
+class Places:
+    def __init__(self, market: Market, rng: np.random.Generator) -> None:
+        self.market, self.rng = market, rng
+        self._groups = alike(market.priors)
+        self._bulk = {prior: spread_costs(prior, 257, even_share=0.0) for prior in set(market.priors)}
+        # A report of 0 may ask for an infinite rate, which is the market's doing and no fault of the rule.
+        self.lows = np.array([prior.low or 1e-4 * self._bulk[prior][1] for prior in market.priors])
+        self.highs, self.widths = market.highs, market.highs - market.lows
+
+    @cached_property
+    def source_order(self) -> Indices:
+        """All sources: first the ends and one of each kind, in case the search cannot try them all."""
+        kinds = self.rng.permutation([members[0] for members in alike(self.market.sources)])
+        order = [0, self.market.size - 1, *kinds, *self.rng.permutation(self.market.size)]
+        return np.array(list(dict.fromkeys(order)))
+
+    def inside(self, profiles: ArrayLike) -> Array:
+        return np.clip(profiles, self.lows, self.highs)
+
+    def draws(self, count: int, above: Array | float = 1.0) -> Array:
+        """Profiles from the priors, or from the top share `above` of each."""
+        tails = (1 - self.rng.random((count, self.market.size))) * above
+        for members in self._groups:
+            tails[:, members] = self.market.priors[members[0]].upper_quantile(tails[:, members])
+        return self.inside(tails)
+
+    def shares_above(self, cost: float) -> Array:
+        """For each source, the chance of a cost above this one."""
+        shares = np.empty(self.market.size)
+        for members in self._groups:
+            shares[members] = self.market.priors[members[0]].survival(cost)
+        return shares
+
+    def ordinary(self, count: int) -> Array:
+        """Profiles with no ties: in turn from the priors, and even over the supports."""
+        profiles = self.draws(count)
+        profiles[1::2] = self.inside(self.highs - self.widths * self.rng.random(profiles[1::2].shape))
+        return profiles
+
+    def rivals(self, count: int) -> Array:
+        """Profiles of many sorts: likely, even, dear, tied, nearly tied, round, and at the edges."""
+        rng, shape = self.rng, (count, self.market.size)
+        likely, even = self.draws(count), self.highs - self.widths * rng.random(shape)
+        either = np.where(rng.random((count, 1)) < 0.5, likely, even)
+        common = either[np.arange(count), rng.integers(shape[1], size=count), None]
+        few = rng.random(shape) < min(0.5, 2 / shape[1])
+        sorts = [
+            likely,
+            even,
+            even,
+            # Among many rivals a source wins only at the very bottom, unless they are all dear.
+            self.draws(count, above=rng.random((count, 1))),
+            self.highs - (self.highs - even) * rng.random((count, 1)),
+            np.where(few, either, self.highs),
+            np.where(few, common, np.maximum(either, common)),
+            np.broadcast_to(common, shape),
+            common + self.widths * rng.normal(size=shape) * 10 ** rng.uniform(-8, -2, (count, 1)),
+            np.where(few, self.lows, np.where(rng.random(shape) < 0.5, self.highs, even)),
+            rounded(either, 2),
+        ]
+        chosen = rng.integers(len(sorts), size=count)
+        return self.inside(np.array([sorts[sort][row] for row, sort in enumerate(chosen)]))
+
+    def reports(self, source: int, profile: Array, even: int) -> Array:
+        """Ascending reports of a source. Their number depends on `even` alone."""
+        rng, prior, extra = self.rng, self.market.priors[source], max(1, even // 32)
+        low, high, width = self.lows[source], self.highs[source], self.widths[source]
+        steps = (np.arange(even) + rng.random()) / even
+        rivals = np.sort(np.delete(profile, source)) if len(profile) > 1 else profile
+        tied = np.append(np.resize(rivals, extra), rng.choice(rivals))
+        breaks = prior.breaks
+        points = [
+            [low, high],
+            low + width * steps,
+            np.interp(steps[::4], np.linspace(0, 1, 257), self._bulk[prior]),
+            low + width * 10 ** rng.uniform(-6, -2, extra),
+            high - width * 10 ** rng.uniform(-6, -2, extra),
+            (tied[:, None] + width * np.array([-_NEAR, 0, _NEAR])).ravel(),
+            breaks[rng.integers(len(breaks), size=extra)],
+            rounded(low + width * rng.random(extra), 2),
+        ]
+        return np.sort(np.clip(np.concatenate(points), low, high))
+
+
+def rounded(values: ArrayLike, digits: int) -> Array:
+    """To so many significant digits, as the floats that print so."""
+    array = np.asarray(values, dtype=float)
+    return np.array([float(f"{value:.{digits}g}") for value in array.ravel().tolist()]).reshape(array.shape)
