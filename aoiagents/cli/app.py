@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aoiagents.cli import clear, evaluate, listing, new, run, solve, sweep
+from aoiagents.cli import audit, clear, dashboard, evaluate, listing, new, reproduce, run, solve, sweep
 from aoiagents.cli.output import print_text, say
 
 BAD_INPUT = 2
@@ -78,10 +78,13 @@ def _explain(error: Exception) -> str:
 register("run", run.command)
 register("evaluate", evaluate.command)
 register("clear", clear.command)
+register("audit", audit.command)
 register("solve", solve.command)
 register("sweep", sweep.command)
+register("reproduce", reproduce.command)
 register("list", listing.command)
 register("new", new.command)
+register("dashboard", dashboard.command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

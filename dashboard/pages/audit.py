@@ -1,0 +1,107 @@
+"""The audit on the Mechanism page, and the way from a counterexample to the payoff curve."""
+
+import hashlib
+import json
+import math
+from typing import Any
+
+from dash import ALL, Dash, Input, Output, State, ctx, html
+from dash.exceptions import PreventUpdate
+
+from aoiagents.number_text import format_number
+from dashboard import tasks
+from dashboard.catalogue import Document
+from dashboard.form.values import show_value
+from dashboard.jobs import Job
+from dashboard.live import News, follow, status_bar
+from dashboard.widgets import badge, button
+from dashboard.workspace import Workspace
+from mechanisms import InputError
+
+_INVITATION = (
+    "The audit searches all sources, costs and rivals' reports for a lie that pays, a truthful source that "
+    "loses, and a rate beyond its cap. What it finds can be shown on the payoff curve."
+)
+
+
+def layout() -> Any:
+    top = html.Div(
+        [html.H2("Can it be gamed?"), button("Run the audit", "audit-start", "primary")], className="spread"
+    )
+    return html.Section([top, status_bar("audit"), html.Div(id="audit-findings")], className="card audit")
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    def news(document: Document | None, _: int | None) -> News:
+        job, problem = None if document is None else workspace.jobs.get(_key(document)), ""
+        if document is not None and "audit-start.n_clicks" in ctx.triggered_prop_ids:
+            try:
+                workspace.kinds.build(document)
+                job = Job(_key(document), patience=0)
+                job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.kinds.plugins)
+            except InputError as error:
+                job, problem = None, str(error)
+        state = None if job is None else job.state
+        active, found = state in ("waiting", "running"), job.value if job and state == "done" else None
+
+        def draw(_: Any) -> dict[str, Any]:
+            return {
+                "findings.children": html.P(_INVITATION, className="hint")
+                if found is None
+                else _findings(found),
+                "start.disabled": document is None,
+            }
+
+        return News(job, active, [document and _key(document), state], draw, job.error if job else problem)
+
+    outputs = ["findings.children", "start.disabled"]
+    follow(app, workspace, "audit", ["tables.data", "start.n_clicks"], outputs, news)
+
+    @app.callback(
+        Output("mechanism-counterexample", "data"),
+        Input({"counterexample": ALL}, "n_clicks"),
+        State("audit-tables", "data"),
+        prevent_initial_call=True,
+    )
+    def show(clicks: list[int | None], document: Document | None) -> dict[str, Any]:
+        job = None if document is None else workspace.jobs.get(_key(document))
+        if not any(clicks) or job is None or job.value is None:
+            raise PreventUpdate
+        found = job.value.checks[ctx.triggered_id["counterexample"]].counterexample
+        # These two are properties of the mean over the rivals, and so is the curve that shows them.
+        averaged = found.check in ("truthful", "individually_rational") and found.rival_reports
+        rivals = show_value(list(found.rival_reports), "list")
+        where = [document, found.source, found.true_cost, rivals, "priors" if averaged else "reports"]
+        report = found.reports[found.source]
+        return {"where": where, "report": report, "misreport": found.misreport, "clicks": clicks}
+
+
+def _key(document: Document) -> str:
+    return "audit " + hashlib.sha256(json.dumps(document, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _findings(audit: Any) -> list[Any]:
+    cost = None
+    if math.isfinite(audit.cost_ratio):
+        cost = (
+            f"Under truthful reports it costs {format_number(audit.truthful_cost, 4)}, which is "
+            f"{audit.cost_ratio:.1%} of what the optimal mechanism costs."
+        )
+    notes = " ".join(filter(None, [cost, *audit.notes]))
+    checks = html.Ul([_check(check) for check in audit.checks.values()])
+    return [html.P(html.Strong(audit.verdict)), html.P(notes, className="hint"), checks]
+
+
+def _check(check: Any) -> Any:
+    if check.holds is None:
+        state = badge("not checked")
+    elif check.holds:
+        state = badge("no violation found", "good")
+    else:
+        state = badge("declared, but violated" if check.broken else "violated", "bad")
+    show = None
+    if check.counterexample is not None:
+        label = {"aria-label": f"Show on the curve: {check.title}"}
+        show = button("Show on the curve", {"counterexample": check.name}, "small quiet", **label)
+    top = html.Div([html.Span(check.title.capitalize()), state, show], className="buttons")
+    return html.Li([top, html.Small(check.finding, className="hint")])

@@ -1,0 +1,124 @@
+"""The Runs page: all that is stored or at work, to open or to compare."""
+
+from datetime import datetime
+from typing import Any
+
+from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
+
+from dashboard.library import Entry, describe_size
+from dashboard.pages.compare import MOST_COMPARED
+from dashboard.pages.experiment import state_badge
+from dashboard.widgets import badge, button, heading, table
+from dashboard.workspace import RunView, Workspace
+
+_PAGE_SIZE = 100
+
+
+def layout(workspace: Workspace) -> Any:
+    lead = [
+        "Runs and sweeps under ",
+        html.Code(str(workspace.library.root)),
+        ", whether they were made here or on the command line with ",
+        html.Code("--out"),
+        ".",
+    ]
+    tools = [
+        button("Compare", "runs-compare", "primary", disabled=True),
+        button("Refresh", "runs-refresh"),
+        html.Span(f"Tick two to {MOST_COMPARED} runs to see them side by side.", className="hint"),
+    ]
+    return html.Div(
+        [
+            heading("Runs", lead),
+            html.Section(
+                [
+                    html.H2("Runs"),
+                    html.Div(tools, className="buttons"),
+                    html.Div(id="runs-list"),
+                    button("Show older runs", "runs-more", "small", hidden=True),
+                ],
+                className="card",
+            ),
+            html.Section([html.H2("Sweeps"), html.Div(id="runs-sweeps")], className="card"),
+        ],
+        className="plain",
+    )
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output("runs-list", "children"),
+        Output("runs-sweeps", "children"),
+        Output("runs-more", "hidden"),
+        Input("runs-refresh", "n_clicks"),
+        Input("runs-more", "n_clicks"),
+    )
+    def show(_: int | None, more: int | None) -> tuple[Any, Any, bool]:
+        unstored = {view.key: view for view in workspace.unstored_runs()}
+        entries = [entry for entry in workspace.library.entries() if entry.key not in unstored]
+        runs = [
+            *map(_unstored_row, unstored.values()),
+            *(_row(each) for each in entries if each.sort == "run"),
+        ]
+        sweeps = [_row(entry)[1:] for entry in entries if entry.sort == "sweep"]
+        headers = [html.Span("Compare", className="unseen"), "Name", "State", "Mechanisms", "Size", "Stored"]
+        count = _PAGE_SIZE * (1 + (more or 0))
+        none = [
+            "None yet. Make one with ",
+            html.Code("aoiagents sweep SCENARIO --out DIR"),
+            " in this folder.",
+        ]
+        return (
+            table(headers, runs[:count], "Runs"),
+            table(headers[1:], sweeps, "Sweeps") if sweeps else html.P(none, className="hint"),
+            len(runs) <= count,
+        )
+
+    @app.callback(
+        Output("runs-compare", "disabled"),
+        Output("url", "pathname", allow_duplicate=True),
+        Input({"compare": ALL}, "value"),
+        Input("runs-compare", "n_clicks"),
+        prevent_initial_call=True,
+    )
+    def compare(ticks: list[list[str] | None], _: int | None) -> tuple[bool, Any]:
+        keys = [key for ticked in ticks for key in ticked or ()]
+        if ctx.triggered_id != "runs-compare":
+            return not 2 <= len(keys) <= MOST_COMPARED, no_update
+        return False, "/".join(["/compare", *keys])
+
+
+def _row(entry: Entry) -> list[Any]:
+    if entry.damage:
+        return ["", _name(entry.name, entry.place), badge("damaged", "bad"), entry.damage, "", ""]
+    tick = dcc.Checklist(
+        [{"label": html.Span(f"Compare {entry.place}", className="unseen"), "value": entry.key}],
+        [],
+        id={"compare": entry.key},
+    )
+    unfinished = "stopped early" if entry.sort == "run" else "unfinished"
+    return [
+        tick,
+        _name(dcc.Link(entry.name, href=f"/{entry.sort}s/{entry.key}"), entry.place),
+        badge("finished", "good") if entry.complete else badge(unfinished),
+        ", ".join(entry.mechanisms),
+        entry.size,
+        _local_time(entry.created),
+    ]
+
+
+def _unstored_row(view: RunView) -> list[Any]:
+    labels = ", ".join(each.get("label") or each["kind"] for each in view.scenario["mechanisms"])
+    link = dcc.Link(view.name, href=f"/runs/{view.key}")
+    return ["", _name(link, "not stored"), state_badge(view), labels, describe_size(view.scenario), ""]
+
+
+def _name(name: Any, place: str) -> Any:
+    return html.Div([html.Strong(name), html.Small(place, className="hint")], className="entry")
+
+
+def _local_time(created: str) -> str:
+    try:
+        return f"{datetime.fromisoformat(created).astimezone():%Y-%m-%d %H:%M}"
+    except (ValueError, OverflowError, OSError):
+        return created

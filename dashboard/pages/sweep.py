@@ -1,0 +1,128 @@
+"""A stored sweep, plotted by any of its parameters."""
+
+from typing import Any
+
+import pandas as pd
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
+
+from aoiagents.figures.theme import empty_figure
+from aoiagents.number_text import format_number
+from aoiagents.sweeps.grid import value_text
+from dashboard.widgets import choice, download_link, figure_card, heading, labelled, notice, table
+from dashboard.workspace import Workspace
+from mechanisms import InputError
+
+_EVERY = -1
+_MOST_ROWS = 200
+
+
+def layout(workspace: Workspace, key: str) -> Any:
+    sweep = workspace.library.sweep(key)
+    parameters, measures = sweep.parameters, sweep.measures
+    labels = sweep.summary["mechanism"].unique().tolist()
+    controls = [
+        labelled("Plot by", choice("sweep-by", parameters, next(iter(parameters), None))),
+        labelled("Measure", choice("sweep-measure", measures.items(), next(iter(measures), None))),
+        labelled("Baseline", choice("sweep-baseline", labels, next(iter(labels), None))),
+        *(
+            labelled(
+                name,
+                choice(
+                    {"sweep-where": str(place)},
+                    [(_EVERY, "every value"), *enumerate(map(value_text, values))],
+                    _EVERY,
+                ),
+            )
+            for place, (name, values) in enumerate(parameters.items())
+        ),
+    ]
+    links = [download_link(f"{name}.csv", f"/download/sweeps/{key}/{name}.csv") for name in sweep.TABLES]
+    unfinished = "This sweep is unfinished, or some of its runs failed. The same command resumes it."
+    return html.Div(
+        [
+            heading(
+                str(sweep.scenario.get("name") or "Sweep"),
+                sweep.scenario.get("description") or f"A sweep, stored in {workspace.library.place(key)}.",
+            ),
+            None if sweep.complete else notice(unfinished),
+            html.Div(controls, className="card controls"),
+            html.Div(
+                [
+                    figure_card("sweep-figure", "sweep", "Means over the replications, with 95% intervals."),
+                    figure_card(
+                        "sweep-difference",
+                        "sweep-differences",
+                        "Each mechanism's cost less the baseline's, on the same draws.",
+                    ),
+                ],
+                className="grid tall",
+            ),
+            html.Section(
+                [html.H2("Table"), html.Div(links, className="buttons"), html.Div(id="sweep-table")],
+                className="card",
+            ),
+            dcc.Store(id="sweep-key", data=key),
+        ],
+        className="plain",
+    )
+
+
+def register(app: Dash, workspace: Workspace) -> None:
+    @app.callback(
+        Output("sweep-figure", "figure"),
+        Output("sweep-difference", "figure"),
+        Output("sweep-table", "children"),
+        Output({"sweep-where": ALL}, "disabled"),
+        Input("sweep-by", "value"),
+        Input("sweep-measure", "value"),
+        Input("sweep-baseline", "value"),
+        Input({"sweep-where": ALL}, "value"),
+        State("sweep-key", "data"),
+    )
+    def draw(by: str, measure: str, baseline: str, places: list[int], key: str) -> tuple[Any, ...]:
+        try:
+            sweep = workspace.library.sweep(key)
+            chosen = zip(sweep.parameters.items(), places, strict=True)
+            where = {
+                name: values[place] for (name, values), place in chosen if name != by and place != _EVERY
+            }
+            return (
+                sweep.figure(by, measure, where=where),
+                sweep.difference_figure(by, baseline=baseline, where=where),
+                _table(sweep, measure),
+                [name == by for name in sweep.parameters],
+            )
+        except InputError as error:
+            return (
+                empty_figure(""),
+                empty_figure(""),
+                notice(str(error), "bad"),
+                [False] * len(ctx.outputs_list[3]),
+            )
+
+
+def _table(sweep: Any, measure: str | None) -> Any:
+    if measure is None:
+        return None
+    ends = {f"{measure}_low": "95% from", f"{measure}_high": "to"}
+    known = {
+        name: title
+        for name, title in ends.items()
+        if name in sweep.summary and sweep.summary[name].notna().any()
+    }
+    titles = {
+        **{name: name for name in sweep.parameters},
+        "mechanism": "Mechanism",
+        measure: sweep.measures[measure],
+        **known,
+    }
+    rows = [
+        list(map(_cell, row)) for row in sweep.summary[list(titles)].head(_MOST_ROWS).itertuples(index=False)
+    ]
+    shown = table(list(titles.values()), rows, "Means", numbers=range(len(sweep.parameters) + 1, len(titles)))
+    more = f"These are the first {_MOST_ROWS} of {len(sweep.summary):,} rows; summary.csv has them all."
+    return [shown, html.P(more, className="hint") if len(sweep.summary) > _MOST_ROWS else None]
+
+
+def _cell(value: Any) -> str:
+    return format_number(value) if pd.api.types.is_float(value) else str(value)
