@@ -78,7 +78,9 @@ def _still_falling(regrets: pd.Series) -> bool:
     """By the trend of several checkpoints, since any two may be out of order by chance."""
     usable = regrets[(regrets.index > 0) & (regrets > 0) & np.isfinite(regrets)]
     late = usable.tail(max(2, int((usable.index >= regrets.index[-1] / 5).sum())))
-    return len(late) > 1 and np.polyfit(np.log(late.index), np.log(late), 1)[0] < -_FALLING
+    halfway = regrets.index[regrets.index <= regrets.index[-1] / 2][-1]
+    level = regrets[regrets.index >= halfway].max() <= 1.02 * regrets.iloc[-1]
+    return len(late) > 1 and not level and np.polyfit(np.log(late.index), np.log(late), 1)[0] < -_FALLING
 
 
 def _not_converged(row: Any, result: "Result") -> str:

@@ -44,9 +44,9 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the 
 
 def open_scenario(name: str, **overrides: Any) -> "Scenario":
     """Load a scenario, and tell the user what was noticed in its files."""
-    from aoiagents.scenario import load_scenario
+    from aoiagents.scenario import read_scenario
 
-    scenario = load_scenario(name, **overrides)
+    scenario = read_scenario(name, **overrides)
     for note in scenario.provenance.notes:
         say(f"note: {note}")
     return scenario

@@ -1,13 +1,13 @@
 """`aoiagents run`."""
 
 import math
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aoiagents.cli.options import JsonOption, OverwriteOption, RoundsOption, SeedOption, open_scenario
+from aoiagents.cli.out_folder import check_writable
 from aoiagents.cli.output import (
     estimate,
     number,
@@ -73,14 +73,9 @@ def command(
 def _check_folder(folder: Path, overwrite: bool) -> None:
     """Find out before the run, and not after it, that it could not be stored."""
     from aoiagents.storage import check_free
-    from mechanisms import InputError
 
     check_free(folder, overwrite=overwrite)
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+    check_writable(folder)
 
 
 def _print_result(result: "Result", scenario: "Scenario") -> None:

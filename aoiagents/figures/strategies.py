@@ -43,7 +43,8 @@ def strategy_figure(
     """One source's mean report against its true cost, under one mechanism or all.
 
     Each mechanism is shown at its last checkpoint up to `round` (default: the end), with the range
-    over replications as a band. A curve is faint at costs that sell nothing. `slider` adds a control that steps through the checkpoints.
+    over replications as a band. A curve is faint at costs that sell nothing.
+    `slider` adds a control that steps through the checkpoints.
     """
     title = f"Report against true cost, source {source}"
     check_mechanism(result, mechanism)

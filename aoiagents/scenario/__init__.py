@@ -2,7 +2,7 @@
 
 from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.scenario.examples import DEFAULT_EXAMPLE, example_descriptions, example_paths
-from aoiagents.scenario.loading import load_scenario, scenario_from_bytes, scenario_from_dict
+from aoiagents.scenario.loading import load_scenario, read_scenario, scenario_from_bytes, scenario_from_dict
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.toml_text import parse_toml, to_toml
 
@@ -15,6 +15,7 @@ __all__ = [
     "example_paths",
     "load_scenario",
     "parse_toml",
+    "read_scenario",
     "scenario_from_bytes",
     "scenario_from_dict",
     "to_toml",

@@ -1,6 +1,7 @@
 """Ways in: a file, a shipped example, uploaded bytes or a dictionary."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,17 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any], **override
 
     `overrides` replace top-level keys, as in `load_scenario("market.toml", rounds=500, seed=2)`; None
     leaves a key as it is. The files that it names are looked for beside the scenario file, or in the
-    working directory for a dictionary. Loading runs the plug-ins that it names.
+    working directory for a dictionary. Loading runs the plug-ins that it names. What was noticed in
+    its files, such as skipped cells, is given as warnings.
     """
+    scenario = read_scenario(source, **overrides)
+    for note in scenario.provenance.notes:
+        warnings.warn(note, stacklevel=2)
+    return scenario
+
+
+def read_scenario(source: str | os.PathLike[str] | Mapping[str, Any], **overrides: Any) -> Scenario:
+    """`load_scenario` for a caller that shows `provenance.notes` itself."""
     changes = {key: value for key, value in overrides.items() if value is not None}
     if isinstance(source, Mapping):
         return scenario_from_dict({**source, **changes}, folder=Path.cwd())

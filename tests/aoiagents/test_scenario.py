@@ -5,11 +5,12 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
-from aoiagents.learners import BUILT_IN as LEARNERS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from aoiagents import fit_costs
+from aoiagents.learners import BUILT_IN as LEARNERS
 from aoiagents.scenario import (
     DEFAULT_EXAMPLE,
     Scenario,
@@ -18,6 +19,7 @@ from aoiagents.scenario import (
     example_paths,
     load_scenario,
     parse_toml,
+    read_scenario,
     scenario_from_bytes,
     scenario_from_dict,
     to_toml,
@@ -36,7 +38,7 @@ from mechanisms import (
 )
 from tests.aoiagents.scenario_files import MARKET, RULES, UNIFORM, document, write
 
-COSTS = "cost\n" + "\n".join(f"{cost:.3f}" for cost in np.random.default_rng(0).uniform(4, 20, 200))
+COSTS = "cost\n" + "\n".join(f"{cost:.2f}" for cost in np.random.default_rng(0).uniform(4, 20, 200))
 DATA = {"kind": "data", "file": "costs.csv", "column": "cost"}
 TWO = Market([Source(Uniform(5, 30))] * 2, PowerAgeCost(1))
 
@@ -79,14 +81,14 @@ def test_every_way_of_saving_reads_as_the_clean_file(tmp_path, encoding, line_en
     text = MARKET + 'label = "naïve €"\n'
     clean = load_scenario(write(tmp_path, text)).resolved
     (tmp_path / "market.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
-    saved = load_scenario(tmp_path / "market.toml")
+    saved = read_scenario(tmp_path / "market.toml")
     assert saved.resolved == clean
     assert bool(saved.provenance.notes) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("name", example_paths())
 def test_each_example_loads_and_is_described(name):
-    scenario = load_scenario(name)
+    scenario = read_scenario(name)
     assert example_descriptions()[name]
     again = scenario_from_dict(
         parse_toml(to_toml(scenario.resolved).encode(), name), plugins=scenario.plugins
@@ -157,6 +159,15 @@ def test_resolved_loads_again_without_its_files(tmp_path):
     assert again.mechanisms[0].expected_cost() == scenario.mechanisms[0].expected_cost()
     shipped = scenario_from_dict(scenario.document, files=scenario.provenance.files)
     assert shipped.resolved == scenario.resolved
+
+
+def test_python_is_warned_of_skipped_cells_and_gets_the_same_prior_either_way(tmp_path):
+    path = write(tmp_path, COSTS.replace("\n", "\n\n", 2), "costs.csv")
+    with pytest.warns(UserWarning, match=r"costs\.csv: Skipped 1 empty cell \(row 4\)"):
+        scenario = load_scenario(write(tmp_path, to_toml(document(sources=[{"prior": DATA}]))))
+    with pytest.warns(UserWarning, match="Skipped 1 empty cell"):
+        assert fit_costs(path).prior == scenario.market.priors[0]
+    assert sum(scenario.resolved["sources"][0]["prior"]["observed"]["counts"]) == 200
 
 
 def test_a_restricted_scenario_uses_only_what_it_is_handed(tmp_path, monkeypatch):

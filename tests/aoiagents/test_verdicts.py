@@ -46,6 +46,7 @@ def test_reports_that_differ_from_the_truth_at_no_cost_are_not_called_truthful()
     ("regrets", "reports", "expected"),
     [
         ([0.9, 0.7, 0.5, 0.4, 0.3], [7, 8, 9, 10, 11], "Not learned yet .* still falling"),
+        ([0.9, 0.6, 0.29, 0.35, 0.3], [7, 15, 20, 20, 20.1], "Not learned yet .* still falling"),
         ([0.9, 0.5, 0.3, 0.3, 0.3], [7, 15, 20, 20, 20.1], "Settled on reports that are no equilibrium"),
         ([0.9, 0.5, 0.3, 0.3, 0.3], [7, 15, 20, 9, 14], "Not learned yet .* still moving"),
         ([0.3], [7], "too early to tell"),
