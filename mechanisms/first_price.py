@@ -6,6 +6,7 @@ import numpy as np
 
 from mechanisms.arrays import Array, Indices
 from mechanisms.errors import positive_number
+from mechanisms.grid_rates import GridRates, WinnerRates
 from mechanisms.lottery import Lottery, standings
 from mechanisms.lowest_report import LowestReportMechanism
 from mechanisms.market import Market
@@ -35,3 +36,7 @@ class FirstPrice(LowestReportMechanism):
     def _expected_age_cost(self, lotteries: Sequence[Lottery]) -> float | None:
         rates = np.minimum(self.rate, self.market.caps)
         return float(self.market.valuation.at_rate(rates[0])) if rates.min() == rates.max() else None
+
+    def _grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+        rates = np.minimum(self.rate, self.market.caps[[members[0] for members in groups]])
+        return WinnerRates(np.tile(rates, (len(reports), 1)), groups)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mechanisms.arrays import Array, Indices
 from mechanisms.errors import InputError
+from mechanisms.grid_rates import GridRates
 from mechanisms.lottery import Lottery
 from mechanisms.market import Market
 from mechanisms.options import check_options, options_of, set_options
@@ -25,7 +26,7 @@ PROPERTIES = (
 )
 TRAITS = ("needs_true_costs", "randomized", "one_profile_at_a_time")
 #: The methods that may be overridden with a faster or exact equivalent of what follows from `clear`.
-FAST_PATHS = ("expected_cost", "_deviations", "_interim", "_expected_age_cost")
+FAST_PATHS = ("expected_cost", "_deviations", "_interim", "_expected_age_cost", "_grid_rates")
 
 #: Maps reports (profiles, sources) to what the chosen sources would get: (chosen, profiles, candidates).
 Deviations = Callable[[Array], Outcome]
@@ -149,6 +150,13 @@ class Mechanism:
 
     def _expected_age_cost(self, lotteries: Sequence[Lottery]) -> float | None:
         """The exact expected age cost when reports follow the lotteries, or None."""
+        return None
+
+    def _grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+        """Exact rates and their slopes, for groups of alike sources on one grid of ascending reports.
+
+        Only a mechanism that pays each source its report per update may offer them.
+        """
         return None
 
 

@@ -23,6 +23,12 @@ def products_of_others(factors: Array) -> Array:
     return result
 
 
+def tie_rule(size: int) -> tuple[Array, Array]:
+    """Nodes and weights for the integral in `win_shares`, in a market of this size."""
+    # Half the degree is exact. For many sources, three times its root is right to rounding.
+    return gauss_rule(min((size + 1) // 2, 3 * math.isqrt(size) + 3))
+
+
 def win_shares(standing: Array, sources: Indices) -> Array:
     """Shape (sources, levels): the expected share of a prize for the lowest, which ties split evenly.
 
@@ -32,8 +38,7 @@ def win_shares(standing: Array, sources: Indices) -> Array:
     shares = products_of_others(above)[sources]
     at = np.flatnonzero(tied.any(axis=0) & products_of_others(above + tied)[sources].any(axis=0))
     tied, above, size = tied[:, at], above[:, at], len(above)
-    # Half the degree is exact. For many sources, three times its root is right to rounding.
-    rule = gauss_rule(min((size + 1) // 2, 3 * math.isqrt(size) + 3))
+    rule = tie_rule(size)
     shares[:, at] = sum(
         weight * products_of_others(above + t * tied)[sources] for t, weight in zip(*rule, strict=True)
     )

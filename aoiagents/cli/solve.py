@@ -12,10 +12,17 @@ from aoiagents.cli.progress import progress_bar
 def command(
     scenario: ScenarioArgument,
     grid: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of costs and of reports for each source.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The number of reports to choose from. Default: 512 with exact rates, 128 through clear.",
+        ),
     ] = None,
     tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="The relative regret on the grid that must be reached.")
+        float | None,
+        typer.Option(
+            metavar="X", help="The grid regret to reach. Default: 1e-4 if exact, 2e-3 if estimated."
+        ),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -27,8 +34,7 @@ def command(
     with progress_bar() as advance:
         from aoiagents.solver import solve
 
-        advance("solving", 0, len(loaded.mechanisms))
-        solution = solve(loaded, grid=grid, tolerance=tolerance)
+        solution = solve(loaded, grid=grid, tolerance=tolerance, progress=advance)
     rows = solution.summary.to_dict("records")
     if as_json:
         print_json(solution.records(), loaded)
@@ -40,6 +46,7 @@ def command(
                 "destination cost",
                 "truthful cost",
                 "relative regret",
+                "worst regret",
                 "grid regret",
                 "converged",
                 "seconds",
@@ -50,9 +57,10 @@ def command(
                     estimate(row["destination_cost"], row["destination_cost_error"]),
                     row["truthful_cost"],
                     percent(row["relative_regret"]),
+                    number(row["worst_regret"], 2),
                     estimate(row["grid_regret"], row["grid_regret_error"], 2),
                     bool(row["converged"]),
-                    f"{row['seconds']:.2f}",
+                    f"{row['seconds']:.3f}",
                 )
                 for row in rows
             ],
@@ -60,9 +68,6 @@ def command(
         print_notes((row["mechanism"], row["notes"]) for row in rows)
     missed = [row for row in rows if not row["converged"]]
     for row in missed:
-        say(
-            f"{row['mechanism']}: the solver missed its tolerance of {number(row['tolerance'])}. "
-            f"The figures are for its best strategies, with a grid regret of {number(row['grid_regret'], 2)}."
-        )
+        say(f"{row['mechanism']}: the solver missed its tolerance of {number(row['tolerance'])}.")
     if missed:
         raise typer.Exit(1)

@@ -1,0 +1,6 @@
+"""Bayesian equilibria, computed and not learned."""
+
+from aoiagents.solver.search import Equilibrium, equilibrium
+from aoiagents.solver.solution import Solution, solve
+
+__all__ = ["Equilibrium", "Solution", "equilibrium", "solve"]

@@ -1,0 +1,41 @@
+"""What a search has found, and when it has to give up."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from aoiagents.solver.lattice import Lattice
+from aoiagents.strategy import Strategy
+from mechanisms import Estimate
+
+#: Work is bounded by counting it, so that one seed gives one result. This catches a very slow `clear`.
+MOST_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One strategy for each group of the lattice. The regret is NaN if it was never measured."""
+
+    lattice: Lattice
+    strategies: Sequence[Strategy]
+    grid_regret: Estimate
+
+    def by_source(self) -> tuple[Strategy, ...]:
+        return tuple(self.strategies[group] for group in self.lattice.group_of)
+
+
+class Effort:
+    """Counts a search's iterations, and tells it when to stop."""
+
+    def __init__(self, stop: Callable[[], bool] | None = None) -> None:
+        self._stop, self._deadline = stop, time.monotonic() + MOST_SECONDS
+        self.iterations = 0
+        #: A sentence on why the search was cut short, once it has been.
+        self.interruption = ""
+
+    def is_over(self) -> bool:
+        if not self.interruption and self._stop is not None and self._stop():
+            self.interruption = "The solver was stopped early."
+        if not self.interruption and time.monotonic() > self._deadline:
+            self.interruption = f"The solver stopped at its limit of {MOST_SECONDS} seconds."
+        return bool(self.interruption)

@@ -1,0 +1,89 @@
+"""Frank-Wolfe: each step mixes a best reply into the strategies, with the weight 2 / (steps + 2).
+
+It asks nothing of a mechanism but the expected rate and payment of each report.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.thresholds import relative_regret
+from aoiagents.strategy import Strategy, cost_nodes
+from mechanisms.arrays import Array
+
+#: Settles exact ties between payoffs of 0, and is lost in the rounding of any other.
+_NUDGE = 1e-280
+
+
+class FrankWolfe:
+    def __init__(self, lattice: Lattice, nodes: int, start: Mapping[int, float] | None = None) -> None:
+        """`nodes` costs stand for each prior. A group starts at the report that `start` gives, or the truth."""
+        self.lattice, self.steps = lattice, 0
+        self._groups = [
+            _Replies(lattice, group, nodes, (start or {}).get(group)) for group in range(len(lattice.groups))
+        ]
+
+    @property
+    def chances(self) -> Array:
+        """Shape (reports, groups): the chance of each report."""
+        chances = np.zeros(self.lattice.allowed.shape)
+        for column, group in enumerate(self._groups):
+            chances[group.span, column] = group.chances
+        return chances
+
+    def regret(self, rates: Array, payments: Array) -> float:
+        """Find the best replies to these (reports, groups), and return the largest relative regret."""
+        return max(
+            group.reply(rates[group.span, column], payments[group.span, column])
+            for column, group in enumerate(self._groups)
+        )
+
+    def step(self) -> None:
+        """Move toward the replies that `regret` found last."""
+        for group in self._groups:
+            group.step(self.steps)
+        self.steps += 1
+
+    def strategies(self) -> list[Strategy]:
+        return [group.strategy(self.steps) for group in self._groups]
+
+
+class _Replies:
+    """One group's best replies so far. Payoffs are linear in the cost, so two sums by report suffice."""
+
+    def __init__(self, lattice: Lattice, group: int, nodes: int, start: float | None) -> None:
+        market, allowed = lattice.market, np.flatnonzero(lattice.allowed[:, group])
+        self.span = slice(allowed[0], allowed[-1] + 1)
+        self._reports = reports = lattice.reports[self.span]
+        self._costs, self._weights = cost_nodes(market.priors[lattice.firsts[group]], market.size, nodes)
+        self._rows = np.arange(len(self._costs))
+        wanted = self._costs if start is None else np.full(len(self._costs), start)
+        self._start = self._best = np.minimum(reports.searchsorted(wanted), len(reports) - 1)
+        self._tally = np.zeros((len(self._costs), len(reports)))
+        self.chances, self._cost_sums = self._sums()
+
+    def reply(self, rates: Array, payments: Array) -> float:
+        payoffs = payments - self._costs[:, None] * rates
+        # A cost that can gain nothing stays where it started.
+        payoffs[self._rows, self._start] += _NUDGE
+        self._best = payoffs.argmax(axis=1)
+        best = self._weights @ (payments[self._best] - self._costs * rates[self._best])
+        payoff = self.chances @ payments - self._cost_sums @ rates
+        return relative_regret(float(best - payoff), float(payoff))
+
+    def step(self, steps: int) -> None:
+        self._tally[self._rows, self._best] += steps + 1
+        (chances, cost_sums), share = self._sums(), 2 / (steps + 2)
+        self.chances = (1 - share) * self.chances + share * chances
+        self._cost_sums = (1 - share) * self._cost_sums + share * cost_sums
+
+    def strategy(self, steps: int) -> Strategy:
+        policy = self._tally / (steps * (steps + 1) / 2) if steps else np.eye(len(self._reports))[self._start]
+        return Strategy(self._costs, self._weights, self._reports, policy)
+
+    def _sums(self) -> tuple[Array, Array]:
+        size = len(self._reports)
+        return np.bincount(self._best, self._weights, size), np.bincount(
+            self._best, self._weights * self._costs, size
+        )

@@ -1,0 +1,174 @@
+"""One mechanism's Bayesian equilibrium: the truth if that is one, and otherwise the result of a search."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoiagents.assessment import Assessment, assess
+from aoiagents.guard import guarded
+from aoiagents.number_text import format_number
+from aoiagents.solver.effort import Effort
+from aoiagents.solver.exact_search import exact_game, search_exactly
+from aoiagents.solver.sampled_game import treated_alike
+from aoiagents.solver.sampled_search import SampledSearch
+from aoiagents.solver.starts import MOST_GROUPS, other_equilibrium
+from aoiagents.strategy import Strategy
+from mechanisms import Estimate, InputError, Market, Mechanism
+from mechanisms.errors import positive_number, whole_number
+
+#: The default tolerances, where expectations are exact and where they come from draws.
+EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-4, 2e-3
+MAX_GRID = 2048
+#: Grid squared times distinct sources, at which the strategies take about 1 GB.
+_MOST_CHOICES = 2**26
+
+
+@dataclass(frozen=True)
+class Search:
+    """What the search found, before it is judged in the continuous game."""
+
+    #: One for each source.
+    strategies: tuple[Strategy, ...]
+    #: The largest relative regret when only the grid's reports may be made.
+    grid_regret: Estimate
+    tolerance: float
+    #: Whether `grid_regret` is exact.
+    exact: bool
+    #: The assessment that showed the truth to be an equilibrium, if it is one.
+    truthful: Assessment | None = None
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    #: One for each source.
+    strategies: tuple[Strategy, ...]
+    assessment: Assessment
+    grid_regret: Estimate
+    tolerance: float
+    converged: bool
+    iterations: int
+    #: The time of the search, without that of assessing its result and of trying other starts.
+    seconds: float
+    #: Whether no regret was estimated from draws.
+    exact: bool
+    starts_differ: bool
+    notes: tuple[str, ...]
+
+
+def equilibrium(
+    mechanism: Mechanism,
+    *,
+    seed: int = 0,
+    grid: int | None = None,
+    tolerance: float | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Equilibrium:
+    """Search from the truth, and return the best that was found by the time that `stop()` is true."""
+    check_settings(mechanism.market, grid, tolerance)
+    mechanism, effort, began = guarded(mechanism), Effort(stop), time.perf_counter()
+    own_rng = mechanism.rng
+    # A generator of its own keeps the result apart from whatever else has used the mechanism.
+    mechanism.rng, rng = map(np.random.default_rng, np.random.SeedSequence([seed, 1]).spawn(2))
+    try:
+        found = search(mechanism, effort, seed=seed, grid=grid, tolerance=tolerance)
+        seconds, iterations, interruption = (
+            time.perf_counter() - began,
+            effort.iterations,
+            effort.interruption,
+        )
+        assessment = found.truthful or assess(
+            mechanism, found.strategies, seed=seed, draws=128 if interruption else 8192
+        )
+        other, remark = _try_starts(mechanism, rng, effort)
+    finally:
+        mechanism.rng = own_rng
+    converged = bool(found.grid_regret <= found.tolerance)
+    notes = (interruption, "" if converged else _miss(found), _coarseness(found, assessment), remark)
+    return Equilibrium(
+        strategies=found.strategies,
+        assessment=assessment,
+        grid_regret=found.grid_regret,
+        tolerance=found.tolerance,
+        converged=converged,
+        iterations=iterations,
+        seconds=seconds,
+        exact=found.exact,
+        starts_differ=other,
+        notes=tuple(note for note in notes if note),
+    )
+
+
+def check_settings(market: Market, grid: int | None, tolerance: float | None) -> None:
+    if tolerance is not None:
+        positive_number("tolerance", tolerance)
+    if grid is not None:
+        kinds = len(set(market.sources))
+        if whole_number("grid", grid, 2, MAX_GRID) ** 2 * kinds > _MOST_CHOICES:
+            raise InputError(
+                f"grid ({grid}) takes too much memory for {kinds:,} unlike sources; "
+                f"give at most {int((_MOST_CHOICES / kinds) ** 0.5)}"
+            )
+
+
+def search(
+    mechanism: Mechanism,
+    effort: Effort,
+    *,
+    seed: int = 0,
+    grid: int | None = None,
+    tolerance: float | None = None,
+) -> Search:
+    market = mechanism.market
+    if mechanism.truthful is not False or mechanism.needs_true_costs:
+        truth = tuple(Strategy.truthful(prior, market.size) for prior in market.priors)
+        assessment = assess(mechanism, truth, seed=seed)
+        regret, lotteries = assessment.relative_regret, [strategy.lottery for strategy in truth]
+        exact = (
+            assessment.exact or mechanism._interim(lotteries, np.zeros(1, int), market.highs[:1]) is not None
+        )
+        wanted = tolerance or (EXACT_TOLERANCE if exact else SAMPLED_TOLERANCE)
+        # The regret over the whole support bounds that on any grid.
+        if regret <= wanted:
+            return Search(truth, regret, wanted, exact, assessment)
+    if game := exact_game(mechanism, grid):
+        tolerance = tolerance or EXACT_TOLERANCE
+        found = search_exactly(*game, tolerance, effort)
+    else:
+        rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
+        found = SampledSearch(mechanism, rng, effort).search(treated_alike(mechanism, rng), grid, tolerance)
+    return Search(found.by_source(), found.grid_regret, tolerance, exact=game is not None)
+
+
+def _try_starts(mechanism: Mechanism, rng: np.random.Generator, effort: Effort) -> tuple[bool, str]:
+    """Whether starts differ, and what there is to say of it."""
+    if mechanism.market.size == 1 or mechanism.needs_true_costs or effort.is_over():
+        return False, ""
+    if (
+        len(set(mechanism.market.sources)) > MOST_GROUPS
+        or len(groups := treated_alike(mechanism, rng)) > MOST_GROUPS
+    ):
+        return False, f"With over {MOST_GROUPS} unlike sources, the solver tried no start but the truth."
+    sentence = other_equilibrium(mechanism, groups, rng, effort)
+    return sentence is not None, sentence or ""
+
+
+def _miss(found: Search) -> str:
+    if np.isnan(found.grid_regret):
+        return "Its strategies are unfinished, and their grid regret was not measured."
+    return (
+        f"The solver missed its tolerance of {format_number(found.tolerance, 3)}. The figures are for its "
+        f"best strategies, with a grid regret of {format_number(found.grid_regret, 2)}."
+    )
+
+
+def _coarseness(found: Search, assessment: Assessment) -> str:
+    """A warning if an equilibrium of the grid is clearly none of the continuous game."""
+    regret = assessment.relative_regret
+    if found.grid_regret <= found.tolerance and regret - 2 * regret.error > max(0.05, found.tolerance):
+        return (
+            f"The solved equilibrium holds on its grid only: other reports gain {regret:.0%} of the best "
+            "payoff. A finer grid helps, unless the gain comes from undercutting a tie."
+        )
+    return ""

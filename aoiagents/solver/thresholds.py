@@ -1,0 +1,52 @@
+"""Strategies in which each report is made by one stretch of costs, and dearer costs report more.
+
+Such a strategy is given by its reach, of shape (reports + 1,): the chance of each report or a higher one.
+"""
+
+import numpy as np
+
+from aoiagents.solver.lattice import Lattice
+from aoiagents.strategy import Strategy
+from mechanisms.arrays import Array
+from mechanisms.cost_grids import spread_costs
+
+#: A long stretch is cut up, so that no part is much wider than this many of them would be.
+_PARTS = 64
+
+
+def threshold_regret(lattice: Lattice, reach: Array, rates: Array) -> float:
+    """A bound on the largest relative regret, over all costs and the lattice's reports, paid as reported.
+
+    A report's loss is convex in the cost, so it is largest at an end of its stretch.
+    """
+    reports, worst = lattice.reports, 0.0
+    for group, curve in enumerate(lattice.curves):
+        own, sold, allowed = reach[:, group], rates[:, group], lattice.allowed[:, group]
+        edges, chances = curve.cost_at(own), own[:-1] - own[1:]
+        best = ((reports[allowed] - edges[:, None]) * sold[allowed]).max(axis=1)
+        losses = np.maximum(
+            best[:-1] - (reports - edges[:-1]) * sold, best[1:] - (reports - edges[1:]) * sold
+        )
+        payoff = chances @ ((reports - curve.means(own)) * sold)
+        worst = max(worst, relative_regret(float(chances @ losses), float(payoff)))
+    return worst
+
+
+def relative_regret(regret: float, payoff: float) -> float:
+    """The regret as a share of the best payoff, which is `payoff` + `regret`."""
+    return regret / max(abs(payoff + regret), 1e-300) if regret > 0 else 0.0
+
+
+def threshold_strategy(lattice: Lattice, group: int, reach: Array) -> Strategy:
+    """Each stretch of costs is represented by its mean. Those of next to no width join the next."""
+    curve, allowed = lattice.curves[group], np.flatnonzero(lattice.allowed[:, group])
+    reports, reach = lattice.reports[allowed], reach[allowed[0] : allowed[-1] + 2]
+    edges = curve.cost_at(reach)
+    wide = np.diff(edges[:-1]) > 0.05 * np.diff(reports)
+    kept = np.concatenate([[0], 1 + np.flatnonzero(wide), [len(reports)]])
+    cuts = spread_costs(lattice.market.priors[lattice.firsts[group]], _PARTS + 1)
+    nearest = np.abs(cuts[1:-1, None] - edges[kept]).min(axis=1)
+    bounds = np.union1d(reach[kept], curve.reach_at(cuts[1:-1][nearest > 0.3 * (cuts[2:] - cuts[:-2])]))[::-1]
+    shared = np.minimum(bounds[:-1, None], reach[:-1]) - np.maximum(bounds[1:, None], reach[1:])
+    weights = bounds[:-1] - bounds[1:]
+    return Strategy(curve.means(bounds), weights, reports, np.maximum(shared, 0.0) / weights[:, None])
