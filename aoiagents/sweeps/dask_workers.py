@@ -1,9 +1,9 @@
 """Tasks on a Dask cluster. Each task carries its plug-in files and its fitted priors with it."""
 
 import itertools
+import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from typing import Any
 
 from aoiagents.sweeps.job import Record, Task, perform
@@ -28,19 +28,22 @@ def perform_on_cluster(
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
     running: dict[Any, Task] = {}
+    ended = threading.Event()
     try:
         while True:
             threads = sum(client.nthreads().values())
             # A second task for each thread hides the round trip, and handing out no more keeps memory flat.
             room = (limit or 2 * max(threads, 1)) - len(running)
             for task in itertools.islice(tasks, max(room, 0)):
-                running[client.submit(perform, task, pure=False)] = task
+                future = client.submit(perform, task, pure=False)
+                future.add_done_callback(lambda _: ended.set())
+                running[future] = task
             if not running:
                 return
             if not threads:
                 waiting()
-            with suppress(TimeoutError):
-                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            ended.wait(timeout=1)
+            ended.clear()
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), _record(future, distributed.KilledWorker)
     except (OSError, CancelledError, distributed.client.ClosedClientError) as error:

@@ -85,7 +85,7 @@ def _draw(
 ) -> go.Figure:
     parameters = result.parameters
     by = next((key for key in parameters if key not in where), None) if by is None else by
-    held, styled = _divide_keys(parameters, by, where)
+    held, styled = _divide_keys(result, by, where)
     table = _rows_at(table, held, parameters)
     if not np.isfinite(table[column].astype(float)).any():
         return empty_figure("There are no finite figures to show here.", title)
@@ -125,9 +125,10 @@ def _draw(
 
 
 def _divide_keys(
-    parameters: dict[str, list[Any]], by: str | None, where: Mapping[str, Any]
+    result: "SweepResult", by: str | None, where: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """The keys held at one value, and those drawn as styles, of which only six can be told apart."""
+    parameters = result.parameters
     for key in (*where, *([] if by is None else [by])):
         if key not in parameters:
             raise InputError(f"the key {key!r} was not swept. {suggest(key, parameters, 'swept keys')}")
@@ -139,7 +140,8 @@ def _divide_keys(
     held = {key: value for key, value in where.items() if key != by}
     styled: dict[str, list[Any]] = {}
     for key, levels in parameters.items():
-        if key != by and key not in held and len(levels) > 1:
+        # A key with one value for each mechanism, such as its kind, is told by the colour already.
+        if key != by and key not in held and result.summary.groupby("mechanism")[key].nunique().max() > 1:
             if len(levels) * math.prod(map(len, styled.values())) <= len(_DASHES):
                 styled[key] = levels
             else:

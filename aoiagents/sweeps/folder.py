@@ -13,8 +13,7 @@ import filelock
 
 from aoiagents.atomic_files import parquet_bytes
 from aoiagents.json_text import to_json
-from aoiagents.run_folder import finish_replacing
-from aoiagents.run_folder import current_path, replace_files
+from aoiagents.run_folder import current_path, finish_replacing, replace_files
 from aoiagents.storage import REPORT_FILE, is_run, package_versions
 from aoiagents.stored_format import fingerprint
 from aoiagents.sweeps.cells import RUNS_FOLDER, any_success

@@ -50,6 +50,9 @@ def perform(task: Task) -> Record:
             return {"error": str(error)}
         except (Exception, SystemExit) as error:
             return {"error": describe_failure(error, paths)}
+        finally:
+            # A worker is ended without notice, and would lose what a plug-in has printed.
+            print(end="", flush=True)
 
 
 @functools.cache

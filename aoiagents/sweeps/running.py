@@ -49,6 +49,10 @@ def sweep(
     """
     solver = _checked_settings(mode, workers, grid, tolerance)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if solver:
+        from aoiagents.solver.search import check_settings
+
+        check_settings(scenario.market, grid, tolerance)
     folder, report = Path(out), progress or (lambda label, done, total: None)
     plan = plan_sweep(scenario, mode, solver)
     with sweep_folder.locked(folder), _explaining_disk_errors(folder):

@@ -1,7 +1,7 @@
 """From the stored runs to the three tidy tables: runs, their summary, and paired differences.
 
 Replication r of every mechanism and point faces the same costs. So the interval of a difference is that of
-the mean of the differences within replications, which is often far narrower than either mechanism's own.
+the mean of the differences within replications, from which the luck that both share drops out.
 """
 
 import itertools
