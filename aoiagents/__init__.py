@@ -8,9 +8,11 @@ from aoiagents.name_clash import refuse_hidden_package
 refuse_hidden_package("mechanisms")
 
 if TYPE_CHECKING:
+    from aoiagents.auditing import Audit, audit
     from aoiagents.cost_data import fit_costs
     from aoiagents.experiment import Interrupted, evaluate, run
     from aoiagents.learners import Learner, Observation
+    from aoiagents.paper import reproduce
     from aoiagents.result import Result
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
     from aoiagents.storage import load_run
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that the command line starts at once.
 _MODULES = {
+    "Audit": "auditing",
     "Interrupted": "experiment",
     "Learner": "learners",
     "Observation": "learners",
@@ -26,16 +29,19 @@ _MODULES = {
     "Scenario": "scenario",
     "ScenarioError": "scenario",
     "SweepResult": "sweeps.result",
+    "audit": "auditing",
     "evaluate": "experiment",
     "fit_costs": "cost_data",
     "load_run": "storage",
     "load_scenario": "scenario",
     "load_sweep": "sweeps",
+    "reproduce": "paper",
     "run": "experiment",
     "sweep": "sweeps",
 }
 
 __all__ = [
+    "Audit",
     "Interrupted",
     "Learner",
     "Observation",
@@ -43,11 +49,13 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "SweepResult",
+    "audit",
     "evaluate",
     "fit_costs",
     "load_run",
     "load_scenario",
     "load_sweep",
+    "reproduce",
     "run",
     "sweep",
 ]
