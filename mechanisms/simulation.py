@@ -91,7 +91,7 @@ def simulate_updates(
         intervals = _stretched(market, intervals * rng.gamma(unevenness**-2, size=updates), rates.sum())
     times = intervals.cumsum()
     weights = _weights(market, np.append(0.0, times))
-    sent = np.bincount(senders, weights[1:], market.size)
+    sent = np.bincount(senders, weights[1:], market.size).astype(float)
     paid = np.where(rates > 0, sent * schedule.prices, payments)
     ledger = Ledger(np.bincount(senders, minlength=market.size), sent, paid, sent * costs)
     age_cost = float(weights[:-1] @ market.valuation.integral(intervals))

@@ -1,0 +1,88 @@
+"""The whole reproduction: its parts in order, and what they found."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from aoiagents import limits
+from aoiagents.paper import (
+    cell_losses,
+    ironing,
+    learned_costs,
+    many_sources,
+    one_source,
+    page,
+    payoffs,
+    scheduling,
+)
+from aoiagents.paper.findings import NEGLIGIBLE, SMALL, Claim, Exhibit, share
+from mechanisms.errors import whole_number
+
+_THEORY = (payoffs, scheduling, cell_losses, ironing, one_source, many_sources)
+
+
+@dataclass(frozen=True, eq=False)
+class Reproduction:
+    exhibits: tuple[Exhibit, ...]
+    #: A row for each claim: name, topic, claim, claimed and computed as text, and whether it holds.
+    claims: pd.DataFrame
+    #: False if it was stopped before all that was asked for was done.
+    complete: bool = True
+
+    @property
+    def introduction(self) -> str:
+        return (
+            "Zhang, Arafa, Wei and Berry, “Optimal and Quantized Mechanism Design for Fresh Data "
+            "Acquisition” (arXiv:2006.15751), recomputed. The paper's own figures were not at hand, so these "
+            "are compared with its text and formulas only, and each lists the parameters that had to be "
+            f"chosen. Of {len(self.claims)} claims, {self.claims['holds'].sum()} hold. Every verdict is "
+            f"computed: “negligible” means under {share(NEGLIGIBLE)}, as in the paper, and we take “small”, "
+            f"“slightly” and “about” as within {share(SMALL)}."
+        ) + ("" if self.complete else " The reproduction was stopped early, so parts are missing.")
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write the page, `claims.csv` and a CSV file for each figure. Returns the page's path."""
+        return page.save(self, Path(folder), overwrite)
+
+
+def reproduce(
+    *,
+    learning: bool = True,
+    rounds: int | None = None,
+    seed: int = 0,
+    progress: Callable[[str, int, int], None] | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> Reproduction:
+    """Recompute the paper's figures and judge its claims, which takes seconds.
+
+    With `learning`, agents then play `rounds` rounds under each mechanism, from `seed`. Nothing else depends
+    on those two. `progress(label, done, total)` is called as the work goes on, and it ends early once
+    `stop()` is true.
+    """
+    rounds = whole_number("rounds", learned_costs.ROUNDS if rounds is None else rounds, 1, limits.MAX_ROUNDS)
+    seed = whole_number("seed", seed, 0, limits.MAX_SEED)
+    progress, stop = progress or (lambda *_: None), stop or (lambda: False)
+    # In thousandths of the work, of which the theory is about a tenth.
+    theory_share = 100 if learning else 1000
+    exhibits, rows, complete = [], [], True
+    for done, part in enumerate(_THEORY):
+        if not (complete := not stop()):
+            break
+        progress(part.SECTION, theory_share * done // len(_THEORY), 1000)
+        for finding in part.findings():
+            if isinstance(finding, Claim):
+                rows.append({**asdict(finding), "topic": part.SECTION, "holds": bool(finding.holds)})
+            else:
+                exhibits.append(finding)
+    if learning and complete:
+        learned, complete = learned_costs.exhibits(
+            rounds, seed, lambda label, done: progress(label, 100 + int(900 * done), 1000), stop
+        )
+        exhibits += learned
+    if complete:
+        progress("Done", 1000, 1000)
+    claims = pd.DataFrame(rows, columns=["name", "topic", "claim", "claimed", "computed", "holds"])
+    return Reproduction(tuple(exhibits), claims.astype({"holds": bool}), complete)
