@@ -22,4 +22,9 @@ def estimate_memory(learners: Sequence[object], replications: int, mechanisms: i
     grids = sum(
         grid if isinstance(grid := getattr(learner, "grid", None), int) else 128 for learner in learners
     )
-    return 8 * replications * (64 * grids + 1024 * len(learners) * mechanisms)
+    # What is learned grows with the replications. Strategies and their curves are read one at a time.
+    learned, read = (
+        64 * grids + 128 * len(learners) * mechanisms,
+        512 * grids + 8192 * len(learners) * mechanisms,
+    )
+    return 8 * (replications * learned + read)

@@ -13,8 +13,12 @@ _IDLE = 0.005
 
 
 def shown_summary(result: "Result") -> pd.DataFrame:
-    """The summary without the figures that do not compare: means over the priors, if costs were kept."""
+    """The summary without what would mislead: means over the priors if costs were kept, and rounding."""
     summary = result.summary.copy()
+    excess = ["excess_cost", "excess_cost_low", "excess_cost_high"]
+    summary[excess] = summary[excess].mask(
+        summary[excess].abs().lt(1e-6 * summary["equilibrium_cost"], axis=0), 0.0
+    )
     summary.loc[summary["game"] == "kept-costs", ["truthful_cost", "complete_info_cost"]] = float("nan")
     return summary
 

@@ -6,6 +6,7 @@ is not built.
 
 import os
 import platform
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -37,6 +38,11 @@ _HEADER_TYPES = {
     "versions": dict,
     "tables": dict,
     "scenario": dict,
+}
+_SCENARIO_CHECKS: dict[str, Callable[[Any], bool]] = {
+    **dict.fromkeys(("seed", "rounds", "replications"), lambda value: type(value) is int),
+    "sources": lambda value: _are_tables(value, "prior", dict),
+    "mechanisms": lambda value: _are_tables(value, "kind", str),
 }
 _FORMAT = StoredFormat("run", FORMAT_VERSION, _HEADER_TYPES)
 HEADER_FILE = _FORMAT.header_file
@@ -163,7 +169,17 @@ def _is_ours(folder: Path, taken: list[str]) -> bool:
     return False
 
 
+def _are_tables(value: Any, key: str, kind: type) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(row, dict) and isinstance(row.get(key), kind) for row in value
+    )
+
+
 def _checked_header(folder: Path) -> dict[str, Any]:
     header = _FORMAT.read_header(folder)
     _FORMAT.check_tables(folder, header, _TABLE_FILES)
+    # Figures read these, and the scenario is never built to check them.
+    for key, is_valid in _SCENARIO_CHECKS.items():
+        if not is_valid(header["scenario"].get(key)):
+            raise _FORMAT.damaged(folder, f"the scenario in {HEADER_FILE} has no valid {key}")
     return header

@@ -19,7 +19,7 @@ Entry = dict[str, Any]
 def command(
     kinds: Annotated[
         list[str] | None,
-        typer.Argument(metavar="KIND", help="Show only these, such as quantized or rules.py:Class."),
+        typer.Argument(metavar="KIND", help="Show only these, such as quantized, capped or rules.py:Class."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -27,7 +27,13 @@ def command(
     from aoiagents.plugins import load_plugin
 
     if kinds:
-        entries = [_describe(kind, load_plugin(kind)) for kind in kinds]
+        others = [*_tables(), *_examples()]
+        entries = [
+            entry
+            for kind in kinds
+            for entry in [each for each in others if each["kind"] == kind]
+            or [_describe(kind, load_plugin(kind))]
+        ]
     else:
         entries = [*_classes("mechanism"), *_classes("learner"), *_tables(), *_examples()]
     if as_json:
@@ -37,6 +43,9 @@ def command(
         if index:
             print_text()
         _print_family(family, [entry for entry in entries if entry["family"] == family])
+    for entry in entries if kinds else ():
+        if "file" in entry:
+            print_text(f"\nTo change {entry['kind']}, copy {entry['file']}")
 
 
 def _entry(
@@ -104,9 +113,10 @@ def _tables() -> Iterator[Entry]:
 
 
 def _examples() -> Iterator[Entry]:
-    from aoiagents.scenario import example_descriptions
+    from aoiagents.scenario import example_descriptions, example_paths
 
-    return (_entry("example", name, {}, description) for name, description in example_descriptions().items())
+    for name, description in example_descriptions().items():
+        yield {**_entry("example", name, {}, description), "file": str(example_paths()[name])}
 
 
 def _print_family(family: str, entries: list[Entry]) -> None:

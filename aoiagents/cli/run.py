@@ -91,6 +91,7 @@ def _print_result(result: "Result", scenario: "Scenario") -> None:
         facts.append("stopped early")
     columns = {
         "mechanism": [row["mechanism"] for row in rows],
+        "rounds": [number(None if result.complete else row["rounds"]) for row in rows],
         "destination cost": [
             estimate(row["destination_cost"], row["destination_cost_error"]) for row in rows
         ],

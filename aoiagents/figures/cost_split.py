@@ -75,7 +75,7 @@ def cost_split_figure(result: "Result") -> go.Figure:
             )
     ends = [len(summary) - 0.5, -0.5]
     for bound in summary["complete_info_cost"].dropna()[:1]:
-        reference_line(figure, "complete-information bound", [bound, bound], ends, color=INK, dash="dash")
+        reference_line(figure, "complete-info bound", [bound, bound], ends, color=INK, dash="dash")
     for place in np.flatnonzero(np.isposinf(total)).tolist():
         figure.add_annotation(
             text="infinite cost", x=0, xref="paper", xanchor="left", y=place, showarrow=False, bgcolor="white"

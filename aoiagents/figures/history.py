@@ -67,7 +67,7 @@ def cost_history_figure(result: "Result") -> go.Figure:
     curves = _curves(result, "destination_cost")
     if not curves:
         return empty_figure(NO_CHECKPOINT, title)
-    figure = new_figure(title, y=f"Destination cost ({cost_unit(result)})")
+    figure = new_figure(title, y=f"Cost ({cost_unit(result)})")
     summary = shown_summary(result)
     colours = result_colours(result)
     span = _set_round_axis(figure, result)
@@ -82,7 +82,7 @@ def cost_history_figure(result: "Result") -> go.Figure:
         reference_line(figure, "if truthful", [np.nan], [np.nan], color=MUTED, dash="dot")
     _mark_equilibria(figure, summary, colours, span[1])
     for bound in summary["complete_info_cost"].dropna()[:1]:
-        reference_line(figure, "complete-information bound", span, [bound, bound], color=INK, dash="dash")
+        reference_line(figure, "complete-info bound", span, [bound, bound], color=INK, dash="dash")
 
     drawn = np.array([y for trace in figure.data for y in trace.y if y is not None], dtype=float)
     if drawn.size and 0 < 8 * drawn.min() < drawn.max():

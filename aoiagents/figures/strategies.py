@@ -93,7 +93,7 @@ def strategy_figure(
     for label, rows in solved.groupby("mechanism", sort=False):
         line = {"color": colours[label], "dash": "dot", "width": 2}
         reference_line(figure, f"{plain(label)}, equilibrium", rows["cost"], rows["mean_report"], **line)
-        figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label])
+        figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label], zorder=-1)
     if len(solved):
         reference_line(figure, "solved equilibrium", [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
 
@@ -102,6 +102,8 @@ def strategy_figure(
     low, high = float(seen.min().min()), float(seen.max().max())
     margin = 0.03 * ((high - low) or high or 1.0)
     reference_line(figure, "truthful", [low, high], [low, high], color=INK, dash="dash")
+    # Behind the curves, so that a truthful one keeps its colour.
+    figure.data[-1].update(zorder=-1)
     figure.update_xaxes(range=[low - margin, high + margin])
     figure.update_yaxes(range=[low - margin, high + margin])
     if slider:

@@ -46,7 +46,16 @@ TEMPLATE = go.layout.Template(
         "hoverlabel": {"namelength": -1, "font": {"family": FONT}},
         "hovermode": "closest",
         # Below the plot, a legend wraps on a narrow screen and takes no width from the data.
-        "legend": {"orientation": "h", "x": 0, "y": 0, "yanchor": "bottom", "yref": "container"},
+        "legend": {
+            "font": {"size": 12},
+            "orientation": "h",
+            "tracegroupgap": 0,
+            "x": 0.01,
+            "xref": "container",
+            "y": 0,
+            "yanchor": "bottom",
+            "yref": "container",
+        },
         "margin": {"l": 16, "r": 16, "t": 56, "b": 16},
         "modebar": {"bgcolor": "rgba(255,255,255,0)", "color": "#9aa5b1", "activecolor": INK},
         "paper_bgcolor": "white",

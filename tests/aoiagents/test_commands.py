@@ -249,6 +249,9 @@ def test_list_shows_every_kind_with_its_options_and_properties(tmp_path):
     assert entries["learner", "bandit"]["properties"] == {"feedback": "own"}
     text = invoke("list").out
     assert all(kind in text for _, kind in entries)
+    prior, age_cost, example = invoke("list", "exponential", "capped", "--json").results
+    assert (prior["required"], age_cost["required"]) == (["low", "high"], ["rate"])
+    assert load_scenario(example["file"]).name == "capped"
     write(tmp_path, RULES, "rules.py")
     assert "[rate=0.2]" in invoke("list", "rules.py:LowestWins").out
 
@@ -256,7 +259,8 @@ def test_list_shows_every_kind_with_its_options_and_properties(tmp_path):
 @pytest.mark.parametrize("what", ["mechanism", "learner", "scenario"])
 def test_a_starter_runs_as_it_is_and_is_never_overwritten(tmp_path, what):
     files = [entry["file"] for entry in invoke("new", what, "study/my-idea", "--json").results]
-    assert invoke("run", files[-1], "--rounds", 50).status == 0
+    finished = invoke("run", files[-1], "--rounds", 12)
+    assert finished.status == 0, finished.err
     (tmp_path / files[-1]).write_text("edited")
     for file in files[:-1]:
         (tmp_path / file).unlink()

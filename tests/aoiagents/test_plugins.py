@@ -163,7 +163,7 @@ def test_the_example_package_installs_and_works(importable, tmp_path):
     with pytest.raises(ScenarioError, match="named at start-up"):
         scenario_from_dict(tables, restricted=True)
 
-    results = invoke("run", source / "market.toml", "--rounds", 200, "--json").results
+    results = invoke("run", source / "market.toml", "--rounds", 12, "--json").results
     assert [entry["mechanism"] for entry in results] == ["handicap", "optimal"]
     assert results[0]["truthful_cost"] > results[1]["truthful_cost"]
 

@@ -34,7 +34,7 @@ def test_the_bars_are_the_closed_form_parts_of_the_cost():
     # The benchmark buys the rate 1/√60 at the price 30, from a source whose mean cost is 17.5.
     rate = 60**-0.5
     assert (age[1], sampling[1], rent[1]) == pytest.approx((0.5 / rate, 17.5 * rate, 12.5 * rate), rel=1e-3)
-    assert trace(figure, "complete-information bound").x[0] == pytest.approx((60**1.5 - 10**1.5) / 75)
+    assert trace(figure, "complete-info bound").x[0] == pytest.approx((60**1.5 - 10**1.5) / 75)
 
 
 def test_an_infinite_cost_is_marked_and_never_drawn_as_a_number():
