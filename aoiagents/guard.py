@@ -31,7 +31,7 @@ from mechanisms import (
 from mechanisms.arrays import Array
 from mechanisms.mechanism import FAST_PATHS
 
-__all__ = ["PluginError", "guarded"]
+__all__ = ["PluginError", "guarded", "unguarded"]
 
 _SAMPLES = 12
 
@@ -43,9 +43,15 @@ def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
     is returned as it is. A built-in mechanism needs no guard, and is returned itself.
     """
     guard = getattr(type(mechanism), "_guard", None)
-    if isinstance(guard, _Guard):
-        return mechanism if guard.limits == limits else _Guard(guard.original, limits).twin
-    return mechanism if type(mechanism) in BUILT_IN.values() else _Guard(mechanism, limits).twin
+    if type(mechanism) in BUILT_IN.values() or (isinstance(guard, _Guard) and guard.limits == limits):
+        return mechanism
+    return _Guard(unguarded(mechanism), limits).twin
+
+
+def unguarded(mechanism: Mechanism) -> Mechanism:
+    """The user's own object behind a guarded mechanism; any other mechanism itself."""
+    guard = getattr(type(mechanism), "_guard", None)
+    return guard.original if isinstance(guard, _Guard) else mechanism
 
 
 class _Guard:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoiagents.auditing.evidence import CONVINCING, confirmed_gain, log_wealth, noise_of
+from aoiagents.auditing.evidence import confirmed_gain, log_wealth, noise_of
 from aoiagents.auditing.oracle import Oracle, OutOfTime
 from aoiagents.auditing.places import FINE, Places, rounded
 from aoiagents.auditing.pointwise import best_misreports
@@ -31,17 +31,29 @@ _PATHS = 6
 def search_bayesian(
     oracle: Oracle, places: Places, check: str, leads: Trials, budget: int
 ) -> tuple[Trials, Estimate] | None:
-    """A trial whose cost and misreport gain in expectation, against rivals that show it, and that gain."""
+    """A trial whose cost and misreport gain in expectation, against rivals that show it, and that gain.
+
+    Raises `OutOfTime` if the time ends too early for a failure to find one to mean anything.
+    """
     firsts = np.sort(np.unique(leads.sources, return_index=True)[1])[:_MOST_SOURCES]
+    starts = [leads.take([row]) for row in firsts]
+    for effort in _EFFORTS[:-1]:
+        if found := _search(oracle, places, check, starts, int(effort * budget)):
+            return found
     with suppress(OutOfTime):
-        for effort in _EFFORTS:
-            for lead in (leads.take([row]) for row in firsts):
-                allowed = oracle.affordable(int(effort * budget) // len(firsts), 0.25)
-                for pair in _promising_pairs(oracle, places, check, lead, allowed):
-                    gain = confirmed_gain(oracle, check, pair.sample, pair.worst_loss(), allowed)
-                    witness = None if gain is None else pair.witness(allowed)
-                    if gain is not None and witness is not None:
-                        return witness, gain
+        return _search(oracle, places, check, starts, int(_EFFORTS[-1] * budget))
+    return None
+
+
+def _search(
+    oracle: Oracle, places: Places, check: str, leads: list[Trials], budget: int
+) -> tuple[Trials, Estimate] | None:
+    for lead in leads:
+        allowed = oracle.affordable(budget // len(leads), 0.25)
+        for pair in _promising_pairs(oracle, places, check, lead, allowed):
+            gain = confirmed_gain(oracle, check, pair.sample, pair.worst_loss(), allowed)
+            if gain is not None and (witness := pair.witness(allowed)) is not None:
+                return witness, gain
     return None
 
 
@@ -118,11 +130,15 @@ class _Pair:
 
 
 def _promising_pairs(oracle: Oracle, places: Places, check: str, lead: Trials, budget: int) -> list[_Pair]:
-    """Around each starting pair, try misreports at every distance from the cost, and keep the best."""
+    """Around each starting pair, try reports at every distance. Keep the largest gain, and the surest."""
     source, scored = int(lead.sources[0]), []
-    for cost, start in _starts(oracle, places, check, lead, budget):
+    starts = list(dict.fromkeys(_starts(oracle, places, check, lead, budget)))
+    if check != DOMINANT:
+        # A loss may be largest at the very top of the support, where the source never sells.
+        starts += [(cost, cost) for cost in _ladder(places, source, *starts[0]).tolist()]
+    for cost, start in starts:
         misreports = _ladder(places, source, cost, start) if check == DOMINANT else np.array([cost])
-        count = max(16, budget // ((_BANDS + 1) * (len(misreports) + 3)))
+        count = max(16, budget // (len(starts) * (len(misreports) + 1)))
         trials, weights = _Pair(oracle, places, check, source, cost, cost).sample(count)
         reports = np.tile(np.append(cost, misreports), (count, 1))
         values = oracle.own(trials.profiles, trials.sources, reports, oracle.new_seed())
@@ -132,8 +148,10 @@ def _promising_pairs(oracle: Oracle, places: Places, check: str, lead: Trials, b
             net = weights * (gains - rounding)
             if net.mean() > 0:
                 wealth = log_wealth(net, pair.loss_bound(both, gains, weights))
-                scored.append((min(wealth, CONVINCING), net.mean(), pair))
-    return [pair for *_, pair in sorted(scored, key=lambda each: each[:2], reverse=True)[:_FINALISTS]]
+                scored.append((wealth, net.mean(), pair))
+    largest = sorted(scored, key=lambda each: each[1])[-1:]
+    surest = sorted(scored, key=lambda each: each[0], reverse=True)[:_FINALISTS]
+    return list(dict.fromkeys(pair for *_, pair in largest + surest))
 
 
 def _starts(

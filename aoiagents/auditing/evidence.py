@@ -17,8 +17,8 @@ from mechanisms.arrays import Array
 #: Stakes, in units of 1/R. The largest leaves room for R to be twice what was found.
 _STAKES = 0.5 ** np.arange(1, 13)
 #: The log of the wealth that the best stake must reach, for α = 1e-7.
-CONVINCING = float(np.log(len(_STAKES) / 1e-7))
-_CALLS, _RANDOMIZED_CALLS = 64, 512
+_CONVINCING = float(np.log(len(_STAKES) / 1e-7))
+_CALLS, _RANDOMIZED_CALLS, _MOST_CALLS = 64, 512, 16_384
 
 #: Gives so many independent trials, and the weight of each.
 Sampler = Callable[[int], tuple[Trials, Array]]
@@ -44,23 +44,32 @@ def confirmed_gain(
     """The mean gain, if up to `most` fresh trials show that it is above 0."""
     calls = _RANDOMIZED_CALLS if oracle.randomized else _CALLS
     rows = max(2, oracle.affordable(2 * most) // (2 * calls))
+    gain, convinced, by_call = _bet(oracle, check, sample, worst_loss, calls, rows)
+    if not convinced and by_call and gain > 3 * gain.error:
+        gain, convinced, _ = _bet(oracle, check, sample, worst_loss, _MOST_CALLS, 2)
+    return gain if convinced else None
+
+
+def _bet(
+    oracle: Oracle, check: str, sample: Sampler, worst_loss: float, calls: int, rows: int
+) -> tuple[Estimate, bool, bool]:
+    """The mean gain, whether the bet was won, and whether each call had to count as one draw."""
     gains, beyond = np.empty((2, calls, rows))
-    for call in range(calls):
+    # A draw that all rows of a call share is seen only once a call, so there must be many calls.
+    first, enough = (32, _RANDOMIZED_CALLS // 2) if oracle.randomized else (-(-128 // rows), 1)
+    for done in range(1, calls + 1):
         trials, weights = sample(rows)
         gain, rounding = oracle.gains(check, trials, oracle.new_seed())
-        gains[call], beyond[call] = weights * gain, weights * (gain - rounding)
-        done = call + 1
-        if done & call or done * rows < 256 or (oracle.randomized and done < 32):
+        gains[done - 1], beyond[done - 1] = weights * gain, weights * (gain - rounding)
+        if done & (done - 1) or done < first:
             continue
-        by_call = oracle.randomized and _calls_share_draws(beyond[:done])
+        by_call = oracle.randomized and (calls == _MOST_CALLS or _calls_share_draws(beyond[:done]))
         seen, net = (each[:done].mean(axis=1) if by_call else each[:done].ravel() for each in (gains, beyond))
-        error = seen.std(ddof=1) / np.sqrt(len(seen))
-        # A draw that all rows of a call share is seen only once a call, so there must be many.
-        if (not oracle.randomized or 2 * done >= calls) and log_wealth(net, worst_loss) > CONVINCING:
-            return Estimate(seen.mean(), error)
-        if seen.mean() + 2 * error < 0:
+        mean = Estimate(seen.mean(), seen.std(ddof=1) / np.sqrt(len(seen)) if np.ptp(seen) else 0.0)
+        won = done >= enough and log_wealth(net, worst_loss) > _CONVINCING
+        if won or mean + 2 * mean.error < 0:
             break
-    return None
+    return mean, won, by_call
 
 
 def _calls_share_draws(gains: Array) -> bool:

@@ -16,7 +16,7 @@ from aoiagents.auditing.pointwise import Leads, search_pointwise
 from aoiagents.auditing.refinement import refined, shortened
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, MONOTONE, WITH_MISREPORT, Trials
 from aoiagents.guard import PluginError, guarded
-from mechanisms import AllocationMechanism, Estimate, Mechanism
+from mechanisms import Estimate, Mechanism
 from mechanisms.mechanism import PROPERTIES
 from mechanisms.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
@@ -36,9 +36,10 @@ class Examination:
 
     def run(self, label: str, optimal_cost: Estimate) -> MechanismAudit:
         oracle = self.oracle
-        self._allow(0.4)
+        self._allow(0.15)
         with suppress(OutOfTime):
             oracle.survey(self.places.ordinary(128 if oracle.randomized else 16))
+        self._allow(0.4)
         usual = min(_PROFILES // (8 if self._is_slow() else 1), _REPORTS // oracle.market.size)
         budget = self._profiles or usual
         leads = search_pointwise(oracle, self.places, budget)
@@ -49,7 +50,9 @@ class Examination:
         if oracle.infeasible:
             cost = Estimate(np.nan)
             self._settle(FEASIBLE, oracle.infeasible)
-        notes = [f"The search was cut short to fit {self.seconds:g} s."] * oracle.cut_short
+        notes = [
+            f"The search was cut short to fit {self.seconds:g} s; allow more seconds for the rest."
+        ] * oracle.cut_short
         checks = {name: self._check(name) for name in PROPERTIES}
         needs_true_costs = bool(self.mechanism.needs_true_costs)
         return MechanismAudit(label, checks, cost, optimal_cost, needs_true_costs, oracle.profiles, (*notes,))
@@ -59,10 +62,7 @@ class Examination:
         self.oracle.deadline = self._start + share * self.seconds
 
     def _is_slow(self) -> bool:
-        """Whether each profile takes a Python call, or payments take a quadrature."""
-        mechanism = self.oracle.mechanism
-        derived = isinstance(mechanism, AllocationMechanism) and getattr(mechanism, "_tables", None) is None
-        return derived or mechanism.one_profile_at_a_time
+        return self.oracle.by_quadrature or self.mechanism.one_profile_at_a_time
 
     def _follow(self, leads: Leads, budget: int) -> None:
         oracle, size = self.oracle, self.oracle.market.size
@@ -92,24 +92,25 @@ class Examination:
         oracle, name, before = self.oracle, _IN_EXPECTATION[check], self.oracle.profiles
         if oracle.market.size == 1:
             self.found[name] = replace(self.found[check], check=name)
-        elif confirmed := search_bayesian(oracle, self.places, check, leads, budget):
-            trial, gain = confirmed
-            if not oracle.randomized:
-                trial = shortened(oracle, self.places, check, trial, only_rivals=True)
-            self._write_down(name, check, trial, gain)
-        elif oracle.cut_short and oracle.profiles - before < min(budget, 4096):
-            del self.searched[name]
-        else:
+            return
+        del self.searched[name]
+        with suppress(OutOfTime):
+            if confirmed := search_bayesian(oracle, self.places, check, leads, budget):
+                trial, gain = confirmed
+                if not oracle.randomized:
+                    trial = shortened(oracle, self.places, check, trial, only_rivals=True)
+                self._write_down(name, check, trial, gain)
             self.searched[name] = f"no violation found in {oracle.profiles - before:,} profiles"
 
     def _write_down(self, name: str, check: str, trial: Trials, expected: Estimate | None) -> None:
         """Clear the trial as `aoiagents clear` will, with a seed that shows the gain if one is needed."""
-        oracle, deadline, self.oracle.deadline = self.oracle, self.oracle.deadline, np.inf
+        oracle = self.oracle
         for seed in range(_REPLAY_SEEDS if oracle.randomized else 1):
-            gain, rounding = (float(each[0]) for each in oracle.gains(check, trial, seed))
+            gain, rounding = oracle.replayed_gain(check, trial, seed)
             if gain > rounding or time.monotonic() > self._start + 2 * self.seconds:
                 break
-        oracle.deadline = deadline
+        if gain <= rounding and not oracle.randomized:
+            return
         self.found[name] = Counterexample(
             name,
             int(trial.sources[0]),
@@ -123,9 +124,8 @@ class Examination:
     def _truthful_cost(self) -> Estimate:
         """`expected_cost`, unless that would sample more than a slow mechanism can clear in time."""
         oracle, market = self.oracle, self.oracle.market
-        general = type(self.mechanism).expected_cost is Mechanism.expected_cost
-        sampled = general or getattr(oracle.mechanism, "_tables", ...) is None
-        draws = 2**8 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
+        sampled = oracle.by_quadrature or type(self.mechanism).expected_cost is Mechanism.expected_cost
+        draws = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
         fitting = oracle.affordable(BATCHES * draws, 0.7) // BATCHES if sampled else draws
         if not sampled or (fitting == draws and not self._is_slow()):
             oracle.reseed(oracle.new_seed())
@@ -149,7 +149,7 @@ class Examination:
             return Check(name, True, declared, self.searched[name])
         if self.mechanism.needs_true_costs and name in (DOMINANT, "truthful"):
             return Check(name, None, declared, "does not apply, since it is given the true costs")
-        return Check(name, None, declared, f"not checked, since it is too slow for {self.seconds:g} s")
+        return Check(name, None, declared, f"not settled within {self.seconds:g} s")
 
     def _guards_word(self, found: Counterexample) -> str:
         """For an infeasible rate, the message with which every other command refuses it."""

@@ -80,10 +80,12 @@ class MechanismAudit:
         if self.checks["truthful"].holds is False:
             return "It can be gamed, so its cost under truthful reports is not what it would cost."
         if self.checks["truthful"].holds is None:
-            return "Its truthfulness in expectation could not be checked in the time allowed."
+            return "The time allowed was too short to tell whether it is truthful in expectation."
         if self.checks["dominant_strategy"].holds:
             return "No misreport was found that gains, whatever the rivals report."
-        return "Truthful in expectation only: a source that knows its rivals' reports can gain by lying."
+        return (
+            "Truthful in expectation only: a lie gains against some rivals, but none found gains on average."
+        )
 
     def record(self) -> dict[str, Any]:
         return {

@@ -1,9 +1,12 @@
-"""The audit's only access to a mechanism: `clear`, counted, timed, and watched for infeasible rates."""
+"""The audit's access to a mechanism: `clear`, counted, timed, and watched for infeasible rates."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from aoiagents.auditing.derived_payments import own_outcomes, pays_by_quadrature
 from aoiagents.auditing.trials import (
     FLOOR,
     MONOTONE,
@@ -15,7 +18,7 @@ from aoiagents.auditing.trials import (
 )
 from aoiagents.guard import guarded
 from aoiagents.rule_faults import beyond_limits
-from mechanisms import Mechanism, Outcome
+from mechanisms import AllocationMechanism, Mechanism, Outcome
 from mechanisms.arrays import Array, Indices
 
 _MOST_REPORTS = 2**19
@@ -37,24 +40,17 @@ class Oracle:
         self.usual = np.zeros(2)
         #: Shape (2, sources): how far a rate and a payment differ between draws for the same reports.
         self.noise = np.zeros((2, self.market.size))
+        self.by_quadrature = False
         self._timed, self._seconds = 0, 0.0
 
     def survey(self, profiles: Array) -> None:
         """Learn the market's units, and the mechanism's noise, from some ordinary profiles."""
-        # The first call builds any tables, so it says nothing of the pace.
-        self.clear(profiles[:1])
+        self._learn_from(profiles[:1], 1)
+        # That call built any tables, so it says nothing of the pace.
         self._timed, self._seconds = 0, 0.0
-        draws = []
-        for _ in range(16 if self.randomized else 1):
-            self.reseed(self.new_seed())
-            outcome = self.clear(profiles)
-            draws.append([outcome.rates, outcome.payments])
-        sizes = np.abs(draws).max(axis=0)
-        sizes[1] = np.maximum(sizes[1], sizes[0] * profiles)
-        self.usual = np.array(
-            [np.median(each[each > 0]) if each.any() else 0.0 for each in sizes.max(axis=2)]
-        )
-        self.noise = np.ptp(draws, axis=0).max(axis=1)
+        self.by_quadrature = pays_by_quadrature(self.mechanism)
+        with suppress(OutOfTime):
+            self._learn_from(profiles, 16 if self.randomized else 1)
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**63))
@@ -83,6 +79,9 @@ class Oracle:
 
         A randomised mechanism starts from `seed` for each column, so that columns differ by less noise.
         """
+        if self.by_quadrature and not self.randomized:
+            assert isinstance(self.mechanism, AllocationMechanism)
+            return self._own_derived(self.mechanism, profiles, sources, reports)
         count = len(profiles)
         values, flat = np.empty((2, reports.size)), reports.T.ravel()
         together, run = max(1, _MOST_REPORTS // self.market.size), count if self.randomized else reports.size
@@ -113,6 +112,16 @@ class Oracle:
     def gains(self, check: str, trials: Trials, seed: int = 0) -> tuple[Array, Array]:
         return self.judge(check, trials, self.outcomes(check, trials, seed))
 
+    def replayed_gain(self, check: str, trial: Trials, seed: int) -> tuple[float, float]:
+        """`gains` for one trial, cleared just as `aoiagents clear` does it, however late it is."""
+        source, values = trial.sources[0], []
+        for report in (trial.costs[0], trial.misreports[0])[: 1 + (check in WITH_MISREPORT)]:
+            self.reseed(seed)
+            outcome = self.mechanism.clear(Trials.of(trial.profiles, source, report, report).profiles[0])
+            values.append([[outcome.rates[source]], [outcome.payments[source]]])
+        gain, rounding = self.judge(check, trial, np.stack(values, axis=-1))
+        return float(gain[0]), float(rounding[0])
+
     def allowance(self, check: str, stakes: Array) -> Array:
         return TOLERANCE * stakes + FLOOR * self.usual[0 if check in OF_RATES else 1]
 
@@ -121,15 +130,47 @@ class Oracle:
         quick = _LONGEST_CALL * self._timed / max(self._seconds, 1e-9)
         return int(max(1, min(_MOST_REPORTS // self.market.size, 64 * self._timed, quick)))
 
-    def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
+    def _learn_from(self, profiles: Array, calls: int) -> None:
+        draws = []
+        for _ in range(calls):
+            self.reseed(self.new_seed())
+            outcome = self.clear(profiles)
+            draws.append([outcome.rates, outcome.payments])
+        sizes = np.abs(draws).max(axis=0)
+        sizes[1] = np.maximum(sizes[1], sizes[0] * profiles)
+        self.usual = np.array([np.median(each[each > 0]) if each.any() else 0 for each in sizes.max(axis=2)])
+        self.noise = np.ptp(draws, axis=0).max(axis=1)
+
+    @contextmanager
+    def _working_on(self, profiles: int) -> Iterator[None]:
         started = time.monotonic()
         if started > self.deadline:
             self.cut_short = True
             raise OutOfTime
-        outcome = self.mechanism.clear(profiles)
+        yield
         self._seconds += time.monotonic() - started
-        self._timed += len(profiles)
-        self.profiles += len(profiles)
+        self._timed += profiles
+        self.profiles += profiles
+
+    def _own_derived(
+        self, mechanism: AllocationMechanism, profiles: Array, sources: Indices, reports: Array
+    ) -> Array:
+        values, start = np.empty((2, *reports.shape)), 0
+        while start < len(profiles):
+            # The quadrature multiplies the memory of a block some hundred times.
+            most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
+            rows = slice(start, start + max(1, most // reports.shape[1]))
+            with self._working_on(reports[rows].size):
+                values[:, rows] = own_outcomes(mechanism, profiles[rows], sources[rows], reports[rows])
+            start = rows.stop
+        if self.infeasible is None:
+            for row, column in np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))[:1]:
+                self.infeasible = Trials.of(profiles[[row]], sources[row], *reports[row, [column, column]])
+        return values
+
+    def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
+        with self._working_on(len(profiles)):
+            outcome = self.mechanism.clear(profiles)
         rates, caps = outcome.rates, self.market.caps
         if self.infeasible is None and (rates.min() < 0 or (rates > caps).any()):
             rows, sources = np.nonzero(beyond_limits(rates, caps))

@@ -1,0 +1,29 @@
+"""A shortcut for mechanisms whose payments this project derives from their allocation by quadrature.
+
+Their `clear` integrates once for each source that sells, in each profile. A search needs one source's
+payments only, and one integral serves all its reports against the same rivals.
+"""
+
+import numpy as np
+
+from aoiagents.guard import unguarded
+from mechanisms import AllocationMechanism, Mechanism, ScoreMechanism
+from mechanisms.arrays import Array, Indices
+
+
+def pays_by_quadrature(mechanism: Mechanism) -> bool:
+    clear = type(unguarded(mechanism)).clear
+    if isinstance(mechanism, ScoreMechanism) and clear is ScoreMechanism.clear:
+        return mechanism._tables is None
+    return clear is AllocationMechanism.clear
+
+
+def own_outcomes(mechanism: AllocationMechanism, profiles: Array, sources: Indices, reports: Array) -> Array:
+    """Shape (2, rows, columns): the rate and payment that `clear` gives `sources[k]` for `reports[k]`."""
+    order = reports.argsort(axis=1)
+    rates, rents = mechanism._own_rates(profiles, sources, reports), np.zeros(reports.shape)
+    selling = np.flatnonzero((rates > 0).any(axis=1))
+    if len(selling):
+        places = selling[:, None], order[selling]
+        rents[places] = mechanism._rents(profiles[selling], sources[selling], reports[places])
+    return np.stack([rates, rates * reports + np.where(rates > 0, rents, 0.0)])
