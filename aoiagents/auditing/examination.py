@@ -124,21 +124,20 @@ class Examination:
     def _truthful_cost(self) -> Estimate:
         """`expected_cost`, unless that would sample more than a slow mechanism can clear in time."""
         oracle, market = self.oracle, self.oracle.market
+        oracle.expect_whole_profiles()
         sampled = oracle.by_quadrature or type(self.mechanism).expected_cost is Mechanism.expected_cost
-        draws = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
-        fitting = oracle.affordable(BATCHES * draws, 0.7) // BATCHES if sampled else draws
-        if not sampled or (fitting == draws and not self._is_slow()):
+        wanted = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
+        draws = oracle.affordable(BATCHES * wanted, 0.7) // BATCHES if sampled else wanted
+        if not sampled or (draws == wanted and not self._is_slow()):
             oracle.reseed(oracle.new_seed())
             return oracle.mechanism.expected_cost()
         means = []
         with suppress(OutOfTime):
-            for _ in range(BATCHES):
-                costs, weights = draw_costs(
-                    market, sobol(2 ** max(fitting.bit_length() - 1, 0), market.size, oracle.rng)
-                )
-                means.append(
-                    weighted_mean(market.destination_cost(oracle.clear(costs)), weights.prod(axis=1))
-                )
+            for _ in range(BATCHES if draws else 0):
+                points = sobol(2 ** (draws.bit_length() - 1), market.size, oracle.rng)
+                costs, weights = draw_costs(market, points)
+                outcome = oracle.clear(costs)
+                means.append(weighted_mean(market.destination_cost(outcome), weights.prod(axis=1)))
         return mean_of_batches(np.array(means)) if len(means) > 3 else Estimate(np.nan)
 
     def _check(self, name: str) -> Check:

@@ -51,7 +51,7 @@ class Check:
 class MechanismAudit:
     label: str
     checks: Mapping[str, Check]
-    #: The destination's expected cost under truthful reports. NaN if the mechanism is infeasible.
+    #: The destination's expected cost under truthful reports. NaN if it is infeasible, or too slow.
     truthful_cost: Estimate
     #: The same under the optimal mechanism for this market.
     optimal_cost: Estimate
@@ -75,6 +75,8 @@ class MechanismAudit:
 
     @property
     def verdict(self) -> str:
+        if self.checks["feasible"].holds is False:
+            return "It gives rates that the sources cannot deliver, so every other command refuses it."
         if self.needs_true_costs:
             return "A bound, which needs the true costs: it takes no reports, so no destination can run it."
         if self.checks["truthful"].holds is False:

@@ -40,17 +40,25 @@ class Oracle:
         self.usual = np.zeros(2)
         #: Shape (2, sources): how far a rate and a payment differ between draws for the same reports.
         self.noise = np.zeros((2, self.market.size))
-        self.by_quadrature = False
+        self.by_quadrature = pays_by_quadrature(self.mechanism)
         self._timed, self._seconds = 0, 0.0
+        self._whole_profile_seconds: float | None = None
 
     def survey(self, profiles: Array) -> None:
         """Learn the market's units, and the mechanism's noise, from some ordinary profiles."""
+        if self.by_quadrature and not self.randomized:
+            self._survey_derived(profiles)
+            return
         self._learn_from(profiles[:1], 1)
         # That call built any tables, so it says nothing of the pace.
         self._timed, self._seconds = 0, 0.0
-        self.by_quadrature = pays_by_quadrature(self.mechanism)
         with suppress(OutOfTime):
             self._learn_from(profiles, 16 if self.randomized else 1)
+
+    def expect_whole_profiles(self) -> None:
+        """Forget a pace that came from the shortcut for derived payments, which `clear` cannot keep."""
+        if self._whole_profile_seconds is not None:
+            self._timed, self._seconds = 1, self._whole_profile_seconds
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**63))
@@ -62,7 +70,7 @@ class Oracle:
     def affordable(self, profiles: int, share: float = 1.0) -> int:
         """`profiles`, or as many as fit in this share of the time left."""
         fitting = share * (self.deadline - time.monotonic()) * self._timed / max(self._seconds, 1e-9)
-        self.cut_short |= fitting < profiles
+        self.cut_short |= bool(fitting < profiles)
         return int(max(min(profiles, fitting), 0))
 
     def clear(self, profiles: Array) -> Outcome:
@@ -80,8 +88,7 @@ class Oracle:
         A randomised mechanism starts from `seed` for each column, so that columns differ by less noise.
         """
         if self.by_quadrature and not self.randomized:
-            assert isinstance(self.mechanism, AllocationMechanism)
-            return self._own_derived(self.mechanism, profiles, sources, reports)
+            return self._own_derived(profiles, sources, reports)
         count = len(profiles)
         values, flat = np.empty((2, reports.size)), reports.T.ravel()
         together, run = max(1, _MOST_REPORTS // self.market.size), count if self.randomized else reports.size
@@ -136,10 +143,25 @@ class Oracle:
             self.reseed(self.new_seed())
             outcome = self.clear(profiles)
             draws.append([outcome.rates, outcome.payments])
-        sizes = np.abs(draws).max(axis=0)
-        sizes[1] = np.maximum(sizes[1], sizes[0] * profiles)
-        self.usual = np.array([np.median(each[each > 0]) if each.any() else 0 for each in sizes.max(axis=2)])
+        self._set_usual(profiles, *np.abs(draws).max(axis=0))
         self.noise = np.ptp(draws, axis=0).max(axis=1)
+
+    def _survey_derived(self, profiles: Array) -> None:
+        """Among many sellers even one profile would take too long to clear, so one seller's is timed."""
+        rates = self._derived._allocate_profiles(profiles)
+        self._set_usual(profiles, np.abs(rates), np.zeros_like(rates))
+        sellers = rates.argmax(axis=1)
+        self._own_derived(profiles, sellers, np.take_along_axis(profiles, sellers[:, None], axis=1))
+        self._whole_profile_seconds = self._seconds / self._timed * max(1, (rates > 0).sum(axis=1).mean())
+
+    @property
+    def _derived(self) -> AllocationMechanism:
+        assert isinstance(self.mechanism, AllocationMechanism)
+        return self.mechanism
+
+    def _set_usual(self, profiles: Array, rates: Array, payments: Array) -> None:
+        sizes = np.stack([rates, np.maximum(payments, rates * profiles)])
+        self.usual = np.array([np.median(each[each > 0]) if each.any() else 0 for each in sizes.max(axis=2)])
 
     @contextmanager
     def _working_on(self, profiles: int) -> Iterator[None]:
@@ -152,16 +174,14 @@ class Oracle:
         self._timed += profiles
         self.profiles += profiles
 
-    def _own_derived(
-        self, mechanism: AllocationMechanism, profiles: Array, sources: Indices, reports: Array
-    ) -> Array:
+    def _own_derived(self, profiles: Array, sources: Indices, reports: Array) -> Array:
         values, start = np.empty((2, *reports.shape)), 0
         while start < len(profiles):
             # The quadrature multiplies the memory of a block some hundred times.
             most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
             rows = slice(start, start + max(1, most // reports.shape[1]))
             with self._working_on(reports[rows].size):
-                values[:, rows] = own_outcomes(mechanism, profiles[rows], sources[rows], reports[rows])
+                values[:, rows] = own_outcomes(self._derived, profiles[rows], sources[rows], reports[rows])
             start = rows.stop
         if self.infeasible is None:
             for row, column in np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))[:1]:

@@ -7,6 +7,7 @@ import pytest
 
 import mechanisms as m
 from aoiagents import Scenario, audit
+from aoiagents.auditing.derived_payments import own_outcomes
 from aoiagents.guard import PluginError
 from mechanisms.mechanism import PROPERTIES
 from tests.aoiagents import planted_faults as planted
@@ -185,6 +186,20 @@ def test_a_thousand_sources():
     market = uniform_market(1000)
     assert violated(m.Naive(market), profiles=8_000) == GAMED
     assert "of the 1,000 sources" in audited(m.Benchmark(market), 3_000).checks["truthful"].finding
+
+
+def test_derived_payments_are_searched_without_clearing_every_seller():
+    class Inverse(m.AllocationMechanism):
+        def allocate(self, reports):
+            return 0.1 / reports
+
+    mechanism = Inverse(uniform_market(5))
+    rng = np.random.default_rng(0)
+    profiles, reports = rng.uniform(5, 30, (2, 3, 5))
+    rates, payments = own_outcomes(mechanism, profiles, np.array([0, 2, 4]), reports)
+    assert rates == pytest.approx(0.1 / reports)
+    assert payments == pytest.approx(0.1 + 0.1 * np.log(30 / reports), rel=1e-8)
+    assert not violated(mechanism, profiles=2_000)
 
 
 def test_a_slow_plugin_is_searched_for_the_time_allowed(monkeypatch):
