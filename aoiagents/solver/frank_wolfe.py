@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from aoiagents.solver.lattice import Lattice
-from aoiagents.solver.thresholds import relative_regret
+from aoiagents.solver.thresholds import reach_of, relative_regret
 from aoiagents.strategy import Strategy, cost_nodes
 from mechanisms.arrays import Array
 
@@ -25,12 +25,12 @@ class FrankWolfe:
         ]
 
     @property
-    def chances(self) -> Array:
-        """Shape (reports, groups): the chance of each report."""
+    def reach(self) -> Array:
+        """Shape (reports + 1, groups): the chance of each report or a higher one."""
         chances = np.zeros(self.lattice.allowed.shape)
         for column, group in enumerate(self._groups):
             chances[group.span, column] = group.chances
-        return chances
+        return reach_of(chances)
 
     def regret(self, rates: Array, payments: Array) -> float:
         """Find the best replies to these (reports, groups), and return the largest relative regret."""

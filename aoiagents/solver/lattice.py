@@ -50,6 +50,15 @@ class Lattice:
         return (column >= self.market.lows[self.firsts]) & (column <= self.market.highs[self.firsts])
 
     @cached_property
+    def free(self) -> Indices:
+        """Shape (reports − 1, groups): whether Newton's method shares costs between a report and the next.
+
+        It leaves out the lowest cost as a report, which can only lose when paid as reported.
+        """
+        usable = self.allowed & (self.reports[:, None] > self.market.lows[self.firsts])
+        return usable[:-1] & usable[1:]
+
+    @cached_property
     def curves(self) -> list[CostCurve]:
         return [cost_curve(self.market.priors[first]) for first in self.firsts]
 
@@ -68,12 +77,17 @@ def first_lattice(market: Market, size: int, groups: Sequence[Indices] | None = 
     return _lattice(market, groups or alike(market.sources), knots, position, size)
 
 
-def focused_lattice(draft: Lattice, chances: Array, rates: Array, size: int) -> Lattice:
-    """Reports where some draft strategies make them, and most of all where they sell.
+def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) -> Lattice:
+    """Reports where the best replies to truthful rivals lie, and most of all where those sell.
 
-    `chances` and `rates` have the shape (reports, groups) on the `draft`.
+    `rates` and `payments` are against truthful rivals, in the shape (reports, groups) of the `draft`.
     """
     knots, position = _prior_position(draft.market)
+    chances = np.empty(rates.shape)
+    for group, (curve, own) in enumerate(zip(draft.curves, draft.truthful_reach().T, strict=True)):
+        payoffs = payments[:, group] - curve.means(own)[:, None] * rates[:, group]
+        best = np.where(draft.allowed[:, group], payoffs, -np.inf).argmax(axis=1)
+        chances[:, group] = np.bincount(best, own[:-1] - own[1:], len(chances))
     sold = chances * rates
     totals = sold.sum(axis=0)
     if not totals.max() > 0:

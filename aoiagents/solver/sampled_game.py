@@ -1,26 +1,47 @@
 """Expected rates and payments from `clear` alone, by quasi-random draws of the rivals' reports.
 
 Each draw is cleared once against every report of one source. Weights then carry the same outcomes over to
-nearby strategies, so that hundreds of steps need no further call of `clear`.
+nearby strategies, so that the steps of a search need no further call of `clear`.
 
 A high report wins only if all rivals report higher still, which plain draws would never show. So the draws
 come from a mixture, each part of which keeps all rivals above some floor.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import sparse
 
 from aoiagents.solver.effort import Effort
-from aoiagents.solver.exact_search import reach_of
+from aoiagents.solver.interior_point import counted, inverse
 from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.thresholds import reach_of
 from mechanisms import Mechanism
 from mechanisms.alike import alike
 from mechanisms.arrays import Array, Indices
 from mechanisms.mechanism import clear_profiles
 from mechanisms.sampling import sobol
 
-#: The share of the draws that have no floor, and the most floors among the rest.
-_PLAIN_SHARE, _MOST_FLOORS = 0.5, 16
+#: The share of the draws that have no floor.
+_PLAIN_SHARE = 0.4
 _NEVER = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    """One group's draws of its rivals."""
+
+    #: Shape (draws, rivals): each rival's place in a flattened array of shape (reports, groups).
+    places: Indices
+    #: The logarithm of the chance with which each was drawn.
+    log_odds: Array
+    #: Shape (draws, 2 × reports): the rates, then the payments, for the group's own reports.
+    outcomes: Array
+
+    def weights(self, log_chances: Array) -> Array:
+        exponents = log_chances[self.places].sum(axis=1) - self.log_odds
+        weights = np.exp(exponents - exponents.max())
+        return weights / weights.sum()
 
 
 class SampledGame:
@@ -28,44 +49,92 @@ class SampledGame:
         self,
         mechanism: Mechanism,
         lattice: Lattice,
-        chances: Array,
+        reach: Array,
         draws: int,
         rng: np.random.Generator,
         effort: Effort,
     ) -> None:
-        """Draw near `chances`, of shape (reports, groups). The game is unfinished if `effort` is over."""
-        self._lattice, self._tables = lattice, []
+        """Draw from strategies with this reach. The game is unfinished if `effort` is over."""
+        self.lattice, self.draws = lattice, []
         points = sobol(draws, lattice.market.size, rng)
         for group, source in enumerate(lattice.firsts):
-            rivals = np.delete(np.arange(lattice.market.size), source)
-            picks, log_odds = _draw(chances, lattice.group_of[rivals], points)
+            rivals = np.delete(lattice.group_of, source)
+            picks, log_odds = _draw(reach, rivals, points)
             if not mechanism.randomized:
-                picks, log_odds = _merged(picks, log_odds, lattice.group_of[rivals])
+                picks, log_odds = _merged(picks, log_odds, rivals)
             profiles = np.insert(lattice.reports[picks], source, lattice.market.highs[source], axis=1)
             table = _outcomes(mechanism, source, lattice.reports[lattice.allowed[:, group]], profiles, effort)
-            self._tables.append((picks * len(lattice.groups) + lattice.group_of[rivals], log_odds, table))
+            self.draws.append(_Draws(picks * len(lattice.groups) + rivals, log_odds, table))
 
-    def expected(self, chances: Array) -> tuple[Array, Array]:
-        """Rates and payments, of shape (reports, groups), when reports have these chances."""
-        logs, result = np.log(chances + _NEVER).ravel(), np.zeros((2, *chances.shape))
-        for group, (places, log_odds, table) in enumerate(self._tables):
-            exponents = logs[places].sum(axis=1) - log_odds
-            weights = np.exp(exponents - exponents.max())
-            result[:, self._lattice.allowed[:, group], group] = (weights @ table).reshape(
-                2, -1
-            ) / weights.sum()
-        return result[0], result[1]
+    def expected(self, reach: Array) -> tuple[Array, Array]:
+        """Rates and payments, of shape (reports, groups)."""
+        logs, allowed = np.log(_chances(reach)).ravel(), self.lattice.allowed
+        result = np.zeros((2, *allowed.shape))
+        for group, draws in enumerate(self.draws):
+            result[:, allowed[:, group], group] = (draws.weights(logs) @ draws.outcomes).reshape(2, -1)
+        return counted(result[0]), result[1]
+
+    def tangent(self, reach: Array) -> "_DenseTangent":
+        rates, payments = self.expected(reach)
+        prices = np.where(rates > 0, payments * inverse(rates), self.lattice.reports[:, None])
+        return _DenseTangent(self, reach, rates, prices)
 
 
-def widened(lattice: Lattice, chances: Array) -> Array:
-    """Chances to draw from that also cover where the next steps may go."""
-    padded, truthful = np.pad(chances, ((2, 2), (0, 0))), -np.diff(lattice.truthful_reach(), axis=0)
+@dataclass(frozen=True, eq=False)
+class _DenseTangent:
+    """The slopes of the weighted draws themselves, so that Newton's method converges in spite of noise."""
+
+    game: SampledGame
+    reach: Array
+    rates: Array
+    prices: Array
+
+    def solve(self, ratios: Array, stakes: Array, own: Array, right: Array) -> Array | None:
+        free, (length, size) = self.game.lattice.free, right.shape
+        matrix = np.empty((length, size, right.size))
+        for group in range(size):
+            rates, prices = self._slopes(group)
+            rows = stakes[:, group] * (rates[:, :-1] - rates[:, 1:])
+            matrix[:, group] = (rows + prices[:, :-1] * free[:, group] - ratios[:, group] * prices[:, 1:]).T
+        matrix, diagonal = matrix.reshape(right.size, -1), np.arange(right.size)
+        matrix[diagonal[size:], diagonal[:-size]] += own[0, 1:].ravel()
+        matrix[diagonal, diagonal] += own[1].ravel()
+        matrix[diagonal[:-size], diagonal[size:]] += own[2, :-1].ravel()
+        try:
+            return np.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _slopes(self, group: int) -> tuple[Array, Array]:
+        """Those of one group's ln F and P, in the logarithm of each inner reach: (reaches, reports)."""
+        draws, allowed, chances = self.game.draws[group], self.game.lattice.allowed, _chances(self.reach)
+        count, rivals = draws.places.shape
+        # Scaling all weights moves neither a price nor a ratio of rates, so their sum counts as fixed.
+        shares = draws.weights(np.log(chances).ravel())[:, None] / chances.ravel()[draws.places]
+        incidence = sparse.csc_array(
+            (shares.ravel(), draws.places.ravel(), rivals * np.arange(count + 1)), (chances.size, count)
+        )
+        given = np.zeros((*chances.shape, 2, len(chances)))
+        given[..., allowed[:, group]] = (incidence @ draws.outcomes).reshape(*chances.shape, 2, -1)
+        moves = self.reach[1:-1] * self.game.lattice.free
+        slopes = ((given[1:] - given[:-1]) * moves[:, :, None, None]).reshape(-1, 2, len(chances))
+        slopes *= inverse(self.rates[:, group])
+        return slopes[:, 0], slopes[:, 1] - slopes[:, 0] * self.prices[:, group]
+
+
+def widened(lattice: Lattice, reach: Array) -> Array:
+    """A reach to draw from that also covers where the next steps may go."""
+    chances, truthful = _chances(reach), _chances(lattice.truthful_reach())
+    padded = np.pad(chances, ((2, 2), (0, 0)))
     nearby = sum(padded[shift : shift + len(chances)] for shift in range(5)) / 5
     # The more rivals, the less each may stray before a profile's weight means nothing.
-    share = min(0.5, 4 / lattice.market.size)
-    wide = (1 - share) * chances + share * (0.85 * nearby + 0.14 * truthful + 0.01 / len(chances))
-    wide *= lattice.allowed
-    return wide / wide.sum(axis=0)
+    share = min(0.7, 4 / lattice.market.size)
+    wide = ((1 - share) * chances + share * (0.85 * nearby + 0.15 * truthful)) * lattice.allowed
+    return reach_of(wide / wide.sum(axis=0))
+
+
+def _chances(reach: Array) -> Array:
+    return np.maximum(reach[:-1] - reach[1:], _NEVER)
 
 
 def treated_alike(mechanism: Mechanism, rng: np.random.Generator) -> list[Indices]:
@@ -91,17 +160,14 @@ def treated_alike(mechanism: Mechanism, rng: np.random.Generator) -> list[Indice
     return groups
 
 
-def _draw(chances: Array, rival_groups: Indices, points: Array) -> tuple[Indices, Array]:
+def _draw(reach: Array, rival_groups: Indices, points: Array) -> tuple[Indices, Array]:
     """Each rival's report, of shape (draws, rivals), and the logarithm of each draw's chance."""
-    reach = reach_of(chances)
-    lasts = np.count_nonzero(reach > 0, axis=0) - 1
+    chances, lasts = _chances(reach), np.count_nonzero(reach > 0, axis=0) - 1
     counts = np.bincount(rival_groups, minlength=chances.shape[1])
     # A rival that never reports as high as a floor makes its highest report.
     tails = np.take_along_axis(reach, np.minimum(np.arange(len(chances))[:, None], lasts), axis=0)
     depths = -np.log(tails) @ counts
-    # Floors lie closer where the chance of winning still counts.
-    marks = np.linspace(0, np.sqrt(min(depths[-1], 60.0)), _MOST_FLOORS + 1)[1:] ** 2
-    floors = np.unique(np.append(0, np.minimum(depths.searchsorted(marks[marks > 1]), len(depths) - 1)))
+    floors = np.union1d(0, np.flatnonzero((depths > 0.7) & (depths < 400)))
     parts = np.append(_PLAIN_SHARE, np.full(len(floors) - 1, (1 - _PLAIN_SHARE) / max(len(floors) - 1, 1)))
     parts /= parts.sum()
     chosen = floors[np.minimum(np.cumsum(parts).searchsorted(points[:, 0]), len(floors) - 1)]
@@ -111,7 +177,7 @@ def _draw(chances: Array, rival_groups: Indices, points: Array) -> tuple[Indices
         columns = np.flatnonzero(rival_groups == group)
         levels = points[:, columns + 1] * tails[chosen, group, None]
         picks[:, columns] = own = (-reach[:, group]).searchsorted(-levels) - 1
-        logs += np.log(chances[own, group] + _NEVER).sum(axis=1)
+        logs += np.log(chances[own, group]).sum(axis=1)
         lowest = np.minimum(lowest, np.where(own == lasts[group], len(chances), own).min(axis=1))
     mixture = np.logaddexp.accumulate(np.log(parts) + depths[floors])
     return picks, logs + mixture[floors.searchsorted(lowest, side="right") - 1]

@@ -1,6 +1,6 @@
-"""The search for a mechanism that has only `clear`: Frank-Wolfe on ever more draws, checked on others."""
+"""The search for a mechanism that has only `clear`. It fits to some draws, and is judged on others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,20 +8,24 @@ from aoiagents.interim import BATCHES, affordable_draws
 from aoiagents.regret import earnings
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
+from aoiagents.solver.interior_point import InteriorPoint
 from aoiagents.solver.lattice import Lattice, first_lattice, focused_lattice
 from aoiagents.solver.sampled_game import SampledGame, widened
-from aoiagents.solver.thresholds import relative_regret
+from aoiagents.solver.thresholds import relative_regret, threshold_regret, threshold_strategies
 from aoiagents.strategy import Strategy
 from mechanisms import Estimate, Mechanism
 from mechanisms.arrays import Array, Indices
 
-DRAFT_GRID = 32
-#: The steps after which new draws are made, and how many.
-DRAFT_STAGES = ((1, 256), (4, 256), (16, 256), (64, 512))
-_STAGES = ((1, 256), (4, 256), (16, 512), (64, 1024), (200, 2048))
-_CHECKED_STAGES = ((500, 8192), (1000, 32768), (2000, 65536))
+#: The draws for the last stage of Newton's method, at the first try and the second.
+_NEWTON_DRAWS = (8192, 32768)
+_STEPS_PER_STAGE = 25
+#: Reports times groups, past which a dense Newton step takes too long.
+_MOST_UNKNOWNS = 2600
+#: The steps of Frank-Wolfe after which new draws are made, and how many.
+FIRST_STAGES = ((1, 256), (4, 256), (16, 256), (64, 512))
+_LATER_STAGES = ((250, 1024), (1000, 2048), (3000, 4096))
 #: Draws times reports times groups that one stage may hold, at 16 bytes each.
-_MOST_OUTCOMES = 2**23
+_MOST_OUTCOMES = 2**24
 
 
 class SampledSearch:
@@ -29,35 +33,28 @@ class SampledSearch:
         self._mechanism, self._rng, self._effort = mechanism, rng, effort
 
     def search(self, groups: Sequence[Indices], grid: int | None, tolerance: float) -> Candidate:
-        market = self._mechanism.market
-        grid = grid or (64 if self._mechanism.one_profile_at_a_time or len(groups) > 12 else 128)
-        draft = FrankWolfe(first_lattice(market, DRAFT_GRID, groups), 2 * DRAFT_GRID)
-        _, rates, _ = self.fit(draft, DRAFT_STAGES)
-        lattice = focused_lattice(draft.lattice, draft.chances, rates, grid)
-        fitting = FrankWolfe(lattice, max(grid, min(2 * grid, 256)))
-        self.fit(fitting, _STAGES)
-        best = None
-        for stage in _CHECKED_STAGES:
-            self.fit(fitting, [stage])
-            strategies = fitting.strategies()
-            regret = self._held_out_regret(lattice, fitting.chances, strategies, 2 * stage[1])
-            if best is None or regret < best.grid_regret:
-                best = Candidate(lattice, strategies, regret)
-            if regret <= tolerance or self._effort.is_over():
+        mechanism = self._mechanism
+        grid = grid or (64 if mechanism.one_profile_at_a_time or len(groups) > 12 else 128)
+        draft = first_lattice(mechanism.market, min(grid, 64), groups)
+        truth = draft.truthful_reach()
+        lattice = focused_lattice(draft, *self._game(draft, truth, 1024).expected(truth), grid)
+        found: list[Candidate] = []
+        for strategies, reach, draws in self._attempts(lattice, tolerance):
+            found.append(
+                Candidate(lattice, strategies, self._held_out_regret(lattice, reach, strategies, draws))
+            )
+            if found[-1].grid_regret <= tolerance or self._effort.is_over():
                 break
-        assert best is not None
-        return best
+        return min(found, key=lambda each: each.grid_regret)
 
     def fit(self, fitting: FrankWolfe, stages: Sequence[tuple[int, int]]) -> tuple[float, Array, Array]:
         """Step through the stages. Return the last regret, rates and payments, on the draws fitted to."""
         lattice, regret = fitting.lattice, np.inf
         rates = payments = np.zeros(lattice.allowed.shape)
         for steps, draws in stages:
-            if self._effort.is_over():
-                break
-            game = self._game(lattice, widened(lattice, fitting.chances), self._affordable(lattice, draws))
+            game = self._game(lattice, widened(lattice, fitting.reach), draws)
             while not self._effort.is_over():
-                rates, payments = game.expected(fitting.chances)
+                rates, payments = game.expected(fitting.reach)
                 regret = fitting.regret(rates, payments)
                 if fitting.steps >= steps or regret < 1e-12:
                     break
@@ -65,15 +62,41 @@ class SampledSearch:
                 self._effort.iterations += 1
         return regret, rates, payments
 
+    def _attempts(self, lattice: Lattice, tolerance: float) -> Iterator[tuple[list[Strategy], Array, int]]:
+        """Strategies, their reach and the draws to judge them on, each for when the last has failed."""
+        least = np.inf
+        for draws in _NEWTON_DRAWS if lattice.allowed.size <= _MOST_UNKNOWNS else ():
+            fitted, reach = self._newton(lattice, draws, tolerance)
+            least = min(least, fitted)
+            yield threshold_strategies(lattice, reach), reach, 2 * draws
+        # If Newton's method solved the game as drawn, then only noise is left.
+        if least > max(tolerance, 1e-4):
+            fitting = FrankWolfe(lattice, len(lattice.reports))
+            self.fit(fitting, FIRST_STAGES)
+            for stage in _LATER_STAGES:
+                self.fit(fitting, [stage])
+                yield fitting.strategies(), fitting.reach, 4 * stage[1]
+
+    def _newton(self, lattice: Lattice, draws: int, tolerance: float) -> tuple[float, Array]:
+        """The regret on the draws fitted to, and the reach. New draws follow the point along its path."""
+        game = self._game(lattice, widened(lattice, lattice.truthful_reach()), draws // 4)
+        point = InteriorPoint(lattice, game.tangent)
+        for gap, more in ((0.2, draws // 4), (0.02, draws), (min(tolerance / 10, 2e-4), 0)):
+            for _ in range(_STEPS_PER_STAGE):
+                if point.gap <= gap or self._effort.is_over() or not point.step():
+                    break
+                self._effort.iterations += 1
+            if more:
+                game = self._game(lattice, widened(lattice, point.reach), more)
+                point.play(game.tangent)
+        reach = point.solution()
+        return threshold_regret(lattice, reach, *game.expected(reach)), reach
+
     def _held_out_regret(
-        self, lattice: Lattice, chances: Array, strategies: Sequence[Strategy], draws: int
+        self, lattice: Lattice, reach: Array, strategies: Sequence[Strategy], draws: int
     ) -> Estimate:
         """The largest relative regret on the lattice, from batches of new draws."""
-        batches = []
-        for _ in range(BATCHES):
-            if not self._effort.is_over():
-                size = self._affordable(lattice, draws // BATCHES)
-                batches.append(self._game(lattice, chances, size).expected(chances))
+        batches = [self._game(lattice, reach, draws // BATCHES).expected(reach) for _ in range(BATCHES)]
         if self._effort.is_over():
             return Estimate(np.nan)
         regrets = []
@@ -87,15 +110,11 @@ class SampledSearch:
             regrets.append(Estimate(*shares))
         return max(regrets)
 
-    def _game(self, lattice: Lattice, chances: Array, draws: int) -> SampledGame:
-        return SampledGame(self._mechanism, lattice, chances, draws, self._rng, self._effort)
-
-    def _affordable(self, lattice: Lattice, draws: int) -> int:
-        """A power of two. Repeats are cleared once, so with few rivals more draws cost next to nothing."""
-        mechanism, size = self._mechanism, len(lattice.reports)
-        most = min(
-            affordable_draws(mechanism, 4 * draws), draws, _MOST_OUTCOMES // (size * len(lattice.groups))
-        )
-        if not mechanism.randomized and mechanism.market.size <= 2:
-            return 8 * draws
-        return 1 << max(most, 16).bit_length() - 1
+    def _game(self, lattice: Lattice, reach: Array, draws: int) -> SampledGame:
+        mechanism = self._mechanism
+        if mechanism.market.size <= 2 and not mechanism.randomized:
+            draws *= 8  # repeats are cleared once, and one rival has few reports
+        else:
+            draws = min(draws, affordable_draws(mechanism, 4 * draws), _MOST_OUTCOMES // lattice.allowed.size)
+        draws = 1 << max(draws, 16).bit_length() - 1
+        return SampledGame(mechanism, lattice, reach, draws, self._rng, self._effort)

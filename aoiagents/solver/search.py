@@ -134,7 +134,7 @@ def search(
             return Search(truth, regret, wanted, exact, assessment)
     if game := exact_game(mechanism, grid):
         tolerance = tolerance or EXACT_TOLERANCE
-        found = search_exactly(*game, tolerance, effort)
+        found = search_exactly(game, tolerance, effort)
     else:
         rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
         found = SampledSearch(mechanism, rng, effort).search(treated_alike(mechanism, rng), grid, tolerance)

@@ -13,12 +13,13 @@ from aoiagents.number_text import format_number
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.lattice import first_lattice
-from aoiagents.solver.sampled_search import DRAFT_GRID, DRAFT_STAGES, SampledSearch
+from aoiagents.solver.sampled_search import FIRST_STAGES, SampledSearch
 from mechanisms import Estimate, Mechanism
 from mechanisms.arrays import Array, Indices
 
 #: Other starts are tried for at most this many groups of alike sources.
 MOST_GROUPS = 16
+_GRID = 32
 #: The relative regret under which a start has arrived, and the share by which two outcomes must differ.
 _ARRIVED, _DIFFERENT = 2e-3, 0.2
 
@@ -30,7 +31,7 @@ def other_equilibrium(
     market = mechanism.market
     leader = int(market.lows.argmin())
     parted = [np.array([leader]), *(rest for members in groups if len(rest := members[members != leader]))]
-    lattice, search = first_lattice(market, DRAFT_GRID, parted), SampledSearch(mechanism, rng, effort)
+    lattice, search = first_lattice(market, _GRID, parted), SampledSearch(mechanism, rng, effort)
     highest = dict.fromkeys(range(len(parted)), np.inf)
     starts = {
         f"source {leader} at its lowest report and all others at their highest": highest | {0: 0.0},
@@ -38,17 +39,17 @@ def other_equilibrium(
     }
 
     def follow(fitting: FrankWolfe) -> tuple[float, Array, float]:
-        regret, rates, payments = search.fit(fitting, DRAFT_STAGES)
-        shares = fitting.chances * lattice.counts
+        regret, rates, payments = search.fit(fitting, FIRST_STAGES)
+        shares = -np.diff(fitting.reach, axis=0) * lattice.counts
         return regret, (shares * rates).sum(axis=0), float((shares * payments).sum())
 
     usual = None
     for name, start in starts.items():
-        fitting = FrankWolfe(lattice, 2 * DRAFT_GRID, start)
+        fitting = FrankWolfe(lattice, 2 * _GRID, start)
         regret, sold, paid = follow(fitting)
         if regret > _ARRIVED:
             continue
-        _, usually_sold, usually_paid = usual = usual or follow(FrankWolfe(lattice, 2 * DRAFT_GRID))
+        _, usually_sold, usually_paid = usual = usual or follow(FrankWolfe(lattice, 2 * _GRID))
         if effort.is_over():
             break
         moved = np.abs(sold - usually_sold).sum() > _DIFFERENT * (sold + usually_sold).sum()
@@ -56,7 +57,7 @@ def other_equilibrium(
             strategies = Candidate(lattice, fitting.strategies(), Estimate(regret)).by_source()
             cost = assess(mechanism, strategies, seed=int(rng.integers(2**31)), draws=1024).destination_cost
             return (
-                f"Starts differ in the equilibrium that they reach. With {name}, a search on {DRAFT_GRID} "
+                f"Starts differ in the equilibrium that they reach. With {name}, a search on {_GRID} "
                 f"reports ends at another one, which costs the destination about {format_number(cost, 3)}. "
                 "The figures are for the start at the truth."
             )

@@ -1,6 +1,6 @@
 """Strategies in which each report is made by one stretch of costs, and dearer costs report more.
 
-Such a strategy is given by its reach, of shape (reports + 1,): the chance of each report or a higher one.
+Such a strategy is given by its reach, of shape (reports + 1, groups): the chance of each report or a higher one.
 """
 
 import numpy as np
@@ -14,20 +14,26 @@ from mechanisms.cost_grids import spread_costs
 _PARTS = 64
 
 
-def threshold_regret(lattice: Lattice, reach: Array, rates: Array) -> float:
-    """A bound on the largest relative regret, over all costs and the lattice's reports, paid as reported.
+def reach_of(chances: Array) -> Array:
+    """The reach of each group, from the chance of each report."""
+    reach = np.zeros((len(chances) + 1, chances.shape[1]))
+    np.cumsum(chances[::-1], axis=0, out=reach[-2::-1])
+    return reach
+
+
+def threshold_regret(lattice: Lattice, reach: Array, rates: Array, payments: Array) -> float:
+    """A bound on the largest relative regret, over all costs and the lattice's reports.
 
     A report's loss is convex in the cost, so it is largest at an end of its stretch.
     """
-    reports, worst = lattice.reports, 0.0
-    for group, curve in enumerate(lattice.curves):
-        own, sold, allowed = reach[:, group], rates[:, group], lattice.allowed[:, group]
+    worst = 0.0
+    for curve, own, sold, paid, allowed in zip(
+        lattice.curves, reach.T, rates.T, payments.T, lattice.allowed.T, strict=True
+    ):
         edges, chances = curve.cost_at(own), own[:-1] - own[1:]
-        best = ((reports[allowed] - edges[:, None]) * sold[allowed]).max(axis=1)
-        losses = np.maximum(
-            best[:-1] - (reports - edges[:-1]) * sold, best[1:] - (reports - edges[1:]) * sold
-        )
-        payoff = chances @ ((reports - curve.means(own)) * sold)
+        best = (paid[allowed] - edges[:, None] * sold[allowed]).max(axis=1)
+        losses = np.maximum(best[:-1] + edges[:-1] * sold, best[1:] + edges[1:] * sold) - paid
+        payoff = chances @ (paid - curve.means(own) * sold)
         worst = max(worst, relative_regret(float(chances @ losses), float(payoff)))
     return worst
 
@@ -37,7 +43,11 @@ def relative_regret(regret: float, payoff: float) -> float:
     return regret / max(abs(payoff + regret), 1e-300) if regret > 0 else 0.0
 
 
-def threshold_strategy(lattice: Lattice, group: int, reach: Array) -> Strategy:
+def threshold_strategies(lattice: Lattice, reach: Array) -> list[Strategy]:
+    return [_strategy(lattice, *each) for each in enumerate(reach.T)]
+
+
+def _strategy(lattice: Lattice, group: int, reach: Array) -> Strategy:
     """Each stretch of costs is represented by its mean. Those of next to no width join the next."""
     curve, allowed = lattice.curves[group], np.flatnonzero(lattice.allowed[:, group])
     reports, reach = lattice.reports[allowed], reach[allowed[0] : allowed[-1] + 2]
