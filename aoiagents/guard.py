@@ -2,9 +2,10 @@
 
 The guarded object is a twin. Its class derives from the user's, and it shares the user's attributes, so
 options, `rng` and cached tables are one and the same. The project's methods run on the twin, where they
-meet the checks; the methods that the user wrote run on the user's own object.
+meet the checks; a `clear`, `allocate` or `score` that the user wrote runs on the user's own object.
 """
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -68,7 +69,8 @@ class _Guard:
         twin_class.__reduce__ = lambda _: (partial(guarded, limits=limits), (original,))
         for name in FAST_PATHS:
             setattr(twin_class, name, getattr(cls, name))
-        methods: dict[str, Callable[..., Any]] = {"clear": self.clear}
+        methods: dict[str, Callable[..., Any]] = {name: partial(self._call, name) for name in _hooks(cls)}
+        methods["clear"] = self.clear
         if cls.expected_cost is not Mechanism.expected_cost:
             methods["expected_cost"] = self.expected_cost
         self._clear = self._profile_rule("clear", outcome_parts)
@@ -103,19 +105,23 @@ class _Guard:
 
     def expected_cost(self) -> Estimate:
         cls = type(self.original)
-        try:
-            cost = cls.expected_cost(self.twin)
-        except (InputError, MemoryError):
-            raise
-        except (Exception, SystemExit) as error:
-            failure = describe_failure(error, user_paths(cls))
-            raise PluginError(f"{cls.__name__}.expected_cost raises an error: {failure}") from error
-        if not isinstance(cost, Real) or np.isnan(cost):
+        cost = self._call("expected_cost")
+        if not isinstance(cost, Real) or np.isnan(float(cost)):
             raise PluginError(
                 f"{cls.__name__}.expected_cost returns {cost!r}.{defining_line(cls.expected_cost)}\n"
                 "Return a number, or remove the method to have the cost estimated from clear."
             )
-        return cost if isinstance(cost, Estimate) else Estimate(cost)
+        return cost if isinstance(cost, Estimate) else Estimate(float(cost))
+
+    def _call(self, name: str, /, *arguments: Any, **options: Any) -> Any:
+        cls = type(self.original)
+        try:
+            return getattr(cls, name)(self.twin, *arguments, **options)
+        except (InputError, MemoryError):
+            raise
+        except (Exception, SystemExit) as error:
+            failure = describe_failure(error, user_paths(cls))
+            raise PluginError(f"{cls.__name__}.{name} raises an error: {failure}") from error
 
     def _profile_rule(self, name: str, unpack: Callable[[Any, tuple[int, ...]], list[Array]]) -> CheckedRule:
         method = getattr(self.original, name)
@@ -134,6 +140,13 @@ class _Guard:
         if not reports.size:
             return [np.zeros(reports.shape) for _ in range(parts)]
         return [part.reshape(reports.shape) for part in rule(reports.reshape(-1, self.market.size))]
+
+
+def _hooks(cls: type) -> list[str]:
+    """The project's methods that the user has overridden, such as a quantized mechanism's `edges`."""
+    names = {name for base in cls.__mro__ if is_ours(base) for name in vars(base) if name[:2] != "__"}
+    members = {name: inspect.getattr_static(cls, name) for name in names}
+    return [name for name, member in members.items() if inspect.isfunction(member) and not is_ours(member)]
 
 
 def _sample_profiles(market: Market) -> Array:

@@ -213,6 +213,15 @@ def test_the_shorter_rules_are_checked_on_the_fast_paths_too(tmp_path, base, hea
     assert text.startswith(f"Rule.{head.partition('(')[0]} ") and words in text and "rules.py, line " in text
 
 
+def test_any_other_overridden_method_is_named_when_it_raises():
+    class Cells(m.Quantized):
+        def edges(self, prior):
+            return prior.cuts
+
+    with pytest.raises(PluginError, match=r"Cells.edges raises an error: AttributeError.*\n.*prior.cuts"):
+        guarded(Cells(MARKET, levels=2))._deviations(np.arange(1), np.array([[7.0]]))
+
+
 def test_a_score_may_take_one_report_at_a_time(tmp_path):
     traits = "one_profile_at_a_time = True"
     rule = plugin(tmp_path, "return max(reports, 1)", "ScoreMechanism", "score(self, reports, prior)", traits)
