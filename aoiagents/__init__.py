@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from aoiagents.paper import reproduce
     from aoiagents.result import Result
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
+    from aoiagents.solver import Solution, solve
     from aoiagents.storage import load_run
     from aoiagents.sweeps import load_sweep, sweep
     from aoiagents.sweeps.result import SweepResult
@@ -28,6 +29,7 @@ _MODULES = {
     "Result": "result",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
+    "Solution": "solver",
     "SweepResult": "sweeps.result",
     "audit": "auditing",
     "evaluate": "experiment",
@@ -37,6 +39,7 @@ _MODULES = {
     "load_sweep": "sweeps",
     "reproduce": "paper",
     "run": "experiment",
+    "solve": "solver",
     "sweep": "sweeps",
 }
 
@@ -48,6 +51,7 @@ __all__ = [
     "Result",
     "Scenario",
     "ScenarioError",
+    "Solution",
     "SweepResult",
     "audit",
     "evaluate",
@@ -57,6 +61,7 @@ __all__ = [
     "load_sweep",
     "reproduce",
     "run",
+    "solve",
     "sweep",
 ]
 

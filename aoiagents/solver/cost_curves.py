@@ -4,7 +4,7 @@ The logarithm keeps the upper tail resolved, where a source of a large market ha
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,8 +22,11 @@ class CostCurve:
     costs: Array
     #: The chance of a higher cost: from 1 down to 0. It is linear between the costs.
     reach: Array
-    #: The integral of high − cost over the costs above each.
-    room: Array
+
+    def filled(self, share: float) -> "CostCurve":
+        """The same with this share of a uniform prior mixed in."""
+        uniform = (self.costs[-1] - self.costs) / (self.costs[-1] - self.costs[0])
+        return CostCurve(self.costs, (1 - share) * self.reach + share * uniform)
 
     def cost_at(self, reach: Array) -> Array:
         """The cost that is exceeded with the chance `reach`."""
@@ -37,9 +40,15 @@ class CostCurve:
         """The mean cost between each two neighbours of the descending `reach`."""
         high, edges = self.costs[-1], self.cost_at(reach)
         above = np.minimum(self.costs.searchsorted(edges), len(self.costs) - 1)
-        room = self.room[above] + (reach - self.reach[above]) * (high - (edges + self.costs[above]) / 2)
+        room = self._room[above] + (reach - self.reach[above]) * (high - (edges + self.costs[above]) / 2)
         masses = np.maximum(reach[:-1] - reach[1:], 1e-300)
         return np.clip(high - (room[:-1] - room[1:]) / masses, edges[:-1], edges[1:])
+
+    @cached_property
+    def _room(self) -> Array:
+        """The integral of high − cost over the costs above each."""
+        pieces = -np.diff(self.reach) * (self.costs[-1] - (self.costs[:-1] + self.costs[1:]) / 2)
+        return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
 
 
 @lru_cache(maxsize=256)
@@ -50,8 +59,6 @@ def cost_curve(prior: Prior) -> CostCurve:
         [prior.low + width * even, prior.quantile(np.append(_TAIL, even)), prior.upper_quantile(_TAIL)]
     )
     costs = np.union1d(np.clip(inner, prior.low, prior.high), prior.breaks)
-    reach = (1 - _FILLING) * prior.survival(costs) + _FILLING * (prior.high - costs) / width
+    reach = prior.survival(costs)
     reach[[0, -1]] = 1, 0
-    reach = np.minimum.accumulate(reach)
-    pieces = (reach[:-1] - reach[1:]) * (prior.high - (costs[:-1] + costs[1:]) / 2)
-    return CostCurve(costs, reach, np.append(np.cumsum(pieces[::-1])[::-1], 0.0))
+    return CostCurve(costs, np.minimum.accumulate(reach)).filled(_FILLING)

@@ -5,7 +5,7 @@ import numpy as np
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.exact_game import ExactGame
 from aoiagents.solver.frank_wolfe import FrankWolfe
-from aoiagents.solver.interior_point import InteriorPoint
+from aoiagents.solver.interior_point import Care, InteriorPoint
 from aoiagents.solver.lattice import first_lattice, focused_lattice
 from aoiagents.solver.thresholds import threshold_regret, threshold_strategies
 from mechanisms import Estimate, Mechanism
@@ -15,9 +15,7 @@ _DEFAULT_GRIDS = (512, 256, 128)
 _LIGHT_WORK, _MOST_WORK = 3e6, 1e9
 #: Reports times groups squared, at which Newton's matrices take about 300 MB.
 _MOST_BLOCKS = 2e6
-_NEWTON_STEPS, _FRANK_WOLFE_STEPS = 60, 20_000
-#: A path that jams from one barrier often does not from another.
-_BARRIERS = (1.0, 0.2)
+_QUICK_STEPS, _CAREFUL_STEPS, _FRANK_WOLFE_STEPS = 40, 200, 20_000
 
 
 def exact_game(mechanism: Mechanism, grid: int | None) -> ExactGame | None:
@@ -36,9 +34,11 @@ def exact_game(mechanism: Mechanism, grid: int | None) -> ExactGame | None:
 
 def search_exactly(game: ExactGame, tolerance: float, effort: Effort) -> Candidate:
     lattice, found = game.lattice, []
-    if len(lattice.reports) * len(lattice.groups) ** 2 <= _MOST_BLOCKS:
-        for barrier in _BARRIERS:
-            found.append(_newton(game, InteriorPoint(lattice, game.tangent, barrier), tolerance, effort))
+    blocks = len(lattice.reports) * len(lattice.groups) ** 2
+    if blocks <= _MOST_BLOCKS:
+        patience = int(np.clip(_MOST_WORK / (game.formula.work + 10 * blocks), _QUICK_STEPS, _CAREFUL_STEPS))
+        for care in Care:
+            found.append(_newton(game, care, patience if care else _QUICK_STEPS, tolerance, effort))
             # Below the second figure only rounding is left, and no other method would do better.
             if found[-1].grid_regret <= max(tolerance, 1e-9) or effort.is_over():
                 return min(found, key=lambda each: each.grid_regret)
@@ -46,11 +46,12 @@ def search_exactly(game: ExactGame, tolerance: float, effort: Effort) -> Candida
     return min(found, key=lambda each: each.grid_regret)
 
 
-def _newton(game: ExactGame, point: InteriorPoint, tolerance: float, effort: Effort) -> Candidate:
+def _newton(game: ExactGame, care: Care, steps: int, tolerance: float, effort: Effort) -> Candidate:
+    point = InteriorPoint(game.lattice, game.tangent, care)
     least, best = np.inf, point.reach
-    for step in range(1, _NEWTON_STEPS + 1):
+    for step in range(1, steps + 1):
         effort.iterations += 1
-        is_last = not point.step() or step == _NEWTON_STEPS or point.gap < 1e-18 or effort.is_over()
+        is_last = not point.step() or step == steps or point.gap < 1e-18 or effort.is_over()
         # The regret alone would pass while costs that seldom win are still far from their reports.
         if is_last or point.gap <= max(3 * tolerance, 1e-5):
             reach = point.solution()

@@ -18,7 +18,7 @@ _NUDGE = 1e-280
 
 class FrankWolfe:
     def __init__(self, lattice: Lattice, nodes: int, start: Mapping[int, float] | None = None) -> None:
-        """`nodes` costs stand for each prior. A group starts at the report that `start` gives, or the truth."""
+        """`nodes` costs stand for each prior. A group starts at its report in `start`, or the truth."""
         self.lattice, self.steps = lattice, 0
         self._groups = [
             _Replies(lattice, group, nodes, (start or {}).get(group)) for group in range(len(lattice.groups))

@@ -12,6 +12,7 @@ logarithms of chances appear, so costs that seldom win are solved as well as tho
 """
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +23,16 @@ from mechanisms.arrays import Array
 #: The share of the way to a zero hazard or subsidy that one step may go.
 _TO_BOUNDARY = 0.98
 _AROUND = np.array([-1.0, 0.0, 1.0])[:, None, None]
+
+
+class Care(IntEnum):
+    """What a search does, at the price of more steps, about a prior whose costs leap over a gap."""
+
+    NONE = 0
+    #: Damp steps that would be cut short, and remember where the cost has just been steep.
+    DAMPED = 1
+    #: Also fill the gaps with a uniform prior, whose weight falls slowly with the barrier.
+    FILLED = 2
 
 
 class Tangent(Protocol):
@@ -46,11 +57,12 @@ class InteriorPoint:
 
     #: The mean of ν h / w, which is roughly the relative regret once the equations hold.
     gap: float
+    reach: Array
 
     def __init__(
-        self, lattice: Lattice, tangent_at: Callable[[Array], Tangent], barrier: float = 1.0
+        self, lattice: Lattice, tangent_at: Callable[[Array], Tangent], care: Care = Care.NONE
     ) -> None:
-        self._lattice, self._barrier = lattice, barrier
+        self._lattice, self._care, self._barrier, self._damping = lattice, care, 1.0, 0.0
         market, allowed = lattice.market, lattice.allowed
         self._free = free = lattice.free
         self._reachable = np.vstack(
@@ -63,7 +75,9 @@ class InteriorPoint:
         # Entries that are not free keep a hazard of 1, which is only ever divided by.
         self._hazards = np.where(free, hazards, 1.0)
         self._subsidies = np.zeros(allowed.shape)
-        self._subsidies[:-1] = barrier * self._weights / self._hazards
+        self._subsidies[:-1] = self._weights / self._hazards
+        self._before: tuple[Array, Array] | None = None
+        self._steepest = np.zeros(free.shape)
         self.play(tangent_at)
 
     def play(self, tangent_at: Callable[[Array], Tangent]) -> None:
@@ -73,14 +87,15 @@ class InteriorPoint:
 
     def step(self) -> bool:
         """Take one damped step, if there is one to take."""
-        free, hazards, subsidies, ratios = self._free, self._hazards, self._subsidies[:-1], self._ratios
         if self._length > 0.5 and np.mean((self._residuals / self._steps) ** 2) < self.gap:
-            self._barrier = min(self._barrier, self.gap) * (0.1 if self._length > 0.9 else 0.4)
+            self._lower_barrier()
+        free, hazards, subsidies, ratios = self._free, self._hazards, self._subsidies[:-1], self._ratios
         # The subsidies are eliminated: Δν = pull − stiffness · Δh.
         stiffness, pull = np.zeros((2, *self._subsidies.shape))
         stiffness[:-1], pull[:-1] = subsidies / hazards, self._barrier * self._weights / hazards - subsidies
         onward = ratios * stiffness[1:]
-        centre = np.where(free, np.abs(1 - ratios) * self._cost_slopes + stiffness[:-1] + onward, 1.0)
+        curvature = np.abs(1 - ratios) * self._cost_slopes + self._damping * self._steps
+        centre = np.where(free, curvature + stiffness[:-1] + onward, 1.0)
         rise = self._tangent.solve(
             ratios,
             # Reports below the cost would turn the rivals' effect around, and are on their way out anyway.
@@ -96,6 +111,10 @@ class InteriorPoint:
         subsidy_change = pull[:-1] - stiffness[:-1] * change
         fall = -min((change / hazards).min(), (subsidy_change / np.where(free, subsidies, 1.0)).min())
         self._length = 1 / max(1.0, fall / _TO_BOUNDARY, (np.abs(change) / (1 + hazards)).max())
+        if self._care and self._length < 0.2 and self._damping < 1e6:
+            self._damping = max(4 * self._damping, 1.0)
+            return True
+        self._damping /= 3 if self._length > 0.6 else 1
         hazards += self._length * change
         subsidies += self._length * subsidy_change
         self._evaluate()
@@ -104,6 +123,14 @@ class InteriorPoint:
     def solution(self) -> Array:
         """The reach without the traces of chance that the barrier leaves on clearly worse reports."""
         return self._reach(self._free & (self._subsidies[:-1] < self._steps * max(1.0, 300 * self.gap)))
+
+    def _lower_barrier(self) -> None:
+        self._barrier = min(self._barrier, self.gap)
+        if self._care is Care.FILLED:
+            self._barrier, self._before = self._barrier / 2, None
+            self._evaluate()
+        else:
+            self._barrier *= 0.1 if self._length > 0.9 else 0.4
 
     def _reach(self, used: Array) -> Array:
         reach = self._reachable.astype(float)
@@ -118,16 +145,30 @@ class InteriorPoint:
         self._tangent = self._tangent_at(self.reach)
         rates = self._tangent.rates
         self._ratios = rates[1:] * inverse(rates[:-1]) * free
-        # Far from the end, the slope of the cost is taken across a whole report, to pass over rough priors.
-        width = np.clip(self._hazards * min(self.gap, 1.0), 1e-7, 0.1)
-        around = self.reach[1:-1] * np.exp(_AROUND * width)
-        dearer, costs, cheaper = np.stack(
-            [curve.cost_at(around[:, :, group]) for group, curve in enumerate(lattice.curves)], axis=2
-        )
-        self._cost_slopes = (dearer - cheaper) / (2 * width)
+        costs, self._cost_slopes = self._costs()
         prices = self._tangent.prices + self._subsidies
         self._margins = prices[1:] - costs
         self._residuals = (prices[:-1] - costs - self._ratios * self._margins) * free
+
+    def _costs(self) -> tuple[Array, Array]:
+        """Each c_k, and how fast it falls with ln S_(k+1)."""
+        curves, reach = self._lattice.curves, self.reach[1:-1]
+        if self._care is Care.FILLED:
+            curves = [curve.filled(min(self._barrier, 0.5)) for curve in curves]
+        # Far from the end, the slope is taken across a whole report, to pass over rough priors.
+        width = np.clip(self._hazards * min(self.gap, 1.0), 1e-7, 0.1)
+        around = reach * np.exp(_AROUND * width)
+        dearer, costs, cheaper = np.stack(
+            [curve.cost_at(around[:, :, group]) for group, curve in enumerate(curves)], axis=2
+        )
+        if self._care:
+            logs = np.log(reach + 1e-300)
+            if self._before is not None:
+                moved = np.abs(logs - self._before[0])
+                crossed = np.abs(costs - self._before[1]) * inverse(moved * (moved > 1e-13))
+                self._steepest = np.maximum(self._steepest / 2, crossed)
+            self._before = logs, costs
+        return costs, np.maximum((dearer - cheaper) / (2 * width), self._steepest)
 
 
 def counted(rates: Array) -> Array:

@@ -8,7 +8,7 @@ from aoiagents.interim import BATCHES, affordable_draws
 from aoiagents.regret import earnings
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
-from aoiagents.solver.interior_point import InteriorPoint
+from aoiagents.solver.interior_point import Care, InteriorPoint
 from aoiagents.solver.lattice import Lattice, first_lattice, focused_lattice
 from aoiagents.solver.sampled_game import SampledGame, widened
 from aoiagents.solver.thresholds import relative_regret, threshold_regret, threshold_strategies
@@ -18,7 +18,7 @@ from mechanisms.arrays import Array, Indices
 
 #: The draws for the last stage of Newton's method, at the first try and the second.
 _NEWTON_DRAWS = (8192, 32768)
-_STEPS_PER_STAGE = 25
+_STEPS_PER_STAGE = 20
 #: Reports times groups, past which a dense Newton step takes too long.
 _MOST_UNKNOWNS = 2600
 #: The steps of Frank-Wolfe after which new draws are made, and how many.
@@ -64,25 +64,27 @@ class SampledSearch:
 
     def _attempts(self, lattice: Lattice, tolerance: float) -> Iterator[tuple[list[Strategy], Array, int]]:
         """Strategies, their reach and the draws to judge them on, each for when the last has failed."""
-        least = np.inf
-        for draws in _NEWTON_DRAWS if lattice.allowed.size <= _MOST_UNKNOWNS else ():
-            fitted, reach = self._newton(lattice, draws, tolerance)
-            least = min(least, fitted)
-            yield threshold_strategies(lattice, reach), reach, 2 * draws
-        # If Newton's method solved the game as drawn, then only noise is left.
-        if least > max(tolerance, 1e-4):
-            fitting = FrankWolfe(lattice, len(lattice.reports))
-            self.fit(fitting, FIRST_STAGES)
-            for stage in _LATER_STAGES:
-                self.fit(fitting, [stage])
-                yield fitting.strategies(), fitting.reach, 4 * stage[1]
+        for care in Care if lattice.allowed.size <= _MOST_UNKNOWNS else ():
+            for draws in _NEWTON_DRAWS:
+                fitted, reach = self._newton(lattice, care, draws, tolerance)
+                # More draws cure noise, but not a failure on the very draws that were fitted to.
+                if fitted > max(tolerance, 1e-3) and not self._effort.is_over():
+                    break
+                yield threshold_strategies(lattice, reach), reach, 2 * draws
+            else:
+                return
+        fitting = FrankWolfe(lattice, len(lattice.reports))
+        self.fit(fitting, FIRST_STAGES)
+        for stage in _LATER_STAGES:
+            self.fit(fitting, [stage])
+            yield fitting.strategies(), fitting.reach, 4 * stage[1]
 
-    def _newton(self, lattice: Lattice, draws: int, tolerance: float) -> tuple[float, Array]:
+    def _newton(self, lattice: Lattice, care: Care, draws: int, tolerance: float) -> tuple[float, Array]:
         """The regret on the draws fitted to, and the reach. New draws follow the point along its path."""
         game = self._game(lattice, widened(lattice, lattice.truthful_reach()), draws // 4)
-        point = InteriorPoint(lattice, game.tangent)
+        point = InteriorPoint(lattice, game.tangent, care)
         for gap, more in ((0.2, draws // 4), (0.02, draws), (min(tolerance / 10, 2e-4), 0)):
-            for _ in range(_STEPS_PER_STAGE):
+            for _ in range(_STEPS_PER_STAGE * (3 if care else 1)):
                 if point.gap <= gap or self._effort.is_over() or not point.step():
                     break
                 self._effort.iterations += 1

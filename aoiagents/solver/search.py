@@ -13,7 +13,7 @@ from aoiagents.solver.effort import Effort
 from aoiagents.solver.exact_search import exact_game, search_exactly
 from aoiagents.solver.sampled_game import treated_alike
 from aoiagents.solver.sampled_search import SampledSearch
-from aoiagents.solver.starts import MOST_GROUPS, other_equilibrium
+from aoiagents.solver.starts import MOST_SOURCES, other_equilibrium
 from aoiagents.strategy import Strategy
 from mechanisms import Estimate, InputError, Market, Mechanism
 from mechanisms.errors import positive_number, whole_number
@@ -21,6 +21,7 @@ from mechanisms.errors import positive_number, whole_number
 #: The default tolerances, where expectations are exact and where they come from draws.
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-4, 2e-3
 MAX_GRID = 2048
+_RETRY_GRID = 100
 #: Grid squared times distinct sources, at which the strategies take about 1 GB.
 _MOST_CHOICES = 2**26
 
@@ -135,22 +136,24 @@ def search(
     if game := exact_game(mechanism, grid):
         tolerance = tolerance or EXACT_TOLERANCE
         found = search_exactly(game, tolerance, effort)
-    else:
-        rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
-        found = SampledSearch(mechanism, rng, effort).search(treated_alike(mechanism, rng), grid, tolerance)
-    return Search(found.by_source(), found.grid_regret, tolerance, exact=game is not None)
+        # A hard game that defeats a fine grid often yields on a coarser one.
+        may_retry = grid is None and len(game.lattice.reports) > 2 * _RETRY_GRID and not effort.is_over()
+        if may_retry and found.grid_regret > tolerance and (game := exact_game(mechanism, _RETRY_GRID)):
+            coarse = search_exactly(game, tolerance, effort)
+            found = coarse if coarse.grid_regret <= tolerance else found
+        return Search(found.by_source(), found.grid_regret, tolerance, exact=True)
+    rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
+    found = SampledSearch(mechanism, rng, effort).search(treated_alike(mechanism, rng), grid, tolerance)
+    return Search(found.by_source(), found.grid_regret, tolerance, exact=False)
 
 
 def _try_starts(mechanism: Mechanism, rng: np.random.Generator, effort: Effort) -> tuple[bool, str]:
     """Whether starts differ, and what there is to say of it."""
     if mechanism.market.size == 1 or mechanism.needs_true_costs or effort.is_over():
         return False, ""
-    if (
-        len(set(mechanism.market.sources)) > MOST_GROUPS
-        or len(groups := treated_alike(mechanism, rng)) > MOST_GROUPS
-    ):
-        return False, f"With over {MOST_GROUPS} unlike sources, the solver tried no start but the truth."
-    sentence = other_equilibrium(mechanism, groups, rng, effort)
+    if mechanism.market.size > MOST_SOURCES:
+        return False, f"With over {MOST_SOURCES} sources, the solver tried no start but the truth."
+    sentence = other_equilibrium(mechanism, treated_alike(mechanism, rng), rng, effort)
     return sentence is not None, sentence or ""
 
 

@@ -17,8 +17,8 @@ from aoiagents.solver.sampled_search import FIRST_STAGES, SampledSearch
 from mechanisms import Estimate, Mechanism
 from mechanisms.arrays import Array, Indices
 
-#: Other starts are tried for at most this many groups of alike sources.
-MOST_GROUPS = 16
+#: In a larger market the few draws that a start can afford would show differences that are only noise.
+MOST_SOURCES = 20
 _GRID = 32
 #: The relative regret under which a start has arrived, and the share by which two outcomes must differ.
 _ARRIVED, _DIFFERENT = 2e-3, 0.2

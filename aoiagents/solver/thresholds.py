@@ -1,6 +1,6 @@
 """Strategies in which each report is made by one stretch of costs, and dearer costs report more.
 
-Such a strategy is given by its reach, of shape (reports + 1, groups): the chance of each report or a higher one.
+They are given by their reach, of shape (reports + 1, groups): the chance of each report or a higher one.
 """
 
 import numpy as np

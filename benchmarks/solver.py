@@ -1,0 +1,102 @@
+"""The solver's speed and memory. Times are CPU seconds; run with one BLAS thread."""
+
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+
+from aoiagents.solver.effort import Effort
+from aoiagents.solver.search import Search, search
+from mechanisms import FirstPrice, Market, PowerAgeCost, Source, Uniform
+
+#: The games on which SODA was timed: whether the sources are alike, their number, and the grid.
+SODA_GAMES = ((False, 2, 64), (False, 2, 128), (False, 3, 64), (True, 2, 64), (True, 3, 64), (True, 4, 64))
+
+
+def first_price(sources: int, *, alike: bool, unit: float = 1.0) -> FirstPrice:
+    """Values uniform on [0, h], with h spaced from 2/3 to 1 if unlike. A cost is 1 less a value."""
+    tops = np.ones(sources) if alike else np.linspace(2 / 3, 1, sources)
+    return FirstPrice(Market([Source(Uniform(unit * (1 - top), unit)) for top in tops], PowerAgeCost(1)), 1)
+
+
+def timed_search(sources: int, grid: int, *, alike: bool, tolerance: float = 1e-4) -> tuple[float, Search]:
+    """The median time of a search, with the placing of its grid and the building of its strategies."""
+    times = []
+    for _ in range(15):
+        # A new unit of cost each time, so that no table of a prior is found in a cache.
+        mechanism = first_price(sources, alike=alike, unit=1 + np.random.default_rng().random())
+        began = time.process_time()
+        found = search(mechanism, Effort(), grid=grid, tolerance=tolerance)
+        times.append(time.process_time() - began)
+        if not found.grid_regret <= tolerance:
+            raise RuntimeError(f"the solver stopped at a grid regret of {found.grid_regret:g}")
+    return statistics.median(times), found
+
+
+def soda_game_seconds() -> dict[str, float]:
+    """Our time to a grid regret of 1e-4 on each of SODA's games."""
+    return {
+        f"{sources} {'alike' if alike else 'unlike'}, grid {grid}": timed_search(sources, grid, alike=alike)[
+            0
+        ]
+        for alike, sources, grid in SODA_GAMES
+    }
+
+
+def peak_megabytes() -> float:
+    """The peak memory of a new process that solves for 10 unlike sources on a grid of 128.
+
+    Where the system does not tell, as on Windows, it is the peak of what the solve itself allocates.
+    """
+    child = subprocess.run([sys.executable, __file__, "memory"], check=True, capture_output=True, text=True)
+    return float(child.stdout)
+
+
+def open_spiel_ratio(values: int = 20, exploitability: float = 1e-4) -> dict[str, float] | None:
+    """The time of CFR+ on `first_sealed_auction` against ours, or None without OpenSpiel.
+
+    Both stop when the mean regret of the two bidders is `exploitability` of their best payoff. Only the
+    iterations of CFR+ are timed, and not its checks, which come after each 2% more of them.
+    """
+    try:
+        import pyspiel
+    except ImportError:
+        return None
+    game = pyspiel.load_game("first_sealed_auction", {"players": 2, "max_value": values})
+    solver, theirs, iterations, reached = pyspiel.CFRPlusSolver(game), 0.0, 0, np.inf
+    while reached > exploitability:
+        began, more = time.process_time(), 1 + iterations // 50
+        for _ in range(more):
+            solver.evaluate_and_update_policy()
+        theirs, iterations = theirs + time.process_time() - began, iterations + more
+        policy = solver.average_policy()
+        regret = pyspiel.nash_conv(game, policy)
+        reached = regret / (
+            regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True))
+        )
+    ours, _ = timed_search(2, values, alike=True, tolerance=exploitability)
+    return {"ratio": theirs / ours, "ours": ours, "theirs": theirs, "iterations": iterations}
+
+
+def _measure_memory() -> float:
+    from aoiagents import Scenario, solve
+
+    mechanism = first_price(10, alike=False)
+    scenario = Scenario(mechanism.market, [mechanism])
+    if sys.platform == "win32":
+        tracemalloc.start()
+        solve(scenario, grid=128)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    import resource
+
+    solve(scenario, grid=128)
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    )
+
+
+if __name__ == "__main__":
+    print(_measure_memory() if sys.argv[1:] == ["memory"] else soda_game_seconds())
