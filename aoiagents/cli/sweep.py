@@ -112,7 +112,12 @@ def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None
         ]
     elif result.mode == "solve":
         columns["destination cost"] = [_estimate(row, "destination_cost") for row in rows]
-    columns["truthful cost"] = [_estimate(row, "truthful_cost") for row in rows]
+    # The truthful cost is a mean over the priors, which says nothing of costs that were drawn and kept.
+    columns["truthful cost"] = [
+        number(None) if row.get("game") == "kept-costs" else _estimate(row, "truthful_cost") for row in rows
+    ]
+    if "equilibrium_cost" in result.measures:
+        columns["equilibrium cost"] = [row["equilibrium_cost"] for row in rows]
     if result.mode != "evaluate":
         columns["relative regret"] = [percent(row["relative_regret"]) for row in rows]
         columns["converged"] = [row["converged"] if row["finished_runs"] else number(None) for row in rows]

@@ -76,7 +76,7 @@ def _figures(scenario: Scenario, task: Task) -> Record:
         table = run(scenario, first_replication=task.replication).summary if learning else evaluate(scenario)
     # A time would make two sweeps differ, and one replication has no interval.
     return {
-        name: value
+        str(name): value
         for name, value in table.to_dict("records")[0].items()
-        if name not in ("mechanism", "seconds") and not name.endswith(("_low", "_high"))
+        if name not in ("mechanism", "seconds") and not str(name).endswith(("_low", "_high"))
     }

@@ -35,10 +35,15 @@ def sweep_report(result: SweepResult) -> str:
     ]
     blocks += [Text(value_text(values)[1:-1], lead=f"{key}:") for key, values in result.parameters.items()]
     blocks += _failures(result)
+    blocks += _notes(result)
     columns = {"mechanism": "Mechanism", "finished_runs": "Runs", main: result.measures[main]}
     columns |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
     columns |= {"relative_regret": "Relative regret", "converged": "Converged"}
     blocks += [Heading("What the destination pays"), *section("cost"), *_table(result, "summary", columns)]
+    if excess := section("excess"):
+        columns = {"mechanism": "Mechanism", "equilibrium_cost": "At equilibrium", "excess_cost": "Above it"}
+        columns |= {"excess_cost_low": "95% from", "excess_cost_high": "95% to"}
+        blocks += [Heading("Above the competitive equilibrium"), *excess, *_table(result, "summary", columns)]
     if not result.differences.empty:
         columns = {"mechanism": "Mechanism", "baseline": "Baseline", "difference": "Difference"}
         columns |= {"difference_low": "95% from", "difference_high": "95% to"}
@@ -74,6 +79,15 @@ def _failures(result: SweepResult) -> list[Block]:
         place = ", ".join(filter(None, [record["label"], point_text(record["parameters"])]))
         blocks.append(Code(record["error"], summary=place))
     return blocks
+
+
+def _notes(result: SweepResult) -> list[Block]:
+    """Each note once, with the mechanisms that have it at some point."""
+    labels: dict[str, dict[str, None]] = {}
+    for record in result.records():
+        if record.get("notes"):
+            labels.setdefault(record["notes"], {})[record["label"]] = None
+    return [Text(note, lead=f"{', '.join(names)}:") for note, names in list(labels.items())[:_MOST_ERRORS]]
 
 
 def _table(result: SweepResult, name: str, columns: dict[str, str]) -> list[Block]:

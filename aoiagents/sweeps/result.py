@@ -94,12 +94,14 @@ class SweepResult:
         return difference_figure(self, by, baseline, where or {})
 
     def figures(self) -> dict[str, "go.Figure"]:
-        """The cost, the paired differences and the regret by each swept key, such as "cost by seed"."""
+        """Cost, excess cost, paired differences and regret by each swept key, such as "cost by seed"."""
         figures = {}
         varied: list[str | None] = [key for key, values in self.parameters.items() if len(values) > 1]
         for key in varied or [None]:
             ending = "" if key is None else f" by {key}"
             figures[f"cost{ending}"] = self.figure(key)
+            if "excess_cost" in self.measures:
+                figures[f"excess{ending}"] = self.figure(key, "excess_cost")
             if not self.differences.empty:
                 figures[f"difference{ending}"] = self.difference_figure(key)
             if "relative_regret" in self.measures:

@@ -76,6 +76,13 @@ def test_intervals_and_paired_differences_are_students(learned):
     assert (pair["difference_low"], pair["difference_high"]) == pytest.approx(tuple(paired))
 
 
+def test_the_cost_above_the_equilibrium_is_drawn(learned):
+    _, result, tasks = learned
+    naive = result.figures()["excess"].data[0]
+    assert list(naive.y) == [result.summary["excess_cost"][0]]
+    assert result.runs["equilibrium_cost"].nunique() == 2 < len(tasks)
+
+
 def test_no_model_outlives_its_run(learned):
     assert len(learned[2]) == 6
     gc.collect()
