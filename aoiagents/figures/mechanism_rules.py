@@ -81,7 +81,7 @@ def rules_figure(
         mark(figure, own, view.report, chosen[row], INK, "circle", showlegend=row == 0, **panel)
         figure.update_yaxes(title_text=f"{rule}<br>({unit(view.market)})", rangemode="tozero", **panel)
     figure.update_xaxes(title_text=REPORT, row=2, col=1)
-    figure.update_layout(title_text=f"Rate and payment of source {source}: {name}", showlegend=True)
+    figure.update_layout(title_text=f"Rules for source {source}: {name}", showlegend=True)
     if len(view.rivals) > 1:
         subtitle(figure, f"Means of {DRAWS} draws")
     return figure

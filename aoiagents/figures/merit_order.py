@@ -15,6 +15,7 @@ from mechanisms.merit_order import merit_order
 from mechanisms.ranked import RankedMechanism
 
 _MOST_UNREACHED = 6
+_MOST_NAMED = 16
 
 
 def merit_order_figure(
@@ -56,10 +57,14 @@ def merit_order_figure(
     shown = int((spare[:-1] < right).sum())
     _blocks(figure, "not bought", left[:shown], spare[: shown + 1], heights, translucent(MUTED, 0.15), source)
     beyond = [each for each in left[shown:] if rates[each] == 0 and heights[each] < top]
-    for each in {*beyond[:_MOST_UNREACHED], *({source} & set(beyond))}:
+    drawn: list[float] = []
+    for each in sorted(beyond, key=lambda each: each != source)[:_MOST_UNREACHED]:
+        height = float(heights[each])
+        if any(abs(height - other) < 0.06 * top for other in drawn):  # the names would overlap
+            continue
+        drawn.append(height)
         line = {"color": INK if each == source else MUTED, "width": 1.5, "dash": "dot"}
         text = {"text": f"source {each}", "textposition": "end", "font": {"color": line["color"], "size": 12}}
-        height = float(heights[each])
         figure.add_shape(type="line", x0=total, x1=right, y0=height, y1=height, line=line, label=text)
 
     grid = np.linspace(0, right, 301)[1:]
@@ -97,7 +102,7 @@ def _blocks(
         y=values(heights[sources]),
         name=name,
         text=[f"source {source}" for source in sources],
-        textposition="inside",
+        textposition="inside" if len(sources) <= _MOST_NAMED else "none",
         insidetextanchor="start",
         textfont_color=INK,
         hovertemplate="%{text}: %{y:.4g} per update",

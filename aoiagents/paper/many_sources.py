@@ -89,7 +89,7 @@ def _claims(alone: pd.DataFrame, high: pd.DataFrame, sources: pd.DataFrame, mu: 
         ),
         Claim(
             "slight-fall",
-            "more sources lower the other three costs only slightly.",
+            "more sources lower every cost but the benchmark's only slightly.",
             f"by under {share(SMALL)} from 1 source to 10",
             ", ".join(
                 f"{kind} by {share(falls[kind] / sources[kind].iloc[0])}" for kind in sources.columns[1:]
@@ -127,9 +127,9 @@ def _claims(alone: pd.DataFrame, high: pd.DataFrame, sources: pd.DataFrame, mu: 
         ),
         Claim(
             "quantized-saves",
-            "the quantized mechanism, at a step of 0.5, saves over the benchmark too, as is implied.",
+            "the quantized mechanism (step 0.5) also beats the benchmark, as the text implies.",
             "a lower cost at every μ",
-            f"it is dearer at {(_saving(mu, 'quantized') < 0).sum()} of {len(mu)} values: "
+            f"dearer at {(_saving(mu, 'quantized') < 0).sum()} of {len(mu)} values of μ; it costs "
             + ", and ".join(pairs),
             (_saving(mu, "quantized") > 0).all(),
         ),

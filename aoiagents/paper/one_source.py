@@ -144,7 +144,7 @@ def _exhibits(
     styles = {name: charts.REFERENCE | {"color": charts.COLOURS[name.split("'")[0]]} for name in limits}
     views = (
         ("high", by_high, "cost by highest cost", charts.HIGH, DESTINATION_COST, "α = 1"),
-        ("ratio", ratios, "what secrecy costs", charts.HIGH, "Cost over the complete-info cost", "α = 1"),
+        ("ratio", ratios, "ratio to complete-info", charts.HIGH, "Cost over the complete-info cost", "α = 1"),
         ("exponent", by_exponent, "cost by age exponent", charts.EXPONENT, DESTINATION_COST, "high = 30"),
     )
     for name, data, title, x, y, fixed in views:
