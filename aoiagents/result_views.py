@@ -30,7 +30,7 @@ def with_idle(result: "Result", strategies: pd.DataFrame) -> pd.DataFrame:
     """
     means = result.sources[["mechanism", "source", "rate"]]
     mean = strategies[["mechanism", "source"]].merge(means, how="left")["rate"].to_numpy()
-    return strategies.assign(idle=strategies.get("rate", float("nan")) <= _IDLE * mean)
+    return strategies.assign(idle=strategies["rate"] <= _IDLE * mean)
 
 
 def grouped_notes(result: "Result") -> list[tuple[str, str]]:

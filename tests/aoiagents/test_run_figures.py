@@ -77,6 +77,13 @@ def test_the_slider_steps_through_the_recorded_strategies():
     assert list(trace(figure, "naive, equilibrium").y) == solved["mean_report"].tolist()
 
 
+def test_a_curve_is_faint_exactly_at_the_costs_that_do_not_sell():
+    figure = strategy_figure(truthful_run(), mechanism="posted-price")
+    curve, faint = trace(figure, "posted-price"), trace(figure, "posted-price, no sales")
+    assert [report is None for report in curve.y] == [cost > 10 for cost in curve.x]
+    assert faint.y == pytest.approx(curve.x)
+
+
 def test_nodes_carry_their_sources_figures_and_links_join_them():
     result = learned_run()
     figure = network_figure(result, mechanism="naive", colour="payoff")

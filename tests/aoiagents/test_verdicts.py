@@ -15,7 +15,7 @@ def verdict(regrets=(), reports=(), markup=0.0, cartel=-1, **figures):
     summary = result.summary.query("mechanism == 'benchmark'").assign(**figures)
     common = {"mechanism": "benchmark", "round": rounds}
     history = pd.DataFrame({**common, "relative_regret": regrets})
-    strategies = pd.DataFrame({**common, "source": 0, "cost": 7.0, "mean_report": reports})
+    strategies = pd.DataFrame({**common, "source": 0, "cost": 7.0, "mean_report": reports, "rate": 0.1})
     sources = result.sources.assign(markup=markup, cartel=cartel)
     changed = replace(result, summary=summary, history=history, strategies=strategies, sources=sources)
     return verdicts(changed)["benchmark"]
@@ -56,6 +56,16 @@ def test_not_learned_yet_is_told_from_settled_on_no_equilibrium(regrets, reports
     said = verdict(regrets, reports, converged=False, relative_regret=0.3)
     assert re.search(expected, said)
     assert "regret is 30%, against a tolerance of 5%" in said
+
+
+def test_reports_at_costs_that_never_sell_do_not_count_against_the_truth():
+    result = truthful_run()
+    table = result.strategies
+    summary = result.summary.assign(truth_distance=0.2)
+    for rate, expected in ((0.0, "to truthful reports at the costs that sell"), (0.1, "about what truthful")):
+        changed = table.copy()
+        changed.loc[table["cost"] > 15, ["mean_report", "rate"]] = 30.0, rate
+        assert expected in verdicts(replace(result, summary=summary, strategies=changed))["benchmark"]
 
 
 def test_kept_costs_are_named_as_another_game_and_compared_with_nothing():
