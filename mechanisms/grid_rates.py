@@ -126,7 +126,7 @@ class Rivals:
     #: The largest group, all but one of which go first, and their cases: (below, tied, above) by case.
     crowd: int
     crowd_cases: Indices
-    #: For each further rival, its group; what each case becomes if it is below, tied or above; the cases then.
+    #: For each further rival: its group, each case's next if it is below, tied or above, and their number.
     steps: list[tuple[int, Indices, int]]
     #: Shape (2, kinds, cases): the final counts in front and tied.
     final: Indices

@@ -82,8 +82,7 @@ class _Replies:
         policy = self._tally / (steps * (steps + 1) / 2) if steps else np.eye(len(self._reports))[self._start]
         return Strategy(self._costs, self._weights, self._reports, policy)
 
-    def _sums(self) -> tuple[Array, Array]:
-        size = len(self._reports)
-        return np.bincount(self._best, self._weights, size), np.bincount(
-            self._best, self._weights * self._costs, size
-        )
+    def _sums(self) -> list[Array]:
+        """For each report, the chance that it is the best reply, and that times the mean of those costs."""
+        amounts = (self._weights, self._weights * self._costs)
+        return [np.asarray(np.bincount(self._best, each, len(self._reports)), float) for each in amounts]

@@ -62,7 +62,8 @@ class InteriorPoint:
     def __init__(
         self, lattice: Lattice, tangent_at: Callable[[Array], Tangent], care: Care = Care.NONE
     ) -> None:
-        self._lattice, self._care, self._barrier, self._damping = lattice, care, 1.0, 0.0
+        self._lattice, self._care, self._damping = lattice, care, 0.0
+        self._barrier: float = 1.0
         market, allowed = lattice.market, lattice.allowed
         self._free = free = lattice.free
         self._reachable = np.vstack(
@@ -74,8 +75,8 @@ class InteriorPoint:
         hazards = np.clip(logs[:-1] - logs[1:], 0.01 / len(free) / market.size, 50.0)
         # Entries that are not free keep a hazard of 1, which is only ever divided by.
         self._hazards = np.where(free, hazards, 1.0)
-        self._subsidies = np.zeros(allowed.shape)
-        self._subsidies[:-1] = self._weights / self._hazards
+        self._subsidies: Array = np.zeros(allowed.shape)
+        self._subsidies[:-1] = self._first_subsidies = self._weights / self._hazards
         self._before: tuple[Array, Array] | None = None
         self._steepest = np.zeros(free.shape)
         self.play(tangent_at)
@@ -91,7 +92,7 @@ class InteriorPoint:
             self._lower_barrier()
         free, hazards, subsidies, ratios = self._free, self._hazards, self._subsidies[:-1], self._ratios
         # The subsidies are eliminated: Δν = pull − stiffness · Δh.
-        stiffness, pull = np.zeros((2, *self._subsidies.shape))
+        stiffness, pull = np.zeros(self._subsidies.shape), np.zeros(self._subsidies.shape)
         stiffness[:-1], pull[:-1] = subsidies / hazards, self._barrier * self._weights / hazards - subsidies
         onward = ratios * stiffness[1:]
         curvature = np.abs(1 - ratios) * self._cost_slopes + self._damping * self._steps
@@ -121,8 +122,13 @@ class InteriorPoint:
         return self._length > 1e-9
 
     def solution(self) -> Array:
-        """The reach without the traces of chance that the barrier leaves on clearly worse reports."""
-        return self._reach(self._free & (self._subsidies[:-1] < self._steps * max(1.0, 300 * self.gap)))
+        """The reach, with the traces that the barrier leaves on unused reports moved to the next used one."""
+        # A used report's subsidy is about the gap times one of these two.
+        usual = self.gap * np.maximum(self._margins, self._first_subsidies)
+        unused = self._subsidies[:-1] > np.minimum(30 * usual, self._steps * max(1.0, 300 * self.gap))
+        reach = self.reach.copy()
+        reach[1:-1][unused] = 1
+        return np.minimum.accumulate(reach)
 
     def _lower_barrier(self) -> None:
         self._barrier = min(self._barrier, self.gap)
@@ -132,16 +138,12 @@ class InteriorPoint:
         else:
             self._barrier *= 0.1 if self._length > 0.9 else 0.4
 
-    def _reach(self, used: Array) -> Array:
-        reach = self._reachable.astype(float)
-        reach[1:-1] *= np.exp(-np.cumsum(self._hazards * used, axis=0))
-        return reach
-
     def _evaluate(self) -> None:
         lattice, free = self._lattice, self._free
         self.gap = float((self._hazards * self._subsidies[:-1] / self._steps).sum())
-        self.gap *= lattice.market.size / max(np.count_nonzero(free), 1)
-        self.reach = self._reach(free)
+        self.gap *= lattice.market.size / max(int(np.count_nonzero(free)), 1)
+        self.reach = self._reachable.astype(float)
+        self.reach[1:-1] *= np.exp(-np.cumsum(self._hazards * free, axis=0))
         self._tangent = self._tangent_at(self.reach)
         rates = self._tangent.rates
         self._ratios = rates[1:] * inverse(rates[:-1]) * free

@@ -95,7 +95,7 @@ def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) ->
     # Regret is relative, so a group that sells little needs as fine a grid as one that sells much.
     traded = np.cumsum(sold @ (1 / np.maximum(totals, 1e-12 * totals.max())))
     traded /= traded[-1]
-    lowest = draft.reports[max(traded.searchsorted(1e-3) - 2, 0)]
+    lowest = draft.reports[max(int(traded.searchsorted(1e-3)) - 2, 0)]
     used = np.maximum(position - np.interp(lowest, knots, position), 0.0)
     # Averaged with its neighbours, so that a draft which skips reports leaves no holes.
     traded = np.convolve(np.pad(traded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")

@@ -91,7 +91,7 @@ class _DenseTangent:
 
     def solve(self, ratios: Array, stakes: Array, own: Array, right: Array) -> Array | None:
         free, (length, size) = self.game.lattice.free, right.shape
-        matrix = np.empty((length, size, right.size))
+        matrix: Array = np.empty((length, size, right.size))
         for group in range(size):
             rates, prices = self._slopes(group)
             rows = stakes[:, group] * (rates[:, :-1] - rates[:, 1:])
@@ -101,7 +101,7 @@ class _DenseTangent:
         matrix[diagonal, diagonal] += own[1].ravel()
         matrix[diagonal[:-size], diagonal[size:]] += own[2, :-1].ravel()
         try:
-            return np.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+            return np.asarray(np.linalg.solve(matrix, right.ravel()), float).reshape(right.shape)
         except np.linalg.LinAlgError:
             return None
 

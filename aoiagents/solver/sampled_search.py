@@ -105,7 +105,7 @@ class SampledSearch:
         for group, strategy in enumerate(strategies):
             rates, payments = np.moveaxis(np.array(batches)[:, :, lattice.allowed[:, group], group], 1, 0)
             prior = lattice.market.priors[lattice.firsts[group]]
-            each = earnings(prior, strategy, strategy.reports, rates, payments)
+            each = earnings(prior, strategy, strategy.reports, rates, payments, None)
             shares = [
                 relative_regret(gain, each.best_payoff - gain) for gain in (each.regret, each.regret_error)
             ]

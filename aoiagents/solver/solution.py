@@ -27,7 +27,7 @@ class Solution:
 
     def records(self) -> list[dict[str, Any]]:
         """The summary as plain data, each row with its `sources` and their strategies."""
-        records = self.summary.to_dict("records")
+        records: list[Any] = self.summary.to_dict("records")
         for record in records:
             curves = self.strategies[self.strategies["mechanism"] == record["mechanism"]]
             record["sources"] = [

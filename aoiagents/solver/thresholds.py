@@ -48,15 +48,12 @@ def threshold_strategies(lattice: Lattice, reach: Array) -> list[Strategy]:
 
 
 def _strategy(lattice: Lattice, group: int, reach: Array) -> Strategy:
-    """Each stretch of costs is represented by its mean. Those of next to no width join the next."""
+    """Each stretch of costs is represented by its mean, and makes one report."""
     curve, allowed = lattice.curves[group], np.flatnonzero(lattice.allowed[:, group])
     reports, reach = lattice.reports[allowed], reach[allowed[0] : allowed[-1] + 2]
-    edges = curve.cost_at(reach)
-    wide = np.diff(edges[:-1]) > 0.05 * np.diff(reports)
-    kept = np.concatenate([[0], 1 + np.flatnonzero(wide), [len(reports)]])
     cuts = spread_costs(lattice.market.priors[lattice.firsts[group]], _PARTS + 1)
-    nearest = np.abs(cuts[1:-1, None] - edges[kept]).min(axis=1)
-    bounds = np.union1d(reach[kept], curve.reach_at(cuts[1:-1][nearest > 0.3 * (cuts[2:] - cuts[:-2])]))[::-1]
-    shared = np.minimum(bounds[:-1, None], reach[:-1]) - np.maximum(bounds[1:, None], reach[1:])
-    weights = bounds[:-1] - bounds[1:]
-    return Strategy(curve.means(bounds), weights, reports, np.maximum(shared, 0.0) / weights[:, None])
+    nearest = np.abs(cuts[1:-1, None] - curve.cost_at(reach)).min(axis=1)
+    bounds = np.union1d(reach, curve.reach_at(cuts[1:-1][nearest > 0.3 * (cuts[2:] - cuts[:-2])]))[::-1]
+    # A matrix, since in a list of indices each report would stand for a continuum, and have no ties.
+    policy = (reach[:-1] >= bounds[:-1, None]) & (reach[1:] <= bounds[1:, None])
+    return Strategy(curve.means(bounds), bounds[:-1] - bounds[1:], reports, policy.astype(float))
