@@ -23,7 +23,7 @@ _SETTLED = 0.15
 
 def verdicts(result: "Result") -> dict[str, str]:
     """The sentence for each mechanism of a result, by label. It is plain text and omits the label."""
-    return {row.mechanism: _verdict(row, result) for row in result.summary.itertuples()}
+    return {str(row.mechanism): _verdict(row, result) for row in result.summary.itertuples()}
 
 
 def _verdict(row: Any, result: "Result") -> str:

@@ -56,7 +56,7 @@ def print_notes(notes: Iterable[tuple[str, Any]]) -> None:
 
 
 def print_json(
-    records: Iterable[Mapping[str, Any]], scenario: "Scenario | None" = None, **extra: Any
+    records: Iterable[Mapping[Any, Any]], scenario: "Scenario | None" = None, **extra: Any
 ) -> None:
     """Print {"results": records, **extra}.
 

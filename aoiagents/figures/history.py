@@ -98,7 +98,7 @@ def _curves(result: "Result", column: str) -> dict[str, pd.DataFrame]:
         by_round = rows[column].astype(float).groupby(rows["round"])
         curve = by_round.agg(["mean", "min", "max"])
         # pandas' compensated sum can turn infinities into NaN.
-        curves[label] = curve.assign(mean=curve["mean"].mask(np.isposinf(curve["max"]), np.inf))
+        curves[str(label)] = curve.assign(mean=curve["mean"].mask(np.isposinf(curve["max"]), np.inf))
     return curves
 
 

@@ -63,7 +63,7 @@ def strategy_figure(
         title = f"Report against true cost, source {source} (cartel)"
     figure = new_figure(title, TRUE_COST, REPORT)
     colours = result_colours(result)
-    learned = dict(list(table.groupby("mechanism", sort=False)))
+    learned = {str(label): rows for label, rows in table.groupby("mechanism", sort=False)}
     # The legend can bring back a bound.
     bounds = bound_labels(result)
     visible = {
@@ -90,10 +90,11 @@ def strategy_figure(
 
     solved = result.equilibria[result.equilibria["source"] == source]
     solved = solved[solved["mechanism"].isin(list(learned))].sort_values("cost", kind="stable")
-    for label, rows in solved.groupby("mechanism", sort=False):
+    for label in solved["mechanism"].unique():
+        rows = solved[solved["mechanism"] == label]
         line = {"color": colours[label], "dash": "dot", "width": 2}
         reference_line(figure, f"{plain(label)}, equilibrium", rows["cost"], rows["mean_report"], **line)
-        figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label], zorder=-1)
+        figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label])
     if len(solved):
         reference_line(figure, "solved equilibrium", [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
 
@@ -102,8 +103,9 @@ def strategy_figure(
     low, high = float(seen.min().min()), float(seen.max().max())
     margin = 0.03 * ((high - low) or high or 1.0)
     reference_line(figure, "truthful", [low, high], [low, high], color=INK, dash="dash")
-    # Behind the curves, so that a truthful one keeps its colour.
-    figure.data[-1].update(zorder=-1)
+    # The learned curves are drawn last, so that a truthful one keeps its colour over the diagonal.
+    count = 3 * len(learned)
+    figure.data = (*figure.data[count:], *figure.data[:count])
     figure.update_xaxes(range=[low - margin, high + margin])
     figure.update_yaxes(range=[low - margin, high + margin])
     if slider:
@@ -133,7 +135,8 @@ def _add_slider(
     for stop in stops:
         traces = [trace for rows in learned.values() for trace in _strategy_at(rows, stop)]
         change = {axis: [trace[axis] for trace in traces] for axis in "xy"}
-        steps.append({"label": f"{stop:,}", "method": "restyle", "args": [change, list(range(len(traces)))]})
+        changed = list(range(len(figure.data)))[-len(traces) :]
+        steps.append({"label": f"{stop:,}", "method": "restyle", "args": [change, changed]})
     control = {
         "steps": steps,
         "active": stops.index(shown),

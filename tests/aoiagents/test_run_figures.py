@@ -73,6 +73,8 @@ def test_the_slider_steps_through_the_recorded_strategies():
         _, faint, selling = step.args[0]["y"]
         assert list(faint or selling) == rows["mean_report"].tolist()
     assert list(trace(figure, "naive").y) == list(selling)
+    moved = [figure.data[index].name for index in steps[0].args[1]]
+    assert moved == ["naive, range", "naive, no sales", "naive"]
     solved = result.equilibria.query("mechanism == 'naive' and source == 2")
     assert list(trace(figure, "naive, equilibrium").y) == solved["mean_report"].tolist()
 
