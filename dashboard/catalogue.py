@@ -65,7 +65,7 @@ def market_tables(document: Document, mechanism: Mapping[str, Any]) -> Document:
     sources = [
         {key: value for key, value in group.items() if key != "learner"} for group in document["sources"]
     ]
-    kept = {key: document[key] for key in ("seed", "discount", "age_cost") if key in document}
+    kept: Document = {key: document[key] for key in ("seed", "discount", "age_cost") if key in document}
     return {**kept, "rounds": 1, "sources": sources, "mechanisms": [dict(mechanism)]}
 
 

@@ -14,7 +14,7 @@ _NOTABLE = 0.02
 
 def headline(result: "Result") -> list[tuple[str, str]]:
     """Each sentence with the label of the mechanism that it is about. "{}" stands for that label."""
-    rows = [row for row in result.summary.itertuples() if not row.needs_true_costs]
+    rows: list[Any] = [row for row in result.summary.itertuples() if not row.needs_true_costs]
     finite = [row for row in rows if math.isfinite(row.destination_cost)]
     if not finite:
         return []
@@ -31,7 +31,8 @@ def headline(result: "Result") -> list[tuple[str, str]]:
                 f"bears {_surcharge(worst):.0%} more than it would if they were honest.",
             )
         )
-    if len(rows) > 1:
+    # Mechanisms run one after another, and a ranking of the first few would mislead.
+    if len(rows) > 1 and result.complete:
         best = min(finite, key=lambda row: row.destination_cost)
         dearest = max(finite, key=lambda row: row.destination_cost)
         rivals = {row.mechanism: row for row in (worst, dearest) if row is not None and row is not best}

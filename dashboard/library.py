@@ -103,7 +103,8 @@ class Library:
         return self._folders
 
     def _walk(self) -> Iterator[tuple[Sort, Path]]:
-        waiting, seen = deque([(self.new_runs, 0), (self.root, 0)]), set()
+        waiting = deque([(self.new_runs, 0), (self.root, 0)])
+        seen: set[Path] = set()
         while waiting and len(seen) < _MOST_FOLDERS:
             folder, depth = waiting.popleft()
             if folder in seen:

@@ -135,10 +135,8 @@ def describe(job: Job) -> str:
         return "Waiting for a free worker"
     if not job.step:
         return "Working" if time.monotonic() - job.started > 5 else "Starting"
-    text = f"{job.step}: {job.share:.0%}"
-    if not _LEAST_SHARE < job.share < 1:
-        return text
-    left = (time.monotonic() - job.started) * (1 - job.share) / job.share
-    return (
-        f"{text}, about {left / 60:.0f} min left" if left > 90 else f"{text}, about {left + 0.5:.0f} s left"
-    )
+    facts = [job.step, f"{job.share:.0%} done"]
+    if _LEAST_SHARE < job.share < 1:
+        left = (time.monotonic() - job.started) * (1 - job.share) / job.share
+        facts.append(f"about {left / 60:.0f} min left" if left > 90 else f"about {left + 0.5:.0f} s left")
+    return " · ".join(facts)

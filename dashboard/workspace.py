@@ -78,12 +78,16 @@ class Workspace:
         except InputError:
             return self.view(self.start_once(self._first_scenario))
 
-    def start_once(self, scenario: Scenario) -> str:
-        """The key of a run of `scenario`, reused while it, its files and the versions are the same."""
+    def lasting_folder(self, scenario: Scenario) -> Path:
+        """A folder that is the same for as long as the scenario, its files and the versions are."""
         digest = hashlib.sha256(to_json([scenario.resolved, package_versions()]).encode())
         for _, content in sorted(scenario.provenance.files.items()):
             digest.update(content)
-        folder = self.library.folder_for(scenario.name, digest.hexdigest()[:8])
+        return self.library.folder_for(scenario.name, digest.hexdigest()[:8])
+
+    def start_once(self, scenario: Scenario) -> str:
+        """The key of a run of `scenario`, which is started unless it is stored whole already."""
+        folder = self.lasting_folder(scenario)
         self._remember_form(key_of(folder), scenario)
         try:
             stored = self.library.run(key_of(folder)).complete

@@ -33,6 +33,7 @@ _TITLES = {
     "age_cost": "Kind",
     "network": "Graph",
 }
+_UNSET = {"network": "none", "learner": f"default ({DEFAULT_LEARNER})"}
 _KIND_HINTS = {
     "age_cost": "What data of a given age costs the destination, per unit of time.",
     "network": "Links matter to imitating learners and to cartels.",
@@ -69,7 +70,7 @@ class Form:
 
     def _kind_table(self, family: str, key: Key, table: Mapping[str, Any]) -> list[Any]:
         names = SCHEMAS[family] if family in SCHEMAS else self.kinds.offered(cast(Family, family))
-        none = (("", "none"),) if family == "network" else ()
+        none = (("", _UNSET[family]),) if family in _UNSET else ()
         choices = (*none, *((name, name) for name in names))
         kind = Field("kind", _TITLES[family], _KIND_HINTS.get(family, ""), "kind", choices=choices, wide=True)
         place = {"field": path_of((*key, "kind")), "part": "options"}
@@ -95,9 +96,7 @@ class Form:
             html.Div([render(field, key, table) for field in fields], className="fields"),
             *self._kind_table("prior", (*key, "prior"), table.get("prior") or {}),
             html.Div(preview, className="preview", role="img", **{"aria-label": "The prior's density"}),
-            *self._kind_table(
-                "learner", (*key, "learner"), table.get("learner") or {"kind": DEFAULT_LEARNER}
-            ),
+            *self._kind_table("learner", (*key, "learner"), table.get("learner") or {}),
         )
 
     def _mechanism(self, index: int, table: Mapping[str, Any]) -> Any:

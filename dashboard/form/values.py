@@ -70,8 +70,10 @@ def read_form(fields: Iterable[Mapping[str, Any]], namespace: str = "field") -> 
             table[name] = value
     for name in document.keys() & _LISTS:
         document[name] = [table for _, table in sorted(document[name].items())]
-    if not document.get("network", {}).get("kind"):
-        document.pop("network", None)
+    optional = [(document, "network"), *((group, "learner") for group in document.get("sources", ()))]
+    for owner, name in optional:
+        if not owner.get(name, {}).get("kind"):
+            owner.pop(name, None)
     return document
 
 

@@ -96,7 +96,7 @@ def _check(check: Any) -> Any:
     if check.holds is None:
         state = badge("not checked")
     elif check.holds:
-        state = badge("no violation found", "good")
+        state = badge("passed", "good")
     else:
         state = badge("declared, but violated" if check.broken else "violated", "bad")
     show = None

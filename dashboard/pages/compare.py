@@ -21,7 +21,7 @@ _LONGEST_VALUE = 60
 
 def layout(workspace: Workspace, keys: list[str]) -> Any:
     if not 2 <= len(keys) <= MOST_COMPARED:
-        raise InputError(f"Choose two to {MOST_COMPARED} runs to compare.")
+        raise InputError(f"Choose 2 to {MOST_COMPARED} runs to compare.")
     results = [workspace.library.run(key) for key in keys]
     letters = "ABCD"[: len(keys)]
     names = [
@@ -48,7 +48,9 @@ def layout(workspace: Workspace, keys: list[str]) -> Any:
                     figure=cost_split_figure(run).update_xaxes(range=[0, widest or 1]),
                 ),
                 figure_card(None, "strategies", "After the last round.", figure=strategy_figure(run)),
-                figure_card(None, "regret", "Converged under the tolerance.", figure=regret_figure(run)),
+                figure_card(
+                    None, "regret", "A curve under the tolerance has converged.", figure=regret_figure(run)
+                ),
             ]
         )
         for key, name, run in zip(keys, names, results, strict=True)

@@ -75,7 +75,14 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         term("Equilibrium"),
         ".",
     ]
-    parts = [term("Age cost"), " + ", term("Sampling cost"), " + ", term("Rent"), ". Shorter is better."]
+    parts = [
+        term("Age cost", "Age cost"),
+        " + ",
+        term("Sampling cost"),
+        " + ",
+        term("Rent"),
+        ". Shorter is better.",
+    ]
     regret = ["Sources have ", term("Converged"), " once their ", term("Regret"), " is under the tolerance."]
     history = [
         "Expected under each round's strategies. A band spans the ",
@@ -199,8 +206,9 @@ def _headline(result: "Result", active: bool) -> list[Any]:
 
 def _verdicts(result: "Result", view: RunView, workspace: Workspace) -> list[Any]:
     colours, sentences, rows = result_colours(result), verdicts(result), []
+    summary: Any = result.summary
     # The summary lists the mechanisms in the scenario's order.
-    for row, table in zip(result.summary.itertuples(), view.scenario["mechanisms"], strict=False):
+    for row, table in zip(summary.itertuples(), view.scenario["mechanisms"], strict=False):
         state = (
             badge("a bound")
             if row.needs_true_costs

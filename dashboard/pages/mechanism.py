@@ -99,9 +99,12 @@ def register(app: Dash, workspace: Workspace) -> None:
             return [*[no_update] * len(blank), str(error), None]
         mechanism, label = scenario.mechanisms[0], scenario.labels[0]
         colour = mechanism_colours([*run_mechanisms(workspace.view(key)), label])[label]
-        shared = {"source": source, "cost": cost, "label": label, "colour": colour}
+        shared: dict[str, Any] = {"source": source, "cost": cost, "label": label, "colour": colour}
         applies = found is not None and found["where"] == [document, source, cost, rivals, against]
-        marks = {"averaged": against == "priors", "counterexample": found["misreport"] if applies else None}
+        marks: dict[str, Any] = {
+            "averaged": against == "priors",
+            "counterexample": found["misreport"] if applies else None,
+        }
         try:
             others = [figure(mechanism, reports, **shared) for figure in _FIGURES.values()]
             return [payoff_figure(mechanism, reports, **shared, **marks), *others, "", None]

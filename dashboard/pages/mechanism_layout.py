@@ -79,7 +79,9 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     ]
     return html.Div(
         [
-            heading("Mechanism", f"Be one source in the market of {view.name}. Does a false report pay?"),
+            heading(
+                "Mechanism", f"Be one source in the market of the run “{view.name}”. Does a false report pay?"
+            ),
             html.Div(
                 [html.Aside(panel, className="card panel first"), html.Div(results, className="results")],
                 className="with-panel",

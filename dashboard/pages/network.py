@@ -39,7 +39,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     caption = ["Colour shows the ", term("Markup"), ", the ", term("Payoff"), " or the ", term("Cartel")]
     return html.Div(
         [
-            heading("Network", f"The sources of {view.name} on their graph, as they ended the run."),
+            heading("Network", f"The sources of the run “{view.name}” on their graph."),
             status_bar("network"),
             None if view.scenario.get("network") else _offer_examples(),
             html.Div(controls, className="card controls"),
@@ -63,7 +63,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             labels = [] if view.result is None else view.result.sources["mechanism"].unique().tolist()
             if view.result is None or not labels:
                 return {"figure.figure": waiting_figure(view)}
-            shown = label if label in labels else labels[0]
+            shown = str(label if label in labels else labels[0])
             return {
                 "figure.figure": network_figure(view.result, mechanism=shown, colour=colour),
                 "sources.children": _sources(view.result, shown),
@@ -104,7 +104,7 @@ def _offer_examples() -> Any:
 
 
 def _sources(result: "Result", label: str) -> list[Any]:
-    sources = result.sources[result.sources["mechanism"] == label]
+    sources: Any = result.sources[result.sources["mechanism"] == label]
     rows = [
         (
             row.source,

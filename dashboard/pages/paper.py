@@ -41,7 +41,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         size = None if paper is None else [len(paper.exhibits), paper.complete]
 
         def draw(shown: Any) -> dict[str, Any]:
-            changes = {
+            changes: dict[str, Any] = {
                 "compute.hidden": active or learned,
                 "compute.children": "Add what learning sources reach"
                 if _has_theory(workspace)

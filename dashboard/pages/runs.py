@@ -25,7 +25,7 @@ def layout(workspace: Workspace) -> Any:
     tools = [
         button("Compare", "runs-compare", "primary", disabled=True),
         button("Refresh", "runs-refresh"),
-        html.Span(f"Tick two to {MOST_COMPARED} runs to see them side by side.", className="hint"),
+        html.Span(f"Tick 2 to {MOST_COMPARED} runs to see them side by side.", className="hint"),
     ]
     return html.Div(
         [

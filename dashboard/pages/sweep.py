@@ -125,4 +125,4 @@ def _table(sweep: Any, measure: str | None) -> Any:
 
 
 def _cell(value: Any) -> str:
-    return format_number(value) if pd.api.types.is_float(value) else str(value)
+    return format_number(float(value)) if pd.api.types.is_float(value) else str(value)

@@ -1,0 +1,75 @@
+"""What a visitor does, by the labels on the page."""
+
+import re
+
+_TRACES = "plot => plot.data.map(({name, x, y}) => ({name, x, y}))"
+
+
+def expect(target):
+    # Imported late, so that without Playwright the tests skip with the reason.
+    from playwright import sync_api
+
+    return sync_api.expect(target)
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def choose(page, label, option, scope=None):
+    """By keyboard as far as the list."""
+    (scope or page).get_by_role("combobox", name=label, exact=True).press("Enter")
+    page.get_by_role("option", name=option, exact=True).click()
+    expect(page.get_by_role("listbox")).to_have_count(0)
+
+
+def box(scope, label):
+    return scope.get_by_role("textbox", name=label, exact=True)
+
+
+def fill(scope, label, text):
+    box(scope, label).fill(text)
+    box(scope, label).press("Enter")
+
+
+def open_section(page, title):
+    page.locator("summary", has_text=title).press("Enter")
+
+
+def upload(page, files):
+    chosen = [
+        {"name": name, "mimeType": "text/plain", "buffer": text.encode()} for name, text in files.items()
+    ]
+    with page.expect_file_chooser() as chooser:
+        press(page, "Upload a scenario or a file of costs")
+    chooser.value.set_files(chosen)
+    expect(page.locator("#form-loaded")).to_contain_text(next(iter(files)))
+
+
+def start_run(page, name):
+    press(page, "Run")
+    expect(page).to_have_url(re.compile(r"/runs/[\w-]+$"))
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
+
+
+def wait_for_state(page, state):
+    expect(page.locator("#experiment-facts .badge")).to_have_text(state)
+
+
+def download(page, control):
+    with page.expect_download() as started:
+        control.click()
+    return started.value.path()
+
+
+def traces(page, id):
+    return {trace["name"]: trace for trace in page.locator(f"#{id} .js-plotly-plot").evaluate(_TRACES)}
+
+
+def check_layout(page):
+    """Nothing sticks out at any width, and every control has a name."""
+    for width in (390, 1920, 1280):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+    for role in ("textbox", "combobox", "slider", "checkbox", "spinbutton"):
+        expect(page.get_by_role(role, name=re.compile(r"^$"))).to_have_count(0)
