@@ -6,6 +6,7 @@ would spoil.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Assessment:
     payoffs: Array
     regrets: Array
     markups: Array
+    #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
+    rates_by_cost: tuple[Array, ...]
 
 
 def assess(
@@ -59,41 +62,61 @@ def assess(
         )
         sources = members[[each[0] for each in twins]]
         size = EXACT_PROBES if has_formula or market.size == 1 else SAMPLED_PROBES
-        own = [strategies[k] if size == EXACT_PROBES else strategies[k].coarsened(2 * size) for k in sources]
-        probes = probe_reports(prior, own, strategies, size if market.size <= 32 else SAMPLED_PROBES)
+        own = [strategies[k] for k in sources]
+        most = None if size == EXACT_PROBES else 2 * size
+        probes = probe_reports(
+            prior,
+            [each.coarsened(most) for each in own],
+            strategies,
+            size if market.size <= 32 else SAMPLED_PROBES,
+        )
         outcome = interim_outcomes(
             mechanism, lotteries, sources, probes, seed=seed, draws=affordable_draws(mechanism, draws)
         )
         for row, (strategy, same) in enumerate(zip(own, twins, strict=True)):
-            each = earnings(prior, strategy, probes, outcome.rates[:, row], outcome.payments[:, row])
+            each = earnings(prior, strategy, probes, outcome.rates[:, row], outcome.payments[:, row], most)
             found.update(dict.fromkeys(members[same].tolist(), each))
-    age_cost = mechanism._expected_age_cost(lotteries)
-    if age_cost is None:
-        many = max(16 * affordable_draws(mechanism, draws), draws // 4)
-        profiles = list_profiles(mechanism, lotteries, many) or draw_profiles(lotteries, many, seed)
-        ages = sampled_age_costs(mechanism, profiles)
+    each_source = [found[source] for source in range(market.size)]
+    paid_exactly = all(len(source.payment) == 1 for source in each_source)
+    age_cost = mechanism._expected_age_cost(lotteries) if paid_exactly else None
+    if age_cost is not None:
+        ages, paid = np.array([age_cost]), None
     else:
-        ages = np.array([age_cost])
-    return combine(
-        ages, [found[source] for source in range(market.size)], reports_matter=not mechanism.needs_true_costs
-    )
+        many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
+        profiles = list_profiles(mechanism, lotteries, many) or draw_profiles(lotteries, many, seed)
+        ages, paid = sampled_costs(mechanism, profiles)
+    return combine(mechanism, ages, each_source, None if paid_exactly else paid)
 
 
-def sampled_age_costs(mechanism: Mechanism, profiles: Profiles) -> Array:
-    """The mean age cost in each batch."""
-    totals = clear_profiles(mechanism, profiles.reports).rates.sum(axis=2)
-    ages = mechanism.market.valuation.at_rate(totals)
-    return np.array([weighted_mean(*each) for each in zip(ages, profiles.chances(), strict=True)])
+def sampled_costs(mechanism: Mechanism, profiles: Profiles) -> tuple[Array, Array]:
+    """The mean age cost and the mean total payment in each batch."""
+    outcome, chances = clear_profiles(mechanism, profiles.reports), profiles.chances()
+    ages = mechanism.market.valuation.at_rate(outcome.rates.sum(axis=2))
+    mean_ages = np.array([weighted_mean(*each) for each in zip(ages, chances, strict=True)])
+    return mean_ages, (outcome.payments.sum(axis=2) * chances).sum(axis=1)
 
 
-def combine(ages: Array, sources: Sequence[Earnings], *, reports_matter: bool = True) -> Assessment:
-    """Add up the age cost of each batch and the sources' earnings."""
-    totals = ages + sum(source.payment for source in sources)
+def combine(
+    mechanism: Mechanism, ages: Array, sources: Sequence[Earnings], paid: Array | None = None
+) -> Assessment:
+    """Add up the age cost of each batch and the sources' earnings.
+
+    `paid` is a closer estimate of all payments in each batch than the sources' own, which are scaled to it.
+    """
+    totals = ages + (sum(source.payment for source in sources) if paid is None else paid)
     payments = np.array([source.payment.mean() for source in sources])
-    sampling = np.array([source.sampling_cost.mean() for source in sources])
+    scale = paid.mean() / payments.sum() if paid is not None and payments.min() >= 0 < payments.sum() else 1.0
+    payments, sampling = (
+        scale * payments,
+        scale * np.array([source.sampling_cost.mean() for source in sources]),
+    )
     best = np.abs([source.best_payoff for source in sources])
-    regrets = np.array([source.regret for source in sources]) * reports_matter
-    regrets[regrets <= _ROUNDING * np.maximum(np.abs(payments), best)] = 0.0
+    regrets = np.array([source.regret for source in sources]) * (not mechanism.needs_true_costs)
+    stakes = np.maximum(np.abs(payments), best)
+    regrets[regrets <= _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())] = 0.0
+    if all(len(source.rates_by_cost) == 1 for source in sources):
+        # With kept costs a loser has nothing to earn, so regret is set against the most that anyone has.
+        best[:] = best.max()
     payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         relative = np.where(regrets > 0, regrets / best, 0.0)
@@ -113,19 +136,20 @@ def combine(ages: Array, sources: Sequence[Earnings], *, reports_matter: bool = 
         payoffs=payoffs,
         regrets=regrets,
         markups=np.array([source.markup for source in sources]),
+        rates_by_cost=tuple(source.rates_by_cost for source in sources),
     )
 
 
 def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:
     """The weighted mean of each figure. Errors are averaged too, since the same draws may be behind all."""
 
-    def mean(values: list[object]) -> object:
+    def mean(values: list[Any]) -> object:
+        if isinstance(values[0], tuple):
+            return tuple(mean(list(each)) for each in zip(*values, strict=True))
         if isinstance(values[0], bool):
             return all(values)
         if isinstance(values[0], Estimate):
-            return Estimate(
-                weights @ np.array(values), weights @ [getattr(value, "error", 0) for value in values]
-            )
+            return Estimate(weights @ np.array(values), weights @ [value.error for value in values])
         return weights @ np.array(values)
 
     if len(assessments) == 1:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aoiagents.assessment import SAMPLED_PROBES, Assessment, combine, sampled_age_costs
+from aoiagents.assessment import SAMPLED_PROBES, Assessment, combine, sampled_costs
 from aoiagents.cartels import Cartel
 from aoiagents.interim import Profiles, affordable_draws, against, batch_points, profiles_at
 from aoiagents.regret import Earnings, earnings, probe_reports, regret_with_error
@@ -47,11 +47,15 @@ def assess_with_cartels(
         prior, own = market.priors[source], strategy.coarsened(2 * SAMPLED_PROBES)
         probes = probe_reports(prior, [own], [*outsiders.values(), plans], SAMPLED_PROBES)
         outcome = against(mechanism, profiles, np.array([source]), probes)
-        found[source] = earnings(prior, own, probes, outcome.rates[:, 0], outcome.payments[:, 0])
+        found[source] = earnings(
+            prior, strategy, probes, outcome.rates[:, 0], outcome.payments[:, 0], 2 * SAMPLED_PROBES
+        )
     for cartel in cartels:
         each = _member_earnings(mechanism, cartel, replication, profiles, costs[..., cartel.members])
         found.update(zip(cartel.members.tolist(), each, strict=True))
-    return combine(sampled_age_costs(mechanism, profiles), [found[source] for source in range(market.size)])
+    return combine(
+        mechanism, sampled_costs(mechanism, profiles)[0], [found[source] for source in range(market.size)]
+    )
 
 
 def member_reports(
@@ -124,10 +128,20 @@ def _member_earnings(
 
     figures = (own_rates, own_payments, costs * own_rates, markups, markups**2 + spreads)
     worst = float(gains(slice(None), slice(None)).max())
+    unknown = np.full(1 if (costs == costs[0, 0]).all() else 2, np.nan)
     best_payoff = float((own * payoffs).sum(axis=1).mean()) + regret
     return [
         Earnings(
-            rate, payment, sampling, best_payoff, regret, error, worst, markup.mean(), np.sqrt(square.mean())
+            rate,
+            payment,
+            sampling,
+            best_payoff,
+            regret,
+            error,
+            worst,
+            markup.mean(),
+            np.sqrt(square.mean()),
+            unknown,
         )
         for rate, payment, sampling, markup, square in zip(
             *(mean(figure).T for figure in figures), strict=True

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 FINAL_DRAWS, DRAWS = 8192, 512
 _CHECKPOINTS = 20
 
-#: A source's ascending costs, and its mean reports at them.
-Curve = tuple[Array, Array]
+#: Three rows: a source's ascending costs, its mean reports, and its expected rates.
+Curve = Array
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Checkpoint:
     round: int
     #: One for each replication.
     assessments: list[Assessment]
-    #: For each source, rows of costs, mean reports, and the lowest and highest mean of any replication.
+    #: For each source, a curve of means over the replications, then their lowest and highest mean report.
     curves: list[Array]
 
 
@@ -41,12 +41,11 @@ def checkpoint_rounds(rounds: int) -> list[int]:
     )
 
 
-def curve_of(strategy: Strategy, market_size: int) -> Curve:
+def curve_of(strategy: Strategy, rates: Array, market_size: int) -> Curve:
     """As many of a strategy's costs as a figure needs."""
-    shown = np.unique(
-        np.linspace(0, len(strategy.costs) - 1, 129 if market_size <= 32 else 33).round().astype(int)
-    )
-    return strategy.costs[shown], strategy.mean_reports[shown]
+    size = 129 if market_size <= 32 else 33
+    shown = np.unique(np.linspace(0, len(strategy.costs) - 1, size).round().astype(int))
+    return np.array([strategy.costs[shown], strategy.mean_reports[shown], rates[shown]])
 
 
 def take_checkpoint(model: "MarketModel", truthful_cost: Estimate, draws: int) -> Checkpoint:
@@ -89,13 +88,16 @@ def _read(
                 assessment = _with_cost(assessment, truthful_cost)
         assessments.append(assessment)
         for source, strategy in strategies.items():
-            costs, reports = curve_of(strategy, market.size)
-            curves[source] = costs, curves.get(source, (0, 0))[1] + share * reports
+            curve = curve_of(strategy, assessment.rates_by_cost[source], market.size)
+            curve[1:] = share * curve[1:] + (curves[source][1:] if source in curves else 0.0)
+            curves[source] = curve
     for cartel in cartels:
         for same in alike(market.sources[k] if kept is None else k for k in cartel.members):
             source = int(cartel.members[same[0]])
             costs = spread_costs(market.priors[source], 49) if kept is None else kept[source : source + 1]
-            curve = costs, member_reports(market, cartel, source, row, costs, kept)
+            curve = np.array(
+                [costs, member_reports(market, cartel, source, row, costs, kept), costs * np.nan]
+            )
             curves.update(dict.fromkeys(cartel.members[same].tolist(), curve))
     return mixture(assessments, shares), [curves[source] for source in range(market.size)]
 
@@ -125,7 +127,11 @@ def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
 def _over_replications(curves: tuple[Curve, ...]) -> Array:
     costs = curves[0][0]
     if len(costs) == 1:  # each replication has kept a cost of its own
-        points = np.array(sorted((own[0], reports[0]) for own, reports in curves)).T
-        return points[[0, 1, 1, 1]]
-    reports = np.array([np.interp(costs, *curve) for curve in curves])
-    return np.array([costs, reports.mean(axis=0), reports.min(axis=0), reports.max(axis=0)])
+        points = np.hstack(curves)
+        return points[:, points[0].argsort()][[0, 1, 2, 1, 1]]
+    reports, rates = (
+        np.array([np.interp(costs, curve[0], curve[row]) for curve in curves]) for row in (1, 2)
+    )
+    return np.array(
+        [costs, reports.mean(axis=0), rates.mean(axis=0), reports.min(axis=0), reports.max(axis=0)]
+    )

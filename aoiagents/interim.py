@@ -109,11 +109,13 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: 
     return Outcome(rates, payments)
 
 
-def affordable_draws(mechanism: Mechanism, draws: int) -> int:
-    """Fewer draws where each is dear: in a large market, or through a slow `clear`."""
-    slowness = max(1, mechanism.market.size**2 // 32)
-    if mechanism.one_profile_at_a_time:
-        slowness *= 16
-    if hasattr(mechanism, "allocate") and not hasattr(mechanism, "score"):  # payments by quadrature
-        slowness *= 8
-    return max(draws // slowness, 2 * BATCHES)
+def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool = False) -> int:
+    """Fewer draws where each is dear: in a large market, or through a slow `clear`.
+
+    A draw is to be met with every probe of every source, unless it is cleared once as a whole profile.
+    """
+    size = mechanism.market.size
+    through_clear = type(mechanism)._deviations is Mechanism._deviations
+    effort = mechanism._effort()
+    quadratic = (through_clear or effort > 1) and not whole_profiles
+    return max(int(draws / (effort * max(1.0, size**2 / 32 if quadratic else size / 16))), 2 * BATCHES)

@@ -33,6 +33,8 @@ class Earnings:
     #: The mean and the root mean square of report less cost, as shares of the support's width.
     markup: float
     truth_distance: float
+    #: The expected rate at each cost of its strategy.
+    rates_by_cost: Array
 
 
 def probe_reports(prior: Prior, own: Sequence[Strategy], everyone: Sequence[Strategy], size: int) -> Array:
@@ -54,8 +56,19 @@ def probe_reports(prior: Prior, own: Sequence[Strategy], everyone: Sequence[Stra
     return np.unique(probes[(probes >= prior.low) & (probes <= prior.high) & (probes > 0)])
 
 
-def earnings(prior: Prior, strategy: Strategy, probes: Array, rates: Array, payments: Array) -> Earnings:
-    """`rates` and `payments` have the shape (batches, probes), and the probes hold the strategy's reports."""
+def earnings(
+    prior: Prior,
+    strategy: Strategy,
+    probes: Array,
+    rates: Array,
+    payments: Array,
+    most_reports: int | None = None,
+) -> Earnings:
+    """`rates` and `payments` have the shape (batches, probes).
+
+    The probes hold the reports of the strategy once it is coarsened to `most_reports`.
+    """
+    all_costs, strategy = strategy.costs, strategy.coarsened(most_reports)
     costs, weights, own = strategy.costs, strategy.weights, probes.searchsorted(strategy.reports)
     own_rates, own_payments = strategy.expect(rates[:, own]), strategy.expect(payments[:, own])
     payoffs = own_payments - costs * own_rates
@@ -82,6 +95,7 @@ def earnings(prior: Prior, strategy: Strategy, probes: Array, rates: Array, paym
         worst_regret=float(gain.max()),
         markup=float((mean_offset - position) @ weights),
         truth_distance=float(np.sqrt(((mean_offset - position) ** 2 + spread) @ weights)),
+        rates_by_cost=np.interp(all_costs, costs, own_rates.mean(axis=0)),
     )
 
 

@@ -22,7 +22,7 @@ _NAMES = {
         equilibrium_cost excess_cost excess_cost_low excess_cost_high needs_true_costs game notes""",
     "history": """mechanism replication round destination_cost age_cost sampling_cost rent regret
         relative_regret truth_distance""",
-    "strategies": "mechanism round source cost mean_report lowest_mean highest_mean",
+    "strategies": "mechanism round source cost mean_report lowest_mean highest_mean rate",
     "equilibria": "mechanism source cost mean_report",
     "sources": "mechanism source learner cartel markup rate payoff regret",
     "edges": "source neighbour",

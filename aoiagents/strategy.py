@@ -85,9 +85,9 @@ class Strategy:
             real &= np.bincount(self.policy, minlength=len(self.reports)) > 1
         return Lottery(self.reports[real], self.lottery.probabilities[real])
 
-    def coarsened(self, most: int) -> "Strategy":
+    def coarsened(self, most: int | None) -> "Strategy":
         """The same with at most `most` reports, if each cost has one report."""
-        if self.policy.ndim > 1 or len(self.reports) <= most:
+        if most is None or self.policy.ndim > 1 or len(self.reports) <= most:
             return self
         bounds = np.linspace(0, len(self.costs), most + 1).astype(int)
         middles = (bounds[:-1] + bounds[1:]) // 2

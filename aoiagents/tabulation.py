@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MEANS = ("age_cost", "sampling_cost", "rent", "regret", "relative_regret", "truth_distance")
 _KEPT = (
     "Costs were drawn once and kept. That is another game than the Bayesian one: regret is against the "
-    "actual rivals, and the truthful cost is still the mean over the priors."
+    "actual rivals and relative to the largest best payoff, and the truthful cost averages over the priors."
 )
 _MEMORY = (
     "Some sources remember the last price. Regret is that of a change in one round, and leaves out its "
@@ -63,7 +63,10 @@ class Track:
         cost, curves = math.nan, []
         if equilibrium is not None:
             cost, notes = float(equilibrium.assessment.destination_cost), [*notes, *equilibrium.notes]
-            curves = [np.array(curve_of(strategy, len(agents))) for strategy in equilibrium.strategies]
+            curves = [
+                curve_of(strategy, strategy.costs * np.nan, len(agents))[:2]
+                for strategy in equilibrium.strategies
+            ]
         cartels = [-1 if agent.cartel is None else model.cartels.index(agent.cartel) for agent in agents]
         return cls(
             label,
@@ -89,7 +92,7 @@ def tabulate(scenario: Scenario, tracks: Sequence[Track], complete_info_cost: fl
                 for track in tracks
                 for checkpoint in track.checkpoints
             ],
-            ["cost", "mean_report", "lowest_mean", "highest_mean"],
+            ["cost", "mean_report", "rate", "lowest_mean", "highest_mean"],
         ),
         "equilibria": _curves(
             [({"mechanism": track.label}, track.equilibrium_curves) for track in tracks],

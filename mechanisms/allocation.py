@@ -1,6 +1,8 @@
 """Mechanisms given by an allocation alone. The payment that makes it truthful is derived:
 
 h_i = b_i f_i + ∫ f_i(z, b_−i) dz, over z from the report b_i to the top of the support.
+
+A source that gets nothing is paid nothing, as the formula says of any monotone allocation.
 """
 
 import numpy as np
@@ -58,10 +60,14 @@ class AllocationMechanism(Mechanism):
                 chosen, row = np.divmod(np.arange(len(rates))[block], len(reports))
                 rates[block] = self._own_rates(reports[row], sources[chosen], candidates[chosen])
                 rents[block] = self._rents(reports[row], sources[chosen], candidates[chosen])
+            rents *= (rates > 0) | self.randomized
             rates = rates.reshape(shape)
             return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(shape))
 
         return outcomes
+
+    def _effort(self) -> float:
+        return super()._effort() * 8 * max(1, self.market.size / 4)
 
     def _allocate_profiles(self, profiles: Array) -> Array:
         if self.one_profile_at_a_time:

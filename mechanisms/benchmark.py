@@ -9,6 +9,7 @@ from mechanisms.lottery import Lottery, all_values, standings
 from mechanisms.lowest_report import LowestReportMechanism
 from mechanisms.merit_order import bounded_demand
 from mechanisms.outcome import Estimate, Outcome
+from mechanisms.price_integrals import accuracy_for
 from mechanisms.quadrature import integrate_over_scales
 from mechanisms.shares import MOST_WORK, products_of_others, win_shares
 from mechanisms.source_groups import SourceGroups
@@ -46,7 +47,10 @@ class Benchmark(LowestReportMechanism):
 
         prices = groups.landmarks()
         prices = np.maximum(prices, 1e-30 * prices[-1])
-        return Estimate(float(self._cost_at(prices[0], caps.max())) + integrate_over_scales(slope, prices))
+        return Estimate(
+            float(self._cost_at(prices[0], caps.max()))
+            + integrate_over_scales(slope, prices, accuracy_for(groups.supply))
+        )
 
     def _cost_at(self, price: Array, cap: Array) -> Array:
         rate = np.minimum(bounded_demand(self.market, price), cap)

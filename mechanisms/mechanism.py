@@ -110,13 +110,17 @@ class Mechanism:
     def expected_cost(self) -> Estimate:
         """The destination's expected cost under truthful reports, with its standard error."""
         rng, size = np.random.default_rng(0), self.market.size
-        draws = 2**9 if self.one_profile_at_a_time else 2 ** max(8, 14 - (size // 4).bit_length())
+        draws = 2 ** max(1, int(np.log2(2**16 / max(size, 4) / self._effort())))
         means = np.empty(BATCHES)
         for batch in range(BATCHES):
             costs, weights = draw_costs(self.market, sobol(draws, size, rng))
             outcome = clear_profiles(self, costs)
             means[batch] = weighted_mean(self.market.destination_cost(outcome), weights.prod(axis=1))
         return mean_of_batches(means)
+
+    def _effort(self) -> float:
+        """Roughly how much dearer it is to clear a profile than with a few array operations."""
+        return 32 if self.one_profile_at_a_time else 1
 
     def _deviations(self, sources: Indices, candidates: Array) -> Deviations:
         """What each of `sources` would get for each of its `candidates`, the others' reports unchanged.

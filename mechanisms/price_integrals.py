@@ -49,8 +49,8 @@ def unmet_cost(valuation: AgeCost, supply: Supply, chances: Array, prices: Array
 
 
 def accuracy_for(supply: Supply) -> float:
-    """Each total of caps puts a kink in the integrand, and very many are not worth resolving."""
-    return 1e-10 if supply.totals <= 64 else 1e-8
+    """Each total of caps and each prior puts a kink in the integrand. Many are too slight to resolve."""
+    return 1e-10 if max(supply.totals, len(supply.caps)) <= 64 else 1e-8
 
 
 def with_lattice_error(cost: Callable[[Supply], float], supply: Supply) -> Estimate:

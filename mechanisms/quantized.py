@@ -67,7 +67,7 @@ class Quantized(CellMechanism):
         widest = max(prior.high - prior.low for prior in self._believed)
         if self.step is not None and widest / self.step > MOST_CELLS:
             raise InputError(
-                f"step ({self.step:g}) makes more than {MOST_CELLS:,} cells; use {widest / MOST_CELLS:g} or more"
+                f"step ({self.step:g}) makes over {MOST_CELLS:,} cells; use {widest / MOST_CELLS:g} or more"
             )
 
     def edges(self, prior: Prior) -> Array:

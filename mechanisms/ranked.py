@@ -1,6 +1,6 @@
 """What all mechanisms that buy in merit order share, whatever they score and however they pay."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,9 @@ class RankedMechanism(Mechanism):
         reports = self.market.check_reports(reports)
         profiles = reports.reshape(-1, self.market.size)
         rates, payments = np.empty(profiles.shape), np.empty(profiles.shape)
-        for block in profile_blocks(profiles):
+        together = self._block_size()
+        for start in range(0, len(profiles), together):
+            block = slice(start, start + together)
             rows = np.ascontiguousarray(profiles[block].T)
             scores = self._scores(rows)
             order = merit_order(self.market, scores)
@@ -30,6 +32,10 @@ class RankedMechanism(Mechanism):
             refuse_endless(bought)
             rates[block], payments[block] = bought.T, self._payments(order, rows, scores, bought).T
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
+
+    def _block_size(self) -> int:
+        """Profiles to clear together: few enough for the temporaries to stay in the processor's cache."""
+        return max(2**16 // self.market.size, 32)
 
     def _source_scores(self, source: int, reports: Array) -> Array:
         """One source's scores. They never fall as the report rises."""
@@ -130,9 +136,3 @@ class CandidateRanking:
             np.copyto(part, step.share[:, None], where=scores == score)
             rates[k] = part
         return rates.reshape(len(self._sources), width, -1)
-
-
-def profile_blocks(profiles: Array) -> Iterator[slice]:
-    """Runs of profiles that are small enough for their temporaries to stay in the processor's cache."""
-    together = max(2**16 // profiles.shape[1], 256)
-    return (slice(start, start + together) for start in range(0, len(profiles), together))

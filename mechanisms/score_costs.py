@@ -55,7 +55,8 @@ class ScoreCosts:
         """The expected cost if the scores are the ironed virtual costs of the true priors."""
         cost = with_lattice_error(self._scored_cost, self._groups.supply)
         edge = np.array([LARGEST_VIRTUAL_COST / 2])
-        if self._chances(edge)[1].prod() * self._market.valuation.least_cost(edge)[0] > 1e-9 * cost:
+        beyond = self._chances(edge)[1].prod()
+        if beyond and beyond * self._market.valuation.least_cost(edge)[0] > 1e-9 * cost:
             raise InputError(
                 "the expected cost depends on virtual costs too large for floating point; "
                 "lower the prior's high, or choose an age cost that grows more slowly"

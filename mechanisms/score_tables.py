@@ -38,9 +38,19 @@ class ScoreTables:
         firsts = [k for k, table in enumerate(tables) if k == 0 or table is not tables[k - 1]]
         self._runs = [(tables[k], int(offsets[id(tables[k])])) for k in firsts]
         self._firsts = np.array([*firsts, len(tables)])
+        # Complex numbers sort by their real part first, so one search finds a row in any of the tables.
+        self._offsets = np.array([offsets[id(table)] for table in tables], dtype=complex)
+        self._keys = np.concatenate(
+            [np.full(len(t.tops), offsets[k], dtype=complex) for k, t in distinct.items()]
+        )
+        self._keys.imag = np.concatenate([table.tops for table in distinct.values()])
 
     def before(self, sources: Indices, scores: Array) -> Array:
         """Shape (2, entries): Z and T where each source's score first reaches the given one."""
+        if len(scores) < 64 * len(self._runs):  # a call for each table would cost more than the search
+            keys = self._offsets[sources]
+            keys.imag = scores
+            return evaluate_rows(self._columns, self._keys.searchsorted(keys), scores)
         rows = np.empty(len(scores), dtype=np.intp)
         bounds = sources.searchsorted(self._firsts).tolist()
         for (table, offset), start, end in zip(self._runs, bounds, bounds[1:], strict=False):

@@ -80,6 +80,13 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             scores[members] = self._source_scores(first, reports[members])
         return scores
 
+    def _effort(self) -> float:
+        return (AllocationMechanism if self._tables is None else Mechanism)._effort(self)
+
+    def _block_size(self) -> int:
+        # Each block costs a call for each prior.
+        return max(super()._block_size(), min(16 * len(self._alike), 2048))
+
     @cached_property
     def _alike(self) -> list[tuple[int, Indices | slice]]:
         groups = alike(zip(self.market.priors, self._design_priors, strict=True))
@@ -108,13 +115,18 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         entries = np.flatnonzero(rates > 0)
         sources, profiles = np.divmod(entries, rates.shape[1])
         own, own_scores = reports.take(entries), scores.take(entries)
-        tail = (
-            self._tables.tail(sources, own, own_scores)[:, None] if isinstance(order, LowestScore) else None
-        )
-        steps = order.steps(sources, profiles, from_own=True)
-        rent = self._tables.rent(steps, sources, own[:, None], own_scores[:, None], tail)
+        uncapped = isinstance(order, LowestScore)
+        if isinstance(order, LowestScore) and not self._tables.has_flats:
+            # The commonest case in one look-up: the demand is bought from the winner up to the second score.
+            ends = np.column_stack([own_scores, order.second.take(profiles)]).ravel()
+            tails = self._tables.before(sources.repeat(2), ends)[1]
+            rent = np.maximum(tails[::2] - tails[1::2], 0.0)
+        else:
+            tail = self._tables.tail(sources, own, own_scores)[:, None] if uncapped else None
+            steps = order.steps(sources, profiles, from_own=True)
+            rent = self._tables.rent(steps, sources, own[:, None], own_scores[:, None], tail)[:, 0]
         payments = np.zeros(rates.size)
-        payments[entries] = own * rates.take(entries) + rent[:, 0]
+        payments[entries] = own * rates.take(entries) + rent
         return payments.reshape(rates.shape)
 
     def _deviations(self, sources: Indices, candidates: Array) -> Deviations:

@@ -106,10 +106,10 @@ class QLearning(GridLearner):
 class RothErev(GridLearner):
     """In each bin of costs, plays a report in proportion to what it has earned there.
 
-    Each visit to a bin forgets the share `forgetting` of its past. A loss reinforces nothing.
+    Each visit to a bin forgets the share `forgetting` of its past. A loss takes from what a report has earned.
     """
 
-    def __init__(self, grid: int = 24, forgetting: float = 0.01) -> None:
+    def __init__(self, grid: int = 24, forgetting: float = 0.05) -> None:
         super().__init__(grid)
         self.forgetting = number_between("forgetting", forgetting, 0, 0.5)
 
@@ -122,11 +122,11 @@ class RothErev(GridLearner):
         self._gains = np.zeros(seat.replications)
 
     def _observe(self, observed: Observation) -> None:
-        at, gain = (self._rows, self._bins.of(observed.cost)), np.maximum(observed.payoff, 0.0)
-        self._gains += gain
+        at = self._rows, self._bins.of(observed.cost)
+        self._gains += np.maximum(observed.payoff, 0.0)
         self._earned[at] *= 1 - self.forgetting
         self._novelty[at] *= 1 - self.forgetting
-        self._earned[*at, self._chosen] += gain
+        self._earned[*at, self._chosen] = np.maximum(self._earned[*at, self._chosen] + observed.payoff, 0.0)
 
     def _weights(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
         at = self._rows[rows], self._bins.of(costs)

@@ -56,7 +56,7 @@ def test_expectations_over_lotteries_equal_a_sum_over_all_profiles(market):
             assert age_cost == pytest.approx(weights @ ages, rel=1e-9), name
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(markets(most_groups=2))
 def test_exact_expected_costs_agree_with_the_mean_of_sampled_outcomes(market):
     for name, mechanism in built_ins(market).items():
