@@ -55,30 +55,25 @@ def peak_megabytes() -> float:
     return float(child.stdout)
 
 
-def open_spiel_ratio(values: int = 20, exploitability: float = 1e-4) -> dict[str, float] | None:
-    """The time of CFR+ on `first_sealed_auction` against ours, or None without OpenSpiel.
+def open_spiel_ratio(values: int = 20, iterations: int = 300) -> dict[str, float] | None:
+    """The time of CFR+ on `first_sealed_auction` over ours, or None without OpenSpiel.
 
-    Both stop when the mean regret of the two bidders is `exploitability` of their best payoff. Only the
-    iterations of CFR+ are timed, and not its checks, which come after each 2% more of them.
+    CFR+ runs for `iterations`. Our tolerance is then the exploitability that it reached: the two bidders'
+    regret as a share of their best payoffs.
     """
     try:
         import pyspiel
     except ImportError:
         return None
     game = pyspiel.load_game("first_sealed_auction", {"players": 2, "max_value": values})
-    solver, theirs, iterations, reached = pyspiel.CFRPlusSolver(game), 0.0, 0, np.inf
-    while reached > exploitability:
-        began, more = time.process_time(), 1 + iterations // 50
-        for _ in range(more):
-            solver.evaluate_and_update_policy()
-        theirs, iterations = theirs + time.process_time() - began, iterations + more
-        policy = solver.average_policy()
-        regret = pyspiel.nash_conv(game, policy)
-        reached = regret / (
-            regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True))
-        )
-    ours, _ = timed_search(2, values, alike=True, tolerance=exploitability)
-    return {"ratio": theirs / ours, "ours": ours, "theirs": theirs, "iterations": iterations}
+    solver, began = pyspiel.CFRPlusSolver(game), time.process_time()
+    for _ in range(iterations):
+        solver.evaluate_and_update_policy()
+    theirs, policy = time.process_time() - began, solver.average_policy()
+    regret = pyspiel.nash_conv(game, policy)
+    reached = regret / (regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True)))
+    ours, _ = timed_search(2, values, alike=True, tolerance=reached)
+    return {"ratio": theirs / ours, "ours": ours, "theirs": theirs, "exploitability": reached}
 
 
 def _measure_memory() -> float:

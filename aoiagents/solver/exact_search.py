@@ -67,7 +67,7 @@ def _frank_wolfe(game: ExactGame, tolerance: float, effort: Effort) -> Candidate
     lattice, size = game.lattice, len(game.lattice.reports)
     fitting, least = FrankWolfe(lattice, size), np.inf
     strategies = fitting.strategies()
-    affordable = _MOST_WORK / (game.formula.work + len(lattice.groups) * size**2)
+    affordable = _MOST_WORK / (5 * game.formula.work + len(lattice.groups) * size**2)
     for _ in range(int(np.clip(affordable, 2, _FRANK_WOLFE_STEPS))):
         effort.iterations += 1
         regret = fitting.regret(*game.expected(fitting.reach))

@@ -123,9 +123,10 @@ class InteriorPoint:
 
     def solution(self) -> Array:
         """The reach, with the traces that the barrier leaves on unused reports moved to the next used one."""
-        # A used report's subsidy is about the gap times one of these two.
-        usual = self.gap * np.maximum(self._margins, self._first_subsidies)
-        unused = self._subsidies[:-1] > np.minimum(30 * usual, self._steps * max(1.0, 300 * self.gap))
+        # A used report's subsidy is about the gap times one of these two. In the end the bar falls more
+        # slowly than the gap, so that a report which is seldom but truly used is kept.
+        bar = max(30 * self.gap, 0.1 * self.gap**0.5) * np.maximum(self._margins, self._first_subsidies)
+        unused = self._subsidies[:-1] > np.minimum(bar, self._steps * max(1.0, 300 * self.gap))
         reach = self.reach.copy()
         reach[1:-1][unused] = 1
         return np.minimum.accumulate(reach)

@@ -5,6 +5,7 @@ such as the benchmark's, in which one source scares all others off, treat alike 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def other_equilibrium(
     leader = int(market.lows.argmin())
     parted = [np.array([leader]), *(rest for members in groups if len(rest := members[members != leader]))]
     lattice, search = first_lattice(market, _GRID, parted), SampledSearch(mechanism, rng, effort)
+    if market.lows[leader] == 0:  # the grid stays off 0, but the leader must be below its rivals' costs
+        lattice = replace(lattice, reports=np.append(1e-4 * lattice.reports[0], lattice.reports[1:]))
     highest = dict.fromkeys(range(len(parted)), np.inf)
     starts = {
         f"source {leader} at its lowest report and all others at their highest": highest | {0: 0.0},
