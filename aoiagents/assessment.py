@@ -20,7 +20,7 @@ from mechanisms.mechanism import clear_profiles
 from mechanisms.sampling import mean_of_batches, weighted_mean
 
 #: Evenly spread probes for the best report, where each is cheap and where each takes draws.
-EXACT_PROBES, SAMPLED_PROBES = 1024, 128
+EXACT_PROBES, SAMPLED_PROBES = 512, 128
 #: A regret below this share of a source's payments is rounding.
 _ROUNDING = 1e-9
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 #: Draws for a mechanism without formulas: at the last checkpoint, and at those before.
 FINAL_DRAWS, DRAWS = 8192, 512
-_CHECKPOINTS = 20
+_MOST_CHECKPOINTS = 20
 
 #: Three rows: a source's ascending costs, its mean reports, and its expected rates.
 Curve = Array
@@ -35,10 +35,10 @@ class Checkpoint:
 
 
 def checkpoint_rounds(rounds: int) -> list[int]:
-    """Round 0, and rounds spread on a log scale to the last. Their number does not grow with the run."""
-    return sorted(
-        {0, rounds, *np.geomspace(min(10, rounds), rounds, _CHECKPOINTS).round().astype(int).tolist()}
-    )
+    """Round 0, and five rounds to each factor of ten up to the last, but never more than a fixed number."""
+    first = min(10, rounds)
+    size = min(_MOST_CHECKPOINTS, 1 + round(5 * np.log10(rounds / first)))
+    return sorted({0, rounds, *np.geomspace(first, rounds, size).round().astype(int).tolist()})
 
 
 def curve_of(strategy: Strategy, rates: Array, market_size: int) -> Curve:

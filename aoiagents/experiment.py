@@ -11,7 +11,7 @@ from aoiagents.result import Result
 from aoiagents.scenario import Scenario
 from aoiagents.streams import Purpose, Streams
 from aoiagents.tabulation import Track, tabulate
-from mechanisms import CompleteInfo, Estimate, Mechanism
+from mechanisms import CompleteInfo, Estimate, InputError, Mechanism
 from mechanisms.errors import whole_number
 
 #: Rounds between two looks at `progress` and `stop`.
@@ -40,15 +40,23 @@ def run(
     stop: once it returns True, the run ends with what is done.
     snapshot: called with the result so far at each checkpoint.
     first_replication: the number of the first replication. Each number has random streams of its own.
+
+    If a plug-in fails on the way, the `InputError` has a `result` with all up to the last checkpoint.
     """
     whole_number("first_replication", first_replication, 0, 2**31)
     runner = _Runner(scenario, progress or _ignore, stop or bool, snapshot, first_replication)
     try:
-        for label, mechanism in zip(scenario.labels, scenario.mechanisms, strict=True):
+        # All are tried out first, so that a faulty one is found before any time goes into learning.
+        mechanisms = [guarded(mechanism) for mechanism in scenario.mechanisms]
+        costs = [_truthful_cost(mechanism, scenario.seed) for mechanism in mechanisms]
+        for label, mechanism, cost in zip(scenario.labels, mechanisms, costs, strict=True):
             if not runner.stop():
-                runner.play(label, guarded(mechanism))
+                runner.play(label, mechanism, cost)
     except KeyboardInterrupt:
         raise Interrupted(runner.result()) from None
+    except InputError as error:
+        vars(error)["result"] = runner.result()
+        raise
     return runner.result()
 
 
@@ -90,7 +98,7 @@ class _Runner:
     def result(self) -> Result:
         return tabulate(self._scenario, [track for track in self._tracks if track.checkpoints], self._bound)
 
-    def play(self, label: str, mechanism: Mechanism) -> None:
+    def play(self, label: str, mechanism: Mechanism, truthful_cost: Estimate) -> None:
         from aoiagents.model import (
             MarketModel,
         )  # Mesa takes a second to load, and `evaluate` has no use for it
@@ -98,7 +106,6 @@ class _Runner:
         scenario = self._scenario
         done, total = len(self._tracks) * scenario.rounds, len(scenario.mechanisms) * scenario.rounds
         self._progress(label, done, total)
-        truthful_cost = _truthful_cost(mechanism, scenario.seed)
         equilibrium = None
         if scenario.solve and scenario.costs == "redrawn":
             from aoiagents.solver import equilibrium as find_equilibrium

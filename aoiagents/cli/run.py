@@ -42,9 +42,10 @@ def command(
 ) -> None:
     """Let the sources learn what to report under each mechanism.
 
-    Ctrl-C ends the run early; what is finished is still printed and stored.
+    If Ctrl-C or a failing plug-in ends the run early, what is finished is still printed and stored.
     """
     from aoiagents.scenario import DEFAULT_EXAMPLE
+    from mechanisms import InputError
 
     loaded = open_scenario(DEFAULT_EXAMPLE if scenario is None else scenario, rounds=rounds, seed=seed)
     if out is not None:
@@ -52,22 +53,25 @@ def command(
     with progress_bar() as advance:
         from aoiagents.experiment import Interrupted, run
 
+        failure: BaseException | None = None
         try:
-            result, interrupted = run(loaded, progress=advance), False
-        except Interrupted as interruption:
-            result, interrupted = interruption.result, True
+            result = run(loaded, progress=advance)
+        except (Interrupted, InputError) as error:
+            result, failure = vars(error).get("result"), error
+            if result is None or (result.summary.empty and isinstance(error, InputError)):
+                raise
     try:
         if out is not None and not result.summary.empty:
             result.save(out, overwrite=overwrite)
             say(f"Stored in {out}. Open {out / 'report.html'} for the figures.")
     finally:
         # The figures are worth having even if the disk is full.
-        if as_json:
+        if as_json and not isinstance(failure, InputError):
             print_json(result.records(), loaded, complete=result.complete)
-        elif not result.summary.empty:
+        elif not as_json and not result.summary.empty:
             _print_result(result, loaded)
-    if interrupted:
-        raise KeyboardInterrupt
+    if failure is not None:
+        raise failure
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:

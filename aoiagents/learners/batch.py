@@ -90,7 +90,7 @@ class GridLearner(BatchLearner):
         return self.candidates[self._chosen]
 
     def _strategy(self, replication: int, kept_cost: float | None, band: int) -> Strategy:
-        costs, chances = self._seat.nodes(kept_cost, 1024 if self._seat.market_size <= 32 else 256)
+        costs, chances = self._seat.nodes(kept_cost, 512 if self._seat.market_size <= 32 else 256)
         weights = self._weights(np.array([replication]), costs, band)
         return Strategy(costs, chances, self.candidates, weights / weights.sum(axis=1, keepdims=True))
 

@@ -10,9 +10,12 @@ import pandas as pd
 import pytest
 
 import mechanisms as m
-from aoiagents import Interrupted, Learner, Result, Scenario, evaluate, learners, run
+from aoiagents import Interrupted, Learner, Result, Scenario, evaluate, learners, load_run, run
 from aoiagents.model import MarketModel
+from aoiagents.scenario import to_toml
 from mechanisms import InputError
+from tests.aoiagents.command_line import invoke
+from tests.reference import MARKETS
 
 MARKET = m.Market(
     [m.Source(m.Uniform(5, 30)), m.Source(m.Exponential(0, 30, mean=8), 0.3)], m.PowerAgeCost(1)
@@ -242,3 +245,27 @@ def test_a_faulty_learner_is_named_with_its_fault(report, message):
 def test_a_built_in_learner_refuses_methods_that_it_would_ignore():
     with pytest.raises(InputError, match="derive it from Learner"):
         type("Mine", (learners.Hedge,), {"learn": lambda self, observed: None})
+
+
+def test_a_plug_in_that_fails_late_loses_nothing_that_is_finished(tmp_path):
+    (tmp_path / "tired.py").write_text(
+        "from aoiagents import Learner\n"
+        "rounds = []\n"
+        "class Tired(Learner):\n"
+        "    def report(self, costs):\n"
+        "        return costs\n"
+        "    def learn(self, observed):\n"
+        "        rounds.append(observed)\n"
+        "        assert len(rounds) < 25\n"
+    )
+    tables = {
+        **MARKETS["one uniform"]["market"],
+        "rounds": 20,
+        "mechanisms": [{"kind": "naive"}, {"kind": "vcg"}],
+    }
+    tables["sources"] = [{**tables["sources"][0], "learner": {"kind": "tired.py:Tired"}}]
+    (tmp_path / "market.toml").write_text(to_toml(tables))
+    finished = invoke("run", str(tmp_path / "market.toml"), "--out", str(tmp_path / "out"))
+    assert finished.status == 2
+    assert "line 8" in finished.err
+    assert load_run(tmp_path / "out").summary["rounds"].tolist() == [20, 0]
