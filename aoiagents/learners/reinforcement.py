@@ -106,7 +106,7 @@ class QLearning(GridLearner):
 class RothErev(GridLearner):
     """In each bin of costs, plays a report in proportion to what it has earned there.
 
-    Each visit to a bin forgets the share `forgetting` of its past. A loss takes from what a report has earned.
+    Each visit to a bin forgets the share `forgetting` of its past. A loss counts against a report.
     """
 
     def __init__(self, grid: int = 24, forgetting: float = 0.05) -> None:
