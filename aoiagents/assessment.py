@@ -4,23 +4,32 @@ Every figure is an expectation over the strategies. None is a running mean of ro
 would spoil.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from aoiagents.interim import Profiles, affordable_draws, draw_profiles, interim_outcomes, list_profiles
-from aoiagents.regret import Earnings, earnings, probe_reports
+from aoiagents.interim import (
+    Profiles,
+    affordable_draws,
+    against,
+    draw_profiles,
+    interim_outcomes,
+    list_profiles,
+)
+from aoiagents.regret import Earnings, earnings, likeliest_atoms, probe_reports
 from aoiagents.strategy import Strategy
 from mechanisms import Estimate, Mechanism
 from mechanisms.alike import alike
-from mechanisms.arrays import Array
+from mechanisms.arrays import Array, Indices
 from mechanisms.mechanism import clear_profiles
 from mechanisms.sampling import mean_of_batches, weighted_mean
 
 #: Evenly spread probes for the best report, where each is cheap and where each takes draws.
 EXACT_PROBES, SAMPLED_PROBES = 512, 128
+#: A formula takes each group against all the others. Past this many, one sample serves them all.
+_MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
 _ROUNDING = 1e-9
 
@@ -52,30 +61,15 @@ def assess(
 ) -> Assessment:
     """Assess one independent strategy for each source. `draws` bounds the work where there is no formula."""
     market, lotteries = mechanism.market, [strategy.lottery for strategy in strategies]
-    found: dict[int, Earnings] = {}
-    for members in alike(market.sources):
-        prior = market.priors[members[0]]
-        has_formula = mechanism._interim(lotteries, members[:1], np.array([prior.high])) is not None
-        # A plug-in may treat alike sources differently, but no formula does.
-        twins = (
-            alike(strategies[k] for k in members) if has_formula else list(np.arange(len(members))[:, None])
-        )
-        sources = members[[each[0] for each in twins]]
-        size = EXACT_PROBES if has_formula or market.size == 1 else SAMPLED_PROBES
-        own = [strategies[k] for k in sources]
-        most = None if size == EXACT_PROBES else 2 * size
-        probes = probe_reports(
-            prior,
-            [each.coarsened(most) for each in own],
-            strategies,
-            size if market.size <= 32 else SAMPLED_PROBES,
-        )
-        outcome = interim_outcomes(
-            mechanism, lotteries, sources, probes, seed=seed, draws=affordable_draws(mechanism, draws)
-        )
-        for row, (strategy, same) in enumerate(zip(own, twins, strict=True)):
-            each = earnings(prior, strategy, probes, outcome.rates[:, row], outcome.payments[:, row], most)
-            found.update(dict.fromkeys(members[same].tolist(), each))
+    groups, affordable = alike(market.sources), affordable_draws(mechanism, draws)
+    atoms = likeliest_atoms(strategies, 2 * (EXACT_PROBES if market.size <= 32 else SAMPLED_PROBES))
+    if len(groups) > _MOST_GROUPS:
+        profiles = draw_profiles(lotteries, affordable, seed)
+        found = earnings_against(mechanism, profiles, dict(enumerate(strategies)), atoms)
+    else:
+        found = {}
+        for members in groups:
+            found |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable)
     each_source = [found[source] for source in range(market.size)]
     paid_exactly = all(len(source.payment) == 1 for source in each_source)
     age_cost = mechanism._expected_age_cost(lotteries) if paid_exactly else None
@@ -86,6 +80,57 @@ def assess(
         profiles = list_profiles(mechanism, lotteries, many) or draw_profiles(lotteries, many, seed)
         ages, paid = sampled_costs(mechanism, profiles)
     return combine(mechanism, ages, each_source, None if paid_exactly else paid)
+
+
+def _group_earnings(
+    mechanism: Mechanism,
+    strategies: Sequence[Strategy],
+    members: Indices,
+    atoms: Array,
+    seed: int,
+    draws: int,
+) -> dict[int, Earnings]:
+    """The earnings of sources with one prior and cap."""
+    market, lotteries = mechanism.market, [strategy.lottery for strategy in strategies]
+    prior = market.priors[members[0]]
+    has_formula = mechanism._interim(lotteries, members[:1], np.array([prior.high])) is not None
+    # A plug-in may treat alike sources differently, but no formula does.
+    twins = alike(strategies[k] if has_formula else k for k in members)
+    sources = members[[each[0] for each in twins]]
+    cheap = has_formula or market.size == 1
+    size, most = (
+        EXACT_PROBES if cheap and market.size <= 32 else SAMPLED_PROBES,
+        None if cheap else 2 * SAMPLED_PROBES,
+    )
+    probes = probe_reports(prior, [strategies[k].coarsened(most) for k in sources], atoms[: 2 * size], size)
+    outcome = interim_outcomes(mechanism, lotteries, sources, probes, seed=seed, draws=draws)
+    found: dict[int, Earnings] = {}
+    for row, (source, same) in enumerate(zip(sources, twins, strict=True)):
+        each = earnings(
+            prior, strategies[source], probes, outcome.rates[:, row], outcome.payments[:, row], most
+        )
+        found |= dict.fromkeys(members[same].tolist(), each)
+    return found
+
+
+def earnings_against(
+    mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
+) -> dict[int, Earnings]:
+    """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
+    priors, most = mechanism.market.priors, 2 * SAMPLED_PROBES
+    rows = [
+        probe_reports(priors[k], [own.coarsened(most)], atoms, SAMPLED_PROBES)
+        for k, own in strategies.items()
+    ]
+    width = max(map(len, rows))
+    probes = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
+    outcome = against(mechanism, profiles, np.array(list(strategies)), probes)
+    return {
+        source: earnings(
+            priors[source], own, probes[row], outcome.rates[:, row], outcome.payments[:, row], most
+        )
+        for row, (source, own) in enumerate(strategies.items())
+    }
 
 
 def sampled_costs(mechanism: Mechanism, profiles: Profiles) -> tuple[Array, Array]:

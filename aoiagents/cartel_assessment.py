@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aoiagents.assessment import SAMPLED_PROBES, Assessment, combine, sampled_costs
+from aoiagents.assessment import SAMPLED_PROBES, Assessment, combine, earnings_against, sampled_costs
 from aoiagents.cartels import Cartel
-from aoiagents.interim import Profiles, affordable_draws, against, batch_points, profiles_at
-from aoiagents.regret import Earnings, earnings, probe_reports, regret_with_error
+from aoiagents.interim import Profiles, affordable_draws, batch_points, profiles_at
+from aoiagents.regret import Earnings, likeliest_atoms, regret_with_error
 from aoiagents.strategy import Strategy
 from mechanisms import Market, Mechanism
 from mechanisms.arrays import Array
@@ -39,17 +39,14 @@ def assess_with_cartels(
         for batch in range(len(points)):
             own_costs, uniforms = costs[batch][:, cartel.members], points[batch, :, market.size + k]
             reports[batch][:, cartel.members] = cartel.reports(row, own_costs, uniforms)
-    profiles, found = Profiles(reports, weights), {}
+    profiles = Profiles(reports, weights)
+    found: dict[int, Earnings] = {}
     # Outsiders may gain by just undercutting a cartel's usual reports.
     usual, counts = np.unique(np.delete(reports, others, axis=2), return_counts=True)
     plans = Strategy(np.ones(1), np.ones(1), usual, counts[None] / counts.sum())
-    for source, strategy in outsiders.items():
-        prior, own = market.priors[source], strategy.coarsened(2 * SAMPLED_PROBES)
-        probes = probe_reports(prior, [own], [*outsiders.values(), plans], SAMPLED_PROBES)
-        outcome = against(mechanism, profiles, np.array([source]), probes)
-        found[source] = earnings(
-            prior, strategy, probes, outcome.rates[:, 0], outcome.payments[:, 0], 2 * SAMPLED_PROBES
-        )
+    if outsiders:
+        atoms = likeliest_atoms([*outsiders.values(), plans], 2 * SAMPLED_PROBES)
+        found = earnings_against(mechanism, profiles, outsiders, atoms)
     for cartel in cartels:
         each = _member_earnings(mechanism, cartel, replication, profiles, costs[..., cartel.members])
         found.update(zip(cartel.members.tolist(), each, strict=True))

@@ -94,12 +94,15 @@ def profiles_at(lotteries: Sequence[Lottery], points: Array, market_size: int) -
 
 
 def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: Array) -> Outcome:
-    """Each source's mean outcome for each probe, against the rivals in the profiles."""
+    """Each source's mean outcome for each probe, against the rivals in the profiles.
+
+    The probes are one row for all the sources, or a row for each.
+    """
     batches, size, _ = profiles.reports.shape
-    rates, payments = np.zeros((2, batches, len(sources), len(probes)))
+    rates, payments = np.zeros((2, batches, len(sources), probes.shape[-1]))
     chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
-    deviations = mechanism._deviations(sources, np.tile(probes, (len(sources), 1)))
-    together = max(1, 2**17 // (len(sources) * len(probes)))
+    deviations = mechanism._deviations(sources, np.broadcast_to(probes, rates.shape[1:]).copy())
+    together = max(1, 2**17 // rates[0].size)
     for batch in range(batches):
         for start in range(0, size, together):
             outcome = deviations(profiles.reports[batch, start : start + together])

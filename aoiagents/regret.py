@@ -37,12 +37,16 @@ class Earnings:
     rates_by_cost: Array
 
 
-def probe_reports(prior: Prior, own: Sequence[Strategy], everyone: Sequence[Strategy], size: int) -> Array:
+def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
+    """The reports on which the strategies put the most chance."""
+    lotteries = [strategy.atoms for strategy in dict.fromkeys(strategies)]
+    atoms, which = np.unique(np.concatenate([each.values for each in lotteries]), return_inverse=True)
+    chances = np.bincount(which, np.concatenate([each.probabilities for each in lotteries]))
+    return atoms[np.argsort(-chances.round(12), kind="stable")[:most]]
+
+
+def probe_reports(prior: Prior, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
     """Where to look for the best report: all over the support, at the truth, and just under rivals' atoms."""
-    atoms = np.concatenate([strategy.atoms.values for strategy in set(everyone)])
-    atoms, which = np.unique(atoms, return_inverse=True)
-    chances = np.bincount(which, np.concatenate([strategy.atoms.probabilities for strategy in set(everyone)]))
-    atoms = atoms[np.argsort(-chances.round(12), kind="stable")[: 2 * size]]
     grid = report_grid(prior, size + 1)
     probes = np.concatenate(
         [

@@ -57,9 +57,10 @@ def command(
         try:
             result = run(loaded, progress=advance)
         except (Interrupted, InputError) as error:
-            result, failure = vars(error).get("result"), error
-            if result is None or (result.summary.empty and isinstance(error, InputError)):
+            kept = vars(error).get("result")
+            if kept is None or (kept.summary.empty and isinstance(error, InputError)):
                 raise
+            result, failure = kept, error
     try:
         if out is not None and not result.summary.empty:
             result.save(out, overwrite=overwrite)
