@@ -63,7 +63,6 @@ class JobPool:
 
     def submit(self, job: Job, task: Callable[..., Any], *arguments: Any) -> Job:
         """Queue `task(channel, *arguments)`, unless a job with the same key is still at work."""
-        # By value, since a worker cannot import a plug-in that was loaded from a file.
         job.call = cloudpickle.dumps((task, arguments))
         with self._change:
             if (earlier := self._jobs.get(job.key)) is not None and earlier.active:

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import webbrowser
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import waitress
@@ -18,6 +18,7 @@ from aoiagents.scenario import Scenario
 from dashboard import limits
 from dashboard.guards import is_loopback, is_wildcard
 from dashboard.library import Library
+from dashboard.start_plugins import gather
 from dashboard.workspace import Workspace
 from mechanisms import InputError
 
@@ -30,15 +31,16 @@ def serve(
     host: str,
     port: int,
     runs: Path | None,
-    plugins: Mapping[str, type],
+    plugins: Iterable[str],
     browser: bool,
     say: Callable[[str], None],
 ) -> None:
     """Serve until Ctrl-C, opening on a run of `scenario`. `say` is given what the user should read."""
     library = Library(Path.cwd(), Path("runs")) if runs is None else Library(runs, runs)
+    gathered = gather(scenario, plugins)
     with listen(host, port) as listener:
         _check_writable(library.new_runs)
-        workspace = Workspace(library, {**scenario.plugins, **plugins})
+        workspace = Workspace(library, gathered)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:

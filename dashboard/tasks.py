@@ -1,10 +1,12 @@
 """What worker processes do. Each task calls the same function as the command line."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.scenario import scenario_from_dict
+from aoiagents.scenario import Scenario, scenario_from_dict
+from dashboard.catalogue import Kinds
+from dashboard.start_plugins import Plugin, classes
 from dashboard.worker import Channel
 from mechanisms import InputError
 
@@ -13,12 +15,12 @@ if TYPE_CHECKING:
 
 
 def run_experiment(
-    channel: Channel, document: dict[str, Any], plugins: Mapping[str, type], folder: Path
+    channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin], folder: Path
 ) -> "tuple[Result, str] | None":
     """Run a resolved scenario and store it. Only if storing fails is there an answer: the result and why."""
     from aoiagents.experiment import run
 
-    scenario = scenario_from_dict(document, plugins=plugins, restricted=True)
+    scenario = _build(document, plugins)
     result = run(
         scenario,
         progress=channel.progress,
@@ -40,11 +42,11 @@ def store(result: "Result | None", folder: Path) -> str:
     return ""
 
 
-def audit_mechanism(channel: Channel, document: dict[str, Any], plugins: Mapping[str, type]) -> Any:
+def audit_mechanism(channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin]) -> Any:
     """Audit the only mechanism of a scenario."""
     from aoiagents.auditing import audit
 
-    scenario = scenario_from_dict(document, plugins=plugins, restricted=True)
+    scenario = _build(document, plugins)
     return audit(scenario).mechanisms[scenario.labels[0]]
 
 
@@ -52,3 +54,7 @@ def reproduce_paper(channel: Channel, learning: bool) -> Any:
     from aoiagents.paper import reproduce
 
     return reproduce(learning=learning, progress=channel.progress, stop=channel.stop)
+
+
+def _build(document: dict[str, Any], plugins: Sequence[Plugin]) -> Scenario:
+    return scenario_from_dict(document, plugins=Kinds(classes(plugins)).plugins, restricted=True)

@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 import threading
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -16,6 +16,7 @@ from dashboard import tasks
 from dashboard.catalogue import Document, Kinds
 from dashboard.jobs import Job, JobPool, State
 from dashboard.library import Library, key_of
+from dashboard.start_plugins import Plugin, classes
 from dashboard.uploads import Tokens, Uploads
 from mechanisms import InputError
 
@@ -57,9 +58,10 @@ class Workspace:
     whether it has the figures of learning sources.
     """
 
-    def __init__(self, library: Library, plugins: Mapping[str, type]) -> None:
+    def __init__(self, library: Library, plugins: Sequence[Plugin] = ()) -> None:
         self.library = library
-        self.kinds = Kinds(plugins)
+        self.plugins = plugins
+        self.kinds = Kinds(classes(plugins))
         self.jobs = JobPool()
         self.uploads = Uploads()
         self.home = ""
@@ -135,7 +137,7 @@ class Workspace:
     def _submit(self, scenario: Scenario, folder: Path) -> str:
         resolved = scenario.resolved
         job = Job(key_of(folder), _Run(resolved, folder), ended=_keep_what_is_done)
-        return self.jobs.submit(job, tasks.run_experiment, resolved, scenario.plugins, folder).key
+        return self.jobs.submit(job, tasks.run_experiment, resolved, self.plugins, folder).key
 
 
 def _view_of(job: Job) -> RunView:

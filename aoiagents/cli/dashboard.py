@@ -41,15 +41,13 @@ def command(
 
     The run is stored, and the next start opens on it at once. Ctrl-C ends the server.
     """
-    from aoiagents.plugins import load_plugin
     from aoiagents.scenario import DEFAULT_EXAMPLE
     from mechanisms import InputError
 
     if not host.strip():
         raise InputError("--host is empty. Give an address such as 127.0.0.1, or leave it out.")
-    classes = {kind: load_plugin(kind) for kind in plugins or ()}
     loaded = open_scenario(DEFAULT_EXAMPLE if scenario is None else scenario)
 
     from dashboard.server import serve
 
-    serve(loaded, host=host, port=port, runs=runs, plugins=classes, browser=not no_browser, say=say)
+    serve(loaded, host=host, port=port, runs=runs, plugins=plugins or (), browser=not no_browser, say=say)

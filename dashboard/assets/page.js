@@ -29,21 +29,19 @@ document.addEventListener("click", (event) => {
 // Dash's controls take no ARIA attributes, so each gets its label, hint and problem from its field.
 function describeFields() {
   for (const field of document.querySelectorAll(".field")) {
-    const control = field.querySelector("[role=slider]") ?? field.querySelector("input");
+    const control = field.querySelector("[role=slider], .dash-dropdown") ?? field.querySelector("input");
     const problem = field.querySelector(".problem")?.textContent ?? "";
     const hint = field.querySelector(".hint")?.textContent ?? "";
     const label = field.querySelector("label").textContent;
     if (!control) continue;
     control.setAttribute("aria-label", label);
     field.querySelector(".dash-range-slider-input")?.setAttribute("aria-label", `${label}, as a number`);
-    // A drop-down takes the keyboard's focus on an input that Dash hides from screen readers.
-    const list = field.querySelector(".dash-dropdown");
-    if (list) {
-      control.removeAttribute("aria-hidden");
+    if (control.matches(".dash-dropdown")) {
+      // Dash names a drop-down by its value, which a combobox announces anyway.
+      control.removeAttribute("aria-labelledby");
       control.setAttribute("role", "combobox");
-      control.setAttribute("aria-expanded", list.getAttribute("aria-expanded"));
     }
-    control.setAttribute("aria-description", [list?.textContent, problem, hint].filter(Boolean).join(" "));
+    control.setAttribute("aria-description", `${problem} ${hint}`.trim());
     control.setAttribute("aria-invalid", String(problem !== ""));
   }
   for (const link of document.querySelectorAll("nav a")) {

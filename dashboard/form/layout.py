@@ -132,7 +132,7 @@ def form_panel(kinds: Kinds, document: Document, tokens: Tokens) -> Any:
             ),
             upload,
             html.Small(
-                f"TOML, or costs in CSV, TSV or xlsx, up to {limits.MAX_UPLOAD_BYTES // 10**6} MB.",
+                f"TOML, CSV, TSV or xlsx, up to {limits.MAX_UPLOAD_BYTES // 10**6} MB.",
                 className="hint",
             ),
             html.Div(id="form-loaded"),

@@ -8,6 +8,7 @@ from typing import Any
 from dash import ALL, Dash, Input, Output, State, ctx, html
 from dash.exceptions import PreventUpdate
 
+from aoiagents.auditing.findings import TITLES
 from aoiagents.number_text import format_number
 from dashboard import tasks
 from dashboard.catalogue import Document
@@ -38,7 +39,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             try:
                 workspace.kinds.build(document)
                 job = Job(_key(document), patience=0)
-                job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.kinds.plugins)
+                job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.plugins)
             except InputError as error:
                 job, problem = None, str(error)
         state = None if job is None else job.state
@@ -46,9 +47,7 @@ def register(app: Dash, workspace: Workspace) -> None:
 
         def draw(_: Any) -> dict[str, Any]:
             return {
-                "findings.children": html.P(_INVITATION, className="hint")
-                if found is None
-                else _findings(found),
+                "findings.children": _claims(workspace, document) if found is None else _findings(found),
                 "start.disabled": document is None,
             }
 
@@ -78,6 +77,22 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 def _key(document: Document) -> str:
     return "audit " + hashlib.sha256(json.dumps(document, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _claims(workspace: Workspace, document: Document | None) -> list[Any]:
+    """Before the audit: what it will check, and what the class says of itself."""
+    cls = None if document is None else workspace.kinds.find("mechanism", document["mechanisms"][0]["kind"])
+    words = {True: "Its class claims this.", False: "Its class disclaims this.", None: "No claim is made."}
+    items = [
+        html.Li(
+            [
+                html.Div([html.Span(title.capitalize()), badge("not checked yet")], className="buttons"),
+                html.Small(words.get(getattr(cls, name, None)), className="hint"),
+            ]
+        )
+        for name, title in TITLES.items()
+    ]
+    return [html.P(_INVITATION, className="hint"), html.Ul(items)]
 
 
 def _findings(audit: Any) -> list[Any]:

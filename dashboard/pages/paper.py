@@ -94,7 +94,13 @@ def _body(paper: Any) -> list[Any]:
                 html.H2(f"Its claims: {int(paper.claims['holds'].sum())} of {len(claims)} hold"),
                 html.P(paper.introduction, className="hint"),
                 table(["Topic", "Claim", "Claimed", "Computed", "Verdict"], claims, "Claims"),
-                html.Div(download_link("claims.csv", "/download/paper/claims.csv"), className="buttons"),
+                html.Div(
+                    [
+                        download_link("claims.csv", "/download/paper/claims.csv"),
+                        html.Span(f"Scroll the table to see all {len(claims)}.", className="hint"),
+                    ],
+                    className="buttons",
+                ),
             ],
             className="card",
         )

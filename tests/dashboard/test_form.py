@@ -87,7 +87,7 @@ def send(workspace, document, **files):
 
 
 def test_uploaded_files_find_their_place(tmp_path):
-    workspace = Workspace(Library(tmp_path, tmp_path), {})
+    workspace = Workspace(Library(tmp_path, tmp_path))
     sources = [{"prior": {"kind": "data", "file": "data\\mine.csv", "column": "price"}}]
     loaded = send(workspace, {}, s_toml=toml(sources=sources), mine_csv="price\n1\n2\n3\n4\n5\n6\n7\n8\n9\n")
     prior = workspace.kinds.build(loaded.document, workspace.uploads.files(loaded.tokens)).market.priors[0]

@@ -18,7 +18,7 @@ from tests.dashboard.served import PATIENCE, served, wait_until
 
 def client(folder, host="127.0.0.1"):
     """Calls the app directly, with no socket."""
-    return create_app(Workspace(Library(folder, folder), {}), host).server.test_client()
+    return create_app(Workspace(Library(folder, folder)), host).server.test_client()
 
 
 def test_foreign_hosts_are_refused(tmp_path):
@@ -68,7 +68,7 @@ def test_a_busy_port_and_a_missing_plugin_get_a_message(tmp_path):
 
 
 def test_the_first_run_is_reused_until_the_scenario_changes_and_no_name_leads_elsewhere(tmp_path):
-    workspace = Workspace(Library(tmp_path / "runs", tmp_path / "runs"), {})
+    workspace = Workspace(Library(tmp_path / "runs", tmp_path / "runs"))
     scenario = tables(name="../../out", rounds=5)
     try:
         key = workspace.start_once(load_scenario(scenario))
@@ -104,7 +104,7 @@ def test_workers_end_with_the_server(tmp_path, ending):
 
 def _home_key(folder):
     return key_of(
-        Workspace(Library(folder, folder / "runs"), {}).lasting_folder(load_scenario(folder / "long.toml"))
+        Workspace(Library(folder, folder / "runs")).lasting_folder(load_scenario(folder / "long.toml"))
     )
 
 
