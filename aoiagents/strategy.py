@@ -14,7 +14,7 @@ from mechanisms.lottery import Lottery
 PURE_NODES = 4096
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=16)
 def cost_nodes(
     prior: Prior, market_size: int, size: int, kept_cost: float | None = None
 ) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ class Strategy:
         return cls(costs, weights, *np.unique(reports, return_inverse=True))
 
     @staticmethod
-    @lru_cache(maxsize=1024)
+    @lru_cache(maxsize=16)
     def truthful(prior: Prior, market_size: int, kept_cost: float | None = None) -> "Strategy":
         costs, weights = cost_nodes(prior, market_size, PURE_NODES, kept_cost)
         return Strategy.pure(costs, weights, costs)
