@@ -6,7 +6,7 @@ import copy
 from dataclasses import dataclass
 from typing import Any
 
-from aoiagents.scenario import example_paths, load_scenario, parse_toml
+from aoiagents.scenario import Scenario, example_paths, parse_toml, scenario_from_dict
 from dashboard import limits
 from dashboard.catalogue import Document, check_keys
 from dashboard.uploads import Tokens
@@ -25,11 +25,15 @@ class Loaded:
     notes: list[str]
 
 
-def load_example(workspace: Workspace, name: str, tokens: Tokens) -> Loaded:
-    if name not in example_paths():
+def open_example(name: str) -> Scenario:
+    """A shipped example, and never a file of that name. The form shows its notes, so none is printed."""
+    if (path := example_paths().get(name)) is None:
         raise InputError(f"There is no example {name!r}.")
-    # By its path, since a file in the working directory would come before an example of the same name.
-    scenario = load_scenario(example_paths()[name])
+    return scenario_from_dict(parse_toml(path.read_bytes(), name), origin=name, folder=path.parent)
+
+
+def load_example(workspace: Workspace, name: str, tokens: Tokens) -> Loaded:
+    scenario = open_example(name)
     document = scenario.document
     notes = [scenario.description, "Press Run to start it.", *_sweep_note(document)]
     return Loaded(document, tokens | workspace.keep_files(scenario), notes)

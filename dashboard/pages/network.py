@@ -7,8 +7,9 @@ from dash.exceptions import PreventUpdate
 
 from aoiagents.figures import network_figure
 from aoiagents.number_text import format_number
-from aoiagents.scenario import example_paths, load_scenario, parse_toml
+from aoiagents.scenario import example_paths, parse_toml
 from aoiagents.verdicts import verdicts
+from dashboard.form.loading import open_example
 from dashboard.live import News, follow_run, status_bar, waiting_figure
 from dashboard.widgets import (
     button,
@@ -82,11 +83,12 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input({"network-example": ALL}, "n_clicks"),
         prevent_initial_call=True,
     )
-    def open_example(clicks: list[int | None]) -> tuple[Any, Any]:
-        if not any(clicks) or (name := ctx.triggered_id["network-example"]) not in example_paths():
+    def show_example(clicks: list[int | None]) -> tuple[Any, Any]:
+        if not any(clicks):
             raise PreventUpdate
         try:
-            return f"/runs/{workspace.start_once(load_scenario(example_paths()[name]))}/network", None
+            key = workspace.start_once(open_example(ctx.triggered_id["network-example"]))
+            return f"/runs/{key}/network", None
         except InputError as error:
             return no_update, notice(str(error), "bad")
 

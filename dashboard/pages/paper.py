@@ -80,11 +80,11 @@ def _start(workspace: Workspace, learning: bool) -> Job:
 def _body(paper: Any) -> list[Any]:
     claims = [
         (
-            row.topic,
+            badge("holds", "good") if row.holds else badge("does not hold", "bad"),
             row.claim,
             row.claimed,
             row.computed,
-            badge("holds", "good") if row.holds else badge("does not hold", "bad"),
+            row.topic,
         )
         for row in paper.claims.itertuples()
     ]
@@ -93,7 +93,7 @@ def _body(paper: Any) -> list[Any]:
             [
                 html.H2(f"Its claims: {int(paper.claims['holds'].sum())} of {len(claims)} hold"),
                 html.P(paper.introduction, className="hint"),
-                table(["Topic", "Claim", "Claimed", "Computed", "Verdict"], claims, "Claims"),
+                table(["Verdict", "Claim", "Claimed", "Computed", "Topic"], claims, "Claims"),
                 html.Div(
                     [
                         download_link("claims.csv", "/download/paper/claims.csv"),

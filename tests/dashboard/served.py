@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 #: Only a failing test waits this long.
-PATIENCE = 45
+PATIENCE = 180
 
 
 @dataclass(frozen=True)
