@@ -28,11 +28,6 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
         draft.unlink(missing_ok=True)
 
 
-def write_parquet(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
-    """Write a table atomically."""
-    write_atomically(path, parquet_bytes(table))
-
-
 def parquet_bytes(table: "pd.DataFrame") -> bytes:
     """A table, without its index, as a Parquet file."""
     return table.to_parquet(engine="pyarrow", index=False, write_page_checksum=True)

@@ -1,31 +1,26 @@
 """Tables as CSV that a spreadsheet opens without running any of their text as a formula."""
 
-import os
 import re
 import unicodedata
 
 import pandas as pd
-
-from aoiagents.atomic_files import write_atomically
 
 # A spreadsheet set to another list separator starts a new cell after a semicolon, a tab or a line end.
 _CELL_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """The table without its index. Text that could start a formula gets an apostrophe before it."""
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """The table without its index, after the byte-order mark by which Excel recognises UTF-8.
+
+    Text that could start a formula gets an apostrophe before it.
+    """
     safe = table.copy()
     for place, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(place, pd.array([_inert(cell) for cell in table.iloc[:, place]], dtype=object))
     safe.columns = [_inert(name) for name in table.columns]
-    return safe.to_csv(index=False, lineterminator="\n")
-
-
-def write_csv(path: str | os.PathLike[str], table: pd.DataFrame) -> None:
-    """Write `csv_text` atomically, with the byte-order mark by which Excel recognises UTF-8."""
-    write_atomically(path, "\ufeff" + csv_text(table))
+    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8-sig", "replace")
 
 
 def _inert(cell: object) -> object:

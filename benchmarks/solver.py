@@ -1,15 +1,17 @@
-"""The solver's speed and memory. Times are CPU seconds; run with one BLAS thread."""
+"""The solver's speed and memory. Times are CPU seconds."""
 
 import statistics
 import subprocess
 import sys
 import time
 import tracemalloc
+from collections.abc import Iterator
 
 import numpy as np
 
 from aoiagents.solver.effort import Effort
 from aoiagents.solver.search import Search, search
+from benchmarks.measuring import Row
 from mechanisms import FirstPrice, Market, PowerAgeCost, Source, Uniform
 
 #: The games on which SODA was timed: whether the sources are alike, their number, and the grid.
@@ -36,14 +38,18 @@ def timed_search(sources: int, grid: int, *, alike: bool, tolerance: float = 1e-
     return statistics.median(times), found
 
 
-def soda_game_seconds() -> dict[str, float]:
-    """Our time to a grid regret of 1e-4 on each of SODA's games."""
-    return {
-        f"{sources} {'alike' if alike else 'unlike'}, grid {grid}": timed_search(sources, grid, alike=alike)[
-            0
-        ]
-        for alike, sources, grid in SODA_GAMES
-    }
+def rows() -> Iterator[Row]:
+    """SODA is timed apart, so its games get our own time only."""
+    for alike, sources, grid in SODA_GAMES:
+        game = f"solve, first-price, {sources} {'alike' if alike else 'unlike'} sources, grid {grid}"
+        yield Row(game, 1000 * timed_search(sources, grid, alike=alike)[0], None, unit="ms")
+    yield Row("solve, 10 unlike sources, grid 128: the whole process", peak_megabytes(), 500, unit="MB")
+    if peer := open_spiel_ratio():
+        yield Row(
+            f"OpenSpiel's CFR+ to solve, at an exploitability of {peer[1]:.1e}", peer[0], 100, at_least=True
+        )
+    else:
+        print("OpenSpiel is not installed; the extra `benchmark` adds it.", file=sys.stderr)
 
 
 def peak_megabytes() -> float:
@@ -51,15 +57,14 @@ def peak_megabytes() -> float:
 
     Where the system does not tell, as on Windows, it is the peak of what the solve itself allocates.
     """
-    child = subprocess.run([sys.executable, __file__, "memory"], check=True, capture_output=True, text=True)
+    child = subprocess.run([sys.executable, "-m", __name__], check=True, capture_output=True, text=True)
     return float(child.stdout)
 
 
-def open_spiel_ratio(values: int = 20, iterations: int = 300) -> dict[str, float] | None:
-    """The time of CFR+ on `first_sealed_auction` over ours, or None without OpenSpiel.
+def open_spiel_ratio(values: int = 20, iterations: int = 300) -> tuple[float, float] | None:
+    """The time of CFR+ on `first_sealed_auction` over ours, and the exploitability that both reach.
 
-    CFR+ runs for `iterations`. Our tolerance is then the exploitability that it reached: the two bidders'
-    regret as a share of their best payoffs.
+    That is the two bidders' regret as a share of their best payoff. None without OpenSpiel.
     """
     try:
         import pyspiel
@@ -72,8 +77,7 @@ def open_spiel_ratio(values: int = 20, iterations: int = 300) -> dict[str, float
     theirs, policy = time.process_time() - began, solver.average_policy()
     regret = pyspiel.nash_conv(game, policy)
     reached = regret / (regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True)))
-    ours, _ = timed_search(2, values, alike=True, tolerance=reached)
-    return {"ratio": theirs / ours, "ours": ours, "theirs": theirs, "exploitability": reached}
+    return theirs / timed_search(2, values, alike=True, tolerance=reached)[0], reached
 
 
 def _measure_memory() -> float:
@@ -94,4 +98,4 @@ def _measure_memory() -> float:
 
 
 if __name__ == "__main__":
-    print(_measure_memory() if sys.argv[1:] == ["memory"] else soda_game_seconds())
+    print(_measure_memory())

@@ -6,7 +6,7 @@ import pandas as pd
 from flask import Flask, Response
 
 from aoiagents.scenario import to_toml
-from aoiagents.spreadsheets import csv_text
+from aoiagents.spreadsheets import csv_bytes
 from dashboard.catalogue import Document
 from dashboard.library import slug
 from dashboard.workspace import Workspace
@@ -57,9 +57,10 @@ def _csv(tables: dict[str, pd.DataFrame], table: str, owner: str) -> Response:
     if table not in tables:
         raise InputError("There is no such table, or it has not been computed yet.")
     # Excel recognises UTF-8 by its byte-order mark.
-    return _attachment("\ufeff" + csv_text(tables[table]), f"{slug(owner)}-{slug(table)}.csv", "text/csv")
+    return _attachment(csv_bytes(tables[table]), f"{slug(owner)}-{slug(table)}.csv", "text/csv")
 
 
-def _attachment(text: str, filename: str, mimetype: str) -> Response:
+def _attachment(content: bytes | str, filename: str, mimetype: str) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{filename}"', "Cache-Control": "no-store"}
-    return Response(text.encode("utf-8", "replace"), mimetype=mimetype, headers=headers)
+    data = content if isinstance(content, bytes) else content.encode("utf-8", "replace")
+    return Response(data, mimetype=mimetype, headers=headers)

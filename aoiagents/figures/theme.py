@@ -79,9 +79,6 @@ def graph_config(filename: str = "figure") -> dict[str, Any]:
     }
 
 
-GRAPH_CONFIG = graph_config()
-
-
 def new_figure(title: str | None = None, x: str | None = None, y: str | None = None) -> go.Figure:
     """An empty figure with a title and axis names. About 40 characters of each fit on a phone."""
     layout = {"title": {"text": title}, "xaxis": {"title": {"text": x}}, "yaxis": {"title": {"text": y}}}

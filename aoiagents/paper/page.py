@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from aoiagents.html_page import Block, Heading, Link, Table, Text, html_page
 from aoiagents.run_folder import replace_files
-from aoiagents.spreadsheets import csv_text
+from aoiagents.spreadsheets import csv_bytes
 from mechanisms import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def save(reproduction: "Reproduction", folder: Path, overwrite: bool) -> Path:
     tables = {_CLAIMS: reproduction.claims} | {
         f"{each.name}.csv": each.data for each in reproduction.exhibits
     }
-    files = {name: csv_text(table).encode("utf-8-sig") for name, table in tables.items()}
+    files = {name: csv_bytes(table) for name, table in tables.items()}
     files[PAGE] = html_page("The paper, recomputed", _blocks(reproduction)).encode()
     replace_files(folder, files, lambda: check_free(folder, overwrite))
     return folder / PAGE

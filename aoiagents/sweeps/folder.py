@@ -88,13 +88,13 @@ def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -
 
 def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
     """Store the tables, the report and the header that vouches for them, all or none."""
-    from aoiagents.spreadsheets import csv_text
+    from aoiagents.spreadsheets import csv_bytes
     from aoiagents.sweeps.report import sweep_report
 
     files, tables = {}, {}
     for name in TABLES:
         files[f"{name}.parquet"] = content = parquet_bytes(getattr(result, name))
-        files[f"{name}.csv"] = csv_text(getattr(result, name)).encode("utf-8-sig", "replace")
+        files[f"{name}.csv"] = csv_bytes(getattr(result, name))
         tables[name] = fingerprint(content)
     files[REPORT_FILE] = sweep_report(result).encode("utf-8", "replace")
     failed = int(result.summary["failed_runs"].sum())

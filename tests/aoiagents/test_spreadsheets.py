@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from aoiagents.spreadsheets import csv_text, write_csv
+from aoiagents.spreadsheets import csv_bytes
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
@@ -12,7 +12,11 @@ from aoiagents.spreadsheets import csv_text, write_csv
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 def test_no_cell_starts_a_formula_whichever_separator_opens_the_file(text, separator, dtype):
     table = pd.DataFrame({"cost": [1.5], text: pd.Series([text], dtype=dtype)})
-    cells = [cell for row in csv.reader(io.StringIO(csv_text(table)), delimiter=separator) for cell in row]
+    cells = [
+        cell
+        for row in csv.reader(io.StringIO(csv_bytes(table).decode("utf-8-sig")), delimiter=separator)
+        for cell in row
+    ]
     assert not any(cell.strip().startswith(("=", "+", "-", "@")) for cell in cells)
 
 
@@ -20,7 +24,7 @@ def test_numbers_and_ordinary_text_come_back_unchanged(tmp_path):
     table = pd.DataFrame(
         {"label": ["posted-price, né", None], "gain": [-0.1, float("inf")], "key": ["-2", 3]}
     )
-    write_csv(tmp_path / "table.csv", table)
+    (tmp_path / "table.csv").write_bytes(csv_bytes(table))
     back = pd.read_csv(tmp_path / "table.csv")
     assert back["label"][0] == "posted-price, né"
     assert pd.isna(back["label"][1])
