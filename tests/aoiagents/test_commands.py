@@ -189,11 +189,9 @@ def test_run_prints_its_figures_even_if_they_cannot_be_stored(monkeypatch):
 
 
 def test_ctrl_c_keeps_what_is_finished(tmp_path):
-    write(
-        tmp_path,
-        RULES.replace("        wins =", "        raise KeyboardInterrupt\n        wins ="),
-        "rules.py",
-    )
+    # With a cost of its own, its rule is first called when its turn comes.
+    interrupting = "        raise KeyboardInterrupt\n\n    def expected_cost(self):\n        return 1.0\n"
+    write(tmp_path, RULES[: RULES.index("        wins =")] + interrupting, "rules.py")
     write(tmp_path, QUICK + '[[mechanisms]]\nkind = "rules.py:LowestWins"\n')
     finished = invoke("run", "market.toml", "--out", "a", "--json")
     stored = storage.load_run(tmp_path / "a")
