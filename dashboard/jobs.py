@@ -127,6 +127,10 @@ class JobPool:
             except (EOFError, OSError):
                 state = "failed"
                 job.error = "The worker process ended without an answer. It may have run out of memory."
+            except Exception as error:
+                # Such as an answer that cannot be unpickled. Were this thread to die, the job would hang.
+                state = "failed"
+                job.error = f"The worker's answer could not be read ({error}). Start the dashboard again."
             if worker is not None and worker.busy:
                 worker.end()
                 worker = None

@@ -48,3 +48,16 @@ def test_a_worker_that_dies_fails_its_job_alone(pool):
     after = pool.submit(Job("after"), lambda _, number: number + 1, 1)
     assert "ended without an answer" in ended(pool, dying).error
     assert ended(pool, after).value == 2
+
+
+def test_an_unreadable_answer_fails_its_job_alone(pool):
+    def garbled(_):
+        class Unreadable:
+            def __reduce__(self):
+                return int, ("no number",)
+
+        return Unreadable()
+
+    bad, after = pool.submit(Job("bad"), garbled), pool.submit(Job("after"), lambda _: 1)
+    assert "could not be read" in ended(pool, bad).error
+    assert ended(pool, after).value == 1
