@@ -23,7 +23,7 @@ from aoiagents.strategy import Strategy
 from mechanisms import Estimate, Mechanism
 from mechanisms.alike import alike
 from mechanisms.arrays import Array, Indices
-from mechanisms.mechanism import clear_profiles
+from mechanisms.mechanism import clear_profiles, starves
 from mechanisms.sampling import mean_of_batches, weighted_mean
 
 #: Evenly spread probes for the best report, where each is cheap and where each takes draws.
@@ -79,6 +79,8 @@ def assess(
         many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
         profiles = list_profiles(mechanism, lotteries, many) or draw_profiles(lotteries, many, seed)
         ages, paid = sampled_costs(mechanism, profiles)
+        if starves(mechanism, np.array([[each.values[each.probabilities > 0][-1] for each in lotteries]])):
+            ages[:] = np.inf
     return combine(mechanism, ages, each_source, None if paid_exactly else paid)
 
 

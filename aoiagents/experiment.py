@@ -43,6 +43,7 @@ def run(
 
     If a plug-in fails on the way, the `InputError` has a `result` with all up to the last checkpoint.
     """
+    require_scenario(scenario)
     whole_number("first_replication", first_replication, 0, 2**31)
     runner = _Runner(scenario, progress or _ignore, stop or bool, snapshot, first_replication)
     try:
@@ -55,13 +56,14 @@ def run(
     except KeyboardInterrupt:
         raise Interrupted(runner.result()) from None
     except InputError as error:
-        vars(error)["result"] = runner.result()
+        vars(error)["result"] = runner.result(least_round=1)
         raise
     return runner.result()
 
 
 def evaluate(scenario: Scenario) -> pd.DataFrame:
     """Each mechanism's expected cost under truthful reports, and its standard error: 0 if it is exact."""
+    require_scenario(scenario)
     costs = [_truthful_cost(guarded(mechanism), scenario.seed) for mechanism in scenario.mechanisms]
     return pd.DataFrame(
         {
@@ -70,6 +72,14 @@ def evaluate(scenario: Scenario) -> pd.DataFrame:
             "truthful_cost_error": [cost.error for cost in costs],
         }
     )
+
+
+def require_scenario(given: object) -> None:
+    if not isinstance(given, Scenario):
+        raise InputError(
+            f"a Scenario is needed, not a {type(given).__name__}; read a file with load_scenario(path), "
+            "or make one with Scenario(market, [mechanism])"
+        )
 
 
 def _truthful_cost(mechanism: Mechanism, seed: int) -> Estimate:
@@ -95,8 +105,12 @@ class _Runner:
         self._tracks: list[Track] = []
         self._bound = CompleteInfo(scenario.market).expected_cost()
 
-    def result(self) -> Result:
-        return tabulate(self._scenario, [track for track in self._tracks if track.checkpoints], self._bound)
+    def result(self, least_round: int = 0) -> Result:
+        """The mechanisms that have a checkpoint at or after this round."""
+        reached = [
+            each for each in self._tracks if any(point.round >= least_round for point in each.checkpoints)
+        ]
+        return tabulate(self._scenario, reached, self._bound)
 
     def play(self, label: str, mechanism: Mechanism, truthful_cost: Estimate) -> None:
         from aoiagents.model import (

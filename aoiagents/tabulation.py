@@ -23,15 +23,19 @@ if TYPE_CHECKING:
 _MEANS = ("age_cost", "sampling_cost", "rent", "regret", "relative_regret", "truth_distance")
 _KEPT = (
     "Costs were drawn once and kept. That is another game than the Bayesian one: regret is against the "
-    "actual rivals and relative to the largest best payoff, and the truthful cost averages over the priors."
+    "actual rivals, and relative to the largest best payoff."
 )
 _MEMORY = (
     "Some sources remember the last price. Regret is that of a change in one round, and leaves out its "
     "effect on later ones."
 )
 _CARTELS = (
-    "A cartel's regret is that of its joint payoff. The equilibrium is the competitive one, without cartels."
+    "A cartel's members learn together, in place of their own learners, and its regret is that of the joint "
+    "payoff. The equilibrium is the competitive one, without cartels."
 )
+_UNSOLVED = "Those strategies are too far from an equilibrium to stand beside the learned ones."
+#: The relative regret past which a solver's miss gives no figure to compare with.
+_USABLE_REGRET = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,11 @@ class Track:
         }
         notes = [note for note, holds in said.items() if holds and not model.mechanism.needs_true_costs]
         cost, curves = math.nan, []
-        if equilibrium is not None:
+        if equilibrium is not None and not (
+            equilibrium.converged or equilibrium.assessment.relative_regret <= _USABLE_REGRET
+        ):
+            notes += [*equilibrium.notes, _UNSOLVED]
+        elif equilibrium is not None:
             cost, notes = float(equilibrium.assessment.destination_cost), [*notes, *equilibrium.notes]
             curves = [
                 curve_of(strategy, strategy.costs * np.nan, len(agents))[:2]

@@ -105,9 +105,14 @@ class PowerAgeCost(AgeCost):
         with np.errstate(over="ignore"):
             return self(self.interval(rate)) / (1 + self.exponent)
 
+    def price(self, rate: ArrayLike) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.exponent / (1 + self.exponent) / np.asarray(rate, dtype=float) ** (1 + self.exponent)
+
     def demand(self, price: ArrayLike) -> Array:
+        # Positive powers, since NumPy has fast paths for the square and its root.
         with np.errstate(divide="ignore"):
-            return ((1 + 1 / self.exponent) * np.maximum(price, 0.0)) ** (-1 / (1 + self.exponent))
+            return 1 / ((1 + 1 / self.exponent) * np.maximum(price, 0.0)) ** (1 / (1 + self.exponent))
 
 
 @dataclass(frozen=True)

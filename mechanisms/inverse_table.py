@@ -122,7 +122,7 @@ class InverseTable:
 
 def evaluate_rows(columns: Array, rows: Indices, values: Array) -> Array:
     """Z and T, of shape (2, values), from the `columns` of one table or of several side by side."""
-    picked = columns.take(rows, axis=1)
+    picked = columns.take(rows, axis=1, mode="clip")  # the rows are in range, and this skips the check
     position = (np.minimum(values, 1e300) - picked[0]) * picked[1]
     result = picked[12:]
     for power in range(10, 0, -2):

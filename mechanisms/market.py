@@ -25,7 +25,9 @@ class Source:
 
     def __post_init__(self) -> None:
         if not isinstance(self.prior, Prior):
-            raise InputError(f"prior must be a prior such as Uniform(5, 30), not {self.prior!r}")
+            remedy = "; pass its .prior" if hasattr(self.prior, "prior") else ""
+            given = type(self.prior).__name__
+            raise InputError(f"prior must be a prior such as Uniform(5, 30), not a {given}{remedy}")
         if self.max_rate is not None and self.max_rate != np.inf:
             positive_number("max_rate", self.max_rate)
 

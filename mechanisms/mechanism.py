@@ -116,7 +116,9 @@ class Mechanism:
             costs, weights = draw_costs(self.market, sobol(draws, size, rng))
             outcome = clear_profiles(self, costs)
             means[batch] = weighted_mean(self.market.destination_cost(outcome), weights.prod(axis=1))
-        return mean_of_batches(means)
+        # With many sources, no draw is likely to have them all dear.
+        dear = 1 - np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
+        return Estimate(np.inf) if starves(self, draw_costs(self.market, dear)[0]) else mean_of_batches(means)
 
     def _effort(self) -> float:
         """Roughly how much dearer it is to clear a profile than with a few array operations."""
@@ -184,3 +186,9 @@ def clear_profiles(mechanism: Mechanism, reports: Array) -> Outcome:
         np.asarray(outcome.rates, dtype=float).reshape(reports.shape),
         np.asarray(outcome.payments, dtype=float).reshape(reports.shape),
     )
+
+
+def starves(mechanism: Mechanism, reports: Array) -> bool:
+    """Whether one of these profiles buys nothing, at an infinite cost. However rare, it rules the mean."""
+    unbounded = np.isinf(mechanism.market.valuation.at_rate(0.0))
+    return bool(unbounded and (clear_profiles(mechanism, reports).rates.sum(axis=-1) == 0).any())

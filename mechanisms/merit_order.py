@@ -29,7 +29,7 @@ class Step:
 
     entries: Indices | slice
     score: Array
-    #: The rate at exactly this score.
+    #: The rate at exactly this score; empty if the caller has no use for `shares`.
     share: Array
     #: The rivals' capacity in front, from this score up to the next step.
     ahead: Array
@@ -88,9 +88,11 @@ class LowestScore:
         score = np.where(wins, self.second[profiles], self.lowest[profiles])
         return score, np.where(wins, at_second[profiles], self.winners[profiles] + 1)
 
-    def steps(self, sources: Indices, profiles: Indices, *, from_own: bool) -> Iterator[Step]:
+    def steps(
+        self, sources: Indices, profiles: Indices, *, from_own: bool, shares: bool = True
+    ) -> Iterator[Step]:
         score, sharing = self.best_rival(sources, profiles)
-        share = bounded_demand(self._market, score) / sharing
+        share = bounded_demand(self._market, score) / sharing if shares else np.empty(0)
         yield Step(slice(None), score, share, np.full(len(score), NO_CAP))
 
 
@@ -126,7 +128,9 @@ class CappedOrder:
             ordered = self._share(left, self._order.ravel(), profiles, start, end, own).reshape(caps.shape)
         return self._by_source(ordered)
 
-    def steps(self, sources: Indices, profiles: Indices, *, from_own: bool) -> Iterator[Step]:
+    def steps(
+        self, sources: Indices, profiles: Indices, *, from_own: bool, shares: bool = True
+    ) -> Iterator[Step]:
         """From where each entry leaves its cap, or from its own score if higher, until its rate is 0."""
         size, price = len(self._caps), self._market.valuation.price
         own = self._places.take(sources * self._width + profiles)
@@ -150,11 +154,13 @@ class CappedOrder:
             after = (
                 place + passes if self._blocks is None else np.where(passes, self._blocks[1].take(at), place)
             )
-            left = np.where(passes, self._demand.take(at) - ahead, self._caps[sources] if first else 0.0)
-            share = self._share(left, sources, profiles, place, after, (place <= own) & (own < after))
+            demand, share = self._demand.take(at), np.empty(0)
+            if shares:
+                left = np.where(passes, demand - ahead, self._caps[sources] if first else 0.0)
+                share = self._share(left, sources, profiles, place, after, (place <= own) & (own < after))
             ahead = self._rivals_ahead(after, own, sources, profiles)
             yield Step(slice(None) if first else entries, score, share, ahead, leaves_cap=first)
-            going = np.flatnonzero(np.where(passes, self._demand.take(at) > ahead, first))
+            going = np.flatnonzero(~passes | (demand > ahead) if first else passes & (demand > ahead))
             entries, sources, profiles, own = entries[going], sources[going], profiles[going], own[going]
             place, ahead, first = after[going], ahead[going], False
             score = np.maximum(

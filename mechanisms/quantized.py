@@ -59,7 +59,7 @@ class Quantized(CellMechanism):
     ) -> None:
         super().__init__(market)
         if (step is None) == (levels is None):
-            raise InputError("give either step (a cell's width) or levels (the number of cells), not both")
+            raise InputError("give either step (a cell's width) or levels (the number of cells)")
         self.step = None if step is None else positive_number("step", step)
         self.levels = None if levels is None else whole_number("levels", levels, 1, MOST_CELLS)
         self.belief = belief

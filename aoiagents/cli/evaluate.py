@@ -28,6 +28,8 @@ def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
             sentences.append("A bound only, since it needs the true costs.")
         elif not mechanism.truthful:
             sentences.append("Not declared truthful; `aoiagents run` shows its cost when sources misreport.")
+        elif type(mechanism) in loaded.plugins.values():
+            sentences.append("Declared truthful, which only `aoiagents audit` tests.")
         if row["truthful_cost_error"] > 0:
             sentences.append("Estimated from draws; ± gives the sampling error.")
         notes.append((row["mechanism"], " ".join(sentences)))

@@ -33,6 +33,12 @@ class Copies(BatchLearner):
         self._prototype, self.feedback = prototype, prototype.feedback
         if self.feedback not in FEEDBACK:
             self._refuse(f"declares the feedback {self.feedback!r}; choose one of {', '.join(FEEDBACK)}")
+        if (
+            "feedback" in vars(type(prototype))
+            and self.feedback != "none"
+            and type(prototype).learn is Learner.learn
+        ):
+            self._refuse('declares feedback but never takes it; add learn(self, observed), or declare "none"')
 
     def _begin(self, seat: Seat) -> None:
         super()._begin(seat)
@@ -107,6 +113,8 @@ class Copies(BatchLearner):
             from aoiagents.plugins import source_paths
 
             failure = describe_failure(error, source_paths(type(self._prototype)))
+            if "NoneType" in str(error) and when.startswith("in learn"):
+                failure += f"\nWhat the feedback {self.feedback!r} does not cover is None; declare another."
             raise InputError(
                 f"the learner {type(self._prototype).__name__} failed {when}: {failure}"
             ) from error

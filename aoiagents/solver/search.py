@@ -162,7 +162,8 @@ def _miss(found: Search) -> str:
         return "Its strategies are unfinished, and their grid regret was not measured."
     return (
         f"The solver missed its tolerance of {format_number(found.tolerance, 3)}. The figures are for its "
-        f"best strategies, with a grid regret of {format_number(found.grid_regret, 2)}."
+        f"best strategies, with a grid regret of {format_number(found.grid_regret, 2)}. "
+        "Another grid may help; a run with learners is the other way to an equilibrium."
     )
 
 

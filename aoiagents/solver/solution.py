@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.experiment import evaluate
+from aoiagents.experiment import evaluate, require_scenario
 from aoiagents.solver.search import Equilibrium, check_settings, equilibrium
 from mechanisms import Estimate
 
@@ -54,6 +54,7 @@ def solve(
     tolerance: the `grid_regret` to reach. A mechanism that misses it has `converged` false.
     progress: called with a mechanism's label, the mechanisms done and their number.
     """
+    require_scenario(scenario)
     check_settings(scenario.market, grid, tolerance)
     rows, curves, truthful = [], [], evaluate(scenario)
     for done, (label, mechanism) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):

@@ -97,3 +97,15 @@ def test_with_very_many_unlike_sources_one_sample_gives_the_cost_within_its_erro
     assert not assessment.exact
     assert abs(cost - m.Benchmark(market).expected_cost()) < 6 * cost.error < 0.01 * cost
     assert assessment.regret == 0
+
+
+def test_a_cost_is_infinite_if_there_is_the_least_chance_that_nothing_is_bought():
+    class Reserve(m.Mechanism):
+        def clear(self, reports):
+            return m.Outcome(0.1 * (reports < 25), 2.5 * (reports < 25))
+
+    market = uniform_market(12)  # all twelve decline once in 244 million times
+    assert Reserve(market).expected_cost() == np.inf
+    assert assess(Reserve(market), truthful(market), draws=64).destination_cost == np.inf
+    bounded = m.Market(market.sources, lambda age: 1 - np.exp(-age))
+    assert Reserve(bounded).expected_cost() < 25

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mechanisms as m
-from aoiagents import Interrupted, Learner, Result, Scenario, evaluate, learners, load_run, run
+from aoiagents import Interrupted, Learner, Result, Scenario, evaluate, learners, load_run, run, solve
 from aoiagents.model import MarketModel
 from aoiagents.scenario import to_toml
 from mechanisms import InputError
@@ -268,4 +268,25 @@ def test_a_plug_in_that_fails_late_loses_nothing_that_is_finished(tmp_path):
     finished = invoke("run", str(tmp_path / "market.toml"), "--out", str(tmp_path / "out"))
     assert finished.status == 2
     assert "line 8" in finished.err
-    assert load_run(tmp_path / "out").summary["rounds"].tolist() == [20, 0]
+    assert load_run(tmp_path / "out").summary["rounds"].tolist() == [20]
+
+
+@pytest.mark.parametrize("call", [run, evaluate, solve])
+def test_a_path_in_place_of_a_scenario_is_explained(call):
+    with pytest.raises(InputError, match="load_scenario"):
+        call("market.toml")
+
+
+def test_a_learner_at_odds_with_its_feedback_is_told_so():
+    truthful = {"report": lambda self, costs: costs}
+    with pytest.raises(InputError, match="add learn"):
+        run(small(learners=type("Deaf", (Learner,), {**truthful, "feedback": "own"})))
+    with pytest.raises(InputError, match="the feedback 'own' does not cover") as caught:
+        run(
+            small(
+                learners=type(
+                    "Greedy", (Learner,), {**truthful, "learn": lambda _, seen: seen.payments.max()}
+                )
+            )
+        )
+    assert caught.value.result.summary.empty
