@@ -11,7 +11,8 @@ from mechanisms.arrays import Array, Indices
 
 # A 7-point Lobatto rule sees both ends of a panel, so no jump hides there. The ends are drawn in a
 # little, so that a jump on the edge between two panels costs no refinement.
-_LOBATTO = np.concatenate([[-1.0], legendre.legroots(legendre.legder([0] * 6 + [1])), [1.0]])
+# From NumPy 2.5 on, real roots come as complex numbers.
+_LOBATTO = np.concatenate([[-1.0], legendre.legroots(legendre.legder([0] * 6 + [1])).real, [1.0]])
 _WEIGHTS = 1 / (42 * legendre.legval(_LOBATTO, [0] * 6 + [1]) ** 2)
 _NODES = np.clip((_LOBATTO + 1) / 2, 1e-11, 1 - 1e-11)
 # Uneven, so that evenly spaced jumps cannot cancel between a panel and its parts.
