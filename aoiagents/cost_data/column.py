@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 from aoiagents.cost_data.amounts import is_currency, read_amounts
 from aoiagents.cost_data.header import Header, cell_text, comparable
@@ -12,13 +13,23 @@ from mechanisms.errors import InputError
 _TOTAL = re.compile(
     r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計|总计|합계) ?:?"
 )
-_STATISTIC = re.compile(r"(average|avg|mean|median|min|minimum|max|maximum|count|std|sd|stdev)\.? ?:?")
+_STATISTIC = re.compile(
+    r"(average|avg|mean|median|mode|min|minimum|max|maximum|range|count|variance|sd|std"
+    r"|(std?|standard)[. _]*(dev|deviation|err|error)|mittelwert|durchschnitt|anzahl|moyenne|promedio)"
+    r"\.?( (costs?|price|value))? ?:?"
+)
 _RULE = re.compile(r"[-=_*+:` ]{3,}")
 _BRACKETED_UNIT = re.compile(r"[(\[]\D*[)\]]")
 
 _EMPTY = "Skipped {count} empty cell{s} ({rows})."
 _REMARK = "Skipped {count} row{s} of remarks, units or repeated headings ({rows})."
 _SUMMARY = "Skipped {count} row{s} of totals or averages ({rows})."
+_STRAY = "Kept {count} row{s} labelled like a summary ({rows}); remove any that holds no observed cost."
+_ZERO = "Found {count} cost{s} of 0 ({rows}); if 0 stands for unknown, empty the cell{s}."
+_FAR = (
+    "Found {count} cost{s} over ten times all others ({rows}), which the prior then has to reach; "
+    "empty any cell that stands for unknown."
+)
 _SHORT = "Kept {count} row{s} with fewer cells than the header ({rows}); check that no cell has slipped."
 _FOLDED = "Found {count} quoted cell{s} over several lines ({rows}); check that no quote hides rows."
 
@@ -63,8 +74,14 @@ def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[
 
     # "Average" may also be an ordinary value, such as a grade; a summary is at the foot and unique.
     uses = Counter(labels)
-    while cells and _STATISTIC.fullmatch(labels[-1]) and uses[labels.pop()] == 1:
+    while cells and _STATISTIC.fullmatch(labels[-1]) and uses[labels[-1]] == 1:
+        labels.pop()
         events[_SUMMARY].append(cells.pop()[0])
+    events[_STRAY] = [
+        number
+        for (number, _), label in zip(cells, labels, strict=True)
+        if uses[label] == 1 and _STATISTIC.fullmatch(label)
+    ]
     if not cells:
         raise InputError(f"there are no costs below the header in row {header.row}; give one cost a row")
     costs, notes = read_amounts(cells, decimal, header.sheet.separator)
@@ -77,10 +94,16 @@ def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[
             f"row {cells[-1][0]}: {cells[-1][1]} is the sum of the costs above it; "
             "remove it if it is a total, or move it up if it is a cost"
         )
-    events["Found {count} cost{s} of 0 ({rows}); if 0 stands for unknown, empty the cell{s}."] = [
-        number for (number, _), cost in zip(cells, costs, strict=True) if cost == 0
-    ]
+    rows, far = [number for number, _ in cells], _least_outlier(costs)
+    events[_ZERO] = [number for number, cost in zip(rows, costs, strict=True) if cost == 0]
+    events[_FAR] = [number for number, cost in zip(rows, costs, strict=True) if cost >= far]
     return costs, [*header.notes, *(_note(form, rows) for form, rows in events.items() if rows), *notes]
+
+
+def _least_outlier(costs: list[float]) -> float:
+    """The least cost in the dearest tenth that is over ten times the next below it; infinite if none is."""
+    dearest = sorted(costs)[-2 - len(costs) // 10 :] if len(costs) > 5 else []
+    return next((above for below, above in pairwise(dearest) if above > 10 * below > 0), math.inf)
 
 
 def _is_remark(texts: list[str], header: Header, first: bool) -> bool:

@@ -62,7 +62,9 @@ def _borders(costs: Floats) -> Floats:
     share = (np.arange(len(costs)) - np.repeat(starts, repeats) + 0.5) / np.repeat(repeats, repeats)
     points = np.repeat(values - below, repeats) + share * np.repeat(below + above, repeats)
     low = max(points[0] - (points[1] - points[0]) / 2, values[0] / 2) if values[0] > 0 else 0.0
-    high = max(points[-1] + (points[-1] - points[-2]) / 2, costs[-1])
+    # The gap below an outlier says little about what lies above it.
+    last_gap = min(points[-1] - points[-2], (points[-1] - points[0]) / np.sqrt(len(points) - 1))
+    high = max(points[-1] + last_gap / 2, costs[-1])
     return np.r_[low, (points[:-1] + points[1:]) / 2, high]
 
 

@@ -60,3 +60,8 @@ def test_rounded_costs_are_spread_over_what_rounds_to_them():
 def test_a_far_heap_does_not_drag_the_mean():
     costs = np.repeat([1.0, 2.0, 100.0], 300)
     assert mean_of(*fit_histogram(costs)) == pytest.approx(costs.mean(), rel=0.01)
+
+
+def test_the_support_ends_just_past_an_outlier():
+    edges, _ = fit_histogram(np.r_[np.linspace(1, 5, 400), 9999])
+    assert 9999 <= edges[-1] < 1.03 * 9999
