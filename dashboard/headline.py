@@ -45,6 +45,8 @@ def headline(result: "Result") -> list[tuple[str, str]]:
         cost = format_number(best.destination_cost, 4)
         saving = f": {' and '.join(savings)}" if savings else ""
         caveat = "" if best.converged else " Its sources have not converged, so this may not last."
+        if best.game == "kept-costs":
+            caveat += " Costs were drawn once and kept, so other draws may rank the mechanisms otherwise."
         sentences.append(
             (best.mechanism, f"The cheapest is {{}}, at {cost} per unit of time{saving}.{caveat}")
         )

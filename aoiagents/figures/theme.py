@@ -25,7 +25,7 @@ _KIND_COLOURS = {
     "best-quantized": PALETTE[7],
     "complete-info": "#555555",
 }
-_OTHER_COLOURS = ("#aa4499", "#999933", "#44aa99", "#661100", "#6699cc", "#117733", "#cc6677", "#004488")
+_OTHER_COLOURS = ("#aa4499", "#999933", "#44aa99", "#661100", "#6699cc", "#117733", "#cc6677", "#997700")
 
 _AXIS = {
     "automargin": True,

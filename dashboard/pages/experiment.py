@@ -71,7 +71,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     strategies = [
         "The diagonal is ",
         term("Truthful"),
-        "; a curve above it overstates. Dots mark the solved ",
+        "; a curve above it overstates. Dots, where one was solved, mark the ",
         term("Equilibrium"),
         ".",
     ]

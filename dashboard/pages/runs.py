@@ -81,9 +81,10 @@ def register(app: Dash, workspace: Workspace) -> None:
         Input("runs-compare", "n_clicks"),
         prevent_initial_call=True,
     )
-    def compare(ticks: list[list[str] | None], _: int | None) -> tuple[bool, Any]:
+    def compare(ticks: list[list[str] | None], clicks: int | None) -> tuple[bool, Any]:
         keys = [key for ticked in ticks for key in ticked or ()]
-        if ctx.triggered_id != "runs-compare":
+        # Dash also names the button as the trigger when the page that holds it appears.
+        if ctx.triggered_id != "runs-compare" or not clicks:
             return not 2 <= len(keys) <= MOST_COMPARED, no_update
         return False, "/".join(["/compare", *keys])
 

@@ -14,6 +14,11 @@ from mechanisms import InputError
 
 _EVERY = -1
 _MOST_ROWS = 200
+_CAPTIONS = {
+    "run": "Means over the replications, with 95% intervals where there are several.",
+    "evaluate": "Expected values if all sources told the truth.",
+    "solve": "Expected values in the solved equilibrium.",
+}
 
 
 def layout(workspace: Workspace, key: str) -> Any:
@@ -48,7 +53,7 @@ def layout(workspace: Workspace, key: str) -> Any:
             html.Div(controls, className="card controls"),
             html.Div(
                 [
-                    figure_card("sweep-figure", "sweep", "Means over the replications, with 95% intervals."),
+                    figure_card("sweep-figure", "sweep", _CAPTIONS[sweep.mode]),
                     figure_card(
                         "sweep-difference",
                         "sweep-differences",

@@ -217,6 +217,7 @@ def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, s
     page.get_by_role("link", name="Runs").click()
     expect(page.get_by_role("row", name="broken")).to_contain_text("damaged")
     check_layout(page)
+    assert page.url.endswith("/runs")
     for name in ("typed", "first"):
         page.get_by_role("row").filter(has=page.get_by_role("link", name=name)).get_by_role(
             "checkbox"
