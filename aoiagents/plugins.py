@@ -90,10 +90,10 @@ class Catalogue:
         kinds = [*(name for family in families for name in built_in(family)), *known]
         what = " or ".join(families)
         if self._restricted:
-            raise InputError(
-                f"unknown {what} {kind!r}. {suggest(kind, kinds, 'kinds')} "
-                "A plug-in can be used here only if it was named at start-up."
-            )
+            rule = "A plug-in can be used here only if it was named at start-up, with --plugin."
+            offer = suggest(kind, kinds, "kinds")
+            remedy = f"{rule} {offer}" if ":" in kind else f"{offer} {rule}"
+            raise InputError(f"unknown {what} {kind!r}. {remedy}")
         points = {name: point for family in families for name, point in installed(family).items()}
         if kind in points:
             place, name = points[kind].module, points[kind].attr or ""

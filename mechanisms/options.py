@@ -35,7 +35,7 @@ def options_of(cls: type, base: type) -> dict[str, Any]:
 
 
 def check_options(cls: type, base: type, given: Mapping[str, Any]) -> None:
-    """Refuse an unknown or a missing option."""
+    """Refuse an unknown or a missing option, and text for one that is a number."""
     known = options_of(cls, base)
     takes_any = cls.__init__ is not base.__init__ and any(  # type: ignore[misc]
         parameter.kind is parameter.VAR_KEYWORD for parameter in _parameters(cls)
@@ -49,6 +49,10 @@ def check_options(cls: type, base: type, given: Mapping[str, Any]) -> None:
     for name, default in known.items():
         if default is REQUIRED and name not in given:
             raise InputError(f"{cls.__name__} needs the option {name!r}; add it")
+        if isinstance(given.get(name), str) and type(default) in (int, float) and not _takes_text(cls, name):
+            raise InputError(
+                f"{name!r} of {cls.__name__} must be a number, not text; write it in digits, with no quotes"
+            )
 
 
 def set_options(instance: object, base: type, given: Mapping[str, Any]) -> None:
@@ -56,6 +60,13 @@ def set_options(instance: object, base: type, given: Mapping[str, Any]) -> None:
     if type(instance).__init__ is base.__init__:  # type: ignore[misc]
         check_options(type(instance), base, given)
     vars(instance).update(given)
+
+
+def _takes_text(cls: type, name: str) -> bool:
+    """Whether an annotation of the option allows text."""
+    annotations = [inspect.get_annotations(ancestor).get(name) for ancestor in cls.__mro__]
+    annotations += [parameter.annotation for parameter in _parameters(cls) if parameter.name == name]
+    return any(word in str(annotation) for annotation in annotations for word in ("str", "Literal", "Any"))
 
 
 def _parameters(cls: type) -> list[inspect.Parameter]:

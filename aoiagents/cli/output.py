@@ -85,8 +85,8 @@ def number(value: Any, digits: int = 5) -> str:
 
 
 def estimate(value: Any, error: Any, digits: int = 5) -> str:
-    """A figure with its error, unless it is exact."""
-    uncertain = error is not None and error > 0 and math.isfinite(value)
+    """A figure with its error, unless that is no more than rounding."""
+    uncertain = error is not None and math.isfinite(value) and error > 1e-12 * abs(value)
     return f"{number(value, digits)} ± {number(error, 2)}" if uncertain else number(value, digits)
 
 

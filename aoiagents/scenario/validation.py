@@ -121,7 +121,9 @@ def by_kind(tables: Mapping[str, type[T]], table: Any) -> T | Any:
     if kind is None:
         refuse(f'missing. Add kind = "...". The kinds are: {", ".join(tables)}.', "kind")
     if not isinstance(kind, str) or kind not in tables:
-        refuse(f"unknown kind {show(kind)}. {suggest(str(kind), tables, 'kinds')}", "kind")
+        other = ' Write any other distribution as kind = "scipy" with a name, such as name = "norm".'
+        remedy = suggest(str(kind), tables, "kinds") + other * ("scipy" in tables)
+        refuse(f"unknown kind {show(kind)}. {remedy}", "kind")
     return tables[kind].model_validate(table)
 
 

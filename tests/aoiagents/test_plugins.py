@@ -148,6 +148,18 @@ def test_a_hidden_package_is_explained(tmp_path):
     assert "mechanisms.py hides the package 'mechanisms'" in finished.stderr
 
 
+def test_text_for_a_numeric_option_is_refused_unless_the_class_allows_it(tmp_path):
+    path = write_plugin(tmp_path)
+    path.write_text(path.read_text() + 'rate = "0.5"\n')
+    with pytest.raises(ScenarioError, match=r"mechanisms\[0\]\.rate: .*must be a number"):
+        load_scenario(path)
+
+    class Either(mechanisms.Mechanism):
+        reserve: float | str = 20.0
+
+    assert Either(load_scenario(write_plugin(tmp_path)).market, reserve="auto").reserve == "auto"
+
+
 def test_the_example_package_installs_and_works(importable, tmp_path):
     source = shutil.copytree(EXAMPLE, tmp_path / "source")
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
