@@ -27,7 +27,6 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     dominant_strategy = True
     ex_post_rational = True
-    _last_scored: tuple[bytes, Array] = (b"?", np.empty(0))
 
     def __init_subclass__(cls) -> None:
         if overrides(cls, "allocate", "clear"):  # the tables hold for the merit order only
@@ -76,16 +75,9 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
     def _scores(self, reports: Array) -> Array:
         if len(self._alike) == 1:
             return self._source_scores(0, reports)
-        # In a round the same few profiles are scored twice: to clear them, and for the counterfactuals.
-        key = reports.tobytes() if reports.size <= 4096 else None
-        known, scores = self._last_scored
-        if key is not None and key == known:
-            return scores
         scores = np.empty(reports.shape)
         for first, members in self._alike:
             scores[members] = self._source_scores(first, reports[members])
-        if key is not None:
-            self._last_scored = key, scores
         return scores
 
     def _effort(self) -> float:
