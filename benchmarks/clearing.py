@@ -35,7 +35,8 @@ def rows() -> Iterator[Row]:
             target,
             peak_megabytes=peak_megabytes(work),
         )
-    optimal, some, slow = Optimal(four_exponential()), reports[:200], []
+    optimal, some = Optimal(four_exponential()), reports[:200]
+    slow: list[float] = []
     theirs = seconds(lambda: slow.extend(_by_quadrature(profile) for profile in some)) / len(some)
     ours = min(seconds(partial(optimal.clear, reports)) for _ in range(3)) / len(reports)
     np.testing.assert_allclose(optimal.clear(some).payments.sum(axis=1), slow, rtol=1e-6)

@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.clearing import draw_profiles
 from benchmarks.learning import playing
-from benchmarks.measuring import Row, Work, peak_megabytes, time_ratio
+from benchmarks.measuring import Row, Work, peak_megabytes, seconds, time_ratio
 from mechanisms import BUILT_IN, Exponential, Market, Mechanism, PowerAgeCost, Source
 
 OPTIONS: dict[str, dict[str, float]] = {
@@ -44,10 +44,9 @@ def rows() -> Iterator[Row]:
             times, memories = [], []
             for kind, pair in pairs:
                 large, small = map(prepare, pair)
-                large(), small()  # tables are built on first use
-                times.append(
-                    (time_ratio(large, small, repeats=1 if distinct and name == "expected_cost" else 3), kind)
-                )
+                small()  # tables are built on first use
+                slow = seconds(large) > 5
+                times.append((time_ratio(large, small, repeats=1 if slow else 5), kind))
                 peak = peak_megabytes(large)
                 memories.append((peak / peak_megabytes(small), kind, peak))
             ratio, kind = max(times)

@@ -18,5 +18,5 @@ def rows() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             sweep(replace(scenario, sweep={"age_cost.exponent": [0.5, 1, 2, 3]}), folder, workers=workers)
 
-    ratio = time_ratio(partial(run_on, 1), partial(run_on, 2), repeats=1)
+    ratio = time_ratio(partial(run_on, 1), partial(run_on, 2), repeats=2)
     yield Row("a sweep of 16 runs on one worker to two", ratio, 1.7, at_least=True)
