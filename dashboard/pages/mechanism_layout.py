@@ -137,9 +137,10 @@ def slider_range(market: Market, source: int) -> tuple[float, float, float]:
 
 def start(market: Market, source: int) -> tuple[float, list[float]]:
     """A lowish cost for `source` and highish reports for its rivals, so that it has something to gain."""
-    costs = []
+    costs, own = [], market.priors[source]
     for other, prior in enumerate(market.priors):
         low, high, step = slider_range(market, other)
-        steps = round((float(prior.quantile(0.2 if other == source else 0.7)) - low) / step)
+        cost = own.quantile(0.2) if other == source else max(prior.quantile(0.7), own.quantile(0.6))
+        steps = round((float(cost) - low) / step)
         costs.append(min(max(float(f"{low + max(steps, 1) * step:.12g}"), low), high))
     return costs.pop(source), costs

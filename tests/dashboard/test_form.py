@@ -10,6 +10,7 @@ from dashboard.form.layout import SECTIONS, Form
 from dashboard.form.loading import load_uploads
 from dashboard.form.values import read_form, read_value, show_value
 from dashboard.library import Library
+from dashboard.pages.mechanism_layout import start
 from dashboard.uploads import Uploads
 from dashboard.workspace import Workspace
 from mechanisms import InputError
@@ -103,3 +104,10 @@ def test_uploads_of_one_name_stay_apart_and_the_oldest_give_way():
     assert (uploads.files(second), uploads.files(first)) == ({"a": b"2222"}, {"a": b"1111"})
     uploads.keep({"b": b"3333"})
     assert (uploads.files(second), uploads.files(first)) == ({}, {"a": b"1111"})
+
+
+def test_the_mechanism_page_starts_each_source_below_its_rivals():
+    market = load_scenario("five-mechanisms").market
+    for source in range(market.size):
+        cost, rivals = start(market, source)
+        assert cost < min(rivals)
