@@ -113,9 +113,8 @@ class _Runner:
         return tabulate(self._scenario, reached, self._bound)
 
     def play(self, label: str, mechanism: Mechanism, truthful_cost: Estimate) -> None:
-        from aoiagents.model import (
-            MarketModel,
-        )  # Mesa takes a second to load, and `evaluate` has no use for it
+        # Mesa takes a second to load, and `evaluate` has no use for it.
+        from aoiagents.model import MarketModel
 
         scenario = self._scenario
         done, total = len(self._tracks) * scenario.rounds, len(scenario.mechanisms) * scenario.rounds
@@ -126,9 +125,9 @@ class _Runner:
 
             equilibrium = find_equilibrium(mechanism, seed=scenario.seed, stop=self.stop)
         model = MarketModel(scenario, mechanism, self._first_replication)
-        track = Track.of(label, model, truthful_cost, equilibrium)
-        self._tracks.append(track)
         try:
+            track = Track.of(label, model, truthful_cost, equilibrium)
+            self._tracks.append(track)
             for target in checkpoint_rounds(scenario.rounds):
                 # Where reports change nothing there is nothing to learn, and every checkpoint is the same.
                 if mechanism.needs_true_costs and track.checkpoints:

@@ -41,16 +41,20 @@ class MarketModel(mesa.Model):
         ]
         cartel_of = {int(member): cartel for cartel in self.cartels for member in cartel.members}
         self._price_bands = np.linspace(market.lows.min(), market.highs.max(), _PRICE_BANDS + 1)[1:-1]
-        self.sources = [
-            SourceAgent(
-                self,
-                Seat(source, market.priors[source], market.size, self.streams, self._price_bands),
-                learner,
-                cartel_of.get(source),
-                scenario.costs == "kept",
-            )
-            for source, learner in enumerate(scenario.learners)
-        ]
+        try:
+            self.sources = [
+                SourceAgent(
+                    self,
+                    Seat(source, market.priors[source], market.size, self.streams, self._price_bands),
+                    learner,
+                    cartel_of.get(source),
+                    scenario.costs == "kept",
+                )
+                for source, learner in enumerate(scenario.learners)
+            ]
+        except BaseException:
+            self.release()  # the caller never gets a model whose learner was refused
+            raise
         self._told = {
             kind: [agent.source for agent in self.sources if agent.feedback == kind]
             for kind in ("market", "counterfactual", "neighbours")

@@ -57,7 +57,7 @@ def describe_failure(error: BaseException, paths: set[str]) -> str:
 
 def _place(path: str, line: int | None, text: str | None) -> str:
     if line and path == "<dynamic-code>":  # a class sent to a worker by value has lost its file's name
-        return f"\n  line {line} of the script or cell that defines it"
+        return f"\n  the script or cell that defines it, line {line}"
     return f"\n  {Path(path).name}, line {line}: {(text or '').strip()}" if line else ""
 
 

@@ -209,6 +209,8 @@ def test_memory_does_not_grow_with_the_rounds_and_the_model_is_freed():
     model.release()
     del model
     run(replace(scenario, rounds=5))
+    with pytest.raises(InputError):
+        run(small(learners=type("Refused", (Learner,), {"feedback": "unheard of"})))
     gc.collect()
     assert not any(type(each) is MarketModel for each in gc.get_objects())
 
