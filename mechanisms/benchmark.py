@@ -41,7 +41,7 @@ class Benchmark(LowestReportMechanism):
             total = (above**counts).prod(axis=0) * np.minimum(demand, caps.max())
             total += (below * rivals_above * np.minimum(demand, caps)).sum(axis=0)
             for group in smaller:
-                extra = self._cost_at(prices, caps[group]) - self._cost_at(prices, caps.max())
+                extra = np.subtract(self._cost_at(prices, caps[group]), self._cost_at(prices, caps.max()))
                 total += groups.priors[group].density(prices) * rivals_above[group] * extra
             return total
 
@@ -52,7 +52,7 @@ class Benchmark(LowestReportMechanism):
             + integrate_over_scales(slope, prices, accuracy_for(groups.supply))
         )
 
-    def _cost_at(self, price: Array, cap: Array) -> Array:
+    def _cost_at(self, price: Array, cap: Array | float) -> Array:
         rate = np.minimum(bounded_demand(self.market, price), cap)
         return self.market.valuation.at_rate(rate) + price * rate
 

@@ -98,8 +98,8 @@ def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) ->
     lowest = draft.reports[max(int(traded.searchsorted(1e-3)) - 2, 0)]
     used = np.maximum(position - np.interp(lowest, knots, position), 0.0)
     # Averaged with its neighbours, so that a draft which skips reports leaves no holes.
-    traded = np.convolve(np.pad(traded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")
-    blend = 0.08 * position + 0.57 * _unit(used) + 0.35 * _unit(np.interp(knots, draft.reports, traded))
+    smooth = np.convolve(np.pad(traded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")
+    blend = 0.08 * position + 0.57 * _unit(used) + 0.35 * _unit(np.interp(knots, draft.reports, smooth))
     return _lattice(draft.market, draft.groups, knots, blend, size)
 
 
