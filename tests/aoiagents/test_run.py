@@ -1,6 +1,7 @@
 """What a run promises, whatever its sources learn."""
 
 import gc
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -203,6 +204,8 @@ def test_memory_does_not_grow_with_the_rounds_and_the_model_is_freed():
         for _ in range(rounds):
             model.step()
         gc.collect()
+        # The interpreter's method cache is bounded, but fills slowly with names that NumPy looks up.
+        (sys._clear_internal_caches if sys.version_info >= (3, 13) else sys._clear_type_cache)()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[1] - held[0] < 8 * 1280
