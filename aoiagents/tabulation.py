@@ -34,8 +34,6 @@ _CARTELS = (
     "payoff. The equilibrium is the competitive one, without cartels."
 )
 _UNSOLVED = "Those strategies are too far from an equilibrium to stand beside the learned ones."
-#: The relative regret past which a solver's miss gives no figure to compare with.
-_USABLE_REGRET = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,9 +63,7 @@ class Track:
         }
         notes = [note for note, holds in said.items() if holds and not model.mechanism.needs_true_costs]
         cost, curves = math.nan, []
-        if equilibrium is not None and not (
-            equilibrium.converged or equilibrium.assessment.relative_regret <= _USABLE_REGRET
-        ):
+        if equilibrium is not None and not equilibrium.usable:
             notes += [*equilibrium.notes, _UNSOLVED]
         elif equilibrium is not None:
             cost, notes = float(equilibrium.assessment.destination_cost), [*notes, *equilibrium.notes]

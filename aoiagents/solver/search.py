@@ -22,6 +22,8 @@ from mechanisms.errors import positive_number, whole_number
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-4, 2e-3
 MAX_GRID = 2048
 _RETRY_GRID = 100
+#: Strategies with more relative regret than this are clearly no equilibrium.
+_CLEAR_REGRET = 0.05
 #: Grid squared times distinct sources, at which the strategies take about 1 GB.
 _MOST_CHOICES = 2**26
 
@@ -56,6 +58,11 @@ class Equilibrium:
     exact: bool
     starts_differ: bool
     notes: tuple[str, ...]
+
+    @property
+    def usable(self) -> bool:
+        """Whether it converged, or missed so narrowly that learners can still be compared with it."""
+        return self.converged or self.assessment.relative_regret <= _CLEAR_REGRET
 
 
 def equilibrium(
@@ -170,7 +177,9 @@ def _miss(found: Search) -> str:
 def _coarseness(found: Search, assessment: Assessment) -> str:
     """A warning if an equilibrium of the grid is clearly none of the continuous game."""
     regret = assessment.relative_regret
-    if found.grid_regret <= found.tolerance and regret - 2 * regret.error > max(0.05, found.tolerance):
+    if found.grid_regret <= found.tolerance and regret - 2 * regret.error > max(
+        _CLEAR_REGRET, found.tolerance
+    ):
         return (
             f"The solved equilibrium holds on its grid only: other reports gain {regret:.0%} of the best "
             "payoff. A finer grid helps, unless the gain comes from undercutting a tie."
