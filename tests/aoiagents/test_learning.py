@@ -1,4 +1,7 @@
-"""What learners reach, against known equilibria."""
+"""What learners reach, against known equilibria.
+
+No learner knows a run's length, so a case that settles early on many seeds is given fewer rounds.
+"""
 
 import numpy as np
 import pytest
@@ -12,10 +15,14 @@ def final_history(result):
     return result.history[result.history["round"] == result.history["round"].max()]
 
 
-@pytest.mark.parametrize("case", NAIVE_EQUILIBRIA, ids=["one", "two", "four", "three exponential"])
-def test_the_default_learner_reaches_the_naive_equilibrium(case):
+@pytest.mark.parametrize(
+    ("case", "rounds"),
+    list(zip(NAIVE_EQUILIBRIA, [12_000, 12_000, 12_000, 50_000], strict=True)),
+    ids=["one", "two", "four", "three exponential"],
+)
+def test_the_default_learner_reaches_the_naive_equilibrium(case, rounds):
     market = build_market(case["market"])
-    result = run(Scenario(market, [m.Naive], rounds=50_000, solve=False))
+    result = run(Scenario(market, [m.Naive], rounds=rounds, solve=False))
     (record,) = result.records()
     for source in record["sources"]:
         misses = np.interp(case["costs"], source["costs"], source["mean_reports"]) - case["reports"]
@@ -27,7 +34,7 @@ def test_the_default_learner_reaches_the_naive_equilibrium(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "rounds"), [("two uniform", 2000), ("three, one cheap", 25_000), ("three capped", 2000)]
+    ("name", "rounds"), [("two uniform", 2000), ("three, one cheap", 10_000), ("three capped", 2000)]
 )
 def test_under_truthful_mechanisms_learners_come_to_cost_what_the_truth_does(name, rounds):
     market = reference_market(name)
@@ -46,7 +53,7 @@ def test_under_truthful_mechanisms_learners_come_to_cost_what_the_truth_does(nam
 def test_the_bandit_reaches_the_cost_of_the_naive_equilibrium():
     case = NAIVE_EQUILIBRIA[1]
     scenario = Scenario(
-        build_market(case["market"]), [m.Naive], learners=learners.Bandit, rounds=200_000, solve=False
+        build_market(case["market"]), [m.Naive], learners=learners.Bandit, rounds=30_000, solve=False
     )
     assert run(scenario).summary["destination_cost"][0] == pytest.approx(case["destination_cost"], rel=0.03)
 
