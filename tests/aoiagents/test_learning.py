@@ -11,10 +11,6 @@ from aoiagents import Scenario, learners, run
 from tests.reference import MARKETS, NAIVE_EQUILIBRIA, build_market, build_mechanism, reference_market
 
 
-def final_history(result):
-    return result.history[result.history["round"] == result.history["round"].max()]
-
-
 @pytest.mark.parametrize(
     ("case", "rounds"),
     list(zip(NAIVE_EQUILIBRIA, [12_000, 12_000, 12_000, 50_000], strict=True)),
