@@ -1,0 +1,52 @@
+"""What a release offered keeps working. The pinned files in tests/data are never made again."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from aoiagents import load_scenario
+from aoiagents.learners import Bandit, Hedge, Markup
+from mechanisms import CompleteInfo, Naive, Optimal
+from tests.aoiagents.scenario_files import UNIFORM, document
+from tests.released.interface import FACTS
+
+HERE = Path(__file__).parent
+RELEASES = sorted((HERE.parent / "data").glob("interface-*.json"))
+
+
+@pytest.mark.parametrize("part", FACTS)
+def test_nothing_released_is_gone(part):
+    released = {fact for path in RELEASES for fact in json.loads(path.read_text())[part]}
+    assert released
+    assert sorted(released - set(FACTS[part]())) == []
+
+
+def test_a_program_written_against_the_release_runs(tmp_path):
+    shutil.copytree(HERE / "program", tmp_path, dirs_exist_ok=True)
+    finished = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+
+
+def test_a_built_in_class_is_found_under_the_module_that_once_held_it():
+    mechanisms = {
+        "mechanisms.pay_as_bid:Naive": Naive,
+        "mechanisms.pay_as_bid:CompleteInfo": CompleteInfo,
+        "mechanisms.optimal:Optimal": Optimal,
+    }
+    learners = {
+        "aoiagents.learners.counterfactual:Hedge": Hedge,
+        "aoiagents.learners.reinforcement:Bandit": Bandit,
+        "aoiagents.learners.fixed:Markup": Markup,
+    }
+    scenario = load_scenario(
+        document(
+            mechanisms=[{"kind": kind} for kind in mechanisms],
+            sources=[{"prior": UNIFORM, "learner": {"kind": kind}} for kind in learners],
+        )
+    )
+    assert [type(each) for each in scenario.mechanisms] == list(mechanisms.values())
+    assert [type(each) for each in scenario.learners] == list(learners.values())
