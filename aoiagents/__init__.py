@@ -3,42 +3,42 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.name_clash import refuse_hidden_package
+from aoiagents.plugins.name_clash import refuse_hidden_package
 
 refuse_hidden_package("mechanisms")
 
 if TYPE_CHECKING:
     from aoiagents.auditing import Audit, audit
-    from aoiagents.cost_data import fit_costs
-    from aoiagents.experiment import Interrupted, evaluate, run
     from aoiagents.learners import Learner, Observation
     from aoiagents.paper import reproduce
-    from aoiagents.result import Result
+    from aoiagents.results.fitted_costs import fit_costs
+    from aoiagents.results.result import Result, load_run
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
+    from aoiagents.scenario.truthful_costs import evaluate
+    from aoiagents.simulation.runner import Interrupted, run
     from aoiagents.solver import Solution, solve
-    from aoiagents.storage import load_run
     from aoiagents.sweeps import load_sweep, sweep
     from aoiagents.sweeps.result import SweepResult
 
 # Each name is imported on first use, so that the command line starts at once.
 _MODULES = {
     "Audit": "auditing",
-    "Interrupted": "experiment",
+    "Interrupted": "simulation.runner",
     "Learner": "learners",
     "Observation": "learners",
-    "Result": "result",
+    "Result": "results.result",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
     "Solution": "solver",
     "SweepResult": "sweeps.result",
     "audit": "auditing",
-    "evaluate": "experiment",
-    "fit_costs": "cost_data",
-    "load_run": "storage",
+    "evaluate": "scenario.truthful_costs",
+    "fit_costs": "results.fitted_costs",
+    "load_run": "results.result",
     "load_scenario": "scenario",
     "load_sweep": "sweeps",
     "reproduce": "paper",
-    "run": "experiment",
+    "run": "simulation.runner",
     "solve": "solver",
     "sweep": "sweeps",
 }

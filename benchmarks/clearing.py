@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from benchmarks.measuring import Row, peak_megabytes, seconds, time_ratio
 from mechanisms import Exponential, Market, Optimal, PowerAgeCost, Source
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 MEANS, HIGH = (0.5, 1.0, 2.0, 4.0), 20.0
 

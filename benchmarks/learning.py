@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from aoiagents import Scenario, run
-from aoiagents.model import MarketModel
+from aoiagents.simulation.model import MarketModel
 from benchmarks.clearing import four_exponential
 from benchmarks.measuring import Row, Work, peak_megabytes, time_ratio
 from mechanisms import Mechanism, Naive, Optimal

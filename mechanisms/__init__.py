@@ -3,24 +3,25 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from mechanisms.age_costs import AgeCost, ExponentialAgeCost, LogAgeCost, PowerAgeCost
-from mechanisms.allocation import AllocationMechanism
+from mechanisms.analysis.loss_bound import quantization_loss
+from mechanisms.analysis.timeline import Timeline, simulate_updates
+from mechanisms.base.allocation import AllocationMechanism
+from mechanisms.base.mechanism import Mechanism
+from mechanisms.base.scoring import ScoreMechanism
 from mechanisms.benchmark import Benchmark
 from mechanisms.best_quantized import BestQuantized
-from mechanisms.errors import InputError
+from mechanisms.complete_info import CompleteInfo
 from mechanisms.first_price import FirstPrice
-from mechanisms.loss_bound import quantization_loss
-from mechanisms.market import Market, Source
-from mechanisms.mechanism import Mechanism
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.age_costs import AgeCost, ExponentialAgeCost, LogAgeCost, PowerAgeCost
+from mechanisms.market.market import Market, Source
+from mechanisms.market.outcome import Estimate, Outcome, Schedule
+from mechanisms.market.priors import Exponential, Histogram, Prior, Uniform
+from mechanisms.market.truncated import Truncated
+from mechanisms.naive import Naive
 from mechanisms.optimal import Optimal
-from mechanisms.outcome import Estimate, Outcome, Schedule
-from mechanisms.pay_as_bid import CompleteInfo, Naive
 from mechanisms.posted_price import PostedPrice
-from mechanisms.priors import Exponential, Histogram, Prior, Uniform
 from mechanisms.quantized import Quantized
-from mechanisms.scoring import ScoreMechanism
-from mechanisms.simulation import Timeline, simulate_updates
-from mechanisms.truncated import Truncated
 from mechanisms.vcg import VCG
 
 #: The class behind each `kind` of a scenario.

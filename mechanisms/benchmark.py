@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.arrays import Array, Indices
-from mechanisms.lottery import Lottery, all_values, standings
-from mechanisms.lowest_report import LowestReportMechanism
-from mechanisms.merit_order import bounded_demand
-from mechanisms.outcome import Estimate, Outcome
-from mechanisms.price_integrals import accuracy_for
-from mechanisms.quadrature import integrate_over_scales
-from mechanisms.shares import MOST_WORK, products_of_others, win_shares
-from mechanisms.source_groups import SourceGroups
+from mechanisms.base.lowest_report import LowestReportMechanism
+from mechanisms.clearing.merit_order import bounded_demand
+from mechanisms.expectations.price_integrals import accuracy_for
+from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
+from mechanisms.expectations.shares import MOST_WORK, products_of_others, win_shares
+from mechanisms.expectations.source_groups import SourceGroups
+from mechanisms.market.outcome import Estimate, Outcome
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.quadrature import integrate_over_scales
 
 
 class Benchmark(LowestReportMechanism):
@@ -56,14 +56,16 @@ class Benchmark(LowestReportMechanism):
         rate = np.minimum(bounded_demand(self.market, price), cap)
         return self.market.valuation.at_rate(rate) + price * rate
 
-    def _interim(self, lotteries: Sequence[Lottery], sources: Indices, probes: Array) -> Outcome | None:
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+    ) -> Outcome | None:
         market = self.market
         if market.size == 1:
             return self._alone(probes)
-        levels = np.union1d(all_values(lotteries), probes)
+        levels = np.union1d(all_values(distributions), probes)
         if market.size * len(levels) > MOST_WORK / 20:
             return None
-        standing = standings(lotteries, levels)
+        standing = standings(distributions, levels)
         beyond = products_of_others(standing[2])[sources]
         chances = products_of_others(standing[1] + standing[2])[sources] - beyond
         rate = np.minimum(bounded_demand(market, levels), market.caps[sources[0]])
@@ -80,14 +82,14 @@ class Benchmark(LowestReportMechanism):
         outcome = self.clear(probes[:, None])
         return Outcome(outcome.rates.T, outcome.payments.T)
 
-    def _expected_age_cost(self, lotteries: Sequence[Lottery]) -> float | None:
-        market, levels = self.market, all_values(lotteries)
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+        market, levels = self.market, all_values(distributions)
         rates = np.minimum(
             self._deal(levels, levels)[0], market.caps[:, None][[market.caps.argmin(), market.caps.argmax()]]
         )
         if (rates[0] != rates[1]).any() or market.size * len(levels) > MOST_WORK / 20:
             return None
         ages = market.valuation.at_rate(rates[0])
-        below, tied, above = standings(lotteries, levels[:-1])
+        below, tied, above = standings(distributions, levels[:-1])
         second_above = above.prod(axis=0) + ((below + tied) * products_of_others(above)).sum(axis=0)
         return float(ages[0] + second_above @ np.diff(ages))

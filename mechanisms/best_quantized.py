@@ -1,11 +1,11 @@
 """A quantized mechanism whose cells are chosen to cost the least."""
 
-from mechanisms.arrays import Array
-from mechanisms.best_cells import best_edges
-from mechanisms.errors import whole_number
-from mechanisms.market import Market
-from mechanisms.priors import Prior
-from mechanisms.quantized import CellMechanism
+from mechanisms.base.cells import CellMechanism
+from mechanisms.expectations.best_cells import best_edges
+from mechanisms.inputs.errors import whole_number
+from mechanisms.market.market import Market
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
 
 MOST_LEVELS = 256
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.arrays import Array, Indices
-from mechanisms.errors import positive_number
-from mechanisms.grid_rates import GridRates, WinnerRates
-from mechanisms.lottery import Lottery, standings
-from mechanisms.lowest_report import LowestReportMechanism
-from mechanisms.market import Market
-from mechanisms.outcome import Outcome
-from mechanisms.shares import win_shares
+from mechanisms.base.lowest_report import LowestReportMechanism
+from mechanisms.expectations.grid_rates import GridRates, WinnerRates
+from mechanisms.expectations.report_distribution import ReportDistribution, standings
+from mechanisms.expectations.shares import win_shares
+from mechanisms.inputs.errors import positive_number
+from mechanisms.market.market import Market
+from mechanisms.market.outcome import Outcome
+from mechanisms.numerics.arrays import Array, Indices
 
 
 class FirstPrice(LowestReportMechanism):
@@ -27,16 +27,18 @@ class FirstPrice(LowestReportMechanism):
     def _deal(self, report: Array, best_rival: Array) -> tuple[Array, Array]:
         return np.full_like(best_rival, self.rate), report
 
-    def _interim(self, lotteries: Sequence[Lottery], sources: Indices, probes: Array) -> Outcome | None:
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+    ) -> Outcome | None:
         rates = min(self.rate, self.market.caps[sources[0]]) * win_shares(
-            standings(lotteries, probes), sources
+            standings(distributions, probes), sources
         )
         return Outcome(rates, rates * probes)
 
-    def _expected_age_cost(self, lotteries: Sequence[Lottery]) -> float | None:
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
         rates = np.minimum(self.rate, self.market.caps)
         return float(self.market.valuation.at_rate(rates[0])) if rates.min() == rates.max() else None
 
-    def _grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+    def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
         rates = np.minimum(self.rate, self.market.caps[[members[0] for members in groups]])
         return WinnerRates(np.tile(rates, (len(reports), 1)), groups)

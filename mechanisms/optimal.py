@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from mechanisms.arrays import Array
-from mechanisms.beliefs import Belief, believed_priors
-from mechanisms.market import Market
-from mechanisms.outcome import Estimate
-from mechanisms.priors import Prior
-from mechanisms.scoring import ScoreMechanism
+from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.market.beliefs import Belief, believed_priors
+from mechanisms.market.market import Market
+from mechanisms.market.outcome import Estimate
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
 
 
 class Optimal(ScoreMechanism):

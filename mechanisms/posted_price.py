@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mechanisms.arrays import Array
-from mechanisms.errors import positive_number
-from mechanisms.market import Market
-from mechanisms.outcome import Estimate
-from mechanisms.price_integrals import unmet_cost, with_lattice_error
-from mechanisms.quadrature import thinned
-from mechanisms.ranked import RankedMechanism
-from mechanisms.source_groups import SourceGroups
-from mechanisms.supply import Supply
+from mechanisms.base.ranked import RankedMechanism
+from mechanisms.expectations.price_integrals import unmet_cost, with_lattice_error
+from mechanisms.expectations.source_groups import SourceGroups
+from mechanisms.expectations.supply import Supply
+from mechanisms.inputs.errors import positive_number
+from mechanisms.market.market import Market
+from mechanisms.market.outcome import Estimate
+from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.quadrature import thinned
 
 
 class PostedPrice(RankedMechanism):

@@ -1,8 +1,8 @@
 """The efficient mechanism. It shows how to write one from a score."""
 
-from mechanisms.arrays import Array
-from mechanisms.priors import Prior
-from mechanisms.scoring import ScoreMechanism
+from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
 
 
 class VCG(ScoreMechanism):

@@ -7,9 +7,9 @@ import numpy as np
 
 from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Audit
-from aoiagents.limits import MAX_SEED
+from aoiagents.files.limits import MAX_SEED
 from mechanisms import BUILT_IN, InputError, Mechanism, Optimal
-from mechanisms.errors import positive_number, whole_number
+from mechanisms.inputs.errors import positive_number, whole_number
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario

@@ -18,7 +18,7 @@ from aoiagents.auditing.pointwise import best_misreports
 from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
 from aoiagents.auditing.zoom import relative_change, zoom
 from mechanisms import Estimate
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 _EFFORTS = (1 / 32, 1 / 4, 3)
 _MOST_SOURCES = 4

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from aoiagents.number_text import format_number
+from aoiagents.text.number_text import format_number
 from mechanisms import Estimate
 
 _SHOWN_RIVALS = 12

@@ -6,9 +6,9 @@ payments only, and one integral serves all its reports against the same rivals.
 
 import numpy as np
 
-from aoiagents.guard import unguarded
+from aoiagents.plugins.guard import unguarded
 from mechanisms import AllocationMechanism, Mechanism, ScoreMechanism
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 
 def pays_by_quadrature(mechanism: Mechanism) -> bool:

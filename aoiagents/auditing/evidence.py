@@ -12,7 +12,7 @@ import numpy as np
 from aoiagents.auditing.oracle import Oracle
 from aoiagents.auditing.trials import OF_RATES, Trials
 from mechanisms import Estimate
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 #: Stakes, in units of 1/R. The largest leaves room for R to be twice what was found.
 _STAKES = 0.5 ** np.arange(1, 13)

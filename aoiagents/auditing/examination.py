@@ -15,10 +15,10 @@ from aoiagents.auditing.places import Places
 from aoiagents.auditing.pointwise import Leads, search_pointwise
 from aoiagents.auditing.refinement import refined, shortened
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, MONOTONE, WITH_MISREPORT, Trials
-from aoiagents.guard import PluginError, guarded
+from aoiagents.plugins.guard import PluginError, guarded
 from mechanisms import Estimate, Mechanism
-from mechanisms.mechanism import PROPERTIES
-from mechanisms.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
+from mechanisms.base.mechanism import PROPERTIES
+from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
 _IN_EXPECTATION = {DOMINANT: "truthful", EX_POST: "individually_rational"}
 _PROFILES, _REPORTS = 200_000, 30_000_000

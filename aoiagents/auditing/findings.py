@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from aoiagents.auditing.counterexample import Counterexample
-from aoiagents.suggestions import suggest
+from aoiagents.text.suggestions import suggest
 from mechanisms import Estimate, InputError
 
 TITLES = {

@@ -8,7 +8,7 @@ from aoiagents.auditing.evidence import confirmed_gain, noise_of
 from aoiagents.auditing.oracle import Oracle, OutOfTime
 from aoiagents.auditing.trials import Trials
 from mechanisms import Estimate
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 _CALLS = 32
 _FINALISTS = (16, 3)

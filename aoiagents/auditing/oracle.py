@@ -16,10 +16,10 @@ from aoiagents.auditing.trials import (
     Trials,
     gain_and_stake,
 )
-from aoiagents.guard import guarded
-from aoiagents.rule_faults import beyond_limits
+from aoiagents.plugins.guard import guarded
+from aoiagents.plugins.rule_faults import beyond_limits
 from mechanisms import AllocationMechanism, Mechanism, Outcome
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 _MOST_REPORTS = 2**19
 _LONGEST_CALL = 2.0

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms import Market
-from mechanisms.alike import alike
-from mechanisms.arrays import Array, Indices
-from mechanisms.cost_grids import spread_costs
+from mechanisms.market.cost_grids import spread_costs
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
 
 #: So many even reports put one in every window of 1% of the support.
 FINE, COARSE = 128, 16
@@ -18,7 +18,7 @@ _NEAR = 1e-9
 class Places:
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
         self.market, self.rng = market, rng
-        self._groups = alike(market.priors)
+        self._groups = group_equal(market.priors)
         self._bulk = {prior: spread_costs(prior, 257, even_share=0.0) for prior in set(market.priors)}
         # A report of 0 may ask for an infinite rate, which is the market's doing and no fault of the rule.
         self.lows = np.array([prior.low or 1e-4 * self._bulk[prior][1] for prior in market.priors])
@@ -27,7 +27,7 @@ class Places:
     @cached_property
     def source_order(self) -> Indices:
         """All sources: first the ends and one of each kind, in case the search cannot try them all."""
-        kinds = self.rng.permutation([members[0] for members in alike(self.market.sources)])
+        kinds = self.rng.permutation([members[0] for members in group_equal(self.market.sources)])
         order = [0, self.market.size - 1, *kinds, *self.rng.permutation(self.market.size)]
         return np.array(list(dict.fromkeys(order)))
 

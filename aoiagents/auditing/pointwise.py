@@ -14,7 +14,7 @@ from aoiagents.auditing.oracle import Oracle, OutOfTime
 from aoiagents.auditing.places import COARSE, FINE, Places
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FLOOR, MONOTONE, Trials, gain_and_stake
 from aoiagents.auditing.zoom import POINTS_PER_ZOOM, Suspicion, relative_change, share_of, zoom
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 SWEPT = (DOMINANT, EX_POST, MONOTONE)
 _MOST_SWEEPS = 256

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 DOMINANT, EX_POST, MONOTONE, FEASIBLE = "dominant_strategy", "ex_post_rational", "monotone", "feasible"
 #: The checks whose gain is a rate, and those that need a misreport.

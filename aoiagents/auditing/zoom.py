@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 #: From points (rows, columns) and values (quantities, rows, columns), how odd each interval looks.
 Suspicion = Callable[[Array, Array], Array]

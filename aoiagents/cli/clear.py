@@ -75,7 +75,7 @@ def _read_profile(text: str, flag: str, scenario: "Scenario") -> list[float]:
 
 
 def _chosen(scenario: "Scenario", label: str | None) -> list[str]:
-    from aoiagents.suggestions import suggest
+    from aoiagents.text.suggestions import suggest
     from mechanisms import InputError
 
     if label is not None and label not in scenario.labels:
@@ -91,7 +91,7 @@ def _clear(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from aoiagents.guard import guarded
+    from aoiagents.plugins.guard import guarded
     from aoiagents.scenario.errors import located
 
     index = scenario.labels.index(label)

@@ -48,6 +48,6 @@ def command(
         raise InputError("--host is empty. Give an address such as 127.0.0.1, or leave it out.")
     loaded = open_scenario(DEFAULT_EXAMPLE if scenario is None else scenario)
 
-    from dashboard.server import serve
+    from dashboard.server.serving import serve
 
     serve(loaded, host=host, port=port, runs=runs, plugins=plugins or (), browser=not no_browser, say=say)

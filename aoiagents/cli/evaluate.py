@@ -7,7 +7,7 @@ from aoiagents.cli.output import estimate, print_json, print_notes, print_table
 def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
     """Compute each mechanism's expected cost under truthful reports."""
     loaded = open_scenario(scenario)
-    from aoiagents.experiment import evaluate
+    from aoiagents.scenario.truthful_costs import evaluate
 
     records = evaluate(loaded).to_dict("records")
     if as_json:

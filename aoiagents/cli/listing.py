@@ -8,10 +8,10 @@ import typer
 
 from aoiagents.cli.options import JsonOption
 from aoiagents.cli.output import print_json, print_text, print_wrapped, say
-from aoiagents.json_text import to_json
+from aoiagents.text.json_text import to_json
 
 if TYPE_CHECKING:
-    from aoiagents.plugins import Family
+    from aoiagents.scenario.catalogue import Family
 
 Entry = dict[str, Any]
 
@@ -24,7 +24,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """List the kinds, their options and properties, and the examples."""
-    from aoiagents.plugins import load_plugin
+    from aoiagents.scenario.catalogue import load_plugin
 
     if kinds:
         others = [*_tables(), *_examples()]
@@ -73,7 +73,7 @@ def _jsonable(default: Any) -> Any:
 
 
 def _describe(kind: str, cls: Any) -> Entry:
-    from mechanisms.mechanism import PROPERTIES, TRAITS, Mechanism
+    from mechanisms.base.mechanism import PROPERTIES, TRAITS, Mechanism
 
     family, names = (
         ("mechanism", (*PROPERTIES, *TRAITS)) if issubclass(cls, Mechanism) else ("learner", ("feedback",))
@@ -83,8 +83,8 @@ def _describe(kind: str, cls: Any) -> Entry:
 
 
 def _classes(family: "Family") -> Iterator[Entry]:
-    from aoiagents.named_files import NamedFiles
-    from aoiagents.plugins import Catalogue, built_in, installed
+    from aoiagents.files.named_files import NamedFiles
+    from aoiagents.scenario.catalogue import Catalogue, built_in, installed
     from mechanisms import InputError
 
     catalogue = Catalogue(NamedFiles(None))
@@ -96,7 +96,7 @@ def _classes(family: "Family") -> Iterator[Entry]:
 
 
 def _tables() -> Iterator[Entry]:
-    from aoiagents.networks import NETWORK_KINDS
+    from aoiagents.scenario.networks import NETWORK_KINDS
     from aoiagents.scenario.schema import AGE_COST_TABLES, NETWORK_TABLES, PRIOR_TABLES
 
     families: dict[str, Any] = {"prior": PRIOR_TABLES, "age_cost": AGE_COST_TABLES, "network": NETWORK_TABLES}
@@ -142,7 +142,7 @@ def _options(entry: Entry) -> str:
 
 
 def _claims(properties: dict[str, Any]) -> str:
-    from mechanisms.mechanism import TRAITS
+    from mechanisms.base.mechanism import TRAITS
 
     return ", ".join(
         value if isinstance(value, str) else name if value else f"not {name}"

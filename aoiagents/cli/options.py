@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aoiagents import limits
 from aoiagents.cli.output import say
 from aoiagents.cli.reserved_stdout import reserve_stdout
+from aoiagents.files import limits
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario

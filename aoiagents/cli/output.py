@@ -10,8 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.cli.reserved_stdout import real_stdout
-from aoiagents.json_text import to_json
-from aoiagents.number_text import format_number, format_percent
+from aoiagents.text.json_text import to_json
+from aoiagents.text.number_text import format_number, format_percent
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario

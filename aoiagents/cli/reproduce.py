@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from aoiagents import limits
 from aoiagents.cli.options import JsonOption, OverwriteOption
 from aoiagents.cli.out_folder import check_writable
 from aoiagents.cli.output import print_json, print_table, print_text, say
 from aoiagents.cli.progress import progress_bar
+from aoiagents.files import limits
 
 
 def command(

@@ -21,7 +21,7 @@ from aoiagents.cli.output import (
 from aoiagents.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from aoiagents.result import Result
+    from aoiagents.results.result import Result
     from aoiagents.scenario import Scenario
 
 
@@ -51,7 +51,7 @@ def command(
     if out is not None:
         _check_folder(out, overwrite)
     with progress_bar() as advance:
-        from aoiagents.experiment import Interrupted, run
+        from aoiagents.simulation.runner import Interrupted, run
 
         failure: BaseException | None = None
         try:
@@ -77,15 +77,15 @@ def command(
 
 def _check_folder(folder: Path, overwrite: bool) -> None:
     """Find out before the run, and not after it, that it could not be stored."""
-    from aoiagents.storage import check_free
+    from aoiagents.results.storage import check_free
 
     check_free(folder, overwrite=overwrite)
     check_writable(folder)
 
 
 def _print_result(result: "Result", scenario: "Scenario") -> None:
-    from aoiagents.result_views import grouped_notes, shown_summary
-    from aoiagents.verdicts import verdicts
+    from aoiagents.results.verdicts import verdicts
+    from aoiagents.tables.views import grouped_notes, shown_summary
 
     rows = shown_summary(result).to_dict("records")
     size = scenario.market.size

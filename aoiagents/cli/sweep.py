@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aoiagents import limits
 from aoiagents.cli.options import (
     JsonOption,
     OverwriteOption,
@@ -19,6 +18,7 @@ from aoiagents.cli.options import (
 )
 from aoiagents.cli.output import estimate, number, percent, print_json, print_table, print_text, say
 from aoiagents.cli.progress import progress_bar
+from aoiagents.files import limits
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from mechanisms.errors import InputError
+from mechanisms.inputs.errors import InputError
 
 _WRITTEN_CURRENCIES = (
     "aed ars aud bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr jpy kes krw mxn myr "

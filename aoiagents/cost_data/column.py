@@ -8,7 +8,7 @@ from itertools import pairwise
 from aoiagents.cost_data.amounts import is_currency, read_amounts
 from aoiagents.cost_data.header import Header, cell_text, comparable
 from aoiagents.cost_data.sheets import TextSheet, UncomputedFormula
-from mechanisms.errors import InputError
+from mechanisms.inputs.errors import InputError
 
 _TOTAL = re.compile(
     r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計|总计|합계) ?:?"

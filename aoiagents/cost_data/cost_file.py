@@ -1,9 +1,6 @@
 """From a file of observed costs to a prior."""
 
-import os
-import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +8,9 @@ from aoiagents.cost_data.column import read_column
 from aoiagents.cost_data.fitting import Floats, fit_histogram
 from aoiagents.cost_data.header import MissingColumnError, find_header
 from aoiagents.cost_data.sheets import is_workbook, text_sheets, workbook_sheets
-from aoiagents.text_files import check_size, possible_texts, read_bytes
-from mechanisms.errors import InputError
-from mechanisms.priors import Histogram
-
-if TYPE_CHECKING:
-    import plotly.graph_objects as go
+from aoiagents.files.text_files import check_size, possible_texts
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.priors import Histogram
 
 MAX_COST_FILE_BYTES = 50_000_000
 _FEW_COSTS = 30
@@ -29,33 +23,6 @@ class CostFit:
     prior: Histogram
     costs: Floats
     notes: tuple[str, ...]
-
-    def figure(self) -> "go.Figure":
-        """The costs against the fitted density, and the virtual cost with its ironing."""
-        # Checking a scenario reads its files of costs, and must not wait for Plotly.
-        from aoiagents.figures.priors import prior_figure
-
-        return prior_figure(self.prior, self.costs)
-
-
-def fit_costs(
-    file: str | os.PathLike[str],
-    column: str | None = None,
-    *,
-    decimal: str | None = None,
-    sheet: str | None = None,
-) -> CostFit:
-    """Fit a prior to one column of a CSV, TSV or xlsx file, as a scenario's `data` prior does.
-
-    Without `column`, the costs are in the column "cost" or in the only one. `decimal` ("." or ",") and
-    `sheet` are needed only where the file leaves them open, and then the error asks for them. Each of
-    the fit's `notes`, such as a count of skipped cells, is also given as a warning.
-    """
-    data = read_bytes(file, MAX_COST_FILE_BYTES)
-    fit = fit_cost_file(data, os.fspath(file), column, decimal=decimal, sheet=sheet)
-    for note in fit.notes:
-        warnings.warn(note, stacklevel=2)
-    return fit
 
 
 def fit_cost_file(

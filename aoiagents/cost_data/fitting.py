@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from mechanisms.errors import InputError
+from mechanisms.inputs.errors import InputError
 
 _MOST_STARTING_BINS = 32
 _MOST_BINS = 96

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from aoiagents.cost_data.sheets import Row, Sheet, TextSheet, top_rows
-from mechanisms.errors import InputError
+from mechanisms.inputs.errors import InputError
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
 

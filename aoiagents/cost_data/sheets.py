@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from mechanisms.errors import InputError
+from mechanisms.inputs.errors import InputError
 
 MAX_ROWS = 1_100_000
 _MAX_WORKBOOK_CELLS = 10_000_000

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.arrays import Array
-from mechanisms.priors import Prior
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
 
 Tally = dict[str, list[float]]
 

@@ -1,7 +1,5 @@
 """What each mechanism costs the destination, and where that goes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -9,11 +7,9 @@ import plotly.graph_objects as go
 from aoiagents.figures.axes import NO_CHECKPOINT, reference_line, values
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain, translucent
-from aoiagents.number_text import format_number
-from aoiagents.result_views import cost_unit, shown_summary
-
-if TYPE_CHECKING:
-    from aoiagents.result import Result
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import cost_unit, shown_summary
+from aoiagents.text.number_text import format_number
 
 # Colour names the mechanism, so the parts differ in depth and pattern: (name, opacity, pattern).
 _PARTS = {
@@ -34,7 +30,7 @@ _THEORY = {
 _LONGEST_LABEL = 20
 
 
-def cost_split_figure(result: "Result") -> go.Figure:
+def cost_split_figure(result: RunTables) -> go.Figure:
     """A bar per mechanism of age cost, sampling cost and rent, against theory and the lower bound.
 
     Whiskers give the 95% interval over replications. An infinite cost has no bar, and says so.

@@ -1,7 +1,5 @@
 """Regret and the destination's cost by round: the mean over replications, and their range as a band."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -16,10 +14,8 @@ from aoiagents.figures.axes import (
 )
 from aoiagents.figures.labels import bound_labels, result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain
-from aoiagents.result_views import cost_unit, shown_summary
-
-if TYPE_CHECKING:
-    from aoiagents.result import Result
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import cost_unit, shown_summary
 
 # A relative regret below this is no more than the error of computing it.
 _LEAST_REGRET = 1e-6
@@ -27,7 +23,7 @@ _LEAST_REGRET = 1e-6
 _MOST_LINEAR_ROUNDS, _STEP_TO_START = 100, 3
 
 
-def regret_figure(result: "Result") -> go.Figure:
+def regret_figure(result: RunTables) -> go.Figure:
     """Relative regret by round on a log axis, with the tolerance. Zero lies on a marked floor."""
     title = "Regret by round"
     curves = _curves(result, "relative_regret")
@@ -61,7 +57,7 @@ def regret_figure(result: "Result") -> go.Figure:
     return figure
 
 
-def cost_history_figure(result: "Result") -> go.Figure:
+def cost_history_figure(result: RunTables) -> go.Figure:
     """The destination's expected cost by round, against each truthful cost and the lower bound."""
     title = "Destination cost by round"
     curves = _curves(result, "destination_cost")
@@ -91,7 +87,7 @@ def cost_history_figure(result: "Result") -> go.Figure:
     return figure
 
 
-def _curves(result: "Result", column: str) -> dict[str, pd.DataFrame]:
+def _curves(result: RunTables, column: str) -> dict[str, pd.DataFrame]:
     """For each mechanism, the mean, min and max of a column over replications, indexed by round."""
     curves = {}
     for label, rows in result.history.groupby("mechanism", sort=False):
@@ -120,7 +116,7 @@ def _add_curve(
     )
 
 
-def _set_round_axis(figure: go.Figure, result: "Result") -> list[float]:
+def _set_round_axis(figure: go.Figure, result: RunTables) -> list[float]:
     """Name and scale the axis of rounds. Give the places of round 0 and of the last planned round."""
     rounds = result.history["round"]
     last = max(result.scenario.get("rounds", 1), int(rounds.max()))

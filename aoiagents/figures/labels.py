@@ -1,15 +1,11 @@
 """The mechanisms of a result, in order and with their colours."""
 
-from typing import TYPE_CHECKING
-
 from aoiagents.figures.theme import mechanism_colours
-from mechanisms.errors import InputError
-
-if TYPE_CHECKING:
-    from aoiagents.result import Result
+from aoiagents.tables.run_tables import RunTables
+from mechanisms.inputs.errors import InputError
 
 
-def result_colours(result: "Result") -> dict[str, str]:
+def result_colours(result: RunTables) -> dict[str, str]:
     """The colour of each mechanism that has rows in the result."""
     tables = (result.summary, result.history, result.strategies)
     labels = [label for table in tables for label in table["mechanism"].unique()]
@@ -19,12 +15,12 @@ def result_colours(result: "Result") -> dict[str, str]:
     return {label: colours[label] for label in labels}
 
 
-def bound_labels(result: "Result") -> set[str]:
+def bound_labels(result: RunTables) -> set[str]:
     """The mechanisms that are told the true costs, under which reports mean nothing."""
     return set(result.summary["mechanism"][result.summary["needs_true_costs"].astype(bool)])
 
 
-def check_mechanism(result: "Result", mechanism: str | None) -> None:
+def check_mechanism(result: RunTables, mechanism: str | None) -> None:
     """Refuse a label that a finished run does not have. In an unfinished one it may be yet to come."""
     labels = result.summary["mechanism"].tolist()
     if result.complete and mechanism is not None and mechanism not in labels:

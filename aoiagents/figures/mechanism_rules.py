@@ -8,14 +8,14 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.subplots import make_subplots
 
+from aoiagents.equilibrium.standpoint import DRAWS, Standpoint
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import ACCENT, REPORT, mark, name_and_colour, subtitle, unit
 from aoiagents.figures.theme import INK, MUTED, apply_theme, new_figure
-from aoiagents.number_text import format_number
-from aoiagents.standpoint import DRAWS, Standpoint
+from aoiagents.text.number_text import format_number
 from mechanisms import Mechanism
-from mechanisms.arrays import Array
-from mechanisms.errors import number_between
+from mechanisms.inputs.errors import number_between
+from mechanisms.numerics.arrays import Array
 
 
 def payoff_figure(

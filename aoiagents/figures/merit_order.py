@@ -4,15 +4,15 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from aoiagents.equilibrium.standpoint import Standpoint
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import ACCENT, name_and_colour, subtitle, unit
 from aoiagents.figures.theme import INK, MUTED, new_figure, translucent
-from aoiagents.number_text import format_number
-from aoiagents.standpoint import Standpoint
+from aoiagents.text.number_text import format_number
 from mechanisms import Mechanism
-from mechanisms.arrays import Array, Indices
-from mechanisms.merit_order import merit_order
-from mechanisms.ranked import RankedMechanism
+from mechanisms.base.ranked import RankedMechanism
+from mechanisms.clearing.merit_order import merit_order
+from mechanisms.numerics.arrays import Array, Indices
 
 _MOST_UNREACHED = 6
 _MOST_NAMED = 16

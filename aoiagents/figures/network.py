@@ -1,7 +1,7 @@
 """The sources on their graph, marked by markup, payoff and cartel."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,17 @@ from aoiagents.figures.axes import NO_CHECKPOINT, values
 from aoiagents.figures.graph_layout import node_positions
 from aoiagents.figures.labels import check_mechanism
 from aoiagents.figures.theme import INK, MUTED, PALETTE, empty_figure, new_figure, plain, translucent
-from aoiagents.number_text import format_number
-from aoiagents.result_views import cost_unit
-from mechanisms.errors import InputError
-
-if TYPE_CHECKING:
-    from aoiagents.result import Result
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import cost_unit
+from aoiagents.text.number_text import format_number
+from mechanisms.inputs.errors import InputError
 
 _SCALES = ("markup", "payoff")
 _MOST_EDGES_DRAWN = 6000
 _MOST_NODES_NAMED = 40
 
 
-def network_figure(result: "Result", *, mechanism: str | None = None, colour: str = "markup") -> go.Figure:
+def network_figure(result: RunTables, *, mechanism: str | None = None, colour: str = "markup") -> go.Figure:
     """The sources under one mechanism (default: the first), coloured by "markup", "payoff" or "cartel".
 
     A node's area grows with its payoff, and the members of a cartel are diamonds. Every mechanism

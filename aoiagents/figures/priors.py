@@ -8,7 +8,7 @@ from plotly.subplots import make_subplots
 from aoiagents.cost_data.tally import Tally, spacing_for, tally_costs
 from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import INK, MUTED, PALETTE, apply_theme, plain, translucent
-from mechanisms.priors import Prior
+from mechanisms.market.priors import Prior
 
 _MOST_EDGES_DRAWN = 2000
 

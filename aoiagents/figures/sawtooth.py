@@ -4,14 +4,14 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from aoiagents.equilibrium.standpoint import Standpoint
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import name_and_colour, source_colour, subtitle
 from aoiagents.figures.theme import MUTED, empty_figure, new_figure, translucent
-from aoiagents.number_text import format_number
-from aoiagents.standpoint import Standpoint
+from aoiagents.text.number_text import format_number
 from mechanisms import Mechanism
-from mechanisms.errors import whole_number
-from mechanisms.simulation import simulate_updates
+from mechanisms.analysis.timeline import simulate_updates
+from mechanisms.inputs.errors import whole_number
 
 TIME = "Time"
 AGE = "Age (time since the last update)"

@@ -1,6 +1,6 @@
 """What a source reports at each true cost, beside the truth and the solved equilibrium."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,23 +17,21 @@ from aoiagents.figures.axes import (
 )
 from aoiagents.figures.labels import bound_labels, check_mechanism, result_colours
 from aoiagents.figures.theme import GRID, INK, MUTED, empty_figure, new_figure, plain, translucent
-from aoiagents.result_views import with_idle
-from mechanisms.errors import InputError
-
-if TYPE_CHECKING:
-    from aoiagents.result import Result
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import with_idle
+from mechanisms.inputs.errors import InputError
 
 _MOST_SLIDER_STEPS = 40
 _FAINT = 0.22
 
 
-def checkpoint_rounds(result: "Result") -> list[int]:
+def checkpoint_rounds(result: RunTables) -> list[int]:
     """The rounds, ascending, at which strategies were recorded."""
     return sorted(int(number) for number in result.strategies["round"].unique())
 
 
 def strategy_figure(
-    result: "Result",
+    result: RunTables,
     *,
     source: int = 0,
     round: int | None = None,

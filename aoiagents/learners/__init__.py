@@ -3,13 +3,18 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from aoiagents.learners.counterfactual import FictitiousPlay, Hedge, RegretMatching
-from aoiagents.learners.fixed import Markup, Truthful
-from aoiagents.learners.imitation import Imitate
-from aoiagents.learners.learner import Learner
-from aoiagents.learners.observation import Observation
+from aoiagents.learners.bandit import Bandit
+from aoiagents.learners.base.learner import Learner
+from aoiagents.learners.base.observation import Observation
+from aoiagents.learners.fictitious_play import FictitiousPlay
+from aoiagents.learners.hedge import Hedge
+from aoiagents.learners.imitate import Imitate
+from aoiagents.learners.markup import Markup
 from aoiagents.learners.policy_gradient import PolicyGradient
-from aoiagents.learners.reinforcement import Bandit, QLearning, RothErev
+from aoiagents.learners.q_learning import QLearning
+from aoiagents.learners.regret_matching import RegretMatching
+from aoiagents.learners.roth_erev import RothErev
+from aoiagents.learners.truthful import Truthful
 
 #: The class behind each `kind` of a scenario.
 BUILT_IN: Mapping[str, type[Learner]] = MappingProxyType(

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from aoiagents.learners.batch import GridLearner, Seat
-from aoiagents.learners.observation import Observation
-from mechanisms.arrays import Array, Indices
-from mechanisms.errors import positive_number, whole_number
+from aoiagents.learners.base.batch import GridLearner, LearnerContext
+from aoiagents.learners.base.observation import Observation
+from mechanisms.inputs.errors import positive_number, whole_number
+from mechanisms.numerics.arrays import Array, Indices
 
 
 class PolicyGradient(GridLearner):
@@ -22,38 +22,38 @@ class PolicyGradient(GridLearner):
         self.degree = whole_number("degree", degree, 1, 20)
         self.learning_rate = positive_number("learning_rate", learning_rate)
 
-    def _begin(self, seat: Seat) -> None:
-        super()._begin(seat)
+    def begin(self, context: LearnerContext) -> None:
+        super().begin(context)
         self._positions = np.linspace(0, 1, self.grid)
         self._between = (self._positions[:-1] + self._positions[1:]) / 2
         self._powers = np.arange(self.degree + 1)
         self._ways = np.array([math.comb(self.degree, power) for power in range(self.degree + 1)])
-        self._coefficients = np.full((seat.replications, self.degree + 1), 0.5)
-        self._baseline, self._power = np.zeros((2, seat.replications, self.degree + 1))
+        self._coefficients = np.full((context.replications, self.degree + 1), 0.5)
+        self._baseline, self._power = np.zeros((2, context.replications, self.degree + 1))
 
     @property
     def _noise(self) -> float:
-        return 0.2 / (1 + self._rounds / 50) ** 0.4
+        return 0.2 / (1 + self.rounds_seen / 50) ** 0.4
 
     def _basis(self, costs: Array) -> Array:
         position = np.interp(costs, self.candidates, self._positions)[:, None]
         return self._ways * position**self._powers * (1 - position) ** self._powers[::-1]
 
-    def _act(self, costs: Array) -> Array:
+    def act(self, costs: Array) -> Array:
         self._last_basis, self._last_draw = self._basis(costs), next(self._uniforms)
         noise = self._noise * np.log(self._last_draw / (1 - self._last_draw))
         return self.candidates[
             self._between.searchsorted((self._last_basis * self._coefficients).sum(axis=1) + noise)
         ]
 
-    def _observe(self, observed: Observation) -> None:
-        basis, recent = self._last_basis, max(0.002, 1 / self._rounds)
+    def observe(self, observed: Observation) -> None:
+        basis, recent = self._last_basis, max(0.002, 1 / self.rounds_seen)
         surprise = (observed.payoff - (basis * self._baseline).sum(axis=1))[:, None] * basis
         self._baseline += max(0.02, recent) * surprise
         # 2u − 1 is the slope of the logistic log-density in its mean, up to the noise's scale.
         gradient = surprise * (2 * self._last_draw - 1)[:, None]
         self._power += recent * (gradient**2 - self._power)
-        step = self.learning_rate / (1 + self._rounds) ** 0.5
+        step = self.learning_rate / (1 + self.rounds_seen) ** 0.5
         self._coefficients += step * gradient / (np.sqrt(self._power) + 1e-150)
         np.clip(self._coefficients, -0.25, 1.25, out=self._coefficients)
 

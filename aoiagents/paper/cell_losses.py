@@ -12,7 +12,7 @@ from aoiagents.paper.charts import COLOURS, REFERENCE, curves
 from aoiagents.paper.findings import NEGLIGIBLE, Claim, Exhibit, Findings, digits, share
 from aoiagents.paper.markets import HIGH, LOW, exponential_market, uniform_market
 from mechanisms import BestQuantized, Market, Optimal, Quantized
-from mechanisms.loss_bound import quantization_loss, steepest_slope
+from mechanisms.analysis.loss_bound import quantization_loss, steepest_slope
 
 SECTION = "Quantization"
 _CELLS = (*range(1, 11), 12, 15, 20, 25, 30)

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from aoiagents.number_text import format_number
+from aoiagents.text.number_text import format_number
 
 #: The paper's own meaning of a negligible loss.
 NEGLIGIBLE = 0.001

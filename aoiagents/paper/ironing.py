@@ -12,7 +12,7 @@ from aoiagents.paper.findings import ROUNDING, Claim, Exhibit, Findings, digits
 from aoiagents.paper.markets import HIGH, LOW
 from aoiagents.paper.payoffs import largest_gain
 from mechanisms import Market, Optimal, PowerAgeCost, Prior, Source, Truncated
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 SECTION = "Ironing"
 _CHOSEN = ("An even mix of two normal distributions, at 10 and 24 with deviation 3, cut to [5, 30].",)

@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from aoiagents.html_page import Block, Heading, Link, Table, Text, html_page
-from aoiagents.run_folder import replace_files
-from aoiagents.spreadsheets import csv_bytes
+from aoiagents.files.run_folder import replace_files
+from aoiagents.files.spreadsheets import csv_bytes
+from aoiagents.results.html_page import Block, Heading, Link, Table, Text, html_page
 from mechanisms import InputError
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from aoiagents.paper.charts import COLOURS, curves
 from aoiagents.paper.findings import ROUNDING, Claim, Exhibit, Findings, agreement, digits
 from aoiagents.paper.markets import HIGH, LOW, uniform_market
 from mechanisms import Mechanism, Naive, Optimal, Outcome, Quantized
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 SECTION = "Truthful payments"
 _COST, _FALSE_REPORT = 8.0, 18.0

@@ -6,7 +6,7 @@ They are here only to be compared with the mechanisms.
 import numpy as np
 from scipy import integrate, special
 
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 
 def benchmark_cost(high: Array | float, alpha: Array | float) -> Array:

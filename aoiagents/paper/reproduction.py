@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from aoiagents import limits
+from aoiagents.files import limits
 from aoiagents.paper import (
     cell_losses,
     ironing,
@@ -19,7 +19,7 @@ from aoiagents.paper import (
     scheduling,
 )
 from aoiagents.paper.findings import NEGLIGIBLE, SMALL, Claim, Exhibit, share
-from mechanisms.errors import whole_number
+from mechanisms.inputs.errors import whole_number
 
 _THEORY = (payoffs, scheduling, cell_losses, ironing, one_source, many_sources)
 

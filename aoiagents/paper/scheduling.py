@@ -11,7 +11,7 @@ from aoiagents.paper.charts import COLOURS, REFERENCE, curves
 from aoiagents.paper.findings import Claim, Exhibit, Findings, agreement, digits
 from aoiagents.paper.markets import uniform_market
 from mechanisms import Market, Optimal
-from mechanisms.simulation import simulate_updates
+from mechanisms.analysis.timeline import simulate_updates
 
 SECTION = "Who sends, and when"
 _COSTS = np.array([6.0, 8.0, 10.0, 17.0])

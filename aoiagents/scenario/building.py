@@ -6,8 +6,9 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import mechanisms
-from aoiagents.named_files import NamedFiles
-from aoiagents.plugins import Catalogue, Family, base_class, construct
+from aoiagents.files.named_files import NamedFiles
+from aoiagents.plugins.loading import construct
+from aoiagents.scenario.catalogue import Catalogue, Family, base_class
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.priors import build_prior, describe_prior
 from aoiagents.scenario.provenance import Provenance
@@ -24,7 +25,7 @@ from aoiagents.scenario.schema import (
     Settings,
 )
 from aoiagents.scenario.validation import unknown_key, validate
-from mechanisms.options import check_options
+from mechanisms.inputs.options import check_options
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -155,7 +156,7 @@ class Builder:
     def _network(self, table: NetworkTable, size: int, seed: int) -> "nx.Graph":
         import networkx as nx
 
-        from aoiagents import networks
+        from aoiagents.scenario import networks
 
         chosen = size if table.members is None else table.members
         members = range(chosen) if isinstance(chosen, int) else chosen

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aoiagents.limits import MAX_FILE_BYTES
-from aoiagents.named_files import NamedFiles
-from aoiagents.plugins import Catalogue
+from aoiagents.files.limits import MAX_FILE_BYTES
+from aoiagents.files.named_files import NamedFiles
+from aoiagents.files.text_files import encoding_note, read_bytes
 from aoiagents.scenario.building import Builder
+from aoiagents.scenario.catalogue import Catalogue
 from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.scenario.examples import example_paths
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.toml_text import parse_toml
-from aoiagents.suggestions import suggest
-from aoiagents.text_files import encoding_note, read_bytes
+from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import mechanisms
 from aoiagents.scenario.errors import Problem, ScenarioError, located
-from aoiagents.suggestions import closest, suggest
+from aoiagents.text.suggestions import closest, suggest
 
 
 def build_prior(table: dict[str, Any], origin: str, *key: str | int) -> "mechanisms.Prior":

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import mechanisms
-from aoiagents.plugins import Family, kind_of
+from aoiagents.scenario.catalogue import Family, kind_of
 from aoiagents.scenario.priors import describe_prior
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.schema import AGE_COST_TABLES

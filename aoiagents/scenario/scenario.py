@@ -8,8 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import mechanisms
-from aoiagents import limits
-from aoiagents.plugins import Family, base_class, built_in, construct
+from aoiagents.files import limits
+from aoiagents.plugins.loading import construct
+from aoiagents.scenario.catalogue import Family, base_class, built_in
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
@@ -172,7 +173,7 @@ class Scenario:
         if not isinstance(self.cartels, bool):
             self._refuse(f"must be True or False, not {self.cartels!r}.", "cartels")
         if self.network is not None:
-            from aoiagents.networks import fit_network
+            from aoiagents.scenario.networks import fit_network
 
             with located(self.provenance.origin, "network"):
                 self._set("network", fit_network(self.network, self.market.size))

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
-from aoiagents import limits
+from aoiagents.files import limits
 from aoiagents.scenario.validation import (
     Index,
     NotNegative,

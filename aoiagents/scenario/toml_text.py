@@ -7,9 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from aoiagents.limits import MAX_FILE_BYTES
+from aoiagents.files.limits import MAX_FILE_BYTES
+from aoiagents.files.text_files import check_size, decode_text
 from aoiagents.scenario.errors import Problem, ScenarioError
-from aoiagents.text_files import check_size, decode_text
 
 # Slips that make a line invalid TOML, each with its remedy. The first that matches is shown.
 _SLIPS = (

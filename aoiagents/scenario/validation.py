@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from aoiagents.scenario.errors import Problem, ScenarioError
-from aoiagents.suggestions import suggest
+from aoiagents.text.suggestions import suggest
 
 TOP_LEVEL_KEYS = (
     "name",

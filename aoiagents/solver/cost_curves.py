@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from mechanisms import Prior
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 #: A uniform prior is mixed in with this weight, so that the table rises through empty bins too.
 _FILLING = 1e-13

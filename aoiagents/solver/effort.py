@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.lattice import Lattice
-from aoiagents.strategy import Strategy
 from mechanisms import Estimate
 
 #: Work is bounded by counting it, so that one seed gives one result. This catches a very slow `clear`.

@@ -11,8 +11,8 @@ from scipy.linalg.lapack import dgbsv
 
 from aoiagents.solver.interior_point import counted, inverse
 from aoiagents.solver.lattice import Lattice
-from mechanisms.arrays import Array, Indices
-from mechanisms.grid_rates import GridRates
+from mechanisms.expectations.grid_rates import GridRates
+from mechanisms.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

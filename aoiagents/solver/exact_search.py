@@ -21,14 +21,14 @@ _QUICK_STEPS, _CAREFUL_STEPS, _FRANK_WOLFE_STEPS = 40, 200, 20_000
 def exact_game(mechanism: Mechanism, grid: int | None) -> ExactGame | None:
     """The game on a well-placed lattice, or None if the mechanism has no formula that is light enough."""
     draft = first_lattice(mechanism.market, min(grid or 64, 128))
-    formula = mechanism._grid_rates(draft.groups, draft.reports)
+    formula = mechanism.exact_grid_rates(draft.groups, draft.reports)
     if formula is None:
         return None
     if grid is None:
         each = max(formula.work / len(draft.reports), 10 * len(draft.groups) ** 2)
         grid = next((size for size in _DEFAULT_GRIDS if size * each <= _LIGHT_WORK), 64)
     lattice = focused_lattice(draft, *ExactGame(draft, formula).expected(draft.truthful_reach()), grid)
-    formula = mechanism._grid_rates(lattice.groups, lattice.reports)
+    formula = mechanism.exact_grid_rates(lattice.groups, lattice.reports)
     return None if formula is None else ExactGame(lattice, formula)
 
 

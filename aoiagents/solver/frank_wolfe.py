@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from aoiagents.equilibrium.strategy import Strategy, cost_nodes
 from aoiagents.solver.lattice import Lattice
 from aoiagents.solver.thresholds import reach_of, relative_regret
-from aoiagents.strategy import Strategy, cost_nodes
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 #: Settles exact ties between payoffs of 0, and is lost in the rounding of any other.
 _NUDGE = 1e-280

@@ -18,7 +18,7 @@ from typing import Protocol
 import numpy as np
 
 from aoiagents.solver.lattice import Lattice
-from mechanisms.arrays import Array
+from mechanisms.numerics.arrays import Array
 
 #: The share of the way to a zero hazard or subsidy that one step may go.
 _TO_BOUNDARY = 0.98

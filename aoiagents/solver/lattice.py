@@ -12,9 +12,9 @@ import numpy as np
 
 from aoiagents.solver.cost_curves import CostCurve, cost_curve
 from mechanisms import Market
-from mechanisms.alike import alike
-from mechanisms.arrays import Array, Indices
-from mechanisms.cost_grids import spread_costs
+from mechanisms.market.cost_grids import spread_costs
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
 
 _KNOTS = 257
 #: Priors that shape the grid. A market with more is represented by some of them.
@@ -74,7 +74,7 @@ class Lattice:
 def first_lattice(market: Market, size: int, groups: Sequence[Indices] | None = None) -> Lattice:
     """Reports over all supports, and more of them where the lowest of the costs is likely to be."""
     knots, position = _prior_position(market)
-    return _lattice(market, groups or alike(market.sources), knots, position, size)
+    return _lattice(market, groups or group_equal(market.sources), knots, position, size)
 
 
 def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) -> Lattice:
@@ -105,7 +105,7 @@ def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) ->
 
 def _prior_position(market: Market) -> tuple[Array, Array]:
     """Ascending costs, and the share of a grid that should lie below each."""
-    groups = alike(market.priors)
+    groups = group_equal(market.priors)
     order = np.argsort([market.lows[members[0]] for members in groups], kind="stable")
     chosen = [groups[k] for k in order[:: -(-len(groups) // _MOST_PRIORS)]]
     priors = [market.priors[members[0]] for members in chosen]

@@ -17,10 +17,10 @@ from aoiagents.solver.interior_point import counted, inverse
 from aoiagents.solver.lattice import Lattice
 from aoiagents.solver.thresholds import reach_of
 from mechanisms import Mechanism
-from mechanisms.alike import alike
-from mechanisms.arrays import Array, Indices
-from mechanisms.mechanism import clear_profiles
-from mechanisms.sampling import sobol
+from mechanisms.base.mechanism import clear_profiles
+from mechanisms.expectations.sampling import sobol
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
 
 #: The share of the draws that have no floor.
 _PLAIN_SHARE = 0.4
@@ -147,7 +147,7 @@ def treated_alike(mechanism: Mechanism, rng: np.random.Generator) -> list[Indice
     profiles = np.minimum(market.lows + shares * (market.highs - market.lows), market.highs)
     outcome = clear_profiles(mechanism, profiles)
     before = np.stack([outcome.rates, outcome.payments])
-    for members in alike(market.sources):
+    for members in group_equal(market.sources):
         is_fair = True
         # One swap and one rotation generate every order.
         for moved in (members[:2], members) if len(members) > 1 else ():
@@ -185,7 +185,7 @@ def _draw(reach: Array, rival_groups: Indices, points: Array) -> tuple[Indices, 
 
 def _merged(picks: Indices, log_odds: Array, rival_groups: Indices) -> tuple[Indices, Array]:
     """Keep one of the draws that are the same but for the order of alike rivals, with all their weight."""
-    for columns in alike(rival_groups.tolist()):
+    for columns in group_equal(rival_groups.tolist()):
         picks[:, columns] = np.sort(picks[:, columns], axis=1)
     if picks.shape[1] > 4:  # repeats are rare
         return picks, log_odds
@@ -196,7 +196,7 @@ def _merged(picks: Indices, log_odds: Array, rival_groups: Indices) -> tuple[Ind
 
 def _outcomes(mechanism: Mechanism, source: int, reports: Array, profiles: Array, effort: Effort) -> Array:
     """Shape (profiles, 2 × reports): the source's rates, then its payments."""
-    deviations = mechanism._deviations(np.array([source]), reports[None])
+    deviations = mechanism.fast_deviations(np.array([source]), reports[None])
     table = np.zeros((len(profiles), 2, len(reports)))
     together = 1 if mechanism.one_profile_at_a_time else max(1, 2**17 // (len(reports) * profiles.shape[1]))
     for start in range(0, len(profiles), together):

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aoiagents.interim import BATCHES, affordable_draws
-from aoiagents.regret import earnings
+from aoiagents.equilibrium.interim import BATCHES, affordable_draws
+from aoiagents.equilibrium.regret import earnings
+from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.interior_point import Care, InteriorPoint
 from aoiagents.solver.lattice import Lattice, first_lattice, focused_lattice
 from aoiagents.solver.sampled_game import SampledGame, widened
 from aoiagents.solver.thresholds import relative_regret, threshold_regret, threshold_strategies
-from aoiagents.strategy import Strategy
 from mechanisms import Estimate, Mechanism
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 #: The draws for the last stage of Newton's method, at the first try and the second.
 _NEWTON_DRAWS = (8192, 32768)
@@ -30,7 +30,7 @@ _MOST_OUTCOMES = 2**24
 
 class SampledSearch:
     def __init__(self, mechanism: Mechanism, rng: np.random.Generator, effort: Effort) -> None:
-        self._mechanism, self._rng, self._effort = mechanism, rng, effort
+        self._mechanism, self._rng, self.clearing_effort = mechanism, rng, effort
 
     def search(self, groups: Sequence[Indices], grid: int | None, tolerance: float) -> Candidate:
         mechanism = self._mechanism
@@ -43,7 +43,7 @@ class SampledSearch:
             found.append(
                 Candidate(lattice, strategies, self._held_out_regret(lattice, reach, strategies, draws))
             )
-            if found[-1].grid_regret <= tolerance or self._effort.is_over():
+            if found[-1].grid_regret <= tolerance or self.clearing_effort.is_over():
                 break
         return min(found, key=lambda each: each.grid_regret)
 
@@ -53,13 +53,13 @@ class SampledSearch:
         rates = payments = np.zeros(lattice.allowed.shape)
         for steps, draws in stages:
             game = self._game(lattice, widened(lattice, fitting.reach), draws)
-            while not self._effort.is_over():
+            while not self.clearing_effort.is_over():
                 rates, payments = game.expected(fitting.reach)
                 regret = fitting.regret(rates, payments)
                 if fitting.steps >= steps or regret < 1e-12:
                     break
                 fitting.step()
-                self._effort.iterations += 1
+                self.clearing_effort.iterations += 1
         return regret, rates, payments
 
     def _attempts(self, lattice: Lattice, tolerance: float) -> Iterator[tuple[list[Strategy], Array, int]]:
@@ -68,7 +68,7 @@ class SampledSearch:
             for draws in _NEWTON_DRAWS:
                 fitted, reach = self._newton(lattice, care, draws, tolerance)
                 # More draws cure noise, but not a failure on the very draws that were fitted to.
-                if fitted > max(tolerance, 1e-3) and not self._effort.is_over():
+                if fitted > max(tolerance, 1e-3) and not self.clearing_effort.is_over():
                     break
                 yield threshold_strategies(lattice, reach), reach, 2 * draws
             else:
@@ -85,9 +85,9 @@ class SampledSearch:
         point = InteriorPoint(lattice, game.tangent, care)
         for gap, more in ((0.2, draws // 4), (0.02, draws), (min(tolerance / 10, 2e-4), 0)):
             for _ in range(_STEPS_PER_STAGE * (3 if care else 1)):
-                if point.gap <= gap or self._effort.is_over() or not point.step():
+                if point.gap <= gap or self.clearing_effort.is_over() or not point.step():
                     break
-                self._effort.iterations += 1
+                self.clearing_effort.iterations += 1
             if more:
                 game = self._game(lattice, widened(lattice, point.reach), more)
                 point.play(game.tangent)
@@ -99,7 +99,7 @@ class SampledSearch:
     ) -> Estimate:
         """The largest relative regret on the lattice, from batches of new draws."""
         batches = [self._game(lattice, reach, draws // BATCHES).expected(reach) for _ in range(BATCHES)]
-        if self._effort.is_over():
+        if self.clearing_effort.is_over():
             return Estimate(np.nan)
         regrets = []
         for group, strategy in enumerate(strategies):
@@ -119,4 +119,4 @@ class SampledSearch:
         else:
             draws = min(draws, affordable_draws(mechanism, 4 * draws), _MOST_OUTCOMES // lattice.allowed.size)
         draws = 1 << max(draws, 16).bit_length() - 1
-        return SampledGame(mechanism, lattice, reach, draws, self._rng, self._effort)
+        return SampledGame(mechanism, lattice, reach, draws, self._rng, self.clearing_effort)

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aoiagents.assessment import Assessment, assess
-from aoiagents.guard import guarded
-from aoiagents.number_text import format_number
+from aoiagents.equilibrium.assessment import Assessment, assess
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.plugins.guard import guarded
 from aoiagents.solver.effort import Effort
 from aoiagents.solver.exact_search import exact_game, search_exactly
 from aoiagents.solver.sampled_game import treated_alike
 from aoiagents.solver.sampled_search import SampledSearch
 from aoiagents.solver.starts import MOST_SOURCES, other_equilibrium
-from aoiagents.strategy import Strategy
+from aoiagents.text.number_text import format_number
 from mechanisms import Estimate, InputError, Market, Mechanism
-from mechanisms.errors import positive_number, whole_number
+from mechanisms.inputs.errors import positive_number, whole_number
 
 #: The default tolerances, where expectations are exact and where they come from draws.
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-4, 2e-3
@@ -132,9 +132,10 @@ def search(
     if mechanism.truthful is not False or mechanism.needs_true_costs:
         truth = tuple(Strategy.truthful(prior, market.size) for prior in market.priors)
         assessment = assess(mechanism, truth, seed=seed)
-        regret, lotteries = assessment.relative_regret, [strategy.lottery for strategy in truth]
+        regret, distributions = assessment.relative_regret, [strategy.distribution for strategy in truth]
         exact = (
-            assessment.exact or mechanism._interim(lotteries, np.zeros(1, int), market.highs[:1]) is not None
+            assessment.exact
+            or mechanism.exact_interim(distributions, np.zeros(1, int), market.highs[:1]) is not None
         )
         wanted = tolerance or (EXACT_TOLERANCE if exact else SAMPLED_TOLERANCE)
         # The regret over the whole support bounds that on any grid.

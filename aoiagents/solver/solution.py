@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.experiment import evaluate, require_scenario
+from aoiagents.scenario.truthful_costs import evaluate, require_scenario
 from aoiagents.solver.search import Equilibrium, check_settings, equilibrium
 from mechanisms import Estimate
 

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from aoiagents.assessment import assess
-from aoiagents.number_text import format_number
+from aoiagents.equilibrium.assessment import assess
 from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.lattice import first_lattice
 from aoiagents.solver.sampled_search import FIRST_STAGES, SampledSearch
+from aoiagents.text.number_text import format_number
 from mechanisms import Estimate, Mechanism
-from mechanisms.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array, Indices
 
 #: In a larger market the few draws that a start can afford would show differences that are only noise.
 MOST_SOURCES = 20

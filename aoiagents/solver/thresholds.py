@@ -5,10 +5,10 @@ They are given by their reach, of shape (reports + 1, groups): the chance of eac
 
 import numpy as np
 
+from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.lattice import Lattice
-from aoiagents.strategy import Strategy
-from mechanisms.arrays import Array
-from mechanisms.cost_grids import spread_costs
+from mechanisms.market.cost_grids import spread_costs
+from mechanisms.numerics.arrays import Array
 
 #: A long stretch is cut up, so that no part is much wider than this many of them would be.
 _PARTS = 64

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from aoiagents.atomic_files import write_atomically
-from aoiagents.json_text import to_json
+from aoiagents.files.atomic_files import write_atomically
+from aoiagents.text.json_text import to_json
 
 MODES = ("run", "evaluate", "solve")
 RUNS_FOLDER = "finished"

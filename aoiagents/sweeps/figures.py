@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 
 from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import MUTED, empty_figure, mechanism_colours, new_figure, plain
-from aoiagents.suggestions import suggest
 from aoiagents.sweeps.grid import grid_points, point_text, value_text
 from aoiagents.sweeps.tables import table_values
+from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
 if TYPE_CHECKING:
@@ -97,9 +97,9 @@ def _draw(
     colours = mechanism_colours(result.summary["mechanism"].unique())
     styles = grid_points(styled)
     for index, style in enumerate(styles):
-        alike = _rows_at(table, style, parameters)
-        for label in alike["mechanism"].unique():
-            rows = alike[alike["mechanism"] == label]
+        same_style = _rows_at(table, style, parameters)
+        for label in same_style["mechanism"].unique():
+            rows = same_style[group_equal["mechanism"] == label]
             rows = rows.sort_values(by) if by and numeric else rows
             x = [plain(label)] if by is None else [ticks[value] for value in rows[by]]
             name = plain(f"{label}, {point_text(style)}" if style else label)

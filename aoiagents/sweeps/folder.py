@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import filelock
 
-from aoiagents.atomic_files import parquet_bytes
-from aoiagents.json_text import to_json
-from aoiagents.run_folder import current_path, finish_replacing, replace_files
-from aoiagents.storage import REPORT_FILE, is_run, package_versions
-from aoiagents.stored_format import fingerprint
+from aoiagents.files.atomic_files import parquet_bytes
+from aoiagents.files.run_folder import current_path, finish_replacing, replace_files
+from aoiagents.files.stored_format import fingerprint
+from aoiagents.results.storage import REPORT_FILE, is_run, package_versions
 from aoiagents.sweeps.cells import RUNS_FOLDER, any_success
 from aoiagents.sweeps.plan import Plan
 from aoiagents.sweeps.stored import FORMAT, TABLES
+from aoiagents.text.json_text import to_json
 from mechanisms import InputError
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -
 
 def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
     """Store the tables, the report and the header that vouches for them, all or none."""
-    from aoiagents.spreadsheets import csv_bytes
+    from aoiagents.files.spreadsheets import csv_bytes
     from aoiagents.sweeps.report import sweep_report
 
     files, tables = {}, {}

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from aoiagents.json_text import to_json
-from aoiagents.limits import MAX_SWEEP_POINTS
+from aoiagents.files.limits import MAX_SWEEP_POINTS
 from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.scenario.scenario import DEFAULT_LEARNER
+from aoiagents.text.json_text import to_json
 from mechanisms import InputError
 
 #: The values to try for each dotted key.

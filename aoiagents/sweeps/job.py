@@ -5,8 +5,7 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
-from aoiagents.plugin_files import describe_failure
-from aoiagents.plugins import source_paths
+from aoiagents.plugins.loading import describe_failure, source_paths
 from aoiagents.scenario import Scenario
 from aoiagents.sweeps.supplies import Supplies
 from mechanisms import InputError
@@ -70,7 +69,8 @@ def _figures(scenario: Scenario, task: Task) -> Record:
 
         table = solve(scenario, **task.job.solver).summary
     else:
-        from aoiagents.experiment import evaluate, run
+        from aoiagents.scenario.truthful_costs import evaluate
+        from aoiagents.simulation.runner import run
 
         learning = task.job.mode == "run"
         table = run(scenario, first_replication=task.replication).summary if learning else evaluate(scenario)

@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from aoiagents.limits import MAX_SWEEP_RUNS
+from aoiagents.files.limits import MAX_SWEEP_RUNS
 from aoiagents.scenario import Problem, Scenario, ScenarioError
 from aoiagents.scenario.scenario import unique_labels
 from aoiagents.scenario.schema import Settings

@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from aoiagents.plugins import construct
+from aoiagents.plugins.loading import construct
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.sweeps.code_digest import code_digest, is_users

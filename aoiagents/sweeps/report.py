@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from aoiagents.html_page import Block, Code, Heading, Link, Table, Text, html_page
+from aoiagents.results.html_page import Block, Code, Heading, Link, Table, Text, html_page
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.sweeps.grid import point_text, value_text
 from aoiagents.sweeps.result import SweepResult

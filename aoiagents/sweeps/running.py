@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.limits import MAX_WORKERS
+from aoiagents.files.limits import MAX_WORKERS
 from aoiagents.scenario import Scenario, load_scenario
 from aoiagents.sweeps import folder as sweep_folder
 from aoiagents.sweeps.cells import MODES, read_record, store_record

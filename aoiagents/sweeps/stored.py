@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.stored_format import StoredFormat
+from aoiagents.files.stored_format import StoredFormat
 from aoiagents.sweeps.cells import MODES, Cell
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from aoiagents.named_files import NamedFiles
-from aoiagents.plugins import FAMILIES, Catalogue, installed
+from aoiagents.files.named_files import NamedFiles
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.building import Builder
+from aoiagents.scenario.catalogue import FAMILIES, Catalogue, installed
 from aoiagents.sweeps import python_parts
 from aoiagents.sweeps.code_digest import code_digest, is_users
 from mechanisms import InputError

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from aoiagents.intervals import mean_interval
-from aoiagents.json_text import to_json
 from aoiagents.sweeps.cells import Cell
 from aoiagents.sweeps.grid import Parameters, grid_points
+from aoiagents.tables.intervals import mean_interval
+from aoiagents.text.json_text import to_json
 
 Row = dict[str, Any]
 

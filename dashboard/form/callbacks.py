@@ -7,18 +7,18 @@ from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx
 from dash.exceptions import PreventUpdate
 
 from aoiagents.scenario import Scenario, ScenarioError
-from dashboard import limits
-from dashboard.catalogue import Document
-from dashboard.downloads import scenario_text
+from dashboard.components.widgets import notice
 from dashboard.form.fields import starting_table
 from dashboard.form.layout import SECTIONS, Form, family_of
 from dashboard.form.loading import load_example, load_uploads
 from dashboard.form.preview import prior_preview
 from dashboard.form.values import key_of, place_problems, read_form
-from dashboard.library import slug
-from dashboard.uploads import Tokens
-from dashboard.widgets import notice
-from dashboard.workspace import Workspace
+from dashboard.inputs import limits
+from dashboard.inputs.catalogue import Document
+from dashboard.inputs.uploads import Tokens
+from dashboard.state.downloads import scenario_text
+from dashboard.state.library import slug
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 _FIELDS = {"field": ALL, "as": ALL}

@@ -8,12 +8,12 @@ from typing import Any
 
 from dash import dcc, html
 
-from aoiagents.plugins import Family
+from aoiagents.scenario.catalogue import Family
 from aoiagents.scenario.schema import AGE_COST_TABLES, NETWORK_TABLES, PRIOR_TABLES
-from dashboard.catalogue import Kinds
+from dashboard.components.glossary import KEYS
+from dashboard.components.widgets import choice, labelled
 from dashboard.form.values import Key, Reading, path_of, show_value
-from dashboard.glossary import KEYS
-from dashboard.widgets import choice, labelled
+from dashboard.inputs.catalogue import Kinds
 
 SCHEMAS: dict[str, Mapping[str, Any]] = {
     "age_cost": AGE_COST_TABLES,

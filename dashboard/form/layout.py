@@ -6,16 +6,16 @@ from typing import Any, cast
 
 from dash import dcc, html
 
-from aoiagents.plugins import Family
 from aoiagents.scenario import Scenario, example_paths
+from aoiagents.scenario.catalogue import Family
 from aoiagents.scenario.scenario import DEFAULT_LEARNER
 from aoiagents.scenario.schema import Settings
-from dashboard import limits
-from dashboard.catalogue import Document, Kinds
+from dashboard.components.widgets import button, choice, labelled
 from dashboard.form.fields import SCHEMAS, Field, field_for, option_fields, problem_place, render
 from dashboard.form.values import Key, path_of
-from dashboard.uploads import Tokens
-from dashboard.widgets import button, choice, labelled
+from dashboard.inputs import limits
+from dashboard.inputs.catalogue import Document, Kinds
+from dashboard.inputs.uploads import Tokens
 
 #: The parts that are drawn again when a scenario is loaded, with their titles.
 SECTIONS = {

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from aoiagents.scenario import Scenario, example_paths, parse_toml, scenario_from_dict
-from dashboard import limits
-from dashboard.catalogue import Document, check_keys
-from dashboard.uploads import Tokens
-from dashboard.workspace import Workspace
+from dashboard.inputs import limits
+from dashboard.inputs.catalogue import Document, check_keys
+from dashboard.inputs.uploads import Tokens
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 _GRAPH_ENDINGS = (".graphml", ".edges", ".edgelist")

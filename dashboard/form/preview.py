@@ -7,9 +7,9 @@ import numpy as np
 
 from aoiagents.figures.axes import values
 from aoiagents.figures.theme import MUTED, PALETTE, empty_figure, new_figure, translucent
-from dashboard.catalogue import Kinds
+from dashboard.inputs.catalogue import Kinds
 from mechanisms import InputError
-from mechanisms.cost_grids import spread_costs
+from mechanisms.market.cost_grids import spread_costs
 
 _LAYOUT = {"margin": {"l": 4, "r": 8, "t": 6, "b": 4}, "font_size": 11, "showlegend": False}
 

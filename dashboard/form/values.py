@@ -11,7 +11,7 @@ from typing import Any, Literal
 from urllib.parse import quote, unquote
 
 from aoiagents.scenario import Problem, to_toml
-from dashboard.catalogue import Document
+from dashboard.inputs.catalogue import Document
 
 Key = tuple[str | int, ...]
 #: "text" is taken as written. "value" is anything that TOML can say; "list" and "table" need no brackets.

@@ -9,14 +9,14 @@ from dash import ALL, Dash, Input, Output, State, ctx, html
 from dash.exceptions import PreventUpdate
 
 from aoiagents.auditing.findings import TITLES
-from aoiagents.number_text import format_number
-from dashboard import tasks
-from dashboard.catalogue import Document
+from aoiagents.text.number_text import format_number
+from dashboard.components.live import News, follow, status_bar
+from dashboard.components.widgets import badge, button
 from dashboard.form.values import show_value
-from dashboard.jobs import Job
-from dashboard.live import News, follow, status_bar
-from dashboard.widgets import badge, button
-from dashboard.workspace import Workspace
+from dashboard.inputs.catalogue import Document
+from dashboard.jobs import tasks
+from dashboard.jobs.runner import Job
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 _INVITATION = (

@@ -8,10 +8,10 @@ from dash import dcc, html
 
 from aoiagents.figures import cost_split_figure, regret_figure, strategy_figure
 from aoiagents.figures.labels import result_colours
-from aoiagents.number_text import format_number, format_percent
+from aoiagents.text.number_text import format_number, format_percent
+from dashboard.components.widgets import badge, figure_card, heading, mechanism_name, table
 from dashboard.form.values import show_value
-from dashboard.widgets import badge, figure_card, heading, mechanism_name, table
-from dashboard.workspace import Workspace
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 MOST_COMPARED = 4

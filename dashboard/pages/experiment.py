@@ -12,13 +12,11 @@ from aoiagents.figures import (
     strategy_figure,
 )
 from aoiagents.figures.labels import result_colours
-from aoiagents.number_text import format_number
-from aoiagents.verdicts import verdicts
-from dashboard.form.layout import form_panel
-from dashboard.headline import headline
-from dashboard.library import describe_size
-from dashboard.live import News, follow_run, status_bar, waiting_figure
-from dashboard.widgets import (
+from aoiagents.results.verdicts import verdicts
+from aoiagents.text.number_text import format_number
+from dashboard.components.headline import headline
+from dashboard.components.live import News, follow_run, status_bar, waiting_figure
+from dashboard.components.widgets import (
     badge,
     choice,
     download_link,
@@ -30,10 +28,12 @@ from dashboard.widgets import (
     term,
     terms,
 )
-from dashboard.workspace import RunView, Workspace
+from dashboard.form.layout import form_panel
+from dashboard.state.library import describe_size
+from dashboard.state.workspace import RunView, Workspace
 
 if TYPE_CHECKING:
-    from aoiagents.result import Result
+    from aoiagents.results.result import Result
 
 _INTRODUCTION = (
     "A destination buys fresh data from sources that alone know their costs. "

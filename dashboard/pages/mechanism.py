@@ -14,8 +14,9 @@ from aoiagents.figures.merit_order import merit_order_figure
 from aoiagents.figures.sawtooth import sawtooth_figure
 from aoiagents.figures.theme import empty_figure, mechanism_colours
 from aoiagents.scenario import Scenario
-from dashboard.catalogue import Document, market_tables
+from dashboard.components.widgets import notice
 from dashboard.form.values import place_problems, read_form, read_value, show_value
+from dashboard.inputs.catalogue import Document, market_tables
 from dashboard.pages import audit
 from dashboard.pages.mechanism_layout import (
     OPTION_KEY,
@@ -26,8 +27,7 @@ from dashboard.pages.mechanism_layout import (
     slider_range,
     start,
 )
-from dashboard.widgets import notice
-from dashboard.workspace import Workspace
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError, Market
 
 __all__ = ["layout", "register"]

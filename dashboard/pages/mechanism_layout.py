@@ -6,12 +6,21 @@ from typing import Any
 from dash import dcc, html
 
 from aoiagents.scenario.scenario import unique_labels
-from dashboard.catalogue import Document
+from dashboard.components.widgets import (
+    button,
+    choice,
+    figure_card,
+    heading,
+    labelled,
+    source_choices,
+    term,
+    terms,
+)
 from dashboard.form.fields import option_fields, problem_place, render, starting_table
 from dashboard.form.values import path_of, show_value
+from dashboard.inputs.catalogue import Document
 from dashboard.pages import audit
-from dashboard.widgets import button, choice, figure_card, heading, labelled, source_choices, term, terms
-from dashboard.workspace import RunView, Workspace
+from dashboard.state.workspace import RunView, Workspace
 from mechanisms import Market
 
 OPTION_KEY = ("mechanisms", 0)

@@ -6,12 +6,11 @@ from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
 from aoiagents.figures import network_figure
-from aoiagents.number_text import format_number
+from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario import example_paths, parse_toml
-from aoiagents.verdicts import verdicts
-from dashboard.form.loading import open_example
-from dashboard.live import News, follow_run, status_bar, waiting_figure
-from dashboard.widgets import (
+from aoiagents.text.number_text import format_number
+from dashboard.components.live import News, follow_run, status_bar, waiting_figure
+from dashboard.components.widgets import (
     button,
     choice,
     figure_card,
@@ -23,11 +22,12 @@ from dashboard.widgets import (
     term,
     terms,
 )
-from dashboard.workspace import RunView, Workspace
+from dashboard.form.loading import open_example
+from dashboard.state.workspace import RunView, Workspace
 from mechanisms import InputError
 
 if TYPE_CHECKING:
-    from aoiagents.result import Result
+    from aoiagents.results.result import Result
 
 _MOST_ROWS = 200
 

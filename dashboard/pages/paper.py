@@ -5,11 +5,11 @@ from typing import Any
 
 from dash import Dash, ctx, html
 
-from dashboard import tasks
-from dashboard.jobs import Job
-from dashboard.live import News, follow, status_bar
-from dashboard.widgets import badge, button, download_link, figure_card, heading, table
-from dashboard.workspace import Workspace
+from dashboard.components.live import News, follow, status_bar
+from dashboard.components.widgets import badge, button, download_link, figure_card, heading, table
+from dashboard.jobs import tasks
+from dashboard.jobs.runner import Job
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 

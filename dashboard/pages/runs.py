@@ -5,11 +5,11 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
 
-from dashboard.library import Entry, describe_size
+from dashboard.components.widgets import badge, button, heading, table
 from dashboard.pages.compare import MOST_COMPARED
 from dashboard.pages.experiment import state_badge
-from dashboard.widgets import badge, button, heading, table
-from dashboard.workspace import RunView, Workspace
+from dashboard.state.library import Entry, describe_size
+from dashboard.state.workspace import RunView, Workspace
 
 _PAGE_SIZE = 100
 

@@ -6,10 +6,10 @@ import pandas as pd
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
 
 from aoiagents.figures.theme import empty_figure
-from aoiagents.number_text import format_number
 from aoiagents.sweeps.grid import value_text
-from dashboard.widgets import choice, download_link, figure_card, heading, labelled, notice, table
-from dashboard.workspace import Workspace
+from aoiagents.text.number_text import format_number
+from dashboard.components.widgets import choice, download_link, figure_card, heading, labelled, notice, table
+from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
 _EVERY = -1

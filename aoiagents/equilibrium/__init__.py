@@ -1,0 +1,1 @@
+"""Judging strategies: interim payoffs, regret, and the destination's expected cost."""

@@ -1,0 +1,131 @@
+"""What a source can expect for each report, against rivals whose reports follow lotteries.
+
+The answer is exact if the mechanism has a formula, or if the rivals' profiles are few enough to list.
+Otherwise it comes from batches of quasi-random profiles, whose spread gives the standard error.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mechanisms import Mechanism, Outcome
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.sampling import draw_cells, sobol, tail_share
+from mechanisms.numerics.arrays import Array, Indices
+
+BATCHES = 8
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Reports of shape (batches, profiles, sources), and each one's weight. One batch is exact."""
+
+    reports: Array
+    weights: Array
+
+    def chances(self, without: Indices | None = None) -> Array:
+        """Shape (batches, profiles), each row summing to 1. The draws of `without` do not count."""
+        weights = self.weights if without is None else np.delete(self.weights, without, axis=2)
+        chances = weights.prod(axis=2)
+        return chances / chances.sum(axis=1, keepdims=True)
+
+
+def interim_outcomes(
+    mechanism: Mechanism,
+    distributions: Sequence[ReportDistribution],
+    sources: Indices,
+    probes: Array,
+    *,
+    seed: int = 0,
+    draws: int = 4096,
+) -> Outcome:
+    """Expected rates and payments, of shape (batches, sources, probes), for alike sources."""
+    exact = mechanism.exact_interim(distributions, sources, probes)
+    if exact is not None:
+        return Outcome(exact.rates[None], exact.payments[None])
+    own = ReportDistribution(probes[-1:], np.ones(1))
+    listed = [
+        list_profiles(mechanism, [*distributions[:source], own, *distributions[source + 1 :]], draws)
+        for source in sources[:8]
+    ]
+    if len(listed) == len(sources) and all(listed):
+        parts = [
+            against(mechanism, each, sources[k : k + 1], probes) for k, each in enumerate(listed) if each
+        ]
+        return Outcome(
+            np.hstack([part.rates for part in parts]), np.hstack([part.payments for part in parts])
+        )
+    return against(mechanism, draw_profiles(distributions, draws, seed), sources, probes)
+
+
+def list_profiles(
+    mechanism: Mechanism, distributions: Sequence[ReportDistribution], most: int
+) -> Profiles | None:
+    """Every possible profile, or None if there are more than `most` or the mechanism adds chance."""
+    possible = [np.flatnonzero(distribution.probabilities) for distribution in distributions]
+    sizes = [len(each) for each in possible]
+    if mechanism.randomized or math.prod(sizes) > most:
+        return None
+    picks = np.arange(math.prod(sizes))[:, None] // np.cumprod([1, *sizes[:-1]]) % sizes
+    chosen = [
+        (distribution, each[pick])
+        for distribution, each, pick in zip(distributions, possible, picks.T, strict=True)
+    ]
+    return Profiles(
+        np.column_stack([distribution.values[pick] for distribution, pick in chosen])[None],
+        np.column_stack([distribution.probabilities[pick] for distribution, pick in chosen])[None],
+    )
+
+
+def batch_points(draws: int, dimensions: int, seed: int) -> Array:
+    """Quasi-random points of shape (batches, a power of two, dimensions): at most `draws` in all."""
+    rng, size = np.random.default_rng([seed, dimensions]), 1 << max(draws // BATCHES, 2).bit_length() - 1
+    return np.stack([sobol(size, dimensions, rng) for _ in range(BATCHES)])
+
+
+def draw_profiles(distributions: Sequence[ReportDistribution], draws: int, seed: int) -> Profiles:
+    return profiles_at(distributions, batch_points(draws, len(distributions), seed), len(distributions))
+
+
+def profiles_at(distributions: Sequence[ReportDistribution], points: Array, market_size: int) -> Profiles:
+    """The reports that points of shape (batches, profiles, lotteries) stand for."""
+    reports, weights = np.empty_like(points), np.empty_like(points)
+    for k, distribution in enumerate(distributions):
+        cells, _, weights[..., k] = draw_cells(
+            distribution.probabilities, points[..., k], tail_share(market_size)
+        )
+        reports[..., k] = distribution.values[cells]
+    return Profiles(reports, weights)
+
+
+def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: Array) -> Outcome:
+    """Each source's mean outcome for each probe, against the rivals in the profiles.
+
+    The probes are one row for all the sources, or a row for each.
+    """
+    batches, size, _ = profiles.reports.shape
+    rates, payments = np.zeros((2, batches, len(sources), probes.shape[-1]))
+    chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
+    deviations = mechanism.fast_deviations(sources, np.broadcast_to(probes, rates.shape[1:]).copy())
+    together = max(1, 2**17 // rates[0].size)
+    for batch in range(batches):
+        for start in range(0, size, together):
+            outcome = deviations(profiles.reports[batch, start : start + together])
+            weights = chances[batch, :, None, start : start + together]
+            rates[batch] += (weights @ outcome.rates)[:, 0]
+            payments[batch] += (weights @ outcome.payments)[:, 0]
+    return Outcome(rates, payments)
+
+
+def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool = False) -> int:
+    """Fewer draws where each is dear: in a large market, or through a slow `clear`.
+
+    A draw is to be met with every probe of every source, unless it is cleared once as a whole profile.
+    """
+    size = mechanism.market.size
+    through_clear = type(mechanism).fast_deviations is Mechanism.fast_deviations
+    effort = mechanism.clearing_effort()
+    quadratic = (through_clear or effort > 1) and not whole_profiles
+    return max(int(draws / (effort * max(1.0, size**2 / 32 if quadratic else size / 16))), 2 * BATCHES)

@@ -1,0 +1,110 @@
+"""A mechanism as one source meets it: what each of its reports would bring, the others' unchanged."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoiagents.plugins.guard import guarded
+from mechanisms import InputError, Market, Mechanism, Outcome
+from mechanisms.base.mechanism import clear_profiles
+from mechanisms.expectations.sampling import draw_costs, sobol
+from mechanisms.inputs.errors import number_between, whole_number
+from mechanisms.market.cost_grids import report_grid
+from mechanisms.numerics.arrays import Array
+
+#: Profiles to average over, where the mechanism draws lots or the rivals' costs are unknown.
+DRAWS = 256
+_POINTS = 161
+_MOST_JUMPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Standpoint:
+    mechanism: Mechanism
+    source: int
+    cost: float
+    #: Shape (sources,): everyone's report.
+    reports: Array
+    #: Shapes (profiles, sources) and (profiles,): the rivals that it may face, and their probabilities.
+    rivals: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, mechanism: Mechanism, reports: ArrayLike, source: int, cost: float | None) -> Self:
+        """Check the arguments. With no `cost`, the source's report is the truth."""
+        market = mechanism.market
+        profile = market.check_reports(reports)
+        if profile.ndim != 1:
+            raise InputError(f"reports have the shape {profile.shape}; give one report for each source")
+        source = whole_number("source", source, 0, market.size - 1)
+        low, high = market.lows[source], market.highs[source]
+        cost = number_between("cost", profile[source] if cost is None else cost, low, high)
+        draws = DRAWS if mechanism.randomized else 1
+        rivals = np.tile(profile, (draws, 1))
+        return cls(guarded(mechanism), source, cost, profile, rivals, np.full(draws, 1 / draws))
+
+    @property
+    def market(self) -> Market:
+        return self.mechanism.market
+
+    @property
+    def report(self) -> float:
+        return float(self.reports[self.source])
+
+    @property
+    def cleared(self) -> Array:
+        """The profile that the mechanism is given. The rivals count as truthful."""
+        profile = self.reports.copy()
+        if self.mechanism.needs_true_costs:
+            profile[self.source] = self.cost
+        return profile
+
+    def outcome(self) -> Outcome:
+        return clear_profiles(self.mechanism, self.cleared)
+
+    def against_priors(self) -> Self:
+        """The same source, facing truthful rivals whose costs it does not know."""
+        if self.market.size == 1:
+            return self
+        rivals, weights = draw_costs(self.market, sobol(DRAWS, self.market.size, np.random.default_rng(0)))
+        weights = np.delete(weights, self.source, axis=1).prod(axis=1)
+        return replace(self, rivals=rivals, weights=weights / weights.sum())
+
+    def terms(self, reports: ArrayLike) -> Array:
+        """Shape (2, reports): the source's mean rate and payment at each of these reports."""
+        own, order = np.unique(np.asarray(reports, dtype=float), return_inverse=True)
+        if self.mechanism.needs_true_costs:
+            own, order = np.array([self.cost]), 0 * order
+        # Only `clear` refuses a profile that asks for an infinite rate.
+        clear_profiles(
+            self.mechanism, np.where(np.arange(self.market.size) == self.source, own[0], self.rivals[0])
+        )
+        together, parts = max(1, 2**22 // self.rivals.size), []
+        for start in range(0, len(own), together):
+            candidates = own[None, start : start + together]
+            outcome = self.mechanism.fast_deviations(np.array([self.source]), candidates)(self.rivals)
+            parts.append([self.weights @ outcome.rates[0], self.weights @ outcome.payments[0]])
+        return np.concatenate(parts, axis=1)[:, order]
+
+    def payoffs(self, reports: ArrayLike) -> Array:
+        rates, payments = self.terms(reports)
+        return payments - self.cost * rates
+
+    def rules(self, *marked: float) -> Array:
+        """Shape (3, points): ascending reports, rates and payments, with points closing in on each jump."""
+        grid = report_grid(self.market.priors[self.source], _POINTS)
+        known = np.array([self.cost, self.report, *marked, *self.reports[:_MOST_JUMPS]])
+        reports = np.union1d(grid, known[(known > self.market.lows[self.source]) & (known < grid[-1])])
+        points = np.vstack([reports, self.terms(reports)])
+        for _ in range(2 if len(self.rivals) == 1 else 0):
+            spans = np.abs(points[1:]).max(axis=1, keepdims=True)
+            steps = (np.abs(np.diff(points[1:])) / np.where(spans > 0, spans, 1.0)).max(axis=0)
+            steepest = [k for k in np.argsort(-steps)[:_MOST_JUMPS] if steps[k] > 0.01]
+            if not steepest:
+                break
+            inner = np.concatenate([np.linspace(points[0, k], points[0, k + 1], 8)[1:-1] for k in steepest])
+            points = np.hstack([points, np.vstack([inner, self.terms(inner)])])
+            points = points[:, np.unique(points[0], return_index=True)[1]]
+        return points

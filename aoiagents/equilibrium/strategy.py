@@ -1,0 +1,95 @@
+"""A source's strategy: for each of finitely many costs, the chance of each of finitely many reports."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from mechanisms import Prior
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.market.cost_grids import costs_within, spread_costs
+from mechanisms.numerics.arrays import Array, Indices
+
+#: The costs that stand for the prior when each has one report, which takes little memory.
+PURE_NODES = 4096
+
+
+@lru_cache(maxsize=16)
+def cost_nodes(
+    prior: Prior, market_size: int, size: int, kept_cost: float | None = None
+) -> tuple[Array, Array]:
+    """About `size` ascending costs that stand for the prior, and their probabilities; or the kept cost."""
+    if kept_cost is not None:
+        return np.array([kept_cost]), np.ones(1)
+    edges = [spread_costs(prior, size + 1 if market_size <= 8 else size // 2 + 1)]
+    if market_size > 8:  # among many sources only the cheapest sell
+        lowest_of_all = np.linspace(1, 0, size // 2, endpoint=False)[1:] ** (2 / market_size)
+        edges.append(prior.quantile(1 - lowest_of_all))
+    if prior.low == 0:  # rates have a pole at 0
+        edges.append(edges[0][1] * 0.5 ** np.arange(1, 9))
+    cuts = np.unique(np.concatenate(edges))
+    masses = prior.mass(cuts[:-1], cuts[1:])
+    likely = masses > 0
+    return costs_within(prior, cuts[:-1][likely], cuts[1:][likely], 0.5), masses[likely] / masses.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    #: Shape (costs,), ascending, and the probability of each.
+    costs: Array
+    weights: Array
+    #: Shape (reports,), ascending.
+    reports: Array
+    #: Shape (costs, reports), each row summing to 1; or shape (costs,), the index of each cost's report.
+    policy: Indices
+
+    @classmethod
+    def pure(cls, costs: Array, weights: Array, reports: Array) -> "Strategy":
+        """Each cost makes one report."""
+        return cls(costs, weights, *np.unique(reports, return_inverse=True))
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def truthful(prior: Prior, market_size: int, kept_cost: float | None = None) -> "Strategy":
+        costs, weights = cost_nodes(prior, market_size, PURE_NODES, kept_cost)
+        return Strategy.pure(costs, weights, costs)
+
+    def expect(self, values: Array) -> Array:
+        """For each cost, the mean of a value that each report has: (..., reports) to (..., costs)."""
+        return values[..., self.policy] if self.policy.ndim == 1 else values @ self.policy.T
+
+    def by_report(self, values: Array) -> Array:
+        """For each report, the sum of a value that each cost has, times its chance of that report."""
+        if self.policy.ndim == 1:
+            return np.asarray(np.bincount(self.policy, values, minlength=len(self.reports)), dtype=float)
+        return values @ self.policy
+
+    @cached_property
+    def mean_reports(self) -> Array:
+        return np.clip(self.expect(self.reports), self.reports[0], self.reports[-1])
+
+    @cached_property
+    def distribution(self) -> ReportDistribution:
+        return ReportDistribution(self.reports, self.by_report(self.weights))
+
+    @cached_property
+    def is_truthful(self) -> bool:
+        """Whether it stands for the truth at every cost of the prior."""
+        return self.policy.ndim == 1 and len(self.costs) > 1 and np.array_equal(self.mean_reports, self.costs)
+
+    @cached_property
+    def atoms(self) -> ReportDistribution:
+        """The reports with a chance of their own, as against those that stand for a continuum."""
+        real = self.distribution.probabilities > 0
+        if self.policy.ndim == 1 and len(self.costs) > 1:
+            real &= np.bincount(self.policy, minlength=len(self.reports)) > 1
+        return ReportDistribution(self.reports[real], self.distribution.probabilities[real])
+
+    def coarsened(self, most: int | None) -> "Strategy":
+        """The same with at most `most` reports, if each cost has one report."""
+        if most is None or self.policy.ndim > 1 or len(self.reports) <= most:
+            return self
+        bounds = np.linspace(0, len(self.costs), most + 1).astype(int)
+        middles = (bounds[:-1] + bounds[1:]) // 2
+        weights = np.add.reduceat(self.weights, bounds[:-1])
+        return Strategy.pure(self.costs[middles], weights, self.mean_reports[middles])

@@ -1,0 +1,45 @@
+"""The base class of every learner."""
+
+from typing import Any
+
+import numpy as np
+
+from aoiagents.learners.base.observation import Observation
+from mechanisms import InputError, Prior
+from mechanisms.inputs.options import options_of, set_options
+from mechanisms.numerics.arrays import Array
+
+
+class Learner:
+    """How a source chooses its reports. Write `report`, and `start` and `learn` if it learns.
+
+    Public class attributes, or the constructor's parameters, are its options. An object is a prototype:
+    each source gets a copy of its own in each replication.
+    """
+
+    #: What `learn` is told: "none", "own", "market", "counterfactual" or "neighbours".
+    feedback: str = "own"
+
+    #: These are set before `start`: the source's own prior, and a seeded generator.
+    prior: Prior
+    rng: np.random.Generator
+    #: The ascending reports that "counterfactual" feedback covers. `start` may replace them.
+    candidates: Array
+
+    def __init__(self, **options: Any) -> None:
+        set_options(self, Learner, options)
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        """Each option with its default, or with `inspect.Parameter.empty` if it must be given."""
+        return options_of(cls, Learner)
+
+    def start(self) -> None:
+        """Set up what is learned, before the first round."""
+
+    def report(self, costs: Array) -> Array:
+        """A report within the support for each of an array of costs. It may draw from `self.rng`."""
+        raise InputError(f"{type(self).__name__} has no rule; give it a method report(self, costs)")
+
+    def learn(self, observed: Observation) -> None:
+        """Take in one round."""

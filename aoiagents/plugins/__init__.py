@@ -1,0 +1,1 @@
+"""Loading a user's class, and checking what it returns."""

@@ -1,0 +1,40 @@
+"""`fit_costs`: a prior fitted to a file of costs, which can draw itself."""
+
+import os
+import warnings
+from typing import TYPE_CHECKING
+
+from aoiagents.cost_data import MAX_COST_FILE_BYTES, CostFit, fit_cost_file
+from aoiagents.files.text_files import read_bytes
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+
+class FittedCosts(CostFit):
+    def figure(self) -> "go.Figure":
+        """The costs against the fitted density, and the virtual cost with its ironing."""
+        # A fit alone must not wait for Plotly.
+        from aoiagents.figures.priors import prior_figure
+
+        return prior_figure(self.prior, self.costs)
+
+
+def fit_costs(
+    file: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> FittedCosts:
+    """Fit a prior to one column of a CSV, TSV or xlsx file, as a scenario's `data` prior does.
+
+    Without `column`, the costs are in the column "cost" or in the only one. `decimal` ("." or ",") and
+    `sheet` are needed only where the file leaves them open, and then the error asks for them. Each of
+    the fit's `notes`, such as a count of skipped cells, is also given as a warning.
+    """
+    data = read_bytes(file, MAX_COST_FILE_BYTES)
+    fit = fit_cost_file(data, os.fspath(file), column, decimal=decimal, sheet=sheet)
+    for note in fit.notes:
+        warnings.warn(note, stacklevel=2)
+    return FittedCosts(fit.prior, fit.costs, fit.notes)

@@ -1,0 +1,138 @@
+"""The HTML report of a run: verdicts, figures, tables and the scenario, from the result alone."""
+
+from typing import Any
+
+import pandas as pd
+
+from aoiagents.figures import network_figure, prior_figure, run_figures, strategy_figure
+from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_page
+from aoiagents.results.verdicts import verdicts
+from aoiagents.scenario.toml_text import to_toml
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import grouped_notes, shown_summary
+from mechanisms.market.priors import Histogram
+
+# A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
+_MOST_FIGURES = 6
+_MOST_ROWS = 200
+
+_SUMMARY_COLUMNS = {
+    "mechanism": "Mechanism",
+    "converged": "Converged",
+    "relative_regret": "Relative regret",
+    "destination_cost": "Destination cost",
+    "truthful_cost": "If truthful",
+    "equilibrium_cost": "At equilibrium",
+    "excess_cost": "Above equilibrium",
+    "age_cost": "Age cost",
+    "sampling_cost": "Sampling cost",
+    "rent": "Rent",
+}
+_COST = (
+    "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
+    "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
+    "average than buying with complete information."
+)
+_STRATEGIES = (
+    "A curve above the diagonal overstates its cost. It is faint at costs that sell nothing, where all "
+    "losing reports pay the same. So do all the reports in one cell of a quantized mechanism."
+)
+_LEARNING = (
+    "Regret is what a source would gain by switching to its best reports while the others keep theirs, "
+    "as a share of that best payoff. A run has converged when the largest is within the tolerance."
+)
+
+
+def run_report(result: RunTables) -> str:
+    """One self-contained page."""
+    scenario, figures = result.scenario, run_figures(result)
+    groups = _source_groups(scenario)
+    blocks: list[Block] = [Text(text) for text in (scenario.get("description"), _setting(result)) if text]
+    blocks += [Text(sentence, lead=f"{label}:") for label, sentence in verdicts(result).items()]
+
+    blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"], _summary_table(result)]
+    blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
+
+    blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
+    blocks += [
+        strategy_figure(result, source=source, slider=True) for source in _unlike_sources(result, groups)[1:]
+    ]
+
+    blocks += [Heading("How they learned"), Text(_LEARNING), figures["regret"], figures["cost_history"]]
+    if (result.history["replication"] > 0).any():
+        blocks.append(Text("A line is the mean over the replications, and its band is their range."))
+
+    blocks.append(Heading("The sources"))
+    if "network" in figures:
+        labels = result.sources["mechanism"].unique()[:_MOST_FIGURES]
+        blocks += [network_figure(result, mechanism=label) for label in labels]
+    blocks += _source_table(result.sources)
+    blocks += _histogram_priors(groups)
+    blocks += [
+        Heading("Scenario"),
+        Code(to_toml(scenario), summary="The scenario with every default filled in"),
+    ]
+    return html_page(scenario.get("name") or "Run", blocks)
+
+
+def _setting(result: RunTables) -> str:
+    scenario = result.scenario
+    size = sum(table.get("count", 1) for table in scenario["sources"])
+    counts = {"source": size, "round": scenario["rounds"], "replication": scenario["replications"]}
+    listed = ", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+    stopped = "" if result.complete else " The run was stopped early; this is what it had finished."
+    if missing := len(scenario["mechanisms"]) - len(result.summary):
+        stopped += f" It had yet to reach {missing} of its {len(scenario['mechanisms'])} mechanisms."
+    return f"{listed}, seed {scenario['seed']}.{stopped}"
+
+
+def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
+    """Each table of alike sources, with the number of its first source."""
+    groups, first = [], 0
+    for table in scenario["sources"]:
+        groups.append((first, table))
+        first += table.get("count", 1)
+    return groups
+
+
+def _unlike_sources(result: RunTables, groups: list[tuple[int, dict[str, Any]]]) -> list[int]:
+    """The first source of each table, and of each cartel within it."""
+    sources = result.sources.drop_duplicates("source")
+    tables = pd.Index([first for first, _ in groups]).searchsorted(sources["source"].to_numpy(), side="right")
+    return (
+        sources.assign(table=tables).drop_duplicates(["table", "cartel"])["source"].tolist()[:_MOST_FIGURES]
+    )
+
+
+def _summary_table(result: RunTables) -> Table:
+    table = shown_summary(result)[list(_SUMMARY_COLUMNS)].dropna(axis="columns", how="all")
+    return Table(table.rename(columns=_SUMMARY_COLUMNS), shares=("Relative regret",), digits=4)
+
+
+def _source_table(sources: pd.DataFrame) -> list[Block]:
+    table = sources.head(_MOST_ROWS).assign(cartel=lambda rows: rows["cartel"].where(rows["cartel"] >= 0))
+    caption = "Markup is the mean report less the mean cost, as a share of the source's range of costs."
+    if len(sources) > _MOST_ROWS:
+        caption += f" These are the first {_MOST_ROWS} of the {len(sources):,} rows in sources.parquet."
+    table = table.dropna(axis="columns", how="all").rename(columns=str.capitalize)
+    return [Text(caption), Table(table, shares=("Markup",), digits=3)]
+
+
+def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:
+    """A prior fitted to a file of costs is stored as a histogram, so it is drawn without the file."""
+    firsts: dict[Histogram, tuple[int, Any]] = {}
+    for first, table in groups:
+        if table["prior"]["kind"] == "histogram" and len(firsts) < _MOST_FIGURES:
+            prior = Histogram(table["prior"]["edges"], table["prior"]["weights"])
+            firsts.setdefault(prior, (first, table["prior"].get("observed")))
+    if not firsts:
+        return []
+    explanation = Text(
+        "The virtual cost adds to a cost the rent that buying at it gives to all cheaper costs. Where it "
+        "falls, it is ironed flat, so that a higher report never sells more."
+    )
+    figures = [
+        prior_figure(prior, title=f"Prior of source {first}", tally=tally)
+        for prior, (first, tally) in firsts.items()
+    ]
+    return [Heading("Priors"), explanation, *figures]

@@ -1,0 +1,51 @@
+"""What a run gives: tables, figures, and a way to store them."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aoiagents.results.storage import read_run, save_run
+from aoiagents.tables.run_tables import RunTables
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(RunTables):
+    def __repr__(self) -> str:
+        shown = self.summary[
+            ["mechanism", "destination_cost", "truthful_cost", "relative_regret", "converged"]
+        ]
+        return f"Result of {self.scenario.get('name')!r}\n{shown.to_string(index=False)}"
+
+    def records(self) -> list[dict[str, Any]]:
+        """The summary as plain data, each row with its `sources` and their final strategies."""
+        records: list[Any] = self.summary.to_dict("records")
+        for record in records:
+            label, curves = record["mechanism"], self.strategies
+            final = curves[(curves["mechanism"] == label) & (curves["round"] == record["rounds"])]
+            sources = self.sources[self.sources["mechanism"] == label].drop(columns="mechanism")
+            record["sources"] = [
+                {**source, "costs": curve["cost"].tolist(), "mean_reports": curve["mean_report"].tolist()}
+                for source, (_, curve) in zip(
+                    sources.to_dict("records"), final.groupby("source"), strict=True
+                )
+            ]
+        return records
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The run's Plotly figures, by name."""
+        from aoiagents.figures import run_figures
+
+        return run_figures(self)
+
+    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
+        """Store the run with its HTML report. `load_run` opens it again."""
+        return save_run(self, folder, overwrite=overwrite)
+
+
+def load_run(folder: str | PathLike[str]) -> Result:
+    """The result that was stored in `folder`. No code of the run's is executed."""
+    return Result(**vars(read_run(folder)))

@@ -1,0 +1,185 @@
+"""Stored runs: a folder with `run.json`, a Parquet file for each table, and `report.html`.
+
+Opening a run parses JSON and Parquet and nothing else: its plug-ins are not loaded and its scenario
+is not built.
+"""
+
+import os
+import platform
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aoiagents.files.atomic_files import parquet_bytes
+from aoiagents.files.run_folder import current_path, replace_files
+from aoiagents.files.stored_format import StoredFormat, fingerprint
+from aoiagents.text.json_text import to_json
+from mechanisms.inputs.errors import InputError
+
+if TYPE_CHECKING:
+    from aoiagents.tables.run_tables import RunTables
+
+FORMAT_VERSION = 1
+REPORT_FILE = "report.html"
+
+_TABLE_FILES = {
+    name: f"{name}.parquet" for name in ("summary", "history", "strategies", "equilibria", "sources", "edges")
+}
+_PACKAGES = ("aoiagents", "mesa", "networkx", "numpy", "pandas", "plotly", "pyarrow", "scipy")
+_HEADER_TYPES = {
+    "created": str,
+    "seed": int,
+    "complete": bool,
+    "mechanisms": list,
+    "versions": dict,
+    "tables": dict,
+    "scenario": dict,
+}
+_SCENARIO_CHECKS: dict[str, Callable[[Any], bool]] = {
+    **dict.fromkeys(("seed", "rounds", "replications"), lambda value: type(value) is int),
+    "sources": lambda value: _are_tables(value, "prior", dict),
+    "mechanisms": lambda value: _are_tables(value, "kind", str),
+}
+_FORMAT = StoredFormat("run", FORMAT_VERSION, _HEADER_TYPES)
+HEADER_FILE = _FORMAT.header_file
+
+Folder = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class RunHeader:
+    """What a list of runs shows. `created` is in ISO 8601, and `mechanisms` are the labels."""
+
+    folder: Path
+    name: str
+    created: str
+    seed: int
+    complete: bool
+    mechanisms: tuple[str, ...]
+    scenario: dict[str, Any]
+    versions: dict[str, str]
+
+
+def package_versions() -> dict[str, str]:
+    """The versions of Python and of the packages on which a result depends."""
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def is_run(folder: Folder) -> bool:
+    """Whether a folder holds a run, sound or damaged."""
+    return _FORMAT.is_in(folder)
+
+
+def check_free(folder: Folder, overwrite: bool = False) -> None:
+    """Raise now the `InputError` that `save_run` would raise after the work is done."""
+    folder = Path(folder)
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{folder}: {nearest} is a file, not a folder; choose another place for the run")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"{folder}: there is no permission to write in {nearest}; choose another folder")
+        names = (HEADER_FILE, REPORT_FILE, *_TABLE_FILES.values())
+        taken = [name for name in names if os.path.lexists(current_path(folder, name))]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used ({error.strerror}); choose another folder") from None
+    if not taken:
+        return
+    if not _is_ours(folder, taken):
+        raise InputError(f"{folder}: it has a {taken[0]} that is not part of a run; choose another folder")
+    if not overwrite:
+        raise InputError(
+            f"{folder}: it already holds a run; choose another folder, "
+            "or replace that run with --overwrite (overwrite=True in Python)"
+        )
+
+
+def save_run(result: "RunTables", folder: Folder, overwrite: bool = False) -> Path:
+    """Store a run, whole or not at all, and give its folder. Other files in the folder are left alone."""
+    # Listing runs and checking a folder must not wait for Plotly.
+    from aoiagents.results.report import run_report
+
+    folder = Path(folder)
+    check_free(folder, overwrite)
+    files = {file: parquet_bytes(getattr(result, name)) for name, file in _TABLE_FILES.items()}
+    header = {
+        "format": _FORMAT.name,
+        "format_version": FORMAT_VERSION,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": result.scenario["seed"],
+        "complete": bool(result.complete),
+        "mechanisms": result.summary["mechanism"].tolist(),
+        "versions": package_versions(),
+        "tables": {name: fingerprint(files[file]) for name, file in _TABLE_FILES.items()},
+        "scenario": result.scenario,
+    }
+    files[REPORT_FILE] = run_report(result).encode("utf-8", "replace")
+    files[HEADER_FILE] = (to_json(header) + "\n").encode()
+    try:
+        replace_files(folder, files, check=lambda: check_free(folder, overwrite))
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the run could not be stored ({error.strerror}); free space or choose another folder"
+        ) from error
+    return folder
+
+
+def read_header(folder: Folder) -> RunHeader:
+    """A run's header. Its tables are checked to be there and of the right size, but are not read."""
+    folder = Path(folder)
+    header = _checked_header(folder)
+    return RunHeader(
+        folder=folder,
+        name=str(header["scenario"].get("name") or folder.name),
+        created=header["created"],
+        seed=header["seed"],
+        complete=header["complete"],
+        mechanisms=tuple(map(str, header["mechanisms"])),
+        scenario=header["scenario"],
+        versions=header["versions"],
+    )
+
+
+def read_run(folder: Folder) -> "RunTables":
+    """The tables that were stored in `folder`."""
+    from aoiagents.tables.run_tables import RunTables
+
+    folder = Path(folder)
+    header = _checked_header(folder)
+    tables = {name: _FORMAT.read_table(folder, header, name) for name in _TABLE_FILES}
+    return RunTables(scenario=header["scenario"], complete=header["complete"], **tables)
+
+
+def _is_ours(folder: Path, taken: list[str]) -> bool:
+    """A damaged run is known by its other files, so that it can be replaced too."""
+    if any(current_path(folder, name).is_dir() for name in taken):
+        return False
+    if set(_TABLE_FILES.values()) <= set(taken):
+        return True
+    with suppress(OSError), current_path(folder, HEADER_FILE).open("rb") as file:
+        return _FORMAT.name.encode() in file.read(200)
+    return False
+
+
+def _are_tables(value: Any, key: str, kind: type) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(row, dict) and isinstance(row.get(key), kind) for row in value
+    )
+
+
+def _checked_header(folder: Path) -> dict[str, Any]:
+    header = _FORMAT.read_header(folder)
+    _FORMAT.check_tables(folder, header, _TABLE_FILES)
+    # Figures read these, and the scenario is never built to check them.
+    for key, is_valid in _SCENARIO_CHECKS.items():
+        if not is_valid(header["scenario"].get(key)):
+            raise _FORMAT.damaged(folder, f"the scenario in {HEADER_FILE} has no valid {key}")
+    return header

@@ -1,0 +1,1 @@
+"""The tables of a run, which figures, verdicts and storage all read."""

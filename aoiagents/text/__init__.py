@@ -1,0 +1,1 @@
+"""Numbers, suggestions and JSON as text."""

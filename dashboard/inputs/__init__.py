@@ -1,0 +1,1 @@
+"""What a browser may send: kinds, uploads, and their limits."""

@@ -1,0 +1,60 @@
+"""What worker processes do. Each task calls the same function as the command line."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aoiagents.scenario import Scenario, scenario_from_dict
+from dashboard.inputs.catalogue import Kinds
+from dashboard.inputs.start_plugins import Plugin, classes
+from dashboard.jobs.worker import Channel
+from mechanisms import InputError
+
+if TYPE_CHECKING:
+    from aoiagents.results.result import Result
+
+
+def run_experiment(
+    channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin], folder: Path
+) -> "tuple[Result, str] | None":
+    """Run a resolved scenario and store it. Only if storing fails is there an answer: the result and why."""
+    from aoiagents.simulation.runner import run
+
+    scenario = _build(document, plugins)
+    result = run(
+        scenario,
+        progress=channel.progress,
+        stop=channel.stop,
+        snapshot=lambda partial: channel.snapshot((partial, "")),
+    )
+    problem = store(result, folder)
+    return (result, problem) if problem else None
+
+
+def store(result: "Result | None", folder: Path) -> str:
+    """Store a run in a folder of the dashboard's own, or say why it was not."""
+    if result is None or result.summary.empty:
+        return "The run was stopped before it had any result."
+    try:
+        result.save(folder, overwrite=True)
+    except InputError as error:
+        return f"{error}. Until then the results are here; download what you need."
+    return ""
+
+
+def audit_mechanism(channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin]) -> Any:
+    """Audit the only mechanism of a scenario."""
+    from aoiagents.auditing import audit
+
+    scenario = _build(document, plugins)
+    return audit(scenario).mechanisms[scenario.labels[0]]
+
+
+def reproduce_paper(channel: Channel, learning: bool) -> Any:
+    from aoiagents.paper import reproduce
+
+    return reproduce(learning=learning, progress=channel.progress, stop=channel.stop)
+
+
+def _build(document: dict[str, Any], plugins: Sequence[Plugin]) -> Scenario:
+    return scenario_from_dict(document, plugins=Kinds(classes(plugins)).plugins, restricted=True)

@@ -1,0 +1,169 @@
+"""The runs and sweeps on disk. A browser knows each by a key, and never by a path."""
+
+import hashlib
+import os
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from aoiagents.results.result import load_run
+from aoiagents.results.storage import is_run, read_header
+from aoiagents.sweeps import is_sweep, load_sweep, read_sweep_header
+from mechanisms import InputError
+
+if TYPE_CHECKING:
+    from aoiagents.results.result import Result
+
+Sort = Literal["run", "sweep"]
+# The root may be a home folder, so the search is bounded.
+_DEPTH = 4
+_MOST_FOLDERS = 20_000
+_NEVER_HOLD_RUNS = ("__pycache__", "node_modules", "site-packages")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line in the list. `place` is the folder as the user knows it; `damage` says what is wrong, if any."""
+
+    key: str
+    sort: Sort
+    place: str
+    name: str
+    created: str = ""
+    complete: bool = False
+    mechanisms: tuple[str, ...] = ()
+    size: str = ""
+    damage: str = ""
+
+
+class Library:
+    """Everything stored under `root`. New runs go into `new_runs`, which is `root` or lies in it."""
+
+    def __init__(self, root: Path, new_runs: Path) -> None:
+        self.root, self.new_runs = root.resolve(), new_runs.resolve()
+        self._folders: dict[str, tuple[Sort, Path]] = {}
+        self._entries: dict[tuple[Path, object], Entry] = {}
+
+    def folder_for(self, name: str, mark: str) -> Path:
+        """Where to store a run. Of its name only letters and digits count, so it cannot lead elsewhere."""
+        return self.new_runs / f"{slug(name)}-{mark}"
+
+    def entries(self) -> list[Entry]:
+        """Newest first, and the damaged ones last. A folder is read again only once it has changed."""
+        known, found = self._entries, {}
+        for sort, folder in self._search().values():
+            version = (folder, _version(folder))
+            found[version] = known.get(version) or self._entry(sort, folder)
+        self._entries = found
+        return sorted(found.values(), key=lambda entry: (entry.created, entry.place), reverse=True)
+
+    def run(self, key: str) -> "Result":
+        return self._open("run", key)
+
+    def sweep(self, key: str) -> Any:
+        return self._open("sweep", key)
+
+    def place(self, key: str) -> str:
+        return self._place(self._folders[key][1]) if key in self._folders else ""
+
+    def _open(self, sort: Sort, key: str) -> Any:
+        found = self._folders.get(key)
+        if found is None or not found[1].is_dir():
+            found = self._search().get(key)
+        if found is None or found[0] != sort:
+            raise InputError(f"There is no such {sort} here. It may have been moved or deleted.")
+        try:
+            return _load(sort, found[1], _version(found[1]))
+        except (InputError, OSError) as error:
+            raise InputError(self._explain(error, found[1])) from None
+
+    def _entry(self, sort: Sort, folder: Path) -> Entry:
+        entry = Entry(key_of(folder), sort, self._place(folder), folder.name)
+        try:
+            if sort == "run":
+                header: Any = read_header(folder)
+                # Only reading the tables shows damage that has left their size as it was.
+                load_run(folder)
+                size = describe_size(header.scenario)
+            else:
+                header = read_sweep_header(folder)
+                size = f"{header.planned_runs:,} runs over {', '.join(header.parameters) or 'one point'}"
+        except (InputError, OSError) as error:
+            return replace(entry, damage=self._explain(error, folder))
+        except (KeyError, TypeError, AttributeError, ValueError):
+            return replace(entry, damage=f"{entry.place}: its header holds no valid scenario; run it again")
+        facts = {key: getattr(header, key) for key in ("name", "created", "complete", "mechanisms")}
+        return replace(entry, size=size, **facts)
+
+    def _search(self) -> dict[str, tuple[Sort, Path]]:
+        self._folders = {key_of(folder): (sort, folder) for sort, folder in self._walk()}
+        return self._folders
+
+    def _walk(self) -> Iterator[tuple[Sort, Path]]:
+        waiting = deque([(self.new_runs, 0), (self.root, 0)])
+        seen: set[Path] = set()
+        while waiting and len(seen) < _MOST_FOLDERS:
+            folder, depth = waiting.popleft()
+            if folder in seen:
+                continue
+            seen.add(folder)
+            stored: Sort | None = "sweep" if is_sweep(folder) else "run" if is_run(folder) else None
+            if stored:
+                yield stored, folder
+            if depth == 0 or (depth < _DEPTH and stored != "sweep"):
+                waiting.extend((child, depth + 1) for child in _subfolders(folder))
+
+    def _place(self, folder: Path) -> str:
+        inside = folder.is_relative_to(self.root) and folder != self.root
+        return folder.relative_to(self.root).as_posix() if inside else folder.name
+
+    def _explain(self, error: Exception, folder: Path) -> str:
+        return str(error).replace(str(folder), self._place(folder))
+
+
+def key_of(folder: Path) -> str:
+    """The last part of a run's URL. It stays the same for as long as the folder does not move."""
+    return f"{slug(folder.name, 64)}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
+
+
+def slug(name: str, length: int = 40) -> str:
+    """A name that is safe in a URL and as a file name."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:length].strip("-") or "run"
+
+
+def describe_size(scenario: dict[str, Any]) -> str:
+    """Such as "3 sources, 20,000 rounds, seed 1", from a resolved scenario."""
+    sources, rounds = sum(group.get("count", 1) for group in scenario["sources"]), scenario["rounds"]
+    facts = [f"{sources:,} source{'s' * (sources != 1)}", f"{rounds:,} round{'s' * (rounds != 1)}"]
+    if scenario["replications"] > 1:
+        facts.append(f"{scenario['replications']:,} replications")
+    return ", ".join([*facts, f"seed {scenario['seed']}"])
+
+
+@lru_cache(maxsize=6)
+def _load(sort: Sort, folder: Path, version: object) -> Any:
+    return load_run(folder) if sort == "run" else load_sweep(folder)
+
+
+def _version(folder: Path) -> object:
+    """Changes whenever something directly in the folder does."""
+    try:
+        with os.scandir(folder) as listing:
+            return hash(frozenset((each.name, each.stat().st_mtime_ns) for each in listing))
+    except OSError:
+        return None
+
+
+def _subfolders(folder: Path) -> list[Path]:
+    try:
+        if (folder / "pyvenv.cfg").exists():
+            return []
+        with os.scandir(folder) as listing:
+            names = [each.name for each in listing if each.is_dir()]
+    except OSError:
+        return []
+    return [folder / name for name in sorted(names) if name[0] != "." and name not in _NEVER_HOLD_RUNS]

@@ -1,0 +1,112 @@
+"""Mechanisms given by an allocation alone. The payment that makes it truthful is derived:
+
+h_i = b_i f_i + ∫ f_i(z, b_−i) dz, over z from the report b_i to the top of the support.
+
+A source that gets nothing is paid nothing, as the formula says of any monotone allocation.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.outcome import Outcome
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.quadrature import refine
+
+_ACCURACY = 1e-10
+#: A rule tends to jump where a report passes a rival's. So many of the nearest get a panel edge.
+_RIVAL_EDGES = 8
+_EVEN_PANELS = 4
+_RANDOM_NODES = 32
+
+
+class AllocationMechanism(Mechanism):
+    """Write `allocate`. If no source's rate rises with its own report, the mechanism is truthful."""
+
+    truthful = True
+    individually_rational = True
+    feasible = True
+    monotone = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.clear is AllocationMechanism.clear:  # this shortcut holds for any allocation
+            cls.fast_deviations = AllocationMechanism.fast_deviations  # type: ignore[method-assign]
+
+    def allocate(self, reports: Array) -> Array:
+        """The rates for reports of shape (..., sources), in the same shape."""
+        raise InputError(f"{type(self).__name__} has no rule; give it a method allocate(self, reports)")
+
+    def clear(self, reports: ArrayLike) -> Outcome:
+        reports = self.market.check_reports(reports)
+        profiles = reports.reshape(-1, self.market.size)
+        rates = self._allocate_profiles(profiles)
+        payments = rates * profiles
+        rows, sources = np.nonzero((rates > 0) | self.randomized)
+        together = max(1, 2**13 // self.market.size)
+        for start in range(0, len(rows), together):
+            row, source = rows[start : start + together], sources[start : start + together]
+            payments[row, source] += self._rents(profiles[row], source, profiles[row, source, None])[:, 0]
+        return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
+
+    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        def outcomes(reports: Array) -> Outcome:
+            shape = (len(sources), len(reports), candidates.shape[1])
+            rates, rents = np.empty((2, shape[0] * shape[1], shape[2]))
+            together = max(1, 2**16 // (self.market.size * shape[2]))
+            for start in range(0, len(rates), together):
+                block = slice(start, start + together)
+                chosen, row = np.divmod(np.arange(len(rates))[block], len(reports))
+                rates[block] = self._own_rates(reports[row], sources[chosen], candidates[chosen])
+                rents[block] = self._rents(reports[row], sources[chosen], candidates[chosen])
+            rents *= (rates > 0) | self.randomized
+            rates = rates.reshape(shape)
+            return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(shape))
+
+        return outcomes
+
+    def clearing_effort(self) -> float:
+        return super().clearing_effort() * 8 * max(1, self.market.size / 4)
+
+    def _allocate_profiles(self, profiles: Array) -> Array:
+        if self.one_profile_at_a_time:
+            return np.array([self.allocate(profile) for profile in profiles], dtype=float)
+        return np.asarray(self.allocate(profiles), dtype=float)
+
+    def _own_rates(self, profiles: Array, sources: Indices, reports: Array) -> Array:
+        """The rate of `sources[k]` for each of `reports[k]`, against the rivals in `profiles[k]`."""
+        rows = np.arange(len(sources))
+        changed = np.repeat(profiles[:, None, :], reports.shape[1], axis=1)
+        changed[rows, :, sources] = reports
+        rates = self._allocate_profiles(changed.reshape(-1, self.market.size))
+        return rates.reshape(changed.shape)[rows, :, sources]
+
+    def _rents(self, profiles: Array, sources: Indices, reports: Array) -> Array:
+        """The integral of `_own_rates` from each of the non-decreasing `reports[k]` up."""
+        lowest, high = reports[:, :1], self.market.highs[sources, None]
+        rivals = np.sort(np.where(profiles > lowest, profiles, np.inf), axis=1)[:, :_RIVAL_EDGES]
+        even = lowest + (high - lowest) * np.linspace(0, 1, _EVEN_PANELS + 1)[1:-1]
+        edges = np.hstack([reports, np.minimum(rivals, high), even, high])
+        order = edges.argsort(axis=1, kind="stable")
+        edges = np.take_along_axis(edges, order, axis=1)
+        entry, panel = np.nonzero(edges[:, 1:] > edges[:, :-1])
+        areas = np.zeros(edges.shape)
+        if len(entry):
+            left, right = edges[entry, panel], edges[entry, panel + 1]
+            areas[entry, panel] = self._areas(profiles[entry], sources[entry], left, right)
+        from_edge = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
+        return np.take_along_axis(from_edge, order.argsort(axis=1)[:, : reports.shape[1]], axis=1)
+
+    def _areas(self, profiles: Array, sources: Indices, left: Array, right: Array) -> Array:
+        if self.randomized:  # no quadrature converges on noise; stratified draws are right on average
+            shares = (np.arange(_RANDOM_NODES) + self.rng.random((len(left), 1))) / _RANDOM_NODES
+            reports = left[:, None] + (right - left)[:, None] * shares
+            return self._own_rates(profiles, sources, reports).mean(axis=1) * (right - left)
+
+        def rates(reports: Array, owner: Indices) -> Array:
+            inside = np.minimum(reports, right[owner, None])
+            return self._own_rates(profiles[owner], sources[owner], inside)
+
+        panels = refine(rates, left, right, np.arange(len(left)), _ACCURACY)
+        return np.asarray(np.bincount(panels.owner, panels.value, minlength=len(left)), dtype=float)

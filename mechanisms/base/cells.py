@@ -1,0 +1,41 @@
+"""Mechanisms that round each report to a cell."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
+
+
+class CellMechanism(ScoreMechanism):
+    """A score that is constant on cells. A cell holds its lower edge, and the last holds both."""
+
+    def edges(self, prior: Prior) -> Array:
+        """The edges of the cells of a source with this prior, from low to high."""
+        raise NotImplementedError
+
+    def _cell_scores(self, prior: Prior, edges: Array) -> Array:
+        raise NotImplementedError
+
+    def score(self, reports: Array, prior: Prior) -> Array:
+        inner, scores = self._cells[prior]
+        return scores[inner.searchsorted(reports, side="right")]
+
+    def _jumps(self, prior: Prior) -> Array:
+        return self._cells[prior][0]
+
+    @cached_property
+    def _cells(self) -> dict[Prior, tuple[Array, Array]]:
+        edges = {prior: self.edges(prior) for prior in set(self._design_priors)}
+        scores = {
+            prior: np.maximum.accumulate(self._cell_scores(prior, cuts)) for prior, cuts in edges.items()
+        }
+        # Scores that differ by rounding alone are a tie, and 0.3 belongs to the cell that starts at 3 × 0.1.
+        levels = np.unique(np.concatenate(list(scores.values())))
+        levels = levels[np.diff(levels, prepend=-np.inf) > 1e-13 * levels]
+        return {
+            prior: (cuts[1:-1] * (1 - 1e-15), levels[levels.searchsorted(scores[prior], side="right") - 1])
+            for prior, cuts in edges.items()
+        }

@@ -1,0 +1,196 @@
+"""The base class of every mechanism. A subclass writes `clear`, and everything else follows from it."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.expectations.grid_rates import GridRates
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
+from mechanisms.inputs.errors import InputError
+from mechanisms.inputs.options import check_options, options_of, set_options
+from mechanisms.market.market import Market
+from mechanisms.market.outcome import Estimate, Outcome
+from mechanisms.numerics.arrays import Array, Indices
+
+PROPERTIES = (
+    "truthful",
+    "dominant_strategy",
+    "individually_rational",
+    "ex_post_rational",
+    "feasible",
+    "monotone",
+)
+TRAITS = ("needs_true_costs", "randomized", "one_profile_at_a_time")
+#: The methods that may be overridden with a faster or exact equivalent of what follows from `clear`.
+FAST_PATHS = ("expected_cost", "fast_deviations", "exact_interim", "exact_age_cost", "exact_grid_rates")
+
+#: Maps reports (profiles, sources) to what the chosen sources would get: (chosen, profiles, candidates).
+Deviations = Callable[[Array], Outcome]
+
+
+class Mechanism:
+    """A rule from reports to rates and payments.
+
+    A class may declare each property below as True or False, and the audit holds it to that. None
+    makes no claim.
+    """
+
+    #: No source gains in expectation by a false report while the others are truthful.
+    truthful: bool | None = None
+    #: No source gains by a false report, whatever the others report.
+    dominant_strategy: bool | None = None
+    #: A truthful source does not lose in expectation.
+    individually_rational: bool | None = None
+    #: A truthful source does not lose, whatever the others report.
+    ex_post_rational: bool | None = None
+    #: Rates are within the caps.
+    feasible: bool | None = None
+    #: A higher report never gets a higher rate.
+    monotone: bool | None = None
+
+    #: `clear` is given the true costs in place of the reports.
+    needs_true_costs = False
+    #: `clear` draws from `self.rng`.
+    randomized = False
+    #: `clear` takes a single profile, of shape (sources,). It is then called once for each.
+    one_profile_at_a_time = False
+
+    market: Market
+    rng: np.random.Generator
+
+    def __new__(cls, *args: Any, **options: Any) -> Self:
+        # Set here, so that a constructor which never calls this class's still has them.
+        mechanism = super().__new__(cls)
+        market = options.get("market", args[0] if args else None)
+        if isinstance(market, Market):
+            mechanism.market = market
+        mechanism.rng = np.random.default_rng(0)
+        return mechanism
+
+    def __init__(self, market: Market, **options: Any) -> None:
+        if not isinstance(market, Market):
+            raise InputError(f"{type(self).__name__} takes a Market first, not {market!r}")
+        self.market = market
+        set_options(self, Mechanism, options)
+
+    def __init_subclass__(cls) -> None:
+        # A class that changes the rule must not inherit shortcuts which were exact for the old one.
+        for name in FAST_PATHS:
+            if overrides(cls, "clear", name) or overrides(cls, "allocate", name):
+                setattr(cls, name, getattr(Mechanism, name))
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        """Each option with its default, or with `inspect.Parameter.empty` if it must be given."""
+        return options_of(cls, Mechanism)
+
+    @classmethod
+    def build(cls, market: Market, **options: Any) -> Self:
+        """Check the options and construct the class, whether or not its constructor takes the market."""
+        check_options(cls, Mechanism, options)
+        first = list(inspect.signature(cls.__init__).parameters.values())[1:2]
+        if first and first[0].name not in options and first[0].default is first[0].empty:
+            return (
+                cls(market=market, **options)
+                if first[0].kind is first[0].VAR_KEYWORD
+                else cls(market, **options)
+            )
+        mechanism = cls.__new__(cls, market)
+        mechanism.__init__(**options)  # type: ignore[misc]
+        return mechanism
+
+    def clear(self, reports: ArrayLike) -> Outcome:
+        """The outcome for reports of shape (..., sources), in the same shape."""
+        raise InputError(f"{type(self).__name__} has no rule; give it a method clear(self, reports)")
+
+    def expected_cost(self) -> Estimate:
+        """The destination's expected cost under truthful reports, with its standard error."""
+        rng, size = np.random.default_rng(0), self.market.size
+        draws = 2 ** max(1, int(np.log2(2**16 / max(size, 4) / self.clearing_effort())))
+        means = np.empty(BATCHES)
+        for batch in range(BATCHES):
+            costs, weights = draw_costs(self.market, sobol(draws, size, rng))
+            outcome = clear_profiles(self, costs)
+            means[batch] = weighted_mean(self.market.destination_cost(outcome), weights.prod(axis=1))
+        # With many sources, no draw is likely to have them all dear.
+        dear = 1 - np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
+        return Estimate(np.inf) if starves(self, draw_costs(self.market, dear)[0]) else mean_of_batches(means)
+
+    def clearing_effort(self) -> float:
+        """Roughly how much dearer it is to clear a profile than with a few array operations."""
+        return 32 if self.one_profile_at_a_time else 1
+
+    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        """What each of `sources` would get for each of its `candidates`, the others' reports unchanged.
+
+        `sources` ascends, and `candidates` has one non-decreasing row for each.
+        """
+
+        def outcomes(reports: Array) -> Outcome:
+            rates = np.empty((len(sources), len(reports), candidates.shape[1]))
+            payments = np.empty_like(rates)
+            together = max(1, 2**20 // (reports.size * candidates.shape[1]))
+            for start in range(0, len(sources), together):
+                block = slice(start, start + together)
+                rows, columns = np.arange(len(sources[block])), sources[block]
+                profiles = np.empty((*rates[block].shape, self.market.size))
+                profiles[:] = reports[:, None, :]
+                profiles[rows, :, :, columns] = candidates[block, None, :]
+                outcome = clear_profiles(self, profiles)
+                rates[block] = outcome.rates[rows, :, :, columns]
+                payments[block] = outcome.payments[rows, :, :, columns]
+            return Outcome(rates, payments)
+
+        return outcomes
+
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+    ) -> Outcome | None:
+        """Exact expected rates and payments, of shape (sources, probes), or None if there is no formula.
+
+        `sources` are alike. Each in turn reports the ascending `probes` against the others' lotteries.
+        """
+        return None
+
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+        """The exact expected age cost when reports follow the lotteries, or None."""
+        return None
+
+    def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+        """Exact rates and their slopes, for groups of alike sources on one grid of ascending reports.
+
+        Only a mechanism that pays each source its report per update may offer them.
+        """
+        return None
+
+
+def overrides(cls: type, rule: str, shortcut: str) -> bool:
+    """Whether `cls` takes the method `rule` from a later class than the method `shortcut`."""
+    owners = [owner for owner in cls.__mro__ if rule in vars(owner) or shortcut in vars(owner)]
+    return rule in vars(owners[0]) and shortcut not in vars(owners[0])
+
+
+def clear_profiles(mechanism: Mechanism, reports: Array) -> Outcome:
+    """`clear` for any shape (..., sources), whether the class takes arrays or one profile at a time."""
+    profiles = reports.reshape(-1, reports.shape[-1])
+    if mechanism.one_profile_at_a_time:
+        outcomes = [mechanism.clear(profile) for profile in profiles]
+        outcome = Outcome(
+            np.array([each.rates for each in outcomes]), np.array([each.payments for each in outcomes])
+        )
+    else:
+        outcome = mechanism.clear(profiles)
+    return Outcome(
+        np.asarray(outcome.rates, dtype=float).reshape(reports.shape),
+        np.asarray(outcome.payments, dtype=float).reshape(reports.shape),
+    )
+
+
+def starves(mechanism: Mechanism, reports: Array) -> bool:
+    """Whether one of these profiles buys nothing, at an infinite cost. However rare, it rules the mean."""
+    unbounded = np.isinf(mechanism.market.valuation.at_rate(0.0))
+    return bool(unbounded and (clear_profiles(mechanism, reports).rates.sum(axis=-1) == 0).any())

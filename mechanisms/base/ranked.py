@@ -1,0 +1,149 @@
+"""What all mechanisms that buy in merit order share, whatever they score and however they pay."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.clearing.merit_order import (
+    CappedOrder,
+    LowestScore,
+    Step,
+    bounded_demand,
+    merit_order,
+    refuse_endless,
+)
+from mechanisms.expectations.price_integrals import age_cost_of_scores
+from mechanisms.expectations.report_distribution import ReportDistribution, standings
+from mechanisms.expectations.shares import MOST_WORK, expected_rates
+from mechanisms.expectations.supply import MOST_TOTALS
+from mechanisms.market.outcome import Outcome
+from mechanisms.numerics.arrays import Array, Indices
+
+
+class RankedMechanism(Mechanism):
+    """By default a source scores its report, and is paid its report per update."""
+
+    def clear(self, reports: ArrayLike) -> Outcome:
+        reports = self.market.check_reports(reports)
+        profiles = reports.reshape(-1, self.market.size)
+        rates, payments = np.empty(profiles.shape), np.empty(profiles.shape)
+        together = self._block_size()
+        for start in range(0, len(profiles), together):
+            block = slice(start, start + together)
+            rows = np.ascontiguousarray(profiles[block].T)
+            scores = self._scores(rows)
+            order = merit_order(self.market, scores)
+            bought = order.rates()
+            refuse_endless(bought)
+            rates[block], payments[block] = bought.T, self._payments(order, rows, scores, bought).T
+        return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
+
+    def _block_size(self) -> int:
+        """Profiles to clear together: few enough for the temporaries to stay in the processor's cache."""
+        return max(2**16 // self.market.size, 32)
+
+    def _source_scores(self, source: int, reports: Array) -> Array:
+        """One source's scores. They never fall as the report rises."""
+        return reports
+
+    def _scores(self, reports: Array) -> Array:
+        """All sources' scores, for reports of shape (sources, profiles)."""
+        return self._source_scores(0, reports)
+
+    def _prices(self, reports: Array) -> Array:
+        """The price per update."""
+        return reports
+
+    def _payments(
+        self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
+    ) -> Array:
+        return rates * self._prices(reports)
+
+    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        ranking = CandidateRanking(self, sources, candidates)
+        prices = self._prices(candidates)[:, None, :]
+
+        def outcomes(reports: Array) -> Outcome:
+            rates = ranking.rates(ranking.steps(reports), len(reports))
+            return Outcome(rates, rates * prices)
+
+        return outcomes
+
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+    ) -> Outcome | None:
+        scores = self._source_scores(sources[0], probes)
+        rates = self._rates_at(self._score_distributions(distributions), sources, scores)
+        return None if rates is None else Outcome(rates, rates * self._prices(probes))
+
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+        caps = self.market.caps
+        if 2 ** len(set(caps[caps < np.inf].tolist())) > MOST_TOTALS:
+            return None
+        return age_cost_of_scores(self.market, self._score_distributions(distributions))
+
+    def _rates_at(
+        self, score_distributions: Sequence[ReportDistribution], sources: Indices, scores: Array
+    ) -> Array | None:
+        if self.market.size * len(scores) > MOST_WORK / 20:
+            return None
+        standing = standings(score_distributions, scores)
+        return expected_rates(self.market.caps, standing, sources, bounded_demand(self.market, scores))
+
+    def _score_distributions(self, distributions: Sequence[ReportDistribution]) -> list[ReportDistribution]:
+        keys = list(zip(distributions, self.market.sources, strict=True))
+        scored = {
+            key: ReportDistribution(
+                np.maximum.accumulate(self._source_scores(source, key[0].values)), key[0].probabilities
+            )
+            for key, source in {key: source for source, key in enumerate(keys)}.items()
+        }
+        return [scored[key] for key in keys]
+
+
+class CandidateRanking:
+    """Where each candidate report of some sources would stand in the merit order of a profile.
+
+    An entry is a (source, profile) pair. Entries are ordered by source, then by profile.
+    """
+
+    def __init__(self, mechanism: RankedMechanism, sources: Indices, candidates: Array) -> None:
+        self._mechanism, self._sources, self._candidates = mechanism, sources, candidates
+        market = mechanism.market
+        self._own_scores = np.array(
+            [mechanism._source_scores(*each) for each in zip(sources, candidates, strict=True)]
+        )
+        self._own_demand = bounded_demand(market, self._own_scores)
+        self._capped = bool(market.caps.min() < np.inf)
+        self._width = 0
+
+    def steps(self, reports: Array) -> list[Step]:
+        """The steps of all entries, for reports of shape (profiles, sources)."""
+        market = self._mechanism.market
+        if len(reports) != self._width:
+            self._width = width = len(reports)
+            self.sources, self._profiles = (
+                self._sources.repeat(width),
+                np.tile(np.arange(width), len(self._sources)),
+            )
+            self.reports, self.scores = self._candidates.repeat(width, 0), self._own_scores.repeat(width, 0)
+            self._demand, self._caps = self._own_demand.repeat(width, 0), market.caps[self.sources, None]
+        order = merit_order(market, self._mechanism._scores(np.ascontiguousarray(reports.T)))
+        return list(order.steps(self.sources, self._profiles, from_own=False))
+
+    def rates(self, steps: Iterable[Step], width: int) -> Array:
+        """Shape (sources, profiles, candidates)."""
+        rates = np.minimum(self._demand, self._caps) if self._capped else self._demand.copy()
+        for step in steps:
+            k, score = step.entries, step.score[:, None]
+            scores, part = self.scores[k], rates[k]
+            if self._capped:
+                behind = np.minimum(np.maximum(self._demand[k] - step.ahead[:, None], 0.0), self._caps[k])
+                np.copyto(part, behind, where=scores > score)
+            else:
+                np.copyto(part, 0.0, where=scores > score)
+            np.copyto(part, step.share[:, None], where=scores == score)
+            rates[k] = part
+        return rates.reshape(len(self._sources), width, -1)

@@ -1,0 +1,204 @@
+"""Mechanisms given by a score alone: merit order on the scores, with exact truthful payments."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.base.allocation import AllocationMechanism
+from mechanisms.base.mechanism import Deviations, Mechanism, overrides
+from mechanisms.base.ranked import CandidateRanking, RankedMechanism
+from mechanisms.clearing.merit_order import (
+    CappedOrder,
+    LowestScore,
+    bounded_demand,
+    merit_order,
+    refuse_endless,
+)
+from mechanisms.clearing.payment_tables import ScoreTables, score_table
+from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
+from mechanisms.expectations.score_costs import ScoreCosts
+from mechanisms.expectations.shares import MOST_WORK, expected_rates, rival_capacities
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.outcome import Estimate, Outcome
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
+from mechanisms.numerics.inverse_table import NotMonotoneError
+
+
+class ScoreMechanism(RankedMechanism, AllocationMechanism):
+    """Write `score`. If it never falls as the report rises, the truth is a dominant strategy."""
+
+    dominant_strategy = True
+    ex_post_rational = True
+
+    def __init_subclass__(cls) -> None:
+        if overrides(cls, "allocate", "clear"):  # the tables hold for the merit order only
+            cls.clear = AllocationMechanism.clear  # type: ignore[method-assign]
+        super().__init_subclass__()
+        if overrides(cls, "score", "expected_cost") and cls.clear is ScoreMechanism.clear:
+            cls.expected_cost = ScoreMechanism.expected_cost  # type: ignore[method-assign]
+
+    def score(self, reports: Array, prior: Prior) -> Array:
+        """The score of each report, for any shape of array, from a source with this prior."""
+        raise InputError(f"{type(self).__name__} has no rule; give it a method score(self, reports, prior)")
+
+    def allocate(self, reports: Array) -> Array:
+        rows = np.ascontiguousarray(np.reshape(reports, (-1, self.market.size)).T)
+        rates = merit_order(self.market, self._scores(rows)).rates()
+        refuse_endless(rates)
+        return rates.T.reshape(np.shape(reports))
+
+    def clear(self, reports: ArrayLike) -> Outcome:
+        return (AllocationMechanism if self._tables is None else RankedMechanism).clear(self, reports)
+
+    def expected_cost(self) -> Estimate:
+        exact = None if self._tables is None else self._costs(self._tables).expected_cost()
+        return Mechanism.expected_cost(self) if exact is None else exact
+
+    @property
+    def _design_priors(self) -> Sequence[Prior]:
+        """The prior that `score` is given for each source."""
+        return self.market.priors
+
+    def _jumps(self, prior: Prior) -> Array:
+        """Reports at which the score is known to jump or bend. The table finds any others itself."""
+        return prior.breaks
+
+    def _source_scores(self, source: int, reports: Array) -> Array:
+        prior, true_prior = self._design_priors[source], self.market.priors[source]
+        covered = prior.low <= true_prior.low and true_prior.high <= prior.high
+        inside = reports if covered else np.clip(reports, prior.low, prior.high)
+        if self.one_profile_at_a_time:
+            scores = np.vectorize(partial(self.score, prior=prior), otypes=[float])(inside)
+        else:
+            scores = np.asarray(self.score(inside, prior), dtype=float)
+        # A source that is dearer than the design allows for declines to sell.
+        return scores if covered else np.where(reports > prior.high, np.inf, scores)
+
+    def _scores(self, reports: Array) -> Array:
+        if len(self._symmetric) == 1:
+            return self._source_scores(0, reports)
+        scores = np.empty(reports.shape)
+        for first, members in self._symmetric:
+            scores[members] = self._source_scores(first, reports[members])
+        return scores
+
+    def clearing_effort(self) -> float:
+        return (AllocationMechanism if self._tables is None else Mechanism).clearing_effort(self)
+
+    def _block_size(self) -> int:
+        # Each block costs a call for each prior.
+        return max(super()._block_size(), min(16 * len(self._symmetric), 2048))
+
+    @cached_property
+    def _symmetric(self) -> list[tuple[int, Indices | slice]]:
+        groups = group_equal(zip(self.market.priors, self._design_priors, strict=True))
+        return [(int(k[0]), slice(k[0], k[-1] + 1) if k[-1] - k[0] < len(k) else k) for k in groups]
+
+    @cached_property
+    def _tables(self) -> ScoreTables | None:
+        """None if a score falls. Payments then come by quadrature, and the audit shows the harm."""
+        tables = np.empty(self.market.size, dtype=object)
+        try:
+            for first, members in self._symmetric:
+                prior = self._design_priors[first]
+                known = np.append(self._jumps(prior), min(prior.low, self.market.lows[first]))
+                tables[members] = score_table(self.market, prior, partial(self._source_scores, first), known)
+        except NotMonotoneError:
+            return None
+        return ScoreTables(self.market, list(tables))
+
+    def _costs(self, tables: ScoreTables) -> ScoreCosts:
+        return ScoreCosts(tables, self._source_scores)
+
+    def _payments(
+        self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
+    ) -> Array:
+        assert self._tables is not None
+        entries = np.flatnonzero(rates > 0)
+        sources, profiles = np.divmod(entries, rates.shape[1])
+        own, own_scores = reports.take(entries), scores.take(entries)
+        uncapped = isinstance(order, LowestScore)
+        if isinstance(order, LowestScore) and not self._tables.has_flats:
+            # The commonest case in one look-up: the demand is bought from the winner up to the second score.
+            ends = np.column_stack([own_scores, order.second.take(profiles)]).ravel()
+            tails = self._tables.before(sources.repeat(2), ends)[1]
+            rent = np.maximum(tails[::2] - tails[1::2], 0.0)
+        else:
+            tail = self._tables.tail(sources, own, own_scores)[:, None] if uncapped else None
+            steps = order.steps(sources, profiles, from_own=True, shares=self._tables.has_flats)
+            rent = self._tables.rent(steps, sources, own[:, None], own_scores[:, None], tail)[:, 0]
+        payments = np.zeros(rates.size)
+        payments[entries] = own * rates.take(entries) + rent
+        return payments.reshape(rates.shape)
+
+    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        tables = self._tables
+        if tables is None:
+            return AllocationMechanism.fast_deviations(self, sources, candidates)
+        ranking = CandidateRanking(self, sources, candidates)
+        scores = np.array([self._source_scores(*each) for each in zip(sources, candidates, strict=True)])
+        tail = tables.tail(sources.repeat(candidates.shape[1]), candidates.ravel(), scores.ravel())
+        tails = {0: tail.reshape(candidates.shape)}
+
+        def outcomes(reports: Array) -> Outcome:
+            width, steps = len(reports), ranking.steps(reports)
+            if width not in tails:
+                tails[width] = tails[0].repeat(width, 0)
+            rates = ranking.rates(steps, width)
+            payments = tables.rent(steps, ranking.sources, ranking.reports, ranking.scores, tails[width])
+            payments += rates.reshape(payments.shape) * ranking.reports
+            return Outcome(rates, payments.reshape(rates.shape))
+
+        return outcomes
+
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+        return None if self._tables is None else super().exact_age_cost(distributions)
+
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+    ) -> Outcome | None:
+        market, source = self.market, sources[0]
+        capacities = rival_capacities(market.caps, source, most=1024)
+        if self._tables is None or capacities is None:
+            return None
+        if any(self._tables.tables[other] is not self._tables.tables[source] for other in sources):
+            parts = [
+                self.exact_interim(distributions, sources[k : k + 1], probes) for k in range(len(sources))
+            ]
+            known = [part for part in parts if part is not None]
+            stacked = (
+                np.vstack(each) for each in zip(*((part.rates, part.payments) for part in known), strict=True)
+            )
+            return Outcome(*stacked) if len(known) == len(parts) else None
+        table, rivals = self._tables.tables[source], self._score_distributions(distributions)
+        scores = self._source_scores(source, probes)
+        # Between two of these levels the expected rate is linear in the demand, so its integral over
+        # the reports is their width times its value at their mean demand.
+        kinks = market.valuation.price(np.append(capacities, capacities + market.caps[source]))
+        levels = np.unique(np.concatenate([scores, all_values(rivals), table.flat_levels, kinks, [np.inf]]))
+        levels = levels[levels >= scores.min()]
+        if market.size * len(levels) > MOST_WORK / 20:
+            return None
+        before, after = self._tables.around(np.full(len(levels), source), levels)
+        widths, areas = before[0, 1:] - after[0, :-1], after[1, :-1] - before[1, 1:]
+        standing, demand = standings(rivals, levels), bounded_demand(market, levels)
+        rising = np.flatnonzero(widths > 0)
+        mean_demand = np.clip(areas[rising] / widths[rising], demand[rising + 1], demand[rising])
+        below, tied, above = standing[:, :, rising]
+        between = expected_rates(market.caps, np.stack([below + tied, 0 * tied, above]), sources, mean_demand)
+        own = levels.searchsorted(scores)
+        needed = np.union1d(own, np.flatnonzero(after[0] > before[0]))
+        at_level = expected_rates(market.caps, standing[:, :, needed], sources, demand[needed])
+        if between is None or at_level is None:
+            return None
+        rates, rents = np.zeros((2, len(sources), len(levels)))
+        rates[:, needed], rents[:, rising] = at_level, between * widths[rising]
+        rents[:, :-1] += (rates * (after[0] - before[0]))[:, 1:]
+        rents = np.cumsum(rents[:, ::-1], axis=1)[:, ::-1]
+        # A report within a flat stretch is paid as the top of that stretch is.
+        tops = np.where(after[0, own] > before[0, own], after[0, own], probes)
+        return Outcome(rates[:, own], rates[:, own] * tops + rents[:, own])

@@ -1,0 +1,1 @@
+"""From one profile of scores to rates and payments."""

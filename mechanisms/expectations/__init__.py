@@ -1,0 +1,1 @@
+"""Exact and sampled expectations over the sources' costs or reports."""

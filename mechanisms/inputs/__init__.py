@@ -1,0 +1,1 @@
+"""Checking what a user supplies: the error for bad input, and the options of a class."""

@@ -1,0 +1,60 @@
+"""Where to put points on a prior's support, when evenly spaced ones would miss its bulk or its tail."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mechanisms.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from mechanisms.market.priors import Prior
+
+
+def spread_costs(prior: "Prior", size: int, even_share: float = 0.5) -> Array:
+    """`size` ascending costs from low to high.
+
+    `even_share` of them are spread evenly, and the rest in proportion to the square root of the
+    density. For a uniform prior they are evenly spaced.
+    """
+    costs, root_mass = _root_mass(prior)
+    position = even_share * (costs - prior.low) / (prior.high - prior.low) + (1 - even_share) * root_mass
+    spread = np.interp(np.linspace(0, 1, size), position, costs)
+    even = np.linspace(prior.low, prior.high, size)
+    spread[[0, -1]] = even[[0, -1]]
+    return even if np.abs(spread - even).max() < 1e-9 * (prior.high - prior.low) else spread
+
+
+def report_grid(prior: "Prior", size: int) -> Array:
+    """`size` ascending reports. They stay off 0, where the demand is infinite."""
+    reports = spread_costs(prior, size, even_share=0.3)
+    if reports[0] == 0:
+        reports[0] = reports[1] / 4
+    return reports
+
+
+def costs_within(prior: "Prior", left: Array, right: Array, share: Array | float) -> Array:
+    """The cost below which lies `share` of the prior's mass between `left` and `right`."""
+    mass, below = prior.mass(left, right), prior.cdf(left)
+    lower = np.broadcast_to(below < 0.5, np.broadcast_shapes(mass.shape, np.shape(share)))
+    costs = np.empty(lower.shape)
+    costs[lower] = prior.quantile(np.minimum(below + share * mass, 1.0)[lower])
+    costs[~lower] = prior.upper_quantile((prior.survival(right) + (1 - share) * mass)[~lower])
+    return np.clip(costs, left, right)
+
+
+@lru_cache(maxsize=256)
+def _root_mass(prior: "Prior") -> tuple[Array, Array]:
+    tail = np.geomspace(1e-14, 1e-2, 97)
+    costs = np.unique(
+        np.concatenate(
+            [
+                np.linspace(prior.low, prior.high, 513),
+                prior.quantile(np.linspace(0, 1, 257)[1:-1]),
+                prior.upper_quantile(tail),
+                prior.breaks,
+            ]
+        )
+    )
+    total = np.append(0.0, np.cumsum(np.sqrt(prior.mass(costs[:-1], costs[1:]) * np.diff(costs))))
+    return costs, total / total[-1]

@@ -1,0 +1,137 @@
+"""Age costs without a closed form: any increasing function, and any age cost under discounting.
+
+With the discount rate r (0 for the long-run model), one interval costs G(x) = ∫₀ˣ e^(−rt) g(t) dt, and
+one more update is worth M(x) = ∫₀ˣ e^(−rt) (g(x) − g(t)) dt. Both are summed once over panels.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.age_costs import AgeCost
+from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.quadrature import lobatto, refine
+
+_CEILING = 1e200
+
+
+class FunctionAgeCost(AgeCost):
+    """The age cost given by a function of one age, or of an array of them."""
+
+    _reach = 140.0
+    _discount_rate = 0.0
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+        self._vectorised = _vectorised(function)
+        self._last_age = math.inf
+        ages = np.append(0.0, np.exp(np.arange(-self._reach, self._reach + 0.1, 0.5)))
+        costs = self._checked(ages)
+        # Past this age g has levelled off or overflowed, and what is left of its changes is rounding.
+        last = int(np.argmax(costs >= costs[-1] * (1 - 1e-11)))
+        self._bounded = costs[-1] < _CEILING and last < len(ages) - 1
+        self._last_age, ages = ages[last], ages[: last + 1]
+        panels = refine(lambda age, _: self._weighted(age, 0.0), ages[:-1], ages[1:], np.arange(last), 1e-12)
+        self._edges = np.append(np.unique(panels.left), ages[-1])
+        self._costs = self._cost(self._edges)
+        self._integrals = self._marginals = np.zeros(len(self._edges))
+        first = np.arange(len(self._edges) - 1)
+        self._integrals = np.append(0.0, np.cumsum(self._integral_from(first, self._edges[1:])))
+        self._marginals = np.append(0.0, np.cumsum(self._marginal_from(first, self._edges[1:])))
+
+    def __repr__(self) -> str:
+        return f"FunctionAgeCost({getattr(self.function, '__name__', self.function)})"
+
+    def __call__(self, age: ArrayLike) -> Array:
+        age = np.asarray(age, dtype=float)
+        return np.where(np.isinf(age) & (not self._bounded), np.inf, self._cost(age))
+
+    def integral(self, age: ArrayLike) -> Array:
+        age = np.asarray(age, dtype=float)
+        inner = np.minimum(age, self._last_age)
+        with np.errstate(over="ignore"):
+            beyond = self._costs[-1] * (self._elapsed(age) - self._elapsed(inner))
+        return self._integral_from(self._panel(inner), inner) + beyond
+
+    def _marginal(self, interval: Array) -> Array:
+        inner = np.minimum(interval, self._last_age)
+        return self._marginal_from(self._panel(inner), inner)
+
+    def _integral_from(self, panel: Any, age: Array) -> Array:
+        return self._integrals[panel] + lobatto(lambda t: self._weighted(t, 0.0), self._edges[panel], age)
+
+    def _marginal_from(self, panel: Any, age: Array) -> Array:
+        start, cost = self._edges[panel], self._cost(age)
+        within = lobatto(lambda t: self._weighted(t, cost[..., None]), start, age)
+        return self._marginals[panel] + self._elapsed(start) * (cost - self._costs[panel]) - within
+
+    def _panel(self, age: Array) -> Any:
+        return self._edges.searchsorted(age, side="right") - 1
+
+    def _weighted(self, age: Array, less: Array | float) -> Array:
+        return (self._cost(age) - less) * np.exp(-self._discount_rate * age)
+
+    def _elapsed(self, age: Array) -> Array:
+        rate = self._discount_rate
+        return -np.expm1(-rate * age) / rate if rate else age
+
+    def _cost(self, age: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.minimum(self._vectorised(np.minimum(age, self._last_age)), _CEILING))
+
+    def _checked(self, ages: Array) -> Array:
+        costs = self._cost(ages)
+        wrong = ~(costs >= 0)
+        wrong[1:] |= costs[1:] < costs[:-1] * (1 - 1e-9)
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            raise InputError(
+                f"the age cost is {costs[at]:g} at age {ages[at]:g}; "
+                "give a function that is defined at every age from 0, is never negative and never falls"
+            )
+        if costs[-1] <= costs[0] * (1 + 1e-9):
+            raise InputError(
+                "the age cost is constant, so no update is worth buying; give one that increases"
+            )
+        return costs
+
+
+class DiscountedAgeCost(FunctionAgeCost):
+    """An age cost over a discounted future. A "rate" is then the discounted number of all updates."""
+
+    def __init__(self, age_cost: AgeCost, discount: float) -> None:
+        self._discount_rate = -math.log(discount)
+        super().__init__(age_cost)
+
+    def interval(self, rate: ArrayLike) -> Array:
+        return np.log1p(super().interval(rate)) / self._discount_rate
+
+    def rate_of(self, interval: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            return super().rate_of(np.expm1(self._discount_rate * np.asarray(interval, dtype=float)))
+
+    def at_rate(self, rate: ArrayLike) -> Array:
+        rate = np.minimum(rate, 1e50)
+        cost = self.integral(self.interval(rate)) * (1 + rate)
+        still_growing = self._weighted(self._edges[-1] / 2, 0.0) > 1e-6 * self._discount_rate * cost
+        return np.where((rate == 0) & still_growing & (not self._bounded), np.inf, cost)
+
+
+def _vectorised(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+    def one(age: float) -> float:
+        try:
+            return float(function(age))
+        except OverflowError:
+            return math.inf
+
+    trial = np.array([[0.5, 1.0], [2.0, 3.0]])
+    try:
+        if np.shape(function(trial)) == trial.shape:
+            return lambda age: np.asarray(function(age), dtype=float)
+    except (TypeError, ValueError):
+        pass  # written for one number at a time
+    return np.vectorize(one, otypes=[float])

@@ -1,0 +1,95 @@
+"""Ironing: the non-decreasing score that stands in for a virtual cost that falls in places.
+
+It is the slope of the convex hull of the curve (Γ(c), cΓ(c)). The hull of a fine grid finds the
+stretches. Each is then made exact: at its level λ, both its ends minimise (c − λ)Γ(c).
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.market.cost_grids import spread_costs
+from mechanisms.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from mechanisms.market.priors import Prior
+
+_CELLS = 8192
+
+
+@dataclass(frozen=True)
+class Ironing:
+    """Stretch k runs from `starts[k]` up to `ends[k]`, and scores `levels[k]`."""
+
+    starts: Array
+    ends: Array
+    levels: Array
+
+    def apply(self, cost: ArrayLike, virtual_cost: Array) -> Array:
+        if not len(self.levels):
+            return virtual_cost
+        # Within a stretch both bounds are its level. Between two, they absorb the rounding of the ends.
+        floor = np.append(-np.inf, self.levels)[self.starts.searchsorted(np.asarray(cost), side="right")]
+        ceiling = np.append(self.levels, np.inf)[self.ends.searchsorted(np.asarray(cost), side="right")]
+        return np.minimum(np.maximum(virtual_cost, floor), ceiling)
+
+
+def iron(prior: "Prior") -> Ironing:
+    costs = _grid(prior)
+    corners = _hull_corners(prior, costs)
+    first, last = corners[:-1][np.diff(corners) > 1], corners[1:][np.diff(corners) > 1]
+    starts, ends = costs[first], costs[last]
+    for _ in range(4):  # Newton's method in the level, from a start that is right to the grid's square
+        levels = prior.mean_virtual_cost(starts, ends)
+        starts, ends = _tangent_point(prior, costs, first, levels), _tangent_point(prior, costs, last, levels)
+    levels = np.maximum.accumulate(prior.mean_virtual_cost(starts, ends))
+    ends[:-1] = np.minimum(ends[:-1], starts[1:])
+    return Ironing(starts, np.where(ends >= prior.high, np.nextafter(prior.high, np.inf), ends), levels)
+
+
+def _grid(prior: "Prior") -> Array:
+    """Fine costs, closing in on each break: a slight jump in the density irons a short stretch."""
+    breaks, costs = prior.breaks, spread_costs(prior, _CELLS + 1)
+    inner = breaks[1:-1, None]
+    offsets = np.minimum(np.diff(breaks)[:-1], np.diff(breaks)[1:])[:, None] * 4.0 ** -np.arange(1, 10)
+    costs = np.unique(np.concatenate([costs, (inner - offsets).ravel(), (inner + offsets).ravel()]))
+    # A sliver's mass would be mostly rounding.
+    sliver = 1e-9 * (prior.high - prior.low)
+    nearest = breaks[np.minimum(breaks.searchsorted(costs - sliver), len(breaks) - 1)]
+    return np.union1d(
+        costs[(np.abs(nearest - costs) > sliver) & (np.diff(costs, prepend=-np.inf) > sliver)], breaks
+    )
+
+
+def _hull_corners(prior: "Prior", costs: Array) -> np.ndarray:
+    """The indices of the costs on the hull, by pooling neighbouring cells whose mean φ falls."""
+    masses = prior.mass(costs[:-1], costs[1:])
+    rises = costs[1:] * masses + np.diff(costs) * prior.cdf(costs[:-1])
+    pools: list[tuple[int, float, float]] = []
+    for index, (mass, rise) in enumerate(zip(masses.tolist(), rises.tolist(), strict=True)):
+        start = index
+        while pools and pools[-1][2] * mass > rise * pools[-1][1] * (1 + 1e-9) + 1e-300:
+            start, earlier_mass, earlier_rise = pools.pop()
+            mass, rise = mass + earlier_mass, rise + earlier_rise
+        pools.append((start, mass, rise))
+    return np.array([*(pool[0] for pool in pools), len(masses)])
+
+
+def _tangent_point(prior: "Prior", costs: Array, near: np.ndarray, levels: Array) -> Array:
+    """Where (c − level)Γ(c) is least, within a cell of `costs[near]`."""
+    best = costs[near]
+    left, right = costs[np.maximum(near - 1, 0)], costs[np.minimum(near + 1, len(costs) - 1)]
+    shares, rows = np.linspace(0, 1, 9), np.arange(len(near))
+    for _ in range(7):
+        centre = best[:, None]
+        trials = np.hstack(
+            [centre + (left - best)[:, None] * shares, centre + (right - best)[:, None] * shares]
+        )
+        moved = np.sign(trials - centre) * prior.mass(np.minimum(trials, centre), np.maximum(trials, centre))
+        change = (trials - centre) * prior.cdf(trials) + (centre - levels[:, None]) * moved
+        step = np.maximum(best - left, right - best) / 8
+        best = trials[rows, change.argmin(axis=1)]
+        left, right = np.maximum(best - step, left), np.minimum(best + step, right)
+    return best

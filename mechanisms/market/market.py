@@ -1,0 +1,138 @@
+"""A market: the sources, and what staleness costs the destination that buys from them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.inputs.errors import InputError, finite_number, positive_number
+from mechanisms.market.age_costs import AgeCost
+from mechanisms.market.integrated_age_costs import DiscountedAgeCost, FunctionAgeCost
+from mechanisms.market.outcome import Outcome, Schedule
+from mechanisms.market.priors import Prior
+from mechanisms.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Source:
+    """A seller of updates: the prior of its cost per update, and the most it sends per unit of time."""
+
+    prior: Prior
+    max_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.prior, Prior):
+            remedy = "; pass its .prior" if hasattr(self.prior, "prior") else ""
+            given = type(self.prior).__name__
+            raise InputError(f"prior must be a prior such as Uniform(5, 30), not a {given}{remedy}")
+        if self.max_rate is not None and self.max_rate != np.inf:
+            positive_number("max_rate", self.max_rate)
+
+
+@dataclass(frozen=True, init=False)
+class Market:
+    """`age_cost` is an `AgeCost` or any increasing function of the age.
+
+    With `discount`, the factor δ per unit of time, all rates, payments and costs are discounted totals
+    over an endless future, in place of averages per unit of time.
+    """
+
+    sources: tuple[Source, ...]
+    age_cost: AgeCost
+    discount: float | None
+
+    def __init__(
+        self,
+        sources: Iterable[Source],
+        age_cost: AgeCost | Callable[[Any], Any],
+        discount: float | None = None,
+    ) -> None:
+        sources = tuple(sources)
+        if not sources or not all(isinstance(source, Source) for source in sources):
+            raise InputError("sources must be a list of one Source or more, such as [Source(Uniform(5, 30))]")
+        if not callable(age_cost) or isinstance(age_cost, type):
+            raise InputError(
+                f"age_cost must be an increasing function such as PowerAgeCost(1), not {age_cost!r}"
+            )
+        if discount is not None and not 0 < finite_number("discount", discount) < 1:
+            raise InputError(f"discount ({discount:g}) must be above 0 and below 1; omit it for the long run")
+        if discount is not None and len(sources) > 1:
+            raise InputError(
+                f"the discounted model covers one source, and this market has {len(sources)}; "
+                "remove discount, or keep one source"
+            )
+        age_cost = age_cost if isinstance(age_cost, AgeCost) else FunctionAgeCost(age_cost)
+        vars(self).update(sources=sources, age_cost=age_cost, discount=discount)
+
+    @property
+    def size(self) -> int:
+        return len(self.sources)
+
+    @cached_property
+    def valuation(self) -> AgeCost:
+        """The age cost as the destination weighs it, discounted or not. Take the demand from here."""
+        return self.age_cost if self.discount is None else DiscountedAgeCost(self.age_cost, self.discount)
+
+    @cached_property
+    def priors(self) -> tuple[Prior, ...]:
+        return tuple(source.prior for source in self.sources)
+
+    @cached_property
+    def lows(self) -> Array:
+        return _read_only([prior.low for prior in self.priors])
+
+    @cached_property
+    def highs(self) -> Array:
+        return _read_only([prior.high for prior in self.priors])
+
+    @cached_property
+    def caps(self) -> Array:
+        """The most that an outcome's `rates` may give each source; infinite for no cap."""
+        rates = np.array([source.max_rate or np.inf for source in self.sources], dtype=float)
+        return _read_only(rates if self.discount is None else self.valuation.rate_of(1 / rates))
+
+    def destination_cost(self, outcome: Outcome) -> Array:
+        """The age cost plus all payments, for each profile of the outcome."""
+        return self.valuation.at_rate(np.sum(outcome.rates, axis=-1)) + np.sum(outcome.payments, axis=-1)
+
+    def schedule(self, outcome: Outcome) -> Schedule:
+        """The interval, probabilities and prices per update that carry out an outcome."""
+        return replace(outcome.schedule, interval=self.valuation.interval(np.sum(outcome.rates, axis=-1)))
+
+    def check_reports(self, reports: ArrayLike) -> Array:
+        """The reports as an array of shape (..., sources), each within its source's support."""
+        try:
+            reports = np.asarray(reports, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"reports must be numbers, one for each source ({error})") from error
+        if reports.shape[-1:] != (self.size,):
+            given = reports.shape[-1] if reports.ndim else "a bare number"
+            raise InputError(f"give one report for each source: the market has {self.size}, and got {given}")
+        if (
+            reports.size
+            and self._shared_support[0] <= reports.min()
+            and reports.max() <= self._shared_support[1]
+        ):
+            return reports
+        inside = (reports >= self.lows) & (reports <= self.highs)
+        if not inside.all():
+            where = tuple(np.argwhere(~inside)[0])
+            source = where[-1]
+            raise InputError(
+                f"the report of source {source} ({float(reports[where])!r}) is outside its support; "
+                f"give a number from {self.lows[source]:g} to {self.highs[source]:g}"
+            )
+        return reports
+
+    @cached_property
+    def _shared_support(self) -> tuple[float, float]:
+        return self.lows.max(), self.highs.min()
+
+
+def _read_only(values: ArrayLike) -> Array:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

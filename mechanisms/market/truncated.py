@@ -1,0 +1,77 @@
+"""A prior from any continuous SciPy distribution, cut to a support."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.priors import Prior, check_support
+from mechanisms.numerics.arrays import Array
+
+
+class Truncated(Prior):
+    """`distribution` given that it lies in [low, high].
+
+    It is a frozen distribution, such as `scipy.stats.lognorm(s=0.5)`, or a random variable such as a
+    `scipy.stats.Mixture`.
+    """
+
+    def __init__(self, distribution: Any, low: float, high: float) -> None:
+        check_support(low, high)
+        names = ("sf", "ppf", "isf") if hasattr(distribution, "sf") else ("ccdf", "icdf", "iccdf")
+        if not all(hasattr(distribution, name) for name in ("pdf", "cdf", *names)):
+            raise InputError("the distribution must be a continuous one, such as scipy.stats.lognorm(s=0.5)")
+        self.distribution, self.low, self.high = distribution, float(low), float(high)
+        self._names = names
+        ends = np.array([self.low, self.high])
+        self._below, self._above = self._call("cdf", ends), self._call(names[0], ends)
+        # Differences of the smaller tail keep their digits.
+        self._in_upper_tail, self._in_lower_tail = self._below[0] > 0.5, self._above[1] > 0.5
+        self._kept = -np.diff(self._above)[0] if self._in_upper_tail else np.diff(self._below)[0]
+        if np.isnan(self._kept):
+            raise InputError("the distribution's parameters are not valid; see its page in the SciPy manual")
+        if not self._kept > 0:
+            raise InputError(
+                f"the distribution has no mass from {low:g} to {high:g}; move low and high onto it"
+            )
+
+    def __repr__(self) -> str:
+        name = getattr(getattr(self.distribution, "dist", None), "name", type(self.distribution).__name__)
+        return f"Truncated({name}, low={self.low!r}, high={self.high!r})"
+
+    @property
+    def breaks(self) -> Array:
+        return np.unique(self._inside([self.low, *self.distribution.support(), self.high]))
+
+    def cdf(self, cost: ArrayLike) -> Array:
+        if self._in_upper_tail:
+            return self._share(self._above[0] - self._call(self._names[0], self._inside(cost)))
+        return self._share(self._call("cdf", self._inside(cost)) - self._below[0])
+
+    def survival(self, cost: ArrayLike) -> Array:
+        if self._in_lower_tail:
+            return self._share(self._below[1] - self._call("cdf", self._inside(cost)))
+        return self._share(self._call(self._names[0], self._inside(cost)) - self._above[1])
+
+    def density(self, cost: ArrayLike) -> Array:
+        return np.where(self._holds(cost), self._call("pdf", self._inside(cost)) / self._kept, 0.0)
+
+    def quantile(self, probability: ArrayLike) -> Array:
+        mass = np.multiply(probability, self._kept)
+        if self._in_upper_tail:
+            return self._inside(self._call(self._names[2], np.maximum(self._above[0] - mass, 0)))
+        return self._inside(self._call(self._names[1], np.minimum(self._below[0] + mass, 1)))
+
+    def upper_quantile(self, probability: ArrayLike) -> Array:
+        if self._in_lower_tail:
+            return super().upper_quantile(probability)
+        mass = np.multiply(probability, self._kept)
+        return self._inside(self._call(self._names[2], np.minimum(self._above[1] + mass, 1)))
+
+    def _share(self, mass: Array) -> Array:
+        return np.clip(mass / self._kept, 0.0, 1.0)
+
+    def _call(self, method: str, argument: ArrayLike) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(getattr(self.distribution, method)(argument), dtype=float)

@@ -1,0 +1,101 @@
+"""Adaptive quadrature of many integrals at once, for integrands with kinks and jumps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from mechanisms.numerics.arrays import Array, Indices
+
+# A 7-point Lobatto rule sees both ends of a panel, so no jump hides there. The ends are drawn in a
+# little, so that a jump on the edge between two panels costs no refinement.
+# From NumPy 2.5 on, real roots come as complex numbers.
+_LOBATTO = np.concatenate([[-1.0], legendre.legroots(legendre.legder([0] * 6 + [1])).real, [1.0]])
+_WEIGHTS = 1 / (42 * legendre.legval(_LOBATTO, [0] * 6 + [1]) ** 2)
+_NODES = np.clip((_LOBATTO + 1) / 2, 1e-11, 1 - 1e-11)
+# Uneven, so that evenly spaced jumps cannot cancel between a panel and its parts.
+_CUTS = np.array([0.0, 0.22, 0.49, 0.77, 1.0])
+_DEEPEST = 24
+# A kink or a jump spoils one part of a panel; rounding noise spoils them all, however small they get.
+_MOST_NOISY_SPLITS = 5
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Intervals on each of which the rule has converged, in no particular order."""
+
+    left: Array
+    owner: Indices
+    value: Array
+
+
+@cache
+def gauss_rule(size: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+def lobatto(function: Callable[[Array], Array], left: Array, right: Array) -> Array:
+    """One application of the rule to each interval. `function` gets an extra last axis of nodes."""
+    width = right - left
+    return (function(left[..., None] + width[..., None] * _NODES) @ _WEIGHTS) * width
+
+
+def refine(
+    function: Callable[[Array, Indices], Array], left: Array, right: Array, owner: Indices, accuracy: float
+) -> Panels:
+    """Split the panels until each is right to `accuracy` times the integral that it belongs to.
+
+    `owner[k]` numbers the integral that panel k is part of. `function(x, owner)` gets x of shape
+    (panels, nodes), and one owner for each row.
+    """
+
+    def apply(left: Array, right: Array, owner: Indices) -> Array:
+        return lobatto(lambda x: function(x, owner), left, right)
+
+    value = apply(left, right, owner)
+    allowed = accuracy * np.bincount(owner, np.abs(value))
+    noisy = np.zeros(len(left), dtype=int)
+    done = []
+    for depth in range(_DEEPEST):
+        cuts = left[:, None] + (right - left)[:, None] * _CUTS
+        left, right, owner = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), owner.repeat(4)
+        parts = apply(left, right, owner)
+        failed = np.abs(parts.reshape(-1, 4).sum(axis=1) - value) > allowed[owner[::4]]
+        if depth:
+            noisy = noisy + (failed.reshape(-1, 4).sum(axis=1) > 2).repeat(4)
+        again = (failed & (noisy < _MOST_NOISY_SPLITS) & (depth < _DEEPEST - 1)).repeat(4)
+        done.append((left[~again], owner[~again], parts[~again]))
+        if not again.any():
+            break
+        left, right, owner, value = left[again], right[again], owner[again], parts[again]
+        noisy = noisy.repeat(4)[again]
+    return Panels(*(np.concatenate(column) for column in zip(*done, strict=True)))
+
+
+def integrate(function: Callable[[Array], Array], edges: Array, accuracy: float = 1e-10) -> float:
+    """The integral from the least edge to the greatest. `function` gets a flat array."""
+    edges = np.unique(edges)
+    if len(edges) < 2:
+        return 0.0
+    owner = np.zeros(len(edges) - 1, dtype=int)
+    panels = refine(lambda x, _: function(x.ravel()).reshape(x.shape), edges[:-1], edges[1:], owner, accuracy)
+    return float(panels.value.sum())
+
+
+def integrate_over_scales(function: Callable[[Array], Array], edges: Array, accuracy: float = 1e-10) -> float:
+    """`integrate` between positive edges, for a range that may span many orders of magnitude."""
+    logs = np.log(edges)
+    logs = np.append(thinned(logs, 128), np.linspace(logs.min(), logs.max(), 17))
+    return integrate(lambda log: function(np.exp(log)) * np.exp(log), logs, accuracy)
+
+
+def thinned(points: Array, most: int) -> Array:
+    """The distinct points in order, or `most` of them, both ends included, if there are more."""
+    points = np.unique(points)
+    if len(points) <= most:
+        return points
+    return points[np.linspace(0, len(points) - 1, most).round().astype(int)]

@@ -1,0 +1,148 @@
+import json
+import math
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from aoiagents.figures import (
+    checkpoint_rounds,
+    cost_history_figure,
+    cost_split_figure,
+    network_figure,
+    prior_figure,
+    regret_figure,
+    run_figures,
+    strategy_figure,
+)
+from aoiagents.figures.graph_layout import node_positions
+from aoiagents.figures.theme import plain
+from aoiagents.results.report import run_report
+from aoiagents.results.result import Result
+from mechanisms import Histogram, InputError
+from tests.aoiagents.finished_runs import MARKUP, learned_run, truthful_run
+
+
+def trace(figure, name):
+    return next(each for each in figure.data if each.name == name)
+
+
+def test_the_bars_are_the_closed_form_parts_of_the_cost():
+    figure = cost_split_figure(truthful_run())
+    age, sampling, rent = (trace(figure, name).x for name in ("age cost", "sampling cost", "sources' rent"))
+    # The benchmark buys the rate 1/√60 at the price 30, from a source whose mean cost is 17.5.
+    rate = 60**-0.5
+    assert (age[1], sampling[1], rent[1]) == pytest.approx((0.5 / rate, 17.5 * rate, 12.5 * rate), rel=1e-3)
+    assert trace(figure, "complete-info bound").x[0] == pytest.approx((60**1.5 - 10**1.5) / 75)
+
+
+def test_an_infinite_cost_is_marked_and_never_drawn_as_a_number():
+    bars = cost_split_figure(truthful_run())
+    assert trace(bars, "age cost").x[2] is trace(bars, "sampling cost").x[2] is None
+    assert [note.y for note in bars.layout.annotations if "infinite" in note.text] == [2]
+    history = cost_history_figure(truthful_run())
+    assert set(trace(history, "posted-price").y) == {None}
+    assert trace(history, "posted-price: infinite").x == trace(history, "posted-price").x
+
+
+def test_a_curve_is_the_mean_over_replications_and_its_band_their_range():
+    result = learned_run()
+    last = result.history.query("mechanism == 'naive' and round == 200")
+    for figure, column in ((regret_figure, "relative_regret"), (cost_history_figure, "destination_cost")):
+        curve, band = (trace(figure(result), name) for name in ("naive", "naive, range"))
+        assert (curve.x[-1], curve.y[-1]) == (200, pytest.approx(last[column].mean()))
+        assert [y for x, y in zip(band.x, band.y, strict=True) if x == 200] == sorted(last[column])
+
+
+def test_a_regret_of_zero_lies_on_the_marked_floor_of_the_log_axis():
+    figure = regret_figure(truthful_run())
+    axis = figure.layout.yaxis
+    assert axis.type == "log"
+    assert set(trace(figure, "benchmark").y) == {axis.tickvals[axis.ticktext.index("≈ 0")]}
+    assert set(trace(figure, "tolerance (5%)").y) == {0.05}
+
+
+def test_the_slider_steps_through_the_recorded_strategies():
+    result = learned_run()
+    figure = strategy_figure(result, source=2, mechanism="naive", slider=True)
+    steps = figure.layout.sliders[0].steps
+    assert [step.label for step in steps] == [f"{number:,}" for number in checkpoint_rounds(result)]
+    for step, number in zip(steps, checkpoint_rounds(result), strict=True):
+        rows = result.strategies.query(f"mechanism == 'naive' and source == 2 and round == {number}")
+        _, faint, selling = step.args[0]["y"]
+        assert list(faint or selling) == rows["mean_report"].tolist()
+    assert list(trace(figure, "naive").y) == list(selling)
+    moved = [figure.data[index].name for index in steps[0].args[1]]
+    assert moved == ["naive, range", "naive, no sales", "naive"]
+    solved = result.equilibria.query("mechanism == 'naive' and source == 2")
+    assert list(trace(figure, "naive, equilibrium").y) == solved["mean_report"].tolist()
+
+
+def test_a_curve_is_faint_exactly_at_the_costs_that_do_not_sell():
+    figure = strategy_figure(truthful_run(), mechanism="posted-price")
+    curve, faint = trace(figure, "posted-price"), trace(figure, "posted-price, no sales")
+    assert [report is None for report in curve.y] == [cost > 10 for cost in curve.x]
+    assert faint.y == pytest.approx(curve.x)
+
+
+def test_nodes_carry_their_sources_figures_and_links_join_them():
+    result = learned_run()
+    figure = network_figure(result, mechanism="naive", colour="payoff")
+    nodes, links = trace(figure, "independent"), trace(figure, "links")
+    assert list(nodes.marker.color) == result.sources.query("mechanism == 'naive'")["payoff"].tolist()
+    assert links.x[:2] == pytest.approx(nodes.x[:2], abs=1e-3)
+
+
+def test_a_layout_puts_neighbours_nearest_and_no_two_nodes_together():
+    graph = nx.disjoint_union_all([nx.cycle_graph(12), nx.star_graph(5), nx.empty_graph(3)])
+    places = node_positions(len(graph), np.array(graph.edges))
+    distances = np.linalg.norm(places[:, None] - places, axis=2) + np.diag(np.full(len(graph), math.inf))
+    assert distances.min() > 0.5
+    assert all(graph.has_edge(node, distances[node, :12].argmin()) for node in range(12))
+
+
+def test_the_prior_figure_shows_the_data_and_no_virtual_cost_where_no_cost_lies():
+    figure = prior_figure(Histogram([1, 2, 3, 4], [1, 0, 1]), [1.2, 1.7, 3.1, 3.9])
+    observed, virtual = trace(figure, "4 observed costs"), trace(figure, "virtual cost")
+    assert np.trapezoid(observed.y, observed.x) == pytest.approx(1)
+    for cost, value in zip(virtual.x, virtual.y, strict=True):
+        if cost < 2:
+            assert value == pytest.approx(2 * cost - 1)
+        elif 2 < cost < 3:
+            assert value is None
+
+
+@pytest.mark.parametrize(
+    ("draw", "arguments", "remedy"),
+    [
+        (strategy_figure, {"source": 3}, "from 0 to 2"),
+        (strategy_figure, {"mechanism": "niave"}, "choose one of naive"),
+        (network_figure, {"colour": "rent"}, '"payoff"'),
+    ],
+)
+def test_a_wrong_choice_is_refused(draw, arguments, remedy):
+    with pytest.raises(InputError, match=remedy):
+        draw(learned_run(), **arguments)
+
+
+def test_a_run_that_was_stopped_at_once_has_figures_and_a_report_that_say_so():
+    result = learned_run()
+    empty = replace(result, complete=False, **{name: getattr(result, name).head(0) for name in Result.TABLES})
+    assert all("No checkpoint" in each.layout.annotations[0].text for each in run_figures(empty).values())
+    assert "stopped early" in run_report(empty)
+
+
+def test_the_report_has_every_figure_and_keeps_users_text_as_text():
+    page = run_report(learned_run())
+    body = page[page.index("<main>") : page.index("</main>")]
+    assert "<i>" not in body
+    assert "<b>" not in body
+    assert "&lt;i&gt;study&lt;/i&gt;" in body
+    figures = [json.loads(part.partition("</script>")[0]) for part in body.split('"figure-data">')[1:]]
+    titles = {figure["layout"]["title"]["text"] for figure in figures}
+    assert {each.layout.title.text for each in run_figures(learned_run()).values()} <= titles
+    assert "Report against true cost, source 2" in titles
+    names = {each.get("name") for figure in figures for each in figure["data"]}
+    assert plain(MARKUP) in names
+    assert MARKUP not in names

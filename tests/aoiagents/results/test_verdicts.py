@@ -1,0 +1,79 @@
+import math
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from aoiagents.results.verdicts import verdicts
+from tests.aoiagents.finished_runs import learned_run, truthful_run
+
+
+def verdict(regrets=(), reports=(), markup=0.0, cartel=-1, **figures):
+    """The sentence for the benchmark's row with some figures changed, at the rounds 0, 5, 10, 15 and 20."""
+    result, rounds = truthful_run(), range(0, 5 * len(regrets), 5)
+    summary = result.summary.query("mechanism == 'benchmark'").assign(**figures)
+    common = {"mechanism": "benchmark", "round": rounds}
+    history = pd.DataFrame({**common, "relative_regret": regrets})
+    strategies = pd.DataFrame({**common, "source": 0, "cost": 7.0, "mean_report": reports, "rate": 0.1})
+    sources = result.sources.assign(markup=markup, cartel=cartel)
+    changed = replace(result, summary=summary, history=history, strategies=strategies, sources=sources)
+    return verdicts(changed)["benchmark"]
+
+
+def test_real_runs_get_the_sentences_that_theory_gives():
+    said = verdicts(truthful_run())
+    assert said["naive"].startswith("Not at an equilibrium after 20 rounds, and the reports have not moved")
+    assert "to truthful reports" in said["benchmark"]
+    assert f"cost is {math.sqrt(60):.4g}, the same as its cost under truthful reports" in said["benchmark"]
+    assert "cost is infinite" in said["posted-price"]
+    assert verdicts(learned_run())["complete-info"].startswith("A bound")
+
+
+def test_an_equilibrium_off_the_truth_gives_its_markup_and_both_comparisons():
+    costs = {"destination_cost": 12.0, "truthful_cost": 10.0, "equilibrium_cost": 12.5}
+    said = verdict(markup=0.25, truth_distance=0.3, converged_round=1500, **costs)
+    assert "by round 1,500 to reports that overstate costs by 25% of their range" in said
+    assert "20% above its cost under truthful reports and 4% below the solved equilibrium" in said
+    assert "the equilibrium without cartels" in verdict(cartel=0, truth_distance=0.3, **costs)
+
+
+def test_reports_that_differ_from_the_truth_at_no_cost_are_not_called_truthful():
+    assert "about what truthful ones would" in verdict(markup=0.1, truth_distance=0.2)
+
+
+@pytest.mark.parametrize(
+    ("regrets", "reports", "expected"),
+    [
+        ([0.9, 0.7, 0.5, 0.4, 0.3], [7, 8, 9, 10, 11], "Not learned yet .* still falling"),
+        ([0.9, 0.6, 0.29, 0.35, 0.3], [7, 15, 20, 20, 20.1], "Not learned yet .* still falling"),
+        ([0.9, 0.5, 0.3, 0.3, 0.3], [7, 15, 20, 20, 20.1], "Settled on reports that are no equilibrium"),
+        ([0.9, 0.5, 0.3, 0.3, 0.3], [7, 15, 20, 9, 14], "Not learned yet .* still moving"),
+        ([0.3], [7], "too early to tell"),
+    ],
+)
+def test_not_learned_yet_is_told_from_settled_on_no_equilibrium(regrets, reports, expected):
+    said = verdict(regrets, reports, converged=False, relative_regret=0.3)
+    assert re.search(expected, said)
+    assert "regret is 30%, against a tolerance of 5%" in said
+
+
+def test_reports_at_costs_that_never_sell_do_not_count_against_the_truth():
+    result = truthful_run()
+    table = result.strategies
+    summary = result.summary.assign(truth_distance=0.2)
+    for rate, expected in ((0.0, "to truthful reports at the costs that sell"), (0.1, "about what truthful")):
+        changed = table.copy()
+        changed.loc[table["cost"] > 15, ["mean_report", "rate"]] = 30.0, rate
+        assert expected in verdicts(replace(result, summary=summary, strategies=changed))["benchmark"]
+
+
+def test_kept_costs_are_named_as_another_game_and_compared_with_nothing():
+    said = verdict(game="kept-costs", destination_cost=3.0)
+    assert "another game" in said
+    assert "below" not in said
+
+
+def test_an_uncertain_cost_comes_with_its_interval_or_error():
+    assert "(95% interval 7.5 to 8)" in verdict(destination_cost_low=7.5, destination_cost_high=8.0)
+    assert "7.746 ± 0.12" in verdict(destination_cost_error=0.12)

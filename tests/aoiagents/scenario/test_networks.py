@@ -1,0 +1,104 @@
+import networkx as nx
+import pytest
+
+from aoiagents.scenario.networks import NETWORK_KINDS, build_network, fit_network, read_network
+from mechanisms import InputError
+
+# A path through three sources and a fourth on its own: no relabelling but one leaves it unchanged.
+EDGES = [(0, 1), (1, 3)]
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 30])
+@pytest.mark.parametrize("kind", NETWORK_KINDS)
+def test_defaults_give_a_connected_graph_of_any_size(kind, size):
+    graph = build_network(kind, size, seed=1)
+    assert list(graph) == list(range(size))
+    assert nx.is_connected(graph)
+    assert nx.number_of_selfloops(graph) == 0
+
+
+def test_each_family_has_its_shape():
+    assert build_network("complete", 6, 0).number_of_edges() == 15
+    assert nx.utils.edges_equal(build_network("ring", 6, 0).edges, nx.cycle_graph(6).edges)
+    assert {degree for _, degree in build_network("ring", 9, 0, neighbours=4).degree} == {4}
+    assert build_network("small-world", 50, 0, rewiring=0.5).number_of_edges() == 100
+    assert build_network("scale-free", 50, 0, links=3).number_of_edges() == 3 * 47
+
+
+@pytest.mark.parametrize("kind", ["small-world", "scale-free"])
+def test_the_seed_decides_a_random_graph(kind):
+    first, again, other = (set(build_network(kind, 100, seed).edges) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "cause"),
+    [
+        ("star", {}, "use one of complete"),
+        ("ring", {"links": 1}, "takes neighbours"),
+        ("ring", {"neighbours": 3}, "must be even"),
+        ("ring", {"neighbours": 6}, "below the number of sources"),
+        ("small-world", {"rewiring": float("nan")}, "probability"),
+        ("scale-free", {"links": 1.5}, "whole number"),
+    ],
+)
+def test_wrong_parameters_are_explained(kind, parameters, cause):
+    with pytest.raises(InputError, match=cause):
+        build_network(kind, 6, 0, **parameters)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1\n1 3\n2\n",
+        "2,4\r\n1,2\r\n3,\r\n",
+        "# a comment\n\n0\t1  # another\n3\t1\n2\n",
+        "0 1 {}\n1 3 {'weight': 2, 'kind': 'a'}\n2",
+        "0.000e+00 1.000e+00\n1.000e+00 3.000e+00\n2.000e+00",
+        "0 1 0.5\n1 3 2\n2",
+        "My network\n\nvon;nach\n0;1\n1.0;3\n2;\n;\n",
+        'Weight,"Source", Target \n1,s4,s2\n2,s1,s2\n,s3,\n',
+        "New York,Oslo\nLima\nOslo,Abuja\n",
+        "sensor-4 sensor-2\nsensor-1 sensor-2\nsensor-3",
+    ],
+)
+def test_edge_lists_as_people_write_them(text):
+    graph = read_network(text.encode("utf-16"), "links.csv", 4)
+    assert (list(graph), list(graph.edges)) == ([0, 1, 2, 3], EDGES)
+
+
+def test_graphml_goes_by_the_numbers_of_its_nodes():
+    graph = nx.DiGraph([("n3", "n1"), ("n1", "n0")])
+    graph.add_node("n2")
+    text = '<?xml version="1.0" encoding="UTF-16"?>\n' + "\n".join(nx.generate_graphml(graph))
+    assert list(read_network(text.encode("utf-16"), "a.graphml", 4).edges) == EDGES
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no links"),
+        ("0 1\n1 2\n", "3 nodes .* 4 sources.*a line of its own"),
+        ("0 1\n2 7\n", "numbered 0, 1, 2, 7"),
+        ("0 1\n2 x\n", "'x' is not a whole number"),
+        ("0,1\n2,3\n#REF!,2\n", "'#REF!' is not a whole number"),
+        ("0 1 2\n1 3\n", "line 1 has 3 entries"),
+        ("0 1 3\n1 2 0\n2 3 1\n3 0 2\n", "neighbours or weights"),
+        ("from,to,weight\n0,1,1\n2,3,0\n", "line 3: the weight '0'"),
+        ("a,b\nA,c\n", "differ only in case"),
+        ("<graphml><graph>", "not valid GraphML"),
+        ("<graphml><graph/><graph/></graphml>", "2 GraphML graphs"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(text, cause):
+    with pytest.raises(InputError, match=f"links.txt: .*{cause}"):
+        read_network(text.encode(), "links.txt", 4)
+
+
+def test_any_networkx_graph_becomes_a_plain_one():
+    graph = nx.MultiDiGraph([("x", "y"), ("y", "x"), ("z", "z"), ("w", "y")])
+    fitted = fit_network(graph, 4)
+    assert (type(fitted), list(fitted.edges)) == (nx.Graph, EDGES)
+    assert fit_network(nx.grid_2d_graph(2, 3), 6).number_of_edges() == 7
+    with pytest.raises(InputError, match="NetworkX graph"):
+        fit_network(EDGES, 4)

@@ -1,0 +1,50 @@
+"""A sweep stored in format 1, which every later version must open. Never make it again."""
+
+import json
+import math
+import shutil
+from pathlib import Path
+
+import pytest
+
+from aoiagents import load_sweep
+from aoiagents.sweeps import read_sweep_header
+
+STORED = Path(__file__).parents[2] / "data" / "sweep-format-1"
+LOW, PRIOR = "sources.0.prior.low", "sources.0.prior"
+
+
+def test_its_header_reads():
+    header = read_sweep_header(STORED)
+    assert (header.name, header.mode, header.mechanisms) == ("sample", "run", ("naive", "optimal"))
+    assert (header.complete, header.planned_runs, header.failed_runs) == (True, 24, 6)
+    assert header.parameters == {
+        LOW: [5, 20],
+        PRIOR: [{"kind": "uniform", "high": high} for high in (30, 10)],
+    }
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["tables", "finished runs"])
+def test_its_figures_are_those_that_were_stored(tmp_path, killed):
+    folder = shutil.copytree(STORED, tmp_path / "sweep")
+    if killed:
+        header = json.loads((folder / "sweep.json").read_text())
+        (folder / "sweep.json").write_text(json.dumps(header | {"tables": {}, "complete": False}))
+    else:
+        shutil.rmtree(folder / "finished")
+    result = load_sweep(folder)
+    assert result.runs["destination_cost"][:3].tolist() == [
+        6.533336152258657,
+        6.549021636135597,
+        6.492217372134276,
+    ]
+    first, *_, last = result.records()
+    assert first["parameters"] == {LOW: 5, PRIOR: {"kind": "uniform", "high": 30}}
+    assert (first["mechanism"], first["finished_runs"], first["converged"]) == ("naive", 3, False)
+    assert (first["truthful_cost"], first["destination_cost_low"]) == pytest.approx(
+        (5.038166, 6.452), abs=1e-4
+    )
+    assert math.isnan(last["destination_cost"]) and "must be below high" in last["error"]
+    pair = result.differences.loc[0, ["difference", "difference_low", "difference_high"]]
+    assert pair.tolist() == pytest.approx([-0.1227659874, -0.1931930095, -0.0523389652])
+    assert list(result.figure(LOW).data[0].y) == pytest.approx([6.5249, 7.3119], abs=1e-4)

@@ -1,0 +1,113 @@
+import base64
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aoiagents.scenario import ScenarioError, example_paths, load_scenario
+from dashboard.form.layout import SECTIONS, Form
+from dashboard.form.loading import load_uploads
+from dashboard.form.values import read_form, read_value, show_value
+from dashboard.inputs.catalogue import Kinds
+from dashboard.inputs.uploads import Uploads
+from dashboard.pages.mechanism_layout import start
+from dashboard.state.library import Library
+from dashboard.state.workspace import Workspace
+from mechanisms import InputError
+from tests.dashboard.samples import tables, toml
+
+NUMBERS = st.integers(-(10**18), 10**18) | st.floats(allow_nan=False)
+WORDS = st.text("ab 5.,[]\"'=é", min_size=1).filter(str.strip)
+VALUES = st.recursive(
+    NUMBERS | st.booleans() | WORDS,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=2),
+    max_leaves=5,
+)
+
+
+@given(VALUES, st.sampled_from(["value", "list", "table"]))
+def test_a_value_survives_its_field(value, reading):
+    assert read_value(show_value(value, reading), reading) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "reading", "value"),
+    [
+        (".5", "value", 0.5),
+        ("1,5", "value", "1,5"),
+        (" ", "value", None),
+        ("007", "text", "007"),
+        ("1, 5, 10", "list", [1, 5, 10]),
+        ("s = 0.5, scale = 3", "table", {"s": 0.5, "scale": 3}),
+    ],
+)
+def test_fields_read_what_people_type(text, reading, value):
+    assert read_value(text, reading) == value
+
+
+def through_the_form(document, files):
+    form = Form(Kinds({}), files)
+    tops = [part for name in SECTIONS for part in form.section(name, document)]
+    parts = [part for top in tops for part in (top, *top._traverse())]
+    fields = [part for part in parts if isinstance(getattr(part, "id", None), dict) and "as" in part.id]
+    return read_form({"id": field.id, "value": field.value} for field in fields)
+
+
+@pytest.mark.filterwarnings("ignore:.*empty cells")
+@pytest.mark.parametrize("name", example_paths())
+def test_an_example_is_the_same_after_the_form(name):
+    scenario = load_scenario(name)
+    files = scenario.provenance.files
+    for document in (scenario.document, scenario.resolved):
+        assert Kinds({}).build(through_the_form(document, files), files).resolved == scenario.resolved
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"mechanisms": [{"kind": "json:JSONDecoder"}]}, "named at start-up"),
+        ({"sources": [{"prior": {"kind": "data", "file": "costs.csv"}}]}, "Upload it first"),
+        ({"network": {"kind": "file", "file": "costs.csv"}}, "Upload it first"),
+        ({"rounds": 10**8}, "limit is 5,000,000"),
+        ({"rounds": 5_000_000, "replications": 100}, "reports"),
+    ],
+)
+def test_a_browser_cannot_import_read_or_overload(changes, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "costs.csv").write_text("cost\n" + "\n".join(map(str, range(1, 50))))
+    with pytest.raises(ScenarioError, match=message):
+        Kinds({}).build(tables(**changes))
+
+
+def send(workspace, document, **files):
+    uploads = [
+        {"name": name.replace("_", "."), "content": "data:," + base64.b64encode(text.encode()).decode()}
+        for name, text in files.items()
+    ]
+    return load_uploads(workspace, uploads, document, {})
+
+
+def test_uploaded_files_find_their_place(tmp_path):
+    workspace = Workspace(Library(tmp_path, tmp_path))
+    sources = [{"prior": {"kind": "data", "file": "data\\mine.csv", "column": "price"}}]
+    loaded = send(workspace, {}, s_toml=toml(sources=sources), mine_csv="price\n1\n2\n3\n4\n5\n6\n7\n8\n9\n")
+    prior = workspace.kinds.build(loaded.document, workspace.uploads.files(loaded.tokens)).market.priors[0]
+    assert prior.quantile(0.5) == pytest.approx(5, abs=1)
+    assert send(workspace, tables(), g_edges="0 1").document["network"] == {"kind": "file", "file": "g.edges"}
+    with pytest.raises(InputError, match="--plugin"):
+        send(workspace, tables(), rules_py="")
+
+
+def test_uploads_of_one_name_stay_apart_and_the_oldest_give_way():
+    uploads = Uploads(capacity=8)
+    first, second = uploads.keep({"a": b"1111"}), uploads.keep({"a": b"2222"})
+    assert (uploads.files(second), uploads.files(first)) == ({"a": b"2222"}, {"a": b"1111"})
+    uploads.keep({"b": b"3333"})
+    assert (uploads.files(second), uploads.files(first)) == ({}, {"a": b"1111"})
+
+
+def test_the_mechanism_page_starts_each_source_below_its_rivals():
+    market = load_scenario("five-mechanisms").market
+    for source in range(market.size):
+        cost, rivals = start(market, source)
+        assert cost < min(rivals)

@@ -1,0 +1,252 @@
+"""Chromium on every page, against one real server."""
+
+import re
+import shutil
+
+import pandas as pd
+import pytest
+
+from aoiagents import load_run
+from aoiagents.results.storage import is_run
+from tests.aoiagents.command_line import invoke
+from tests.dashboard.samples import toml
+from tests.dashboard.visitor import (
+    box,
+    check_layout,
+    choose,
+    download,
+    expect,
+    fill,
+    open_section,
+    press,
+    start_run,
+    traces,
+    upload,
+    wait_for_state,
+)
+
+PLUGIN_KIND = "rules.py:LowestWins"
+
+
+def stored(server, prefix):
+    (folder,) = (server.folder / "runs").glob(f"{prefix}-*")
+    return load_run(folder)
+
+
+def test_it_opens_on_a_finished_run_that_shows_why_naive_fails(page, server):
+    page.goto("/")
+    wait_for_state(page, "finished")
+    expect(page.locator("#experiment-headline")).to_contain_text("Under naive, sources overstate their costs")
+    expect(page.locator(".verdict")).to_have_count(2)
+    costs = stored(server, "first").summary["destination_cost"]
+    assert [float(text) for text in page.locator(".cost").all_inner_texts()] == pytest.approx(costs, rel=1e-3)
+    expect(page.locator("#experiment-regret")).to_contain_text("tolerance")
+    expect(page.locator("#experiment-strategies")).to_contain_text("truthful")
+
+    learned = traces(page, "experiment-strategies")["naive"]["y"]
+    page.get_by_role("slider").press("Home")
+    expect(page.locator("#experiment-round-name")).to_have_text("Round 0")
+    page.wait_for_function(
+        "before => document.querySelector('#experiment-strategies .js-plotly-plot').data"
+        ".find(trace => trace.name == 'naive').y[0] != before",
+        arg=learned[0],
+    )
+    assert download(page, page.get_by_label("Save cost as PNG")).read_bytes().startswith(b"\x89PNG")
+    assert "naive" in download(page, page.get_by_label("Save regret as SVG")).read_text("utf-8")
+    open_section(page, "Sources")
+    check_layout(page)
+
+
+def test_a_wrong_value_is_named_beside_its_field_and_the_form_is_kept(page, server):
+    page.goto("/")
+    open_section(page, "Sources")
+    fill(page, "Cap", "0.25")
+    fill(page, "Lowest cost", "40")
+    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("must be below high (30)")
+    press(page, "Run")
+    expect(page.locator("#form-summary")).to_contain_text("cannot run yet")
+    fill(page, "Lowest cost", "1,5")
+    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("must be a number")
+    fill(page, "Lowest cost", "4")
+    fill(page, "Sources", "5000")
+    expect(page.locator(".field", has_text="How many alike")).to_contain_text("limit is 1,000")
+    fill(page, "Sources", "2")
+    expect(page.locator("#form-summary")).to_be_empty()
+
+    press(page, "Add a group of sources")
+    second = page.get_by_role("group", name="Group 2")
+    choose(page, "Prior", "exponential", second)
+    fill(second, "Mean", "3")
+    expect(second.locator(".preview")).to_contain_text("Density")
+    press(page, "Remove Group 1")
+    expect(second).to_have_count(0)
+    expect(box(page, "Cap")).to_have_value("0.25")
+    text = download(page, page.get_by_role("button", name="Download")).read_text()
+    assert 'kind = "exponential", low = 4.0, high = 30.0, mean = 3.0' in text
+    assert text.count("[[sources]]") == 1
+
+    (server.folder / "trap.py").write_text("open('sprung', 'w')")
+    upload(page, {"code.toml": toml(mechanisms=[{"kind": "trap.py:Trap"}])})
+    expect(page.get_by_role("group", name="Mechanism 1")).to_contain_text("named at start-up")
+    assert not (server.folder / "sprung").exists()
+    upload(page, {"slip.toml": toml(ronuds=5)})
+    expect(page.locator("#form-loaded")).to_contain_text("rounds")
+    upload(page, {"huge.csv": "1\n" * 5_100_000})
+    expect(page.locator("#form-loaded")).to_contain_text("10 MB")
+
+
+def test_an_upload_runs_and_its_download_gives_the_same_numbers_on_the_command_line(page, server, tmp_path):
+    name = "<img src=x onerror=alert(1)> up"
+    mechanisms = [{"kind": "quantized", "levels": 3, "label": "<b>=1</b>"}]
+    sources = [{"count": 3, "prior": {"kind": "uniform", "low": 5, "high": 30}}]
+    network = {"kind": "complete", "members": 2, "cartels": True}
+    page.goto("/")
+    upload(
+        page,
+        {"mine.toml": toml(name=name, mechanisms=mechanisms, sources=sources, network=network, rounds=20)},
+    )
+    upload(page, {"costs.csv": "id;cost\n" + "".join(f"{i};{3 + i % 7},{i % 10}5\n" for i in range(60))})
+    start_run(page, name)
+    wait_for_state(page, "finished")
+    expect(page.locator(".verdicts .name")).to_have_text("<b>=1</b>")
+    expect(page.locator("#experiment-cost")).to_contain_text("<b>=1</b>")
+
+    scenario = shutil.copy(
+        download(page, page.get_by_role("link", name="Scenario file")), tmp_path / "s.toml"
+    )
+    summary = pd.read_csv(download(page, page.get_by_role("link", name="summary.csv")))
+    (again,) = invoke("run", scenario, "--json").results
+    assert 'kind = "histogram"' in scenario.read_text()
+    for column in ("destination_cost", "regret", "truthful_cost"):
+        assert again[column] == pytest.approx(summary[column][0], rel=1e-12)
+
+    page.get_by_role("link", name="Network").click()
+    expect(page.locator("#network-figure")).to_contain_text("in a cartel")
+    expect(page.locator("#network-sources tbody tr")).to_have_count(3)
+    choose(page, "Colour by", "payoff")
+    expect(page.locator("#network-figure")).to_contain_text("Payoff (per unit of time)")
+    check_layout(page)
+
+
+def test_a_reload_finds_the_run_another_tab_leaves_it_alone_and_stop_keeps_it(page, server):
+    page.goto("/")
+    upload(page, {"long.toml": toml(name="long", rounds=5_000_000)})
+    start_run(page, "long")
+    expect(page.locator(".verdict")).to_have_count(1)
+    page.reload()
+    wait_for_state(page, "running")
+
+    other = page.context.new_page()
+    other.goto("/")
+    wait_for_state(other, "finished")
+    expect(other.get_by_role("heading", level=1)).to_have_text("first")
+    other.close()
+
+    expect(page.locator("#experiment-step")).to_contain_text("% done")
+    press(page, "Stop")
+    wait_for_state(page, "stopped early")
+    expect(page.get_by_role("button", name="Stop", exact=True)).to_be_hidden()
+    result = stored(server, "long")
+    assert not result.complete
+    assert result.summary["mechanism"].tolist() == ["naive"]
+    assert result.summary["rounds"][0] < 5_000_000
+
+
+def test_a_plugin_runs_with_its_options_and_its_failure_names_its_line(page, server):
+    page.goto("/")
+    upload(page, {"own.toml": toml(name="own", rounds=10, mechanisms=[{"kind": "naive"}])})
+    open_section(page, "Mechanisms")
+    choose(page, "Kind", PLUGIN_KIND)
+    fill(page, "amount", "0.5")
+    start_run(page, "own")
+    wait_for_state(page, "finished")
+    # Always 0.5 updates, at the lower of two uniform costs on [5, 30]: age cost 1, and 0.5 (5 + 25/3) paid.
+    assert stored(server, "own").summary["truthful_cost"][0] == pytest.approx(1 + 20 / 3, rel=1e-3)
+
+    fill(page, "fail_above", "0.1")
+    press(page, "Run")
+    expect(page.locator("#experiment-problem")).to_contain_text(re.compile(r"rules\.py, line \d+"))
+    wait_for_state(page, "failed")
+
+
+def test_the_mechanism_page_follows_its_controls_and_shows_a_counterexample(page):
+    page.goto("/mechanism")
+    payoff = page.locator("#mechanism-payoff")
+    expect(payoff).to_contain_text("over the truth")
+    choose(page, "Mechanism", "optimal")
+    expect(payoff).to_contain_text("No report shown pays more than the truth")
+    page.get_by_role("slider", name="Its report").press("End")
+    expect(payoff).to_contain_text("its report, 30")
+    for name, text in {
+        "rules": "Payment",
+        "merit-order": "demand",
+        "sawtooth": "Age",
+        "prior": "ironed",
+    }.items():
+        expect(page.locator(f"#mechanism-{name}")).to_contain_text(text)
+    fill(page, "Rivals' reports", "99")
+    expect(page.locator("#mechanism-rivals-problem")).to_contain_text("outside its support")
+
+    choose(page, "Mechanism", PLUGIN_KIND)
+    expect(box(page, "amount")).to_be_visible()
+    fill(page, "Rivals' reports", "20")
+    expect(payoff).to_contain_text("LowestWins")
+    press(page, "Run the audit")
+    press(page, "Show on the curve: truthful in dominant strategies")
+    expect(payoff).to_contain_text("counterexample")
+    (drawn,) = re.findall(r"counterexample, gain ([\d.]+)", " ".join(traces(page, "mechanism-payoff")))
+    finding = page.locator(".audit li", has_text="dominant strategies").inner_text()
+    assert float(drawn) == pytest.approx(float(re.search(r"gains ([\d.]+)", finding)[1]), rel=1e-2)
+    check_layout(page)
+
+
+def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, server):
+    folder = server.folder
+    (folder / "cli.toml").write_text(toml(name="typed", rounds=10, seed=7))
+    sweep = {"age_cost.exponent": [1, 2], "sources.0.count": [2, 3, 4]}
+    (folder / "grid.toml").write_text(toml(name="grid", sweep=sweep))
+    assert invoke("run", folder / "cli.toml", "--out", folder / "x").status == 0
+    arguments = ("--out", folder / "runs" / "g", "--mode", "evaluate", "--workers", 1)
+    assert invoke("sweep", folder / "grid.toml", *arguments).status == 0
+    history = shutil.copytree(folder / "x", folder / "broken") / "history.parquet"
+    history.write_bytes(history.read_bytes()[::-1])
+    assert is_run(folder / "broken")
+
+    page.goto("/")
+    wait_for_state(page, "finished")
+    page.get_by_role("link", name="Runs").click()
+    expect(page.get_by_role("row", name="broken")).to_contain_text("damaged")
+    check_layout(page)
+    assert page.url.endswith("/runs")
+    for name in ("typed", "first"):
+        page.get_by_role("row").filter(has=page.get_by_role("link", name=name)).get_by_role(
+            "checkbox"
+        ).click()
+    press(page, "Compare")
+    expect(page.get_by_role("region", name="Differences")).to_contain_text("seed")
+    expect(page.locator(".js-plotly-plot")).to_have_count(6)
+    check_layout(page)
+    page.get_by_role("link", name="typed").click()
+    expect(page.locator("#experiment-facts")).to_contain_text("seed 7")
+
+    page.get_by_role("link", name="Runs").click()
+    page.get_by_role("link", name="grid").click()
+    expect(page.locator("#sweep-figure .xtitle")).to_have_text("age_cost.exponent")
+    choose(page, "Plot by", "sources.0.count")
+    expect(page.locator("#sweep-figure .xtitle")).to_have_text("sources.0.count")
+    assert len(pd.read_csv(download(page, page.get_by_role("link", name="summary.csv")))) == 12
+    check_layout(page)
+    page.goto("/runs/x")
+    expect(page.get_by_role("alert")).to_contain_text("no such run")
+
+
+def test_the_paper_page_has_the_claims_and_the_figures(page):
+    page.goto("/paper")
+    rows = page.get_by_role("region", name="Claims").locator("tbody tr")
+    expect(rows.first).to_be_visible()
+    claims = pd.read_csv(download(page, page.get_by_role("link", name="claims.csv")))
+    expect(rows).to_have_count(len(claims))
+    expect(rows.locator(".badge.good")).to_have_count(int(claims["holds"].sum()))
+    expect(page.locator(".js-plotly-plot")).to_have_count(page.locator("figure").count())
+    assert page.locator("figure").count() > 10
+    check_layout(page)

@@ -1,0 +1,68 @@
+"""Each exact shortcut against the general path, which knows only `clear` or `allocate`."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import mechanisms as m
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.numerics.grouping import group_equal
+from tests.mechanisms.random_markets import built_ins, markets, profiles
+
+
+def assert_close(computed, wanted, name, accuracy=1e-7):
+    for part in ("rates", "payments"):
+        got, expected = getattr(computed, part), getattr(wanted, part)
+        assert np.abs(got - expected).max() <= accuracy * np.abs(expected).max(), (name, part)
+
+
+@settings(max_examples=25)
+@given(markets())
+def test_tabulated_payments_equal_the_integral_of_the_allocation(market):
+    reports = profiles(market, 12)
+    for mechanism in (m.Optimal(market), m.Quantized(market, levels=4), m.VCG(market)):
+        assert_close(mechanism.clear(reports), m.AllocationMechanism.clear(mechanism, reports), mechanism)
+
+
+@settings(max_examples=30)
+@given(markets())
+def test_counterfactual_outcomes_equal_those_of_clearing_each_changed_profile(market):
+    sources, reports = np.arange(market.size), profiles(market, 20)
+    candidates = np.sort(profiles(market, 16, seed=1), axis=0).T
+    for name, mechanism in built_ins(market).items():
+        general = m.Mechanism.fast_deviations(mechanism, sources, candidates)
+        assert_close(mechanism.fast_deviations(sources, candidates)(reports), general(reports), name)
+
+
+@settings(max_examples=30)
+@given(markets())
+def test_expectations_over_lotteries_equal_a_sum_over_all_profiles(market):
+    rng = np.random.default_rng(0)
+    atoms, chances = np.sort(profiles(market, 3, seed=3), axis=0).T, rng.dirichlet([1, 1, 1], market.size)
+    distributions = [ReportDistribution(*each) for each in zip(atoms, chances, strict=True)]
+    reports = np.array(list(itertools.product(*atoms)))
+    weights = np.array(list(itertools.product(*chances))).prod(axis=1)
+    for name, mechanism in built_ins(market).items():
+        for sources in group_equal(market.sources):
+            probes = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[0]])
+            each = m.Mechanism.fast_deviations(mechanism, sources, np.tile(probes, (len(sources), 1)))(
+                reports
+            )
+            wanted = m.Outcome(weights @ each.rates, weights @ each.payments)
+            assert_close(mechanism.exact_interim(distributions, sources, probes), wanted, name)
+        age_cost = mechanism.exact_age_cost(distributions)
+        if age_cost is not None:
+            ages = market.valuation.at_rate(mechanism.clear(reports).rates.sum(axis=1))
+            assert age_cost == pytest.approx(weights @ ages, rel=1e-9), name
+
+
+@settings(max_examples=6)
+@given(markets(most_groups=2))
+def test_exact_expected_costs_agree_with_the_mean_of_sampled_outcomes(market):
+    for name, mechanism in built_ins(market).items():
+        sampled = m.Mechanism.expected_cost(mechanism)
+        assert mechanism.expected_cost() == pytest.approx(
+            sampled, rel=1e-4, abs=8 * sampled.error + 1e-4 * sampled
+        ), name
