@@ -101,9 +101,9 @@ def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[
 
 
 def _least_outlier(costs: list[float]) -> float:
-    """The least cost in the dearest tenth that is over ten times the next below it; infinite if none is."""
-    dearest = sorted(costs)[-2 - len(costs) // 10 :] if len(costs) > 5 else []
-    return next((above for below, above in pairwise(dearest) if above > 10 * below > 0), math.inf)
+    """The least cost in the highest tenth that is over ten times the next below it; infinite if none is."""
+    highest = sorted(costs)[-2 - len(costs) // 10 :] if len(costs) > 5 else []
+    return next((above for below, above in pairwise(highest) if above > 10 * below > 0), math.inf)
 
 
 def _is_remark(texts: list[str], header: Header, first: bool) -> bool:

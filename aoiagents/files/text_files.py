@@ -20,7 +20,7 @@ _OTHER_CODE_PAGES = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("gb18030", "cp932", "cp949", "cp950", "mac_roman", "iso8859_15", "cp850"),
 )
-# Windows-1252 with its five gaps filled as browsers fill them, so that unlike bytes stay unlike.
+# Windows-1252 with its five gaps filled as browsers fill them, so that distinct bytes stay distinct.
 _WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 
 

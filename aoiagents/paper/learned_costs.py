@@ -143,7 +143,7 @@ def _cost_figure(summary: pd.DataFrame, title: str) -> go.Figure:
         x=values(places + 0.2),
         y=values(summary["equilibrium_cost"]),
         mode="markers",
-        name="solved equilibrium",
+        name="Bayes–Nash equilibrium",
         marker={"symbol": "diamond", "size": 11, "color": INK, "line": {"width": 1, "color": "white"}},
     )
     ends = [-0.5, len(labels) - 0.5]
@@ -158,7 +158,10 @@ def _reports(result: Result, chosen: tuple[str, ...]) -> Exhibit:
     keys, curves = ["mechanism", "cost", "mean_report"], result.strategies
     final = curves[(curves["source"] == 0) & (curves["round"] == curves["round"].max())]
     solved = result.equilibria[result.equilibria["source"] == 0]
-    parts = [final[keys].assign(strategy="learned"), solved[keys].assign(strategy="solved equilibrium")]
+    parts = [
+        final[keys].assign(strategy="learned"),
+        solved[keys].assign(strategy="Bayes–Nash equilibrium"),
+    ]
     return Exhibit(
         "learned-reports",
         SECTION,

@@ -67,7 +67,7 @@ def _saving(table: pd.DataFrame, kind: str = "optimal") -> pd.Series:
 
 def _claims(alone: pd.DataFrame, high: pd.DataFrame, sources: pd.DataFrame, mu: pd.DataFrame) -> list[Claim]:
     falls = sources.iloc[0] - sources.iloc[-1]
-    many, alike = (row["benchmark"] / row["optimal"] - 1 for row in (sources.iloc[-1], mu.iloc[0]))
+    many, symmetric = (row["benchmark"] / row["optimal"] - 1 for row in (sources.iloc[-1], mu.iloc[0]))
     pairs = [
         f"{digits(mu['quantized'][at], 4)} against {digits(mu['benchmark'][at], 4)} at μ = {at:g}"
         for at in (0.5, 2.0)
@@ -122,14 +122,14 @@ def _claims(alone: pd.DataFrame, high: pd.DataFrame, sources: pd.DataFrame, mu: 
             "alike-sources",
             "with μ = 0.5 for all, the benchmark costs only slightly more than the optimal mechanism.",
             f"under {share(SMALL)} more",
-            f"{share(alike)} more",
-            0 <= alike < SMALL,
+            f"{share(symmetric)} more",
+            0 <= symmetric < SMALL,
         ),
         Claim(
             "quantized-saves",
             "the quantized mechanism (step 0.5) also beats the benchmark, as the text implies.",
             "a lower cost at every μ",
-            f"dearer at {(_saving(mu, 'quantized') < 0).sum()} of {len(mu)} values of μ; it costs "
+            f"costlier at {(_saving(mu, 'quantized') < 0).sum()} of {len(mu)} values of μ; it costs "
             + ", and ".join(pairs),
             (_saving(mu, "quantized") > 0).all(),
         ),

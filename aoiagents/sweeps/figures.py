@@ -99,7 +99,7 @@ def _draw(
     for index, style in enumerate(styles):
         same_style = _rows_at(table, style, parameters)
         for label in same_style["mechanism"].unique():
-            rows = same_style[group_equal["mechanism"] == label]
+            rows = same_style[same_style["mechanism"] == label]
             rows = rows.sort_values(by) if by and numeric else rows
             x = [plain(label)] if by is None else [ticks[value] for value in rows[by]]
             name = plain(f"{label}, {point_text(style)}" if style else label)

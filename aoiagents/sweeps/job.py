@@ -7,7 +7,7 @@ from typing import Any
 
 from aoiagents.plugins.loading import describe_failure, source_paths
 from aoiagents.scenario import Scenario
-from aoiagents.sweeps.supplies import Supplies
+from aoiagents.sweeps.dependencies import JobDependencies
 from mechanisms import InputError
 
 #: The figures of one run by column, or {"error": message} for one that failed.
@@ -25,7 +25,7 @@ class Job:
     mode: str
     solver: dict[str, Any]
     document: dict[str, Any]
-    supplies: Supplies
+    dependencies: JobDependencies
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def perform(task: Task) -> Record:
     with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
         try:
             changes = {"solve": False} if task.replication > 0 else {}
-            scenario = task.job.supplies.rebuild({**task.job.document, **changes})
+            scenario = task.job.dependencies.rebuild({**task.job.document, **changes})
             paths = {path for cls in scenario.plugins.values() for path in source_paths(cls)}
             return _figures(scenario, task)
         except InputError as error:

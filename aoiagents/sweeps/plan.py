@@ -12,6 +12,7 @@ from aoiagents.scenario.schema import Settings
 from aoiagents.scenario.validation import validate
 from aoiagents.sweeps import python_parts
 from aoiagents.sweeps.cells import Cell
+from aoiagents.sweeps.dependencies import JobDependencies
 from aoiagents.sweeps.grid import (
     Parameters,
     Point,
@@ -22,7 +23,6 @@ from aoiagents.sweeps.grid import (
     sweep_error,
 )
 from aoiagents.sweeps.job import Job
-from aoiagents.sweeps.supplies import Supplies
 from mechanisms import InputError
 
 # No figure of a single run depends on these.
@@ -48,9 +48,9 @@ def plan_sweep(scenario: Scenario, mode: str, solver: dict[str, Any]) -> Plan:
     if mode == "solve" and "tolerance" in parameters:
         raise sweep_error(origin, "tolerance", "is for runs only. Give the solver's with --tolerance.")
     document, objects = python_parts.describe(scenario)
-    planner = _Planner(Supplies.of(scenario, objects), mode, solver)
+    planner = _Planner(JobDependencies.of(scenario, objects), mode, solver)
     if scenario.provenance.document is None:
-        python_parts.check_rebuilt(scenario, planner.supplies.build({**document, "replications": 1}))
+        python_parts.check_rebuilt(scenario, planner.dependencies.build({**document, "replications": 1}))
     points = grid_points(parameters)
     refused: dict[int, InputError] = {}
     for index, point in enumerate(points):
@@ -75,22 +75,22 @@ def plan_sweep(scenario: Scenario, mode: str, solver: dict[str, Any]) -> Plan:
     basis = {
         "mode": mode,
         "solver": solver,
-        "version": planner.supplies.version,
+        "version": planner.dependencies.version,
         "scenario": {key: _digest(value) for key, value in _essentials(document).items()},
-        "files": planner.supplies.digests(),
+        "files": planner.dependencies.digests(),
     }
     return Plan(parameters, cells, planner.jobs, basis)
 
 
 class _Planner:
-    def __init__(self, supplies: Supplies, mode: str, solver: dict[str, Any]) -> None:
-        self.supplies, self._mode, self._solver = supplies, mode, solver
+    def __init__(self, dependencies: JobDependencies, mode: str, solver: dict[str, Any]) -> None:
+        self.dependencies, self._mode, self._solver = dependencies, mode, solver
         self.cells: list[Cell] = []
         self.jobs: dict[str, Job] = {}
 
     def add(self, index: int, point: Point, document: dict[str, Any]) -> None:
         """Add a cell for each mechanism of one point."""
-        origin = f"{self.supplies.origin} with {point_text(point)}" if point else self.supplies.origin
+        origin = f"{self.dependencies.origin} with {point_text(point)}" if point else self.dependencies.origin
         count = self.replications(document, origin)
         scenario, failures = self._build({**document, "replications": 1}, origin)
         jobs = iter([] if scenario is None else self._jobs(scenario, document, failures))
@@ -112,7 +112,7 @@ class _Planner:
         tables = document
         while True:
             try:
-                return self.supplies.build(tables, origin), failures
+                return self.dependencies.build(tables, origin), failures
             except ScenarioError as error:
                 if not _is_constructor_failure(error):
                     raise
@@ -124,8 +124,8 @@ class _Planner:
                 tables = {**document, "mechanisms": [document["mechanisms"][place] for place in places]}
 
     def _jobs(self, scenario: Scenario, document: dict[str, Any], failures: dict[int, str]) -> list[Job]:
-        supplies = self.supplies.for_job(scenario)
-        if supplies.has_objects:
+        dependencies = self.dependencies.for_job(scenario)
+        if dependencies.has_objects:
             tables = _essentials(document)
             mechanisms = [table for place, table in enumerate(tables["mechanisms"]) if place not in failures]
         else:
@@ -134,8 +134,8 @@ class _Planner:
         jobs = []
         for table in mechanisms:
             alone = {**tables, "mechanisms": [{key: item for key, item in table.items() if key != "label"}]}
-            key = _digest([self._mode, self._solver, supplies.version, supplies.digests(), alone])
-            jobs.append(Job(key, self._mode, self._solver, alone, supplies))
+            key = _digest([self._mode, self._solver, dependencies.version, dependencies.digests(), alone])
+            jobs.append(Job(key, self._mode, self._solver, alone, dependencies))
         return jobs
 
 

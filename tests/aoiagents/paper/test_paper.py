@@ -159,7 +159,7 @@ def test_learners_stand_beside_the_theory(quick, monkeypatch):
     # A lone source learns to report the top, which makes the naive mechanism cost what the benchmark does.
     assert table.loc["naive", "destination_cost"] == pytest.approx(60**0.5, rel=0.03)
     assert table.loc["naive", "truthful_cost"] == pytest.approx((60**1.5 - 10**1.5) / 75)
-    assert set(data(paper, "learned-reports")["strategy"]) == {"learned", "solved equilibrium"}
+    assert set(data(paper, "learned-reports")["strategy"]) == {"learned", "Bayes–Nash equilibrium"}
     assert paper.complete
     assert steps == sorted(steps)
     assert steps[-1] == 1

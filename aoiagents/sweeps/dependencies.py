@@ -1,4 +1,4 @@
-"""All that building a scenario's tables needs besides them: files, and classes and objects from Python."""
+"""What a worker needs besides a scenario's tables: files, and classes and objects made in Python."""
 
 import functools
 import hashlib
@@ -28,7 +28,7 @@ def own_version() -> str:
 
 
 @dataclass(frozen=True)
-class Supplies:
+class JobDependencies:
     """files: contents by the name in the scenario; each is read once, so that all runs see the same.
     kinds: those of the classes given in Python. `packed` holds these classes, then the marked objects.
     packed_digests: a digest of each of them, by a name for messages.
