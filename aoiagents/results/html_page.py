@@ -4,7 +4,6 @@ All text is escaped, and the page's own policy forbids the browser to fetch anyt
 """
 
 import json
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from aoiagents.figures.theme import FONT, GRID, INK, MUTED, PALETTE, graph_config
-from aoiagents.text.number_text import format_number, format_percent
+from aoiagents.text.html_tables import html_paragraph, html_table
 
 
 @dataclass(frozen=True)
@@ -112,8 +111,7 @@ def _block(block: Block) -> str:
         case Heading(text):
             return f"<h2>{escape(text)}</h2>"
         case Text(text, lead):
-            opening = f"<strong>{escape(lead)}</strong> " if lead else ""
-            return f"<p>{opening}{escape(text)}</p>"
+            return html_paragraph(text, lead)
         case Code(text, summary):
             code = f'<pre tabindex="0">{escape(text)}</pre>'
             return f"<details><summary>{escape(summary)}</summary>{code}</details>" if summary else code
@@ -121,41 +119,8 @@ def _block(block: Block) -> str:
             # Quoting the colon and dropping leading slashes leaves no way to name a scheme or a host.
             return f'<p><a href="{quote(href.lstrip("/"))}">{escape(text)}</a></p>'
         case Table(frame, shares, digits):
-            return _table(frame, shares, digits)
+            return f'<div class="table" tabindex="0">{html_table(frame, shares, digits)}</div>'
     return _figure(block)
-
-
-def _table(frame: pd.DataFrame, shares: tuple[str, ...], digits: int) -> str:
-    types = pd.api.types
-    styles = [
-        ' class="number"' if types.is_numeric_dtype(dtype) and not types.is_bool_dtype(dtype) else ""
-        for dtype in frame.dtypes
-    ]
-
-    def row(tag: str, cells: Iterable[object]) -> str:
-        pairs = zip(styles, cells, frame.columns, strict=True)
-        return (
-            "<tr>"
-            + "".join(
-                f"<{tag}{style}>{escape(_cell(cell, name in shares, digits))}</{tag}>"
-                for style, cell, name in pairs
-            )
-            + "</tr>"
-        )
-
-    body = "\n".join(row("td", cells) for cells in frame.itertuples(index=False, name=None))
-    head = row("th", frame.columns)
-    return f'<div class="table" tabindex="0"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-
-
-def _cell(value: object, is_share: bool, digits: int) -> str:
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return "–"
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    return format_percent(value) if is_share and math.isfinite(value) else format_number(value, digits)
 
 
 def _figure(figure: go.Figure) -> str:

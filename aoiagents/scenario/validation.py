@@ -25,7 +25,7 @@ TOP_LEVEL_KEYS = (
 )
 _EXAMPLES = {
     "age_cost": '[age_cost] with kind = "power" and exponent = 1',
-    "sources": "a [[sources]] table, with double brackets, for each group of alike sources",
+    "sources": "a [[sources]] table, with double brackets, for each group of symmetric sources",
     "mechanisms": 'a [[mechanisms]] table, with double brackets and a key such as kind = "optimal"',
     "prior": 'prior = { kind = "uniform", low = 5, high = 30 }',
     "learner": 'learner = { kind = "hedge" }',
