@@ -55,7 +55,8 @@ def run_report(result: RunTables) -> str:
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
     blocks += [
-        strategy_figure(result, source=source, slider=True) for source in _unlike_sources(result, groups)[1:]
+        strategy_figure(result, source=source, slider=True)
+        for source in _asymmetric_sources(result, groups)[1:]
     ]
 
     blocks += [Heading("How they learned"), Text(_LEARNING), figures["regret"], figures["cost_history"]]
@@ -87,7 +88,7 @@ def _setting(result: RunTables) -> str:
 
 
 def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
-    """Each table of alike sources, with the number of its first source."""
+    """Each table of symmetric sources, with the number of its first source."""
     groups, first = [], 0
     for table in scenario["sources"]:
         groups.append((first, table))
@@ -95,7 +96,7 @@ def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]
     return groups
 
 
-def _unlike_sources(result: RunTables, groups: list[tuple[int, dict[str, Any]]]) -> list[int]:
+def _asymmetric_sources(result: RunTables, groups: list[tuple[int, dict[str, Any]]]) -> list[int]:
     """The first source of each table, and of each cartel within it."""
     sources = result.sources.drop_duplicates("source")
     tables = pd.Index([first for first, _ in groups]).searchsorted(sources["source"].to_numpy(), side="right")

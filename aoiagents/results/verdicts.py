@@ -10,7 +10,7 @@ from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import with_idle
 from aoiagents.text.number_text import format_number, format_percent
 
-# Costs within this share of each other, and reports within this share of the cost range, read as alike.
+# Costs within this share of each other, and reports within this share of the cost range, read as equal.
 _SAME_COST = 0.02
 _NEAR_TRUTH = 0.05
 # Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.

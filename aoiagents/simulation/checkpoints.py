@@ -1,7 +1,7 @@
 """Reading a model's strategies, and assessing them, at a few rounds of a run."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,23 @@ if TYPE_CHECKING:
 FINAL_DRAWS, DRAWS = 8192, 512
 _MOST_CHECKPOINTS = 20
 
-#: Three rows: a source's ascending costs, its mean reports, and its expected rates.
-Curve = Array
+
+class Curve(NamedTuple):
+    """One source's strategy as a figure draws it: its mean report and expected rate at ascending costs."""
+
+    cost: Array
+    mean_report: Array
+    rate: Array
+
+
+class MeanCurve(NamedTuple):
+    """The mean of a source's curves over the replications, with the range of their mean reports."""
+
+    cost: Array
+    mean_report: Array
+    rate: Array
+    lowest_mean: Array
+    highest_mean: Array
 
 
 @dataclass(frozen=True)
@@ -30,8 +45,8 @@ class Checkpoint:
     round: int
     #: One for each replication.
     assessments: list[Assessment]
-    #: For each source, a curve of means over the replications, then their lowest and highest mean report.
-    curves: list[Array]
+    #: One for each source.
+    curves: list[MeanCurve]
 
 
 def checkpoint_rounds(rounds: int) -> list[int]:
@@ -45,7 +60,7 @@ def curve_of(strategy: Strategy, rates: Array, market_size: int) -> Curve:
     """As many of a strategy's costs as a figure needs."""
     size = 129 if market_size <= 32 else 33
     shown = np.unique(np.linspace(0, len(strategy.costs) - 1, size).round().astype(int))
-    return np.array([strategy.costs[shown], strategy.mean_reports[shown], rates[shown]])
+    return Curve(strategy.costs[shown], strategy.mean_reports[shown], rates[shown])
 
 
 def take_checkpoint(model: "MarketModel", truthful_cost: Estimate, draws: int) -> Checkpoint:
@@ -89,15 +104,16 @@ def _read(
         assessments.append(assessment)
         for source, strategy in strategies.items():
             curve = curve_of(strategy, assessment.rates_by_cost[source], market.size)
-            curve[1:] = share * curve[1:] + (curves[source][1:] if source in curves else 0.0)
-            curves[source] = curve
+            so_far = curves.get(source, Curve(curve.cost, 0 * curve.cost, 0 * curve.cost))
+            curves[source] = curve._replace(
+                mean_report=share * curve.mean_report + so_far.mean_report,
+                rate=share * curve.rate + so_far.rate,
+            )
     for cartel in cartels:
         for same in group_equal(market.sources[k] if kept is None else k for k in cartel.members):
             source = int(cartel.members[same[0]])
             costs = spread_costs(market.priors[source], 49) if kept is None else kept[source : source + 1]
-            curve = np.array(
-                [costs, member_reports(market, cartel, source, row, costs, kept), costs * np.nan]
-            )
+            curve = Curve(costs, member_reports(market, cartel, source, row, costs, kept), costs * np.nan)
             curves.update(dict.fromkeys(cartel.members[same].tolist(), curve))
     return mixture(assessments, shares), [curves[source] for source in range(market.size)]
 
@@ -124,14 +140,15 @@ def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
     return replace(assessment, destination_cost=cost, **parts)
 
 
-def _over_replications(curves: tuple[Curve, ...]) -> Array:
-    costs = curves[0][0]
-    if len(costs) == 1:  # each replication has kept a cost of its own
+def _over_replications(curves: tuple[Curve, ...]) -> MeanCurve:
+    costs = curves[0].cost
+    if len(costs) == 1:
+        # Each replication has drawn one persistent type, so their points are put side by side.
         points = np.hstack(curves)
-        return points[:, points[0].argsort()][[0, 1, 2, 1, 1]]
-    reports, rates = (
-        np.array([np.interp(costs, curve[0], curve[row]) for curve in curves]) for row in (1, 2)
-    )
-    return np.array(
-        [costs, reports.mean(axis=0), rates.mean(axis=0), reports.min(axis=0), reports.max(axis=0)]
+        cost, report, rate = points[:, points[0].argsort()]
+        return MeanCurve(cost, report, rate, lowest_mean=report, highest_mean=report)
+    reports = np.array([np.interp(costs, curve.cost, curve.mean_report) for curve in curves])
+    rates = np.array([np.interp(costs, curve.cost, curve.rate) for curve in curves])
+    return MeanCurve(
+        costs, reports.mean(axis=0), rates.mean(axis=0), reports.min(axis=0), reports.max(axis=0)
     )

@@ -12,7 +12,7 @@ from aoiagents.equilibrium.assessment import Assessment
 from aoiagents.results.result import Result
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
-from aoiagents.simulation.checkpoints import Checkpoint, curve_of
+from aoiagents.simulation.checkpoints import Checkpoint, Curve, MeanCurve, curve_of
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.tables.run_tables import COLUMNS
 from mechanisms import Estimate
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 _MEANS = ("age_cost", "sampling_cost", "rent", "regret", "relative_regret", "truth_distance")
 _KEPT = (
-    "Costs were drawn once and kept. That is another game than the Bayesian one: regret is against the "
-    "actual rivals, and relative to the largest best payoff."
+    "Costs were drawn once and kept (persistent types). That is another game than the Bayesian one: regret "
+    "is against the actual rivals, and relative to the largest best payoff."
 )
 _MEMORY = (
     "Some sources remember the last price. Regret is that of a change in one round, and leaves out its "
@@ -48,7 +48,7 @@ class Track:
     cartels: list[int]
     truthful_cost: Estimate
     equilibrium_cost: float
-    equilibrium_curves: list[Any]
+    equilibrium_curves: list[Curve]
     notes: list[str]
     checkpoints: list[Checkpoint] = field(default_factory=list)
 
@@ -69,7 +69,7 @@ class Track:
         elif equilibrium is not None:
             cost, notes = float(equilibrium.assessment.destination_cost), [*notes, *equilibrium.notes]
             curves = [
-                curve_of(strategy, strategy.costs * np.nan, len(agents))[:2]
+                curve_of(strategy, strategy.costs * np.nan, len(agents))
                 for strategy in equilibrium.strategies
             ]
         cartels = [-1 if agent.cartel is None else model.cartels.index(agent.cartel) for agent in agents]
@@ -97,11 +97,11 @@ def tabulate(scenario: Scenario, tracks: Sequence[Track], complete_info_cost: fl
                 for track in tracks
                 for checkpoint in track.checkpoints
             ],
-            ["cost", "mean_report", "rate", "lowest_mean", "highest_mean"],
+            MeanCurve._fields,
         ),
         "equilibria": _curves(
             [({"mechanism": track.label}, track.equilibrium_curves) for track in tracks],
-            ["cost", "mean_report"],
+            Curve._fields,
         ),
         "sources": pd.DataFrame([row for track in tracks for row in _sources(scenario, track)]),
         "edges": pd.DataFrame(edges, columns=["source", "neighbour"]),
@@ -175,10 +175,10 @@ def _sources(scenario: Scenario, track: Track) -> Iterator[dict[str, Any]]:
         yield {**names, "cartel": cartel, **{figure: values[source] for figure, values in means.items()}}
 
 
-def _curves(groups: Sequence[tuple[dict[str, Any], list[Any]]], columns: list[str]) -> pd.DataFrame:
+def _curves(groups: Sequence[tuple[dict[str, Any], list[Any]]], columns: Sequence[str]) -> pd.DataFrame:
     frames = [
         pd.DataFrame(np.hstack(curves).T, columns=columns).assign(
-            source=np.arange(len(curves)).repeat([curve.shape[1] for curve in curves]), **names
+            source=np.arange(len(curves)).repeat([len(curve.cost) for curve in curves]), **names
         )
         for names, curves in groups
         if curves
