@@ -23,7 +23,7 @@ _THEORY = {
         {"symbol": "diamond", "size": 10, "color": INK, "line": {"width": 1, "color": "white"}},
     ),
     "equilibrium_cost": (
-        "solved equilibrium",
+        "Bayes–Nash equilibrium",
         {"symbol": "circle-open", "size": 17, "color": INK, "line": {"width": 1.8}},
     ),
 }

@@ -148,7 +148,7 @@ def _mark_equilibria(figure: go.Figure, summary: pd.DataFrame, colours: dict[str
         )
     if len(solved):
         key = {**ring, "color": MUTED}
-        figure.add_scatter(x=[None], y=[None], mode="markers", marker=key, name="solved equilibrium")
+        figure.add_scatter(x=[None], y=[None], mode="markers", marker=key, name="Bayes–Nash equilibrium")
 
 
 def _mark_infinite(

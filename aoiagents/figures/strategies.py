@@ -1,4 +1,4 @@
-"""What a source reports at each true cost, beside the truth and the solved equilibrium."""
+"""What a source reports at each true cost, beside the truth and the Bayes–Nash equilibrium."""
 
 from typing import Any
 
@@ -94,7 +94,7 @@ def strategy_figure(
         reference_line(figure, f"{plain(label)}, equilibrium", rows["cost"], rows["mean_report"], **line)
         figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label])
     if len(solved):
-        reference_line(figure, "solved equilibrium", [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
+        reference_line(figure, "Bayes–Nash equilibrium", [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
 
     # The same axes at every round, so that only the strategies move.
     seen = pd.concat([table[["cost", "lowest_mean", "highest_mean"]], solved[["cost", "mean_report"]]])

@@ -1,17 +1,26 @@
 """Short explanations: of the terms on the pages, and of the keys in the form."""
 
 TERMS = {
-    "Age cost": "What stale data costs the destination. It grows with the time since the last update.",
+    "Age of Information": "The time since the destination's newest update was made, or AoI.",
+    "Age cost": "What stale data costs the destination. It grows with the Age of Information.",
     "Sampling cost": "What making the updates truly costs the sources.",
     "Rent": "What the sources are paid on top of their true costs.",
     "Destination cost": "Age cost plus all payments, per unit of time, expected over the sources' costs.",
     "Complete-information bound": "The cost if every true cost were known. No mechanism does better.",
     "Prior": "The distribution of a source's cost per update. It is public; the cost itself is private.",
     "Mechanism": "The rule that turns the sources' reported costs into update rates and payments.",
-    "Truthful": "Reporting the true cost. A mechanism is called truthful if no lie pays better.",
+    "Report": "The cost that a source states: its bid.",
+    "Truthful": "Reporting the true cost.",
+    "Incentive compatible": "No false report pays more than the truth: whatever the rivals report "
+    "(dominant-strategy, DSIC), or on average over truthful rivals (Bayesian, BIC).",
+    "Individually rational": "A truthful source does not lose: in every round (ex post), or on average "
+    "over its rivals' costs (interim).",
+    "Pay-as-bid": "A source is paid its report for each update, as under naive. Also called first-price.",
+    "Second-price": "The lowest report wins and is paid the second-lowest, as under benchmark.",
     "Regret": "What a source would gain by switching to its best reports, as a share of that best payoff.",
     "Converged": "Every source's regret is within the tolerance, so the reports are an equilibrium, nearly.",
-    "Equilibrium": "Reports from which no source gains by departing alone. The solver computes them.",
+    "Bayes–Nash equilibrium": "Strategies from which no source, knowing only its own cost, gains by "
+    "deviating alone. The solver computes them.",
     "Replication": "The same experiment with other random draws. A band spans the replications.",
     "Payoff": "A source's payment less its true cost of the updates that it sends, per unit of time.",
     "Virtual cost": "A cost plus the rent that buying at it gives to all cheaper costs.",
@@ -29,10 +38,10 @@ KEYS = {
     "replications": ("Replications", "More than one gives bands and intervals."),
     "seed": ("Seed", "One seed gives one result."),
     "tolerance": ("Tolerance", "The regret that counts as converged."),
-    "costs": ("Costs", "Redrawn every round, or drawn once and kept."),
-    "solve": ("Solve the equilibrium", "To show beside what is learned."),
+    "costs": ("Costs", "Redrawn every round, or kept (persistent types)."),
+    "solve": ("Solve the equilibrium", "The Bayes–Nash one, to compare with what is learned."),
     "discount": ("Discount", "Factor per unit of time, for one source."),
-    "count": ("Sources", "How many alike."),
+    "count": ("Sources", "How many symmetric ones."),
     "max_rate": ("Cap", "Updates per unit of time."),
     "label": ("Label", ""),
     "prior.low": ("Lowest cost", ""),

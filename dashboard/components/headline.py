@@ -28,14 +28,14 @@ def headline(result: "Result") -> list[tuple[str, str]]:
             (
                 worst.mechanism,
                 f"Under {{}}, sources overstate their costs by {markup:.0%} of the range, so the destination "
-                f"bears {_surcharge(worst):.0%} more than it would if they were honest.",
+                f"bears {_surcharge(worst):.0%} more than it would if they were truthful.",
             )
         )
     # Mechanisms run one after another, and a ranking of the first few would mislead.
     if len(rows) > 1 and result.complete:
         best = min(finite, key=lambda row: row.destination_cost)
-        dearest = max(finite, key=lambda row: row.destination_cost)
-        rivals = {row.mechanism: row for row in (worst, dearest) if row is not None and row is not best}
+        costliest = max(finite, key=lambda row: row.destination_cost)
+        rivals = {row.mechanism: row for row in (worst, costliest) if row is not None and row is not best}
         savings = [
             f"{share:.{0 if share >= 0.0995 else 1}%} less than {label}"
             for label, row in rivals.items()

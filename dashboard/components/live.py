@@ -1,4 +1,4 @@
-"""Watching a job from a page: its progress, its Stop button, and a redraw whenever it has news.
+"""Watching a job from a page: its progress, its Stop button, and a redraw whenever its state changes.
 
 The timer is armed for one tick at a time, by the answer to the tick before. Dash drops an answer that
 a newer request has overtaken, so under a free-running timer a slow page would never update.
@@ -23,11 +23,11 @@ _LEAST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class News:
+class PageState:
     """The state of a page's job, and how to show it.
 
     active: whether the job was at work before the rest was read. The page then looks again, so it cannot
-        miss a job's last news.
+        miss a job's last change.
     draw: gives the page's changes as {"name.property": value}. It is called only if `version` is new, and
         is given the version that the page showed before, or None.
     """
@@ -67,9 +67,9 @@ def follow(
     page: str,
     inputs: list[str],
     outputs: list[str],
-    news: Callable[..., News],
+    page_state: Callable[..., PageState],
 ) -> None:
-    """Keep `outputs` current. `news` is called with the values of `inputs`.
+    """Keep `outputs` current. `page_state` is called with the values of `inputs`.
 
     Both are lists of "name.property", for the components with the ids "page-name".
     """
@@ -82,7 +82,7 @@ def follow(
         State(f"{page}-version", "data"),
     )
     def refresh(ticks: int | None, *values: Any) -> list[Any]:
-        now, shown = news(*values[:-1]), values[-1]
+        now, shown = page_state(*values[:-1]), values[-1]
         job = now.job
         changes = now.draw(shown) if now.version != shown else {}
         status = [
@@ -109,18 +109,18 @@ def follow_run(
     page: str,
     inputs: list[str],
     outputs: list[str],
-    news: Callable[..., News],
+    page_state: Callable[..., PageState],
 ) -> None:
-    """`follow` for a page that keeps the key of a run in its store "run". `news` is given the run first."""
+    """`follow` for a page with the key of a run in its store "run". `page_state` is given the run first."""
 
-    def run_news(key: str, *values: Any) -> News:
+    def run_state(key: str, *values: Any) -> PageState:
         try:
             view = workspace.view(key)
         except InputError as error:
-            return News(None, False, None, lambda _: {}, str(error))
-        return replace(news(view, *values), problem=view.problem)
+            return PageState(None, False, None, lambda _: {}, str(error))
+        return replace(page_state(view, *values), problem=view.problem)
 
-    follow(app, workspace, page, ["run.data", *inputs], outputs, run_news)
+    follow(app, workspace, page, ["run.data", *inputs], outputs, run_state)
 
 
 def waiting_figure(view: RunView) -> Any:

@@ -25,14 +25,14 @@ class Job:
 
     subject: what the job is about, for the pages that show it.
     value: the latest snapshot, and in the end the task's answer. `revision` counts its changes.
-    patience: the seconds that the task has to heed Stop.
+    stop_seconds: the seconds that the task has to heed Stop.
     ended: called once with the job, just before it shows as ended. If that returns True, the job is
         no longer needed and is forgotten.
     """
 
     key: str
     subject: Any = None
-    patience: float = limits.STOP_SECONDS
+    stop_seconds: float = limits.STOP_SECONDS
     ended: Callable[["Job", State], bool] | None = None
     state: State = "waiting"
     step: str = ""
@@ -154,7 +154,7 @@ class JobPool:
         worker.pipe.send(("task", job.call))
         while True:
             if job.stop_asked is not None:
-                if time.monotonic() - job.stop_asked >= job.patience:
+                if time.monotonic() - job.stop_asked >= job.stop_seconds:
                     return "abandoned"
                 if not told:
                     worker.pipe.send(("stop", None))

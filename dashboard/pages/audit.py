@@ -10,7 +10,7 @@ from dash.exceptions import PreventUpdate
 
 from aoiagents.auditing.findings import TITLES
 from aoiagents.text.number_text import format_number
-from dashboard.components.live import News, follow, status_bar
+from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.widgets import badge, button
 from dashboard.form.values import show_value
 from dashboard.inputs.catalogue import Document
@@ -33,12 +33,12 @@ def layout() -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def news(document: Document | None, _: int | None) -> News:
+    def page_state(document: Document | None, _: int | None) -> PageState:
         job, problem = None if document is None else workspace.jobs.get(_key(document)), ""
         if document is not None and "audit-start.n_clicks" in ctx.triggered_prop_ids:
             try:
                 workspace.kinds.build(document)
-                job = Job(_key(document), patience=0)
+                job = Job(_key(document), stop_seconds=0)
                 job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.plugins)
             except InputError as error:
                 job, problem = None, str(error)
@@ -51,10 +51,12 @@ def register(app: Dash, workspace: Workspace) -> None:
                 "start.disabled": document is None,
             }
 
-        return News(job, active, [document and _key(document), state], draw, job.error if job else problem)
+        return PageState(
+            job, active, [document and _key(document), state], draw, job.error if job else problem
+        )
 
     outputs = ["findings.children", "start.disabled"]
-    follow(app, workspace, "audit", ["tables.data", "start.n_clicks"], outputs, news)
+    follow(app, workspace, "audit", ["tables.data", "start.n_clicks"], outputs, page_state)
 
     @app.callback(
         Output("mechanism-counterexample", "data"),

@@ -15,7 +15,7 @@ from aoiagents.figures.labels import result_colours
 from aoiagents.results.verdicts import verdicts
 from aoiagents.text.number_text import format_number
 from dashboard.components.headline import headline
-from dashboard.components.live import News, follow_run, status_bar, waiting_figure
+from dashboard.components.live import PageState, follow_run, status_bar, waiting_figure
 from dashboard.components.widgets import (
     badge,
     choice,
@@ -72,7 +72,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         "The diagonal is ",
         term("Truthful"),
         "; a curve above it overstates. Dots, where one was solved, mark the ",
-        term("Equilibrium"),
+        term("Bayes–Nash equilibrium", "Bayes–Nash equilibrium"),
         ".",
     ]
     parts = [
@@ -117,7 +117,16 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         ),
         html.Section(id="experiment-downloads", className="card"),
         terms(
-            "Mechanism", "Prior", "Destination cost", "Complete-information bound", "Regret", "Equilibrium"
+            "Age of Information",
+            "Mechanism",
+            "Prior",
+            "Report",
+            "Pay-as-bid",
+            "Second-price",
+            "Destination cost",
+            "Complete-information bound",
+            "Regret",
+            "Bayes–Nash equilibrium",
         ),
         dcc.Store(id="experiment-run", data=view.key),
     ]
@@ -128,7 +137,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def news(view: RunView, source: int, back: int) -> News:
+    def page_state(view: RunView, source: int, back: int) -> PageState:
         version = [view.key, view.revision, view.active, source, back]
 
         def draw(shown: Any) -> dict[str, Any]:
@@ -144,14 +153,14 @@ def register(app: Dash, workspace: Workspace) -> None:
                 changes |= _results(view, workspace)
             return changes
 
-        return News(view.job, view.active, version, draw)
+        return PageState(view.job, view.active, version, draw)
 
     outputs = [
         *(f"{name}.children" for name in _PARTS),
         *(f"{name}.figure" for name in ("strategies", *_FIGURES)),
         *("source.options", "source.value", "round.min", "round.value"),
     ]
-    follow_run(app, workspace, "experiment", ["source.value", "round.value"], outputs, news)
+    follow_run(app, workspace, "experiment", ["source.value", "round.value"], outputs, page_state)
 
 
 def state_badge(view: RunView) -> Any:

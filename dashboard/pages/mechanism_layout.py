@@ -57,8 +57,8 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     ]
     cards = {
         "payoff": [
-            "Under a ",
-            term("Truthful"),
+            "Under an ",
+            term("Incentive compatible"),
             " mechanism the ",
             term("Payoff"),
             " peaks at the true cost.",
@@ -69,7 +69,13 @@ def layout(workspace: Workspace, view: RunView) -> Any:
             term("Merit order"),
             " until it meets its demand.",
         ],
-        "sawtooth": ["Each update resets the age of the data, and with it the ", term("Age cost"), "."],
+        "sawtooth": [
+            "Each update resets the ",
+            term("Age of Information", "Age of Information"),
+            ", and with it the ",
+            term("Age cost"),
+            ".",
+        ],
         "prior": [
             "The ",
             term("Virtual cost"),
@@ -84,7 +90,15 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     results = [
         html.Div(id="mechanism-fault"),
         html.Div([figures[0], audit.layout(), *figures[1:]], className="grid tall"),
-        terms("Mechanism", "Truthful", "Payoff", "Virtual cost", "Ironing", "Merit order"),
+        terms(
+            "Mechanism",
+            "Incentive compatible",
+            "Individually rational",
+            "Payoff",
+            "Virtual cost",
+            "Ironing",
+            "Merit order",
+        ),
     ]
     return html.Div(
         [

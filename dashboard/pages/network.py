@@ -9,7 +9,7 @@ from aoiagents.figures import network_figure
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario import example_paths, parse_toml
 from aoiagents.text.number_text import format_number
-from dashboard.components.live import News, follow_run, status_bar, waiting_figure
+from dashboard.components.live import PageState, follow_run, status_bar, waiting_figure
 from dashboard.components.widgets import (
     button,
     choice,
@@ -59,7 +59,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def news(view: RunView, label: str | None, colour: str) -> News:
+    def page_state(view: RunView, label: str | None, colour: str) -> PageState:
         def draw(_: Any) -> dict[str, Any]:
             labels = [] if view.result is None else view.result.sources["mechanism"].unique().tolist()
             if view.result is None or not labels:
@@ -72,10 +72,10 @@ def register(app: Dash, workspace: Workspace) -> None:
                 "mechanism.value": shown,
             }
 
-        return News(view.job, view.active, [view.revision, view.active, label, colour], draw)
+        return PageState(view.job, view.active, [view.revision, view.active, label, colour], draw)
 
     outputs = ["figure.figure", "sources.children", "mechanism.options", "mechanism.value"]
-    follow_run(app, workspace, "network", ["mechanism.value", "colour.value"], outputs, news)
+    follow_run(app, workspace, "network", ["mechanism.value", "colour.value"], outputs, page_state)
 
     @app.callback(
         Output("url", "pathname", allow_duplicate=True),

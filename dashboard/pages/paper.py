@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import Dash, ctx, html
 
-from dashboard.components.live import News, follow, status_bar
+from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.widgets import badge, button, download_link, figure_card, heading, table
 from dashboard.jobs import tasks
 from dashboard.jobs.runner import Job
@@ -27,7 +27,7 @@ def layout() -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def news(clicks: int | None) -> News:
+    def page_state(clicks: int | None) -> PageState:
         job = workspace.jobs.get("paper")
         problem = ""
         # The theory is computed on the first visit, and the far slower learning only on request.
@@ -51,7 +51,7 @@ def register(app: Dash, workspace: Workspace) -> None:
                 changes["body.children"] = _body(paper)
             return changes
 
-        return News(job, active, [size, learned, active], draw, problem or (job.error if job else ""))
+        return PageState(job, active, [size, learned, active], draw, problem or (job.error if job else ""))
 
     follow(
         app,
@@ -59,7 +59,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         "paper",
         ["compute.n_clicks"],
         ["body.children", "compute.hidden", "compute.children"],
-        news,
+        page_state,
     )
 
 

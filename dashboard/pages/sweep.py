@@ -17,7 +17,7 @@ _MOST_ROWS = 200
 _CAPTIONS = {
     "run": "Means over the replications, with 95% intervals where there are several.",
     "evaluate": "Expected values if all sources told the truth.",
-    "solve": "Expected values in the solved equilibrium.",
+    "solve": "Expected values in the Bayes–Nash equilibrium.",
 }
 
 

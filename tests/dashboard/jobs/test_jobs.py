@@ -26,7 +26,7 @@ def test_jobs_queue_for_a_bounded_number_of_processes_and_a_stuck_one_is_ended(p
         channel.snapshot(os.getpid())
         threading.Event().wait()
 
-    first = pool.submit(Job("stuck", patience=0), stuck)
+    first = pool.submit(Job("stuck", stop_seconds=0), stuck)
     assert pool.wait(lambda: first.value is not None, PATIENCE)
     waiting = [pool.submit(Job(str(n)), lambda _: os.getpid()) for n in range(limits.MAX_WAITING_JOBS)]
     with pytest.raises(InputError, match="waiting"):

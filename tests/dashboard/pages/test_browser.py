@@ -69,7 +69,7 @@ def test_a_wrong_value_is_named_beside_its_field_and_the_form_is_kept(page, serv
     expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("must be a number")
     fill(page, "Lowest cost", "4")
     fill(page, "Sources", "5000")
-    expect(page.locator(".field", has_text="How many alike")).to_contain_text("limit is 1,000")
+    expect(page.locator(".field", has_text="How many symmetric")).to_contain_text("limit is 1,000")
     fill(page, "Sources", "2")
     expect(page.locator("#form-summary")).to_be_empty()
 
