@@ -9,29 +9,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoiagents.solver.effort import Effort
 from aoiagents.solver.search import Search, search
+from aoiagents.solver.stopping import StoppingRule
 from benchmarks.measuring import Row
 from mechanisms import FirstPrice, Market, PowerAgeCost, Source, Uniform
 
-#: The games on which SODA was timed: whether the sources are alike, their number, and the grid.
+#: The games on which SODA was timed: whether the sources are symmetric, their number, and the grid.
 SODA_GAMES = ((False, 2, 64), (False, 2, 128), (False, 3, 64), (True, 2, 64), (True, 3, 64), (True, 4, 64))
 
 
-def first_price(sources: int, *, alike: bool, unit: float = 1.0) -> FirstPrice:
-    """Values uniform on [0, h], with h spaced from 2/3 to 1 if unlike. A cost is 1 less a value."""
-    tops = np.ones(sources) if alike else np.linspace(2 / 3, 1, sources)
+def first_price(sources: int, *, symmetric: bool, unit: float = 1.0) -> FirstPrice:
+    """Values uniform on [0, h], with h spaced from 2/3 to 1 if asymmetric. A cost is 1 less a value."""
+    tops = np.ones(sources) if symmetric else np.linspace(2 / 3, 1, sources)
     return FirstPrice(Market([Source(Uniform(unit * (1 - top), unit)) for top in tops], PowerAgeCost(1)), 1)
 
 
-def timed_search(sources: int, grid: int, *, alike: bool, tolerance: float = 1e-4) -> tuple[float, Search]:
+def timed_search(
+    sources: int, grid: int, *, symmetric: bool, tolerance: float = 1e-4
+) -> tuple[float, Search]:
     """The median time of a search, with the placing of its grid and the building of its strategies."""
     times = []
     for _ in range(15):
         # A new unit of cost each time, so that no table of a prior is found in a cache.
-        mechanism = first_price(sources, alike=alike, unit=1 + np.random.default_rng().random())
+        mechanism = first_price(sources, symmetric=symmetric, unit=1 + np.random.default_rng().random())
         began = time.process_time()
-        found = search(mechanism, Effort(), grid=grid, tolerance=tolerance)
+        found = search(mechanism, StoppingRule(), grid=grid, tolerance=tolerance)
         times.append(time.process_time() - began)
         if not found.grid_regret <= tolerance:
             raise RuntimeError(f"the solver stopped at a grid regret of {found.grid_regret:g}")
@@ -40,10 +42,12 @@ def timed_search(sources: int, grid: int, *, alike: bool, tolerance: float = 1e-
 
 def rows() -> Iterator[Row]:
     """SODA is timed apart, so its games get our own time only."""
-    for alike, sources, grid in SODA_GAMES:
-        game = f"solve, first-price, {sources} {'alike' if alike else 'unlike'} sources, grid {grid}"
-        yield Row(game, 1000 * timed_search(sources, grid, alike=alike)[0], None, unit="ms")
-    yield Row("solve, 10 unlike sources, grid 128: the whole process", peak_megabytes(), 500, unit="MB")
+    for symmetric, sources, grid in SODA_GAMES:
+        game = (
+            f"solve, first-price, {sources} {'symmetric' if symmetric else 'asymmetric'} sources, grid {grid}"
+        )
+        yield Row(game, 1000 * timed_search(sources, grid, symmetric=symmetric)[0], None, unit="ms")
+    yield Row("solve, 10 asymmetric sources, grid 128: the whole process", peak_megabytes(), 500, unit="MB")
     if peer := open_spiel_ratio():
         yield Row(
             f"OpenSpiel's CFR+ to solve, at an exploitability of {peer[1]:.1e}", peer[0], 100, at_least=True
@@ -53,7 +57,7 @@ def rows() -> Iterator[Row]:
 
 
 def peak_megabytes() -> float:
-    """The peak memory of a new process that solves for 10 unlike sources on a grid of 128.
+    """The peak memory of a new process that solves for 10 asymmetric sources on a grid of 128.
 
     Where the system does not tell, as on Windows, it is the peak of what the solve itself allocates.
     """
@@ -77,13 +81,13 @@ def open_spiel_ratio(values: int = 20, iterations: int = 300) -> tuple[float, fl
     theirs, policy = time.process_time() - began, solver.average_policy()
     regret = pyspiel.nash_conv(game, policy)
     reached = regret / (regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True)))
-    return theirs / timed_search(2, values, alike=True, tolerance=reached)[0], reached
+    return theirs / timed_search(2, values, symmetric=True, tolerance=reached)[0], reached
 
 
 def _measure_memory() -> float:
     from aoiagents import Scenario, solve
 
-    mechanism = first_price(10, alike=False)
+    mechanism = first_price(10, symmetric=False)
     scenario = Scenario(mechanism.market, [mechanism])
     if sys.platform == "win32":
         tracemalloc.start()

@@ -26,7 +26,7 @@ def command(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Compute a Bayesian equilibrium under each mechanism.
+    """Compute a Bayes–Nash equilibrium under each mechanism.
 
     If the solver misses its tolerance, it prints the best that it found and exits with status 1.
     """

@@ -18,7 +18,7 @@ from aoiagents.equilibrium.interim import (
     interim_outcomes,
     list_profiles,
 )
-from aoiagents.equilibrium.regret import Earnings, earnings, likeliest_atoms, probe_reports
+from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
 from aoiagents.equilibrium.strategy import Strategy
 from mechanisms import Estimate, Mechanism
 from mechanisms.base.mechanism import clear_profiles, starves
@@ -26,8 +26,9 @@ from mechanisms.expectations.sampling import mean_of_batches, weighted_mean
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
-#: Evenly spread probes for the best report, where each is cheap and where each takes draws.
-EXACT_PROBES, SAMPLED_PROBES = 512, 128
+#: Evenly spread deviations for the best report, where each is cheap and where each takes draws.
+EXACT_DEVIATIONS, SAMPLED_DEVIATIONS = 512, 128
+SAMPLED_PROBES = SAMPLED_DEVIATIONS
 #: A formula takes each group against all the others. Past this many, one sample serves them all.
 _MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
@@ -62,7 +63,7 @@ def assess(
     """Assess one independent strategy for each source. `draws` bounds the work where there is no formula."""
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
     groups, affordable = group_equal(market.sources), affordable_draws(mechanism, draws)
-    atoms = likeliest_atoms(strategies, 2 * (EXACT_PROBES if market.size <= 32 else SAMPLED_PROBES))
+    atoms = likeliest_atoms(strategies, 2 * (EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS))
     if len(groups) > _MOST_GROUPS:
         profiles = draw_profiles(distributions, affordable, seed)
         found = earnings_against(mechanism, profiles, dict(enumerate(strategies)), atoms)
@@ -98,20 +99,22 @@ def _group_earnings(
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
     prior = market.priors[members[0]]
     has_formula = mechanism.exact_interim(distributions, members[:1], np.array([prior.high])) is not None
-    # A plug-in may treat alike sources differently, but no formula does.
+    # A plug-in may tell symmetric sources apart, but no formula does.
     twins = group_equal(strategies[k] if has_formula else k for k in members)
     sources = members[[each[0] for each in twins]]
     cheap = has_formula or market.size == 1
     size, most = (
-        EXACT_PROBES if cheap and market.size <= 32 else SAMPLED_PROBES,
-        None if cheap else 2 * SAMPLED_PROBES,
+        EXACT_DEVIATIONS if cheap and market.size <= 32 else SAMPLED_DEVIATIONS,
+        None if cheap else 2 * SAMPLED_DEVIATIONS,
     )
-    probes = probe_reports(prior, [strategies[k].coarsened(most) for k in sources], atoms[: 2 * size], size)
-    outcome = interim_outcomes(mechanism, distributions, sources, probes, seed=seed, draws=draws)
+    deviations = deviation_reports(
+        prior, [strategies[k].coarsened(most) for k in sources], atoms[: 2 * size], size
+    )
+    outcome = interim_outcomes(mechanism, distributions, sources, deviations, seed=seed, draws=draws)
     found: dict[int, Earnings] = {}
     for row, (source, same) in enumerate(zip(sources, twins, strict=True)):
         each = earnings(
-            prior, strategies[source], probes, outcome.rates[:, row], outcome.payments[:, row], most
+            prior, strategies[source], deviations, outcome.rates[:, row], outcome.payments[:, row], most
         )
         found |= dict.fromkeys(members[same].tolist(), each)
     return found
@@ -121,17 +124,17 @@ def earnings_against(
     mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
 ) -> dict[int, Earnings]:
     """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
-    priors, most = mechanism.market.priors, 2 * SAMPLED_PROBES
+    priors, most = mechanism.market.priors, 2 * SAMPLED_DEVIATIONS
     rows = [
-        probe_reports(priors[k], [own.coarsened(most)], atoms, SAMPLED_PROBES)
+        deviation_reports(priors[k], [own.coarsened(most)], atoms, SAMPLED_DEVIATIONS)
         for k, own in strategies.items()
     ]
     width = max(map(len, rows))
-    probes = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
-    outcome = against(mechanism, profiles, np.array(list(strategies)), probes)
+    deviations = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
+    outcome = against(mechanism, profiles, np.array(list(strategies)), deviations)
     return {
         source: earnings(
-            priors[source], own, probes[row], outcome.rates[:, row], outcome.payments[:, row], most
+            priors[source], own, deviations[row], outcome.rates[:, row], outcome.payments[:, row], most
         )
         for row, (source, own) in enumerate(strategies.items())
     }
@@ -164,7 +167,7 @@ def combine(
     stakes = np.maximum(np.abs(payments), best)
     regrets[regrets <= _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())] = 0.0
     if all(len(source.rates_by_cost) == 1 for source in sources):
-        # With kept costs a loser has nothing to earn, so regret is set against the most that anyone has.
+        # With persistent types a loser has nothing to earn, so regret is set against the best payoff of all.
         best[:] = best.max()
     payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -1,4 +1,4 @@
-"""What a source can expect for each report, against rivals whose reports follow lotteries.
+"""What a source can expect for each report, against rivals whose reports follow distributions.
 
 The answer is exact if the mechanism has a formula, or if the rivals' profiles are few enough to list.
 Otherwise it comes from batches of quasi-random profiles, whose spread gives the standard error.
@@ -36,28 +36,28 @@ def interim_outcomes(
     mechanism: Mechanism,
     distributions: Sequence[ReportDistribution],
     sources: Indices,
-    probes: Array,
+    deviations: Array,
     *,
     seed: int = 0,
     draws: int = 4096,
 ) -> Outcome:
-    """Expected rates and payments, of shape (batches, sources, probes), for alike sources."""
-    exact = mechanism.exact_interim(distributions, sources, probes)
+    """Expected rates and payments, of shape (batches, sources, deviations), for symmetric sources."""
+    exact = mechanism.exact_interim(distributions, sources, deviations)
     if exact is not None:
         return Outcome(exact.rates[None], exact.payments[None])
-    own = ReportDistribution(probes[-1:], np.ones(1))
+    own = ReportDistribution(deviations[-1:], np.ones(1))
     listed = [
         list_profiles(mechanism, [*distributions[:source], own, *distributions[source + 1 :]], draws)
         for source in sources[:8]
     ]
     if len(listed) == len(sources) and all(listed):
         parts = [
-            against(mechanism, each, sources[k : k + 1], probes) for k, each in enumerate(listed) if each
+            against(mechanism, each, sources[k : k + 1], deviations) for k, each in enumerate(listed) if each
         ]
         return Outcome(
             np.hstack([part.rates for part in parts]), np.hstack([part.payments for part in parts])
         )
-    return against(mechanism, draw_profiles(distributions, draws, seed), sources, probes)
+    return against(mechanism, draw_profiles(distributions, draws, seed), sources, deviations)
 
 
 def list_profiles(
@@ -90,7 +90,7 @@ def draw_profiles(distributions: Sequence[ReportDistribution], draws: int, seed:
 
 
 def profiles_at(distributions: Sequence[ReportDistribution], points: Array, market_size: int) -> Profiles:
-    """The reports that points of shape (batches, profiles, lotteries) stand for."""
+    """The reports that points of shape (batches, profiles, distributions) stand for."""
     reports, weights = np.empty_like(points), np.empty_like(points)
     for k, distribution in enumerate(distributions):
         cells, _, weights[..., k] = draw_cells(
@@ -100,19 +100,19 @@ def profiles_at(distributions: Sequence[ReportDistribution], points: Array, mark
     return Profiles(reports, weights)
 
 
-def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: Array) -> Outcome:
-    """Each source's mean outcome for each probe, against the rivals in the profiles.
+def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviations: Array) -> Outcome:
+    """Each source's mean outcome for each deviation, against the rivals in the profiles.
 
-    The probes are one row for all the sources, or a row for each.
+    The deviations are one row for all the sources, or a row for each.
     """
     batches, size, _ = profiles.reports.shape
-    rates, payments = np.zeros((2, batches, len(sources), probes.shape[-1]))
+    rates, payments = np.zeros((2, batches, len(sources), deviations.shape[-1]))
     chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
-    deviations = mechanism.fast_deviations(sources, np.broadcast_to(probes, rates.shape[1:]).copy())
+    outcomes = mechanism.fast_deviations(sources, np.broadcast_to(deviations, rates.shape[1:]).copy())
     together = max(1, 2**17 // rates[0].size)
     for batch in range(batches):
         for start in range(0, size, together):
-            outcome = deviations(profiles.reports[batch, start : start + together])
+            outcome = outcomes(profiles.reports[batch, start : start + together])
             weights = chances[batch, :, None, start : start + together]
             rates[batch] += (weights @ outcome.rates)[:, 0]
             payments[batch] += (weights @ outcome.payments)[:, 0]
@@ -120,9 +120,9 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, probes: 
 
 
 def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool = False) -> int:
-    """Fewer draws where each is dear: in a large market, or through a slow `clear`.
+    """Fewer draws where each is costly: in a large market, or through a slow `clear`.
 
-    A draw is to be met with every probe of every source, unless it is cleared once as a whole profile.
+    A draw is to be met with every deviation of every source, unless it is cleared once as a whole profile.
     """
     size = mechanism.market.size
     through_clear = type(mechanism).fast_deviations is Mechanism.fast_deviations

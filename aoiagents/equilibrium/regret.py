@@ -45,10 +45,10 @@ def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
     return atoms[np.argsort(-chances.round(12), kind="stable")[:most]]
 
 
-def probe_reports(prior: Prior, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
+def deviation_reports(prior: Prior, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
     """Where to look for the best report: all over the support, at the truth, and just under rivals' atoms."""
     grid = report_grid(prior, size + 1)
-    probes = np.concatenate(
+    deviations = np.concatenate(
         [
             grid,
             grid[0] * 0.25 ** np.arange(1, 5) if prior.low == 0 else [],
@@ -57,23 +57,23 @@ def probe_reports(prior: Prior, own: Sequence[Strategy], atoms: Array, size: int
             *(strategy.reports for strategy in set(own)),
         ]
     )
-    return np.unique(probes[(probes >= prior.low) & (probes <= prior.high) & (probes > 0)])
+    return np.unique(deviations[(deviations >= prior.low) & (deviations <= prior.high) & (deviations > 0)])
 
 
 def earnings(
     prior: Prior,
     strategy: Strategy,
-    probes: Array,
+    deviations: Array,
     rates: Array,
     payments: Array,
     most_reports: int | None = None,
 ) -> Earnings:
-    """`rates` and `payments` have the shape (batches, probes).
+    """`rates` and `payments` have the shape (batches, deviations).
 
-    The probes hold the reports of the strategy once it is coarsened to `most_reports`.
+    The deviations hold the reports of the strategy once it is coarsened to `most_reports`.
     """
     all_costs, strategy = strategy.costs, strategy.coarsened(most_reports)
-    costs, weights, own = strategy.costs, strategy.weights, probes.searchsorted(strategy.reports)
+    costs, weights, own = strategy.costs, strategy.weights, deviations.searchsorted(strategy.reports)
     own_rates, own_payments = strategy.expect(rates[:, own]), strategy.expect(payments[:, own])
     payoffs = own_payments - costs * own_rates
 
@@ -114,7 +114,7 @@ def regret_with_error(gains: Callable[[slice, slice], Array]) -> tuple[float, fl
 
 
 def best_reports(costs: Array, rates: Array, payments: Array) -> Indices:
-    """The index of the best probe for each ascending cost.
+    """The index of the best deviation for each ascending cost.
 
     A higher cost never prefers a higher rate, so a few costs bracket the search for those between.
     """

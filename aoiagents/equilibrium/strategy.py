@@ -18,7 +18,7 @@ PURE_NODES = 4096
 def cost_nodes(
     prior: Prior, market_size: int, size: int, kept_cost: float | None = None
 ) -> tuple[Array, Array]:
-    """About `size` ascending costs that stand for the prior, and their probabilities; or the kept cost."""
+    """About `size` ascending costs that stand for the prior, and their chances; or a persistent type."""
     if kept_cost is not None:
         return np.array([kept_cost]), np.ones(1)
     edges = [spread_costs(prior, size + 1 if market_size <= 8 else size // 2 + 1)]

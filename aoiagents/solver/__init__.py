@@ -1,4 +1,4 @@
-"""Bayesian equilibria, computed and not learned."""
+"""Bayes–Nash equilibria, computed and not learned."""
 
 from aoiagents.solver.search import Equilibrium, equilibrium
 from aoiagents.solver.solution import Solution, solve

@@ -1,6 +1,6 @@
 """A game with exact rates and slopes, in which sources are paid as they report.
 
-A rate depends only on the rivals' reach at its own report and the next, so a Newton step is a banded solve.
+A rate depends only on the rivals' survival at its own report and the next, so Newton's matrix is banded.
 """
 
 from dataclasses import dataclass
@@ -10,24 +10,24 @@ import numpy as np
 from scipy.linalg.lapack import dgbsv
 
 from aoiagents.solver.interior_point import counted, inverse
-from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.expectations.grid_rates import GridRates
 from mechanisms.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class ExactGame:
-    lattice: Lattice
+    grid: ReportGrid
     formula: GridRates
 
-    def expected(self, reach: Array) -> tuple[Array, Array]:
+    def expected(self, survival: Array) -> tuple[Array, Array]:
         """Rates and payments, of shape (reports, groups)."""
-        rates = counted(self.formula.rates(reach))
-        return rates, rates * self.lattice.reports[:, None]
+        rates = counted(self.formula.rates(survival))
+        return rates, rates * self.grid.reports[:, None]
 
-    def tangent(self, reach: Array) -> "_BandedTangent":
-        rates, at_least, above = self.formula.slopes(reach)
-        return _BandedTangent(self, counted(rates), self.lattice.reports[:, None], at_least, above)
+    def tangent(self, survival: Array) -> "_BandedTangent":
+        rates, at_least, above = self.formula.slopes(survival)
+        return _BandedTangent(self, counted(rates), self.grid.reports[:, None], at_least, above)
 
     def solve_blocks(self, blocks: Array, right: Array) -> Array | None:
         """`blocks` has the shape (3, rows, groups, groups): left of, on and right of the diagonal."""
@@ -41,7 +41,7 @@ class ExactGame:
     @cached_property
     def _band_places(self) -> Indices:
         """LAPACK's band storage, with a spare block column at each end for the blocks that lie outside."""
-        length, size = self.lattice.free.shape
+        length, size = self.grid.free.shape
         width = 2 * size - 1
         side, block, row, column = np.ogrid[-1:2, :length, :size, :size]
         columns = (block + side + 1) * size + column

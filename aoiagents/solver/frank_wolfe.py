@@ -1,5 +1,6 @@
-"""Frank-Wolfe: each step mixes a best reply into the strategies, with the weight 2 / (steps + 2).
+"""The Frank–Wolfe method: each step mixes a best reply into the strategies, with the weight 2 / (steps + 2).
 
+This is fictitious play with more weight on late replies (Frank and Wolfe 1956; Brown 1951).
 It asks nothing of a mechanism but the expected rate and payment of each report.
 """
 
@@ -8,8 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from aoiagents.equilibrium.strategy import Strategy, cost_nodes
-from aoiagents.solver.lattice import Lattice
-from aoiagents.solver.thresholds import reach_of, relative_regret
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.thresholds import relative_regret, survival_of
 from mechanisms.numerics.arrays import Array
 
 #: Settles exact ties between payoffs of 0, and is lost in the rounding of any other.
@@ -17,20 +18,20 @@ _NUDGE = 1e-280
 
 
 class FrankWolfe:
-    def __init__(self, lattice: Lattice, nodes: int, start: Mapping[int, float] | None = None) -> None:
+    def __init__(self, grid: ReportGrid, nodes: int, start: Mapping[int, float] | None = None) -> None:
         """`nodes` costs stand for each prior. A group starts at its report in `start`, or the truth."""
-        self.lattice, self.steps = lattice, 0
+        self.grid, self.steps = grid, 0
         self._groups = [
-            _Replies(lattice, group, nodes, (start or {}).get(group)) for group in range(len(lattice.groups))
+            _Replies(grid, group, nodes, (start or {}).get(group)) for group in range(len(grid.groups))
         ]
 
     @property
-    def reach(self) -> Array:
+    def survival(self) -> Array:
         """Shape (reports + 1, groups): the chance of each report or a higher one."""
-        chances = np.zeros(self.lattice.allowed.shape)
+        chances = np.zeros(self.grid.allowed.shape)
         for column, group in enumerate(self._groups):
             chances[group.span, column] = group.chances
-        return reach_of(chances)
+        return survival_of(chances)
 
     def regret(self, rates: Array, payments: Array) -> float:
         """Find the best replies to these (reports, groups), and return the largest relative regret."""
@@ -52,11 +53,11 @@ class FrankWolfe:
 class _Replies:
     """One group's best replies so far. Payoffs are linear in the cost, so two sums by report suffice."""
 
-    def __init__(self, lattice: Lattice, group: int, nodes: int, start: float | None) -> None:
-        market, allowed = lattice.market, np.flatnonzero(lattice.allowed[:, group])
+    def __init__(self, grid: ReportGrid, group: int, nodes: int, start: float | None) -> None:
+        market, allowed = grid.market, np.flatnonzero(grid.allowed[:, group])
         self.span = slice(allowed[0], allowed[-1] + 1)
-        self._reports = reports = lattice.reports[self.span]
-        self._costs, self._weights = cost_nodes(market.priors[lattice.firsts[group]], market.size, nodes)
+        self._reports = reports = grid.reports[self.span]
+        self._costs, self._weights = cost_nodes(market.priors[grid.firsts[group]], market.size, nodes)
         self._rows = np.arange(len(self._costs))
         wanted = self._costs if start is None else np.full(len(self._costs), start)
         self._start = self._best = np.minimum(reports.searchsorted(wanted), len(reports) - 1)

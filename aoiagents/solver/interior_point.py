@@ -1,14 +1,24 @@
-"""Newton's method on the conditions of an equilibrium in which a higher report never sells more.
+"""A Bayes–Nash equilibrium on a grid of reports, by a primal-dual interior-point method.
 
-Dearer sources then report more, and a strategy is fixed by its reach: the chance S_k of report k or a
-higher one. The cost c_k at which a group moves from report k to k + 1 is the cost that is exceeded with
-chance S_(k+1). With F_k the expected rate and P_k the expected price per update, equilibrium is
+The conditions. Suppose that a higher report never sells more. A source with a higher cost then never
+reports less, so its strategy is a list of threshold costs: at c_k it moves from report k to report k + 1,
+and there it must be indifferent between the two. With F_k the expected rate of report k, and P_k its
+expected price per update, that is
 
-    P_k + ν_k − c_k = (F_(k+1) / F_k) (P_(k+1) + ν_(k+1) − c_k),    ν_k ≥ 0,  h_k ≥ 0,  ν_k h_k = 0,
+    F_k (P_k − c_k) = F_(k+1) (P_(k+1) − c_k).
 
-where the hazard h_k = ln S_k − ln S_(k+1) is 0 for an unused report, and ν_k is the subsidy per update
-that would bring it into use. The search follows ν_k h_k = μ w_k down to μ = 0. Only ratios of rates and
-logarithms of chances appear, so costs that seldom win are solved as well as those that often do.
+This is the grid's form of the differential equation for bids in a first-price auction (Krishna, Auction
+Theory, chapters 2 and 4). The unknowns are the survival function S_k, the chance of report k or a higher
+one. It gives c_k, the cost that is exceeded with chance S_(k+1), and the rivals' S give F and P.
+
+Unused reports. No cost may want report k. Its hazard h_k = ln S_k − ln S_(k+1) is then 0, and the equation
+holds only if P_k is raised by a subsidy ν_k. So each report has h_k ≥ 0, ν_k ≥ 0 and h_k ν_k = 0, which
+makes this a nonlinear complementarity problem.
+
+The method (Nocedal and Wright, Numerical Optimization, chapters 14 and 19). Ask for h_k ν_k = μ w_k with
+fixed weights w, take Newton steps that keep h and ν positive, and lower the barrier μ toward 0. Each
+equation is divided by F_k, and the steps are in ln S, so that costs which seldom win are solved as
+accurately as those which often do.
 """
 
 from collections.abc import Callable
@@ -17,7 +27,7 @@ from typing import Protocol
 
 import numpy as np
 
-from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.numerics.arrays import Array
 
 #: The share of the way to a zero hazard or subsidy that one step may go.
@@ -25,7 +35,7 @@ _TO_BOUNDARY = 0.98
 _AROUND = np.array([-1.0, 0.0, 1.0])[:, None, None]
 
 
-class Care(IntEnum):
+class Damping(IntEnum):
     """What a search does, at the price of more steps, about a prior whose costs leap over a gap."""
 
     NONE = 0
@@ -53,25 +63,23 @@ class Tangent(Protocol):
 
 
 class InteriorPoint:
-    """Starts from the truth. `tangent_at` maps a reach, of shape (reports + 1, groups), to the game there."""
+    """Starts from the truth. `tangent_at` maps S, of shape (reports + 1, groups), to the game there."""
 
     #: The mean of ν h / w, which is roughly the relative regret once the equations hold.
     gap: float
-    reach: Array
+    survival: Array
 
     def __init__(
-        self, lattice: Lattice, tangent_at: Callable[[Array], Tangent], care: Care = Care.NONE
+        self, grid: ReportGrid, tangent_at: Callable[[Array], Tangent], damping: Damping = Damping.NONE
     ) -> None:
-        self._lattice, self._care, self._damping = lattice, care, 0.0
+        self._grid, self._damping, self._shift = grid, damping, 0.0
         self._barrier: float = 1.0
-        market, allowed = lattice.market, lattice.allowed
-        self._free = free = lattice.free
-        self._reachable = np.vstack(
-            [np.logical_or.accumulate(allowed[::-1])[::-1], np.zeros_like(allowed[0])]
-        )
-        self._steps = np.diff(lattice.reports)[:, None]
+        market, allowed = grid.market, grid.allowed
+        self._free = free = grid.free
+        self._possible = np.vstack([np.logical_or.accumulate(allowed[::-1])[::-1], np.zeros_like(allowed[0])])
+        self._steps = np.diff(grid.reports)[:, None]
         self._weights = self._steps / market.size * free
-        logs = np.log(np.maximum(lattice.truthful_reach()[:-1], 1e-300))
+        logs = np.log(np.maximum(grid.truthful_survival()[:-1], 1e-300))
         hazards = np.clip(logs[:-1] - logs[1:], 0.01 / len(free) / market.size, 50.0)
         # Entries that are not free keep a hazard of 1, which is only ever divided by.
         self._hazards = np.where(free, hazards, 1.0)
@@ -95,7 +103,7 @@ class InteriorPoint:
         stiffness, pull = np.zeros(self._subsidies.shape), np.zeros(self._subsidies.shape)
         stiffness[:-1], pull[:-1] = subsidies / hazards, self._barrier * self._weights / hazards - subsidies
         onward = ratios * stiffness[1:]
-        curvature = np.abs(1 - ratios) * self._cost_slopes + self._damping * self._steps
+        curvature = np.abs(1 - ratios) * self._cost_slopes + self._shift * self._steps
         centre = np.where(free, curvature + stiffness[:-1] + onward, 1.0)
         rise = self._tangent.solve(
             ratios,
@@ -112,40 +120,40 @@ class InteriorPoint:
         subsidy_change = pull[:-1] - stiffness[:-1] * change
         fall = -min((change / hazards).min(), (subsidy_change / np.where(free, subsidies, 1.0)).min())
         self._length = 1 / max(1.0, fall / _TO_BOUNDARY, (np.abs(change) / (1 + hazards)).max())
-        if self._care and self._length < 0.2 and self._damping < 1e6:
-            self._damping = max(4 * self._damping, 1.0)
+        if self._damping and self._length < 0.2 and self._shift < 1e6:
+            self._shift = max(4 * self._shift, 1.0)
             return True
-        self._damping /= 3 if self._length > 0.6 else 1
+        self._shift /= 3 if self._length > 0.6 else 1
         hazards += self._length * change
         subsidies += self._length * subsidy_change
         self._evaluate()
         return self._length > 1e-9
 
     def solution(self) -> Array:
-        """The reach, with the traces that the barrier leaves on unused reports moved to the next used one."""
+        """S, with the traces that the barrier leaves on unused reports moved to the next used one."""
         # A used report's subsidy is about the gap times one of these two. In the end the bar falls more
         # slowly than the gap, so that a report which is seldom but truly used is kept.
         bar = max(30 * self.gap, 0.1 * self.gap**0.5) * np.maximum(self._margins, self._first_subsidies)
         unused = self._subsidies[:-1] > np.minimum(bar, self._steps * max(1.0, 300 * self.gap))
-        reach = self.reach.copy()
-        reach[1:-1][unused] = 1
-        return np.minimum.accumulate(reach)
+        survival = self.survival.copy()
+        survival[1:-1][unused] = 1
+        return np.minimum.accumulate(survival)
 
     def _lower_barrier(self) -> None:
         self._barrier = min(self._barrier, self.gap)
-        if self._care is Care.FILLED:
+        if self._damping is Damping.FILLED:
             self._barrier, self._before = self._barrier / 2, None
             self._evaluate()
         else:
             self._barrier *= 0.1 if self._length > 0.9 else 0.4
 
     def _evaluate(self) -> None:
-        lattice, free = self._lattice, self._free
+        grid, free = self._grid, self._free
         self.gap = float((self._hazards * self._subsidies[:-1] / self._steps).sum())
-        self.gap *= lattice.market.size / max(int(np.count_nonzero(free)), 1)
-        self.reach = self._reachable.astype(float)
-        self.reach[1:-1] *= np.exp(-np.cumsum(self._hazards * free, axis=0))
-        self._tangent = self._tangent_at(self.reach)
+        self.gap *= grid.market.size / max(int(np.count_nonzero(free)), 1)
+        self.survival = self._possible.astype(float)
+        self.survival[1:-1] *= np.exp(-np.cumsum(self._hazards * free, axis=0))
+        self._tangent = self._tangent_at(self.survival)
         rates = self._tangent.rates
         self._ratios = rates[1:] * inverse(rates[:-1]) * free
         costs, self._cost_slopes = self._costs()
@@ -155,23 +163,23 @@ class InteriorPoint:
 
     def _costs(self) -> tuple[Array, Array]:
         """Each c_k, and how fast it falls with ln S_(k+1)."""
-        curves, reach = self._lattice.curves, self.reach[1:-1]
-        if self._care is Care.FILLED:
+        curves, survival = self._grid.curves, self.survival[1:-1]
+        if self._damping is Damping.FILLED:
             curves = [curve.filled(min(self._barrier, 0.5)) for curve in curves]
         # Far from the end, the slope is taken across a whole report, to pass over rough priors.
         width = np.clip(self._hazards * min(self.gap, 1.0), 1e-7, 0.1)
-        around = reach * np.exp(_AROUND * width)
-        dearer, costs, cheaper = np.stack(
+        around = survival * np.exp(_AROUND * width)
+        higher, costs, lower = np.stack(
             [curve.cost_at(around[:, :, group]) for group, curve in enumerate(curves)], axis=2
         )
-        if self._care:
-            logs = np.log(reach + 1e-300)
+        if self._damping:
+            logs = np.log(survival + 1e-300)
             if self._before is not None:
                 moved = np.abs(logs - self._before[0])
                 crossed = np.abs(costs - self._before[1]) * inverse(moved * (moved > 1e-13))
                 self._steepest = np.maximum(self._steepest / 2, crossed)
             self._before = logs, costs
-        return costs, np.maximum((dearer - cheaper) / (2 * width), self._steepest)
+        return costs, np.maximum((higher - lower) / (2 * width), self._steepest)
 
 
 def counted(rates: Array) -> Array:

@@ -1,4 +1,4 @@
-"""One mechanism's Bayesian equilibrium: the truth if that is one, and otherwise the result of a search."""
+"""One mechanism's Bayes–Nash equilibrium: the truth if that is one, and otherwise the result of a search."""
 
 import time
 from collections.abc import Callable
@@ -9,11 +9,11 @@ import numpy as np
 from aoiagents.equilibrium.assessment import Assessment, assess
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.plugins.guard import guarded
-from aoiagents.solver.effort import Effort
 from aoiagents.solver.exact_search import exact_game, search_exactly
-from aoiagents.solver.sampled_game import treated_alike
+from aoiagents.solver.sampled_game import symmetric_groups
 from aoiagents.solver.sampled_search import SampledSearch
 from aoiagents.solver.starts import MOST_SOURCES, other_equilibrium
+from aoiagents.solver.stopping import StoppingRule
 from aoiagents.text.number_text import format_number
 from mechanisms import Estimate, InputError, Market, Mechanism
 from mechanisms.inputs.errors import positive_number, whole_number
@@ -75,21 +75,21 @@ def equilibrium(
 ) -> Equilibrium:
     """Search from the truth, and return the best that was found by the time that `stop()` is true."""
     check_settings(mechanism.market, grid, tolerance)
-    mechanism, effort, began = guarded(mechanism), Effort(stop), time.perf_counter()
+    mechanism, stopping, began = guarded(mechanism), StoppingRule(stop), time.perf_counter()
     own_rng = mechanism.rng
     # A generator of its own keeps the result apart from whatever else has used the mechanism.
     mechanism.rng, rng = map(np.random.default_rng, np.random.SeedSequence([seed, 1]).spawn(2))
     try:
-        found = search(mechanism, effort, seed=seed, grid=grid, tolerance=tolerance)
+        found = search(mechanism, stopping, seed=seed, grid=grid, tolerance=tolerance)
         seconds, iterations, interruption = (
             time.perf_counter() - began,
-            effort.iterations,
-            effort.interruption,
+            stopping.iterations,
+            stopping.interruption,
         )
         assessment = found.truthful or assess(
             mechanism, found.strategies, seed=seed, draws=128 if interruption else 8192
         )
-        other, remark = _try_starts(mechanism, rng, effort)
+        other, remark = _try_starts(mechanism, rng, stopping)
     finally:
         mechanism.rng = own_rng
     converged = bool(found.grid_regret <= found.tolerance)
@@ -115,14 +115,14 @@ def check_settings(market: Market, grid: int | None, tolerance: float | None) ->
         kinds = len(set(market.sources))
         if whole_number("grid", grid, 2, MAX_GRID) ** 2 * kinds > _MOST_CHOICES:
             raise InputError(
-                f"grid ({grid}) takes too much memory for {kinds:,} unlike sources; "
+                f"grid ({grid}) takes too much memory for {kinds:,} asymmetric sources; "
                 f"give at most {int((_MOST_CHOICES / kinds) ** 0.5)}"
             )
 
 
 def search(
     mechanism: Mechanism,
-    effort: Effort,
+    stopping: StoppingRule,
     *,
     seed: int = 0,
     grid: int | None = None,
@@ -143,25 +143,25 @@ def search(
             return Search(truth, regret, wanted, exact, assessment)
     if game := exact_game(mechanism, grid):
         tolerance = tolerance or EXACT_TOLERANCE
-        found = search_exactly(game, tolerance, effort)
+        found = search_exactly(game, tolerance, stopping)
         # A hard game that defeats a fine grid often yields on a coarser one.
-        may_retry = grid is None and len(game.lattice.reports) > 2 * _RETRY_GRID and not effort.is_over()
+        may_retry = grid is None and len(game.grid.reports) > 2 * _RETRY_GRID and not stopping.is_over()
         if may_retry and found.grid_regret > tolerance and (game := exact_game(mechanism, _RETRY_GRID)):
-            coarse = search_exactly(game, tolerance, effort)
+            coarse = search_exactly(game, tolerance, stopping)
             found = coarse if coarse.grid_regret <= tolerance else found
         return Search(found.by_source(), found.grid_regret, tolerance, exact=True)
     rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
-    found = SampledSearch(mechanism, rng, effort).search(treated_alike(mechanism, rng), grid, tolerance)
+    found = SampledSearch(mechanism, rng, stopping).search(symmetric_groups(mechanism, rng), grid, tolerance)
     return Search(found.by_source(), found.grid_regret, tolerance, exact=False)
 
 
-def _try_starts(mechanism: Mechanism, rng: np.random.Generator, effort: Effort) -> tuple[bool, str]:
+def _try_starts(mechanism: Mechanism, rng: np.random.Generator, stopping: StoppingRule) -> tuple[bool, str]:
     """Whether starts differ, and what there is to say of it."""
-    if mechanism.market.size == 1 or mechanism.needs_true_costs or effort.is_over():
+    if mechanism.market.size == 1 or mechanism.needs_true_costs or stopping.is_over():
         return False, ""
     if mechanism.market.size > MOST_SOURCES:
         return False, f"With over {MOST_SOURCES} sources, the solver tried no start but the truth."
-    sentence = other_equilibrium(mechanism, treated_alike(mechanism, rng), rng, effort)
+    sentence = other_equilibrium(mechanism, symmetric_groups(mechanism, rng), rng, stopping)
     return sentence is not None, sentence or ""
 
 

@@ -48,7 +48,7 @@ def solve(
     tolerance: float | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Solution:
-    """A Bayesian equilibrium under each mechanism, whatever the scenario's learners and network.
+    """A Bayes–Nash equilibrium under each mechanism, whatever the scenario's learners and network.
 
     grid: the number of reports from which the sources choose.
     tolerance: the `grid_regret` to reach. A mechanism that misses it has `converged` false.

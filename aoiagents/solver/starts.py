@@ -1,7 +1,7 @@
 """Whether another start leads to another equilibrium.
 
-Each start is followed on a coarse grid. The lopsided one parts a source from its like, because equilibria
-such as the benchmark's, in which one source scares all others off, treat alike sources differently.
+Each start is followed on a coarse grid. The lopsided one gives one source a strategy of its own, because
+symmetric sources can have an asymmetric equilibrium: under a second price, one can scare all others off.
 """
 
 from collections.abc import Sequence
@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from aoiagents.equilibrium.assessment import assess
-from aoiagents.solver.effort import Candidate, Effort
 from aoiagents.solver.frank_wolfe import FrankWolfe
-from aoiagents.solver.lattice import first_lattice
+from aoiagents.solver.report_grid import first_grid
 from aoiagents.solver.sampled_search import FIRST_STAGES, SampledSearch
+from aoiagents.solver.stopping import Candidate, StoppingRule
 from aoiagents.text.number_text import format_number
 from mechanisms import Estimate, Mechanism
 from mechanisms.numerics.arrays import Array, Indices
@@ -26,15 +26,15 @@ _ARRIVED, _DIFFERENT = 2e-3, 0.2
 
 
 def other_equilibrium(
-    mechanism: Mechanism, groups: Sequence[Indices], rng: np.random.Generator, effort: Effort
+    mechanism: Mechanism, groups: Sequence[Indices], rng: np.random.Generator, stopping: StoppingRule
 ) -> str | None:
     """A sentence on an equilibrium that differs from the one near the truth, if some start reaches one."""
     market = mechanism.market
     leader = int(market.lows.argmin())
     parted = [np.array([leader]), *(rest for members in groups if len(rest := members[members != leader]))]
-    lattice, search = first_lattice(market, _GRID, parted), SampledSearch(mechanism, rng, effort)
+    grid, search = first_grid(market, _GRID, parted), SampledSearch(mechanism, rng, stopping)
     if market.lows[leader] == 0:  # the grid stays off 0, but the leader must be below its rivals' costs
-        lattice = replace(lattice, reports=np.append(1e-4 * lattice.reports[0], lattice.reports[1:]))
+        grid = replace(grid, reports=np.append(1e-4 * grid.reports[0], grid.reports[1:]))
     highest = dict.fromkeys(range(len(parted)), np.inf)
     starts = {
         f"source {leader} at its lowest report and all others at their highest": highest | {0: 0.0},
@@ -43,25 +43,25 @@ def other_equilibrium(
 
     def follow(fitting: FrankWolfe) -> tuple[float, Array, float]:
         regret, rates, payments = search.fit(fitting, FIRST_STAGES)
-        shares = -np.diff(fitting.reach, axis=0) * lattice.counts
+        shares = -np.diff(fitting.survival, axis=0) * grid.counts
         return regret, (shares * rates).sum(axis=0), float((shares * payments).sum())
 
     usual = None
     for name, start in starts.items():
-        fitting = FrankWolfe(lattice, 2 * _GRID, start)
+        fitting = FrankWolfe(grid, 2 * _GRID, start)
         regret, sold, paid = follow(fitting)
         if regret > _ARRIVED:
             continue
-        _, usually_sold, usually_paid = usual = usual or follow(FrankWolfe(lattice, 2 * _GRID))
-        if effort.is_over():
+        _, usually_sold, usually_paid = usual = usual or follow(FrankWolfe(grid, 2 * _GRID))
+        if stopping.is_over():
             break
         moved = np.abs(sold - usually_sold).sum() > _DIFFERENT * (sold + usually_sold).sum()
         if moved or abs(paid - usually_paid) > _DIFFERENT * max(abs(paid), abs(usually_paid)):
-            strategies = Candidate(lattice, fitting.strategies(), Estimate(regret)).by_source()
+            strategies = Candidate(grid, fitting.strategies(), Estimate(regret)).by_source()
             cost = assess(mechanism, strategies, seed=int(rng.integers(2**31)), draws=1024).destination_cost
             return (
-                f"Starts differ in the equilibrium that they reach. With {name}, a search on {_GRID} "
-                f"reports ends at another one, which costs the destination about {format_number(cost, 3)}. "
-                "The figures are for the start at the truth."
+                f"This game has more than one equilibrium. A search that starts with {name} finds "
+                f"another, which costs the destination about {format_number(cost, 3)}. "
+                "The figures are for the one found from truthful reports."
             )
     return None

@@ -1,12 +1,13 @@
-"""Strategies in which each report is made by one stretch of costs, and dearer costs report more.
+"""Strategies in which each report is made by one stretch of costs, and higher costs report more.
 
-They are given by their reach, of shape (reports + 1, groups): the chance of each report or a higher one.
+They are given by their survival function, of shape (reports + 1, groups): the chance of each report or a
+higher one.
 """
 
 import numpy as np
 
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array
 
@@ -14,21 +15,21 @@ from mechanisms.numerics.arrays import Array
 _PARTS = 64
 
 
-def reach_of(chances: Array) -> Array:
-    """The reach of each group, from the chance of each report."""
-    reach = np.zeros((len(chances) + 1, chances.shape[1]))
-    np.cumsum(chances[::-1], axis=0, out=reach[-2::-1])
-    return reach
+def survival_of(chances: Array) -> Array:
+    """The survival function of each group, from the chance of each report."""
+    survival = np.zeros((len(chances) + 1, chances.shape[1]))
+    np.cumsum(chances[::-1], axis=0, out=survival[-2::-1])
+    return survival
 
 
-def threshold_regret(lattice: Lattice, reach: Array, rates: Array, payments: Array) -> float:
-    """A bound on the largest relative regret, over all costs and the lattice's reports.
+def threshold_regret(grid: ReportGrid, survival: Array, rates: Array, payments: Array) -> float:
+    """A bound on the largest relative regret, over all costs and the grid's reports.
 
     A report's loss is convex in the cost, so it is largest at an end of its stretch.
     """
     worst = 0.0
     for curve, own, sold, paid, allowed in zip(
-        lattice.curves, reach.T, rates.T, payments.T, lattice.allowed.T, strict=True
+        grid.curves, survival.T, rates.T, payments.T, grid.allowed.T, strict=True
     ):
         edges, chances = curve.cost_at(own), own[:-1] - own[1:]
         best = (paid[allowed] - edges[:, None] * sold[allowed]).max(axis=1)
@@ -43,17 +44,17 @@ def relative_regret(regret: float, payoff: float) -> float:
     return regret / max(abs(payoff + regret), 1e-300) if regret > 0 else 0.0
 
 
-def threshold_strategies(lattice: Lattice, reach: Array) -> list[Strategy]:
-    return [_strategy(lattice, *each) for each in enumerate(reach.T)]
+def threshold_strategies(grid: ReportGrid, survival: Array) -> list[Strategy]:
+    return [_strategy(grid, *each) for each in enumerate(survival.T)]
 
 
-def _strategy(lattice: Lattice, group: int, reach: Array) -> Strategy:
+def _strategy(grid: ReportGrid, group: int, survival: Array) -> Strategy:
     """Each stretch of costs is represented by its mean, and makes one report."""
-    curve, allowed = lattice.curves[group], np.flatnonzero(lattice.allowed[:, group])
-    reports, reach = lattice.reports[allowed], reach[allowed[0] : allowed[-1] + 2]
-    cuts = spread_costs(lattice.market.priors[lattice.firsts[group]], _PARTS + 1)
-    nearest = np.abs(cuts[1:-1, None] - curve.cost_at(reach)).min(axis=1)
-    bounds = np.union1d(reach, curve.reach_at(cuts[1:-1][nearest > 0.3 * (cuts[2:] - cuts[:-2])]))[::-1]
+    curve, allowed = grid.curves[group], np.flatnonzero(grid.allowed[:, group])
+    reports, survival = grid.reports[allowed], survival[allowed[0] : allowed[-1] + 2]
+    cuts = spread_costs(grid.market.priors[grid.firsts[group]], _PARTS + 1)
+    nearest = np.abs(cuts[1:-1, None] - curve.cost_at(survival)).min(axis=1)
+    bounds = np.union1d(survival, curve.survival_at(cuts[1:-1][nearest > 0.3 * (cuts[2:] - cuts[:-2])]))[::-1]
     # A matrix, since in a list of indices each report would stand for a continuum, and have no ties.
-    policy = (reach[:-1] >= bounds[:-1, None]) & (reach[1:] <= bounds[1:, None])
+    policy = (survival[:-1] >= bounds[:-1, None]) & (survival[1:] <= bounds[1:, None])
     return Strategy(curve.means(bounds), bounds[:-1] - bounds[1:], reports, policy.astype(float))

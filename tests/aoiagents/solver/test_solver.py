@@ -6,10 +6,10 @@ import pytest
 import mechanisms as m
 from aoiagents import Scenario, solve
 from aoiagents.solver import equilibrium
-from aoiagents.solver.effort import Effort
 from aoiagents.solver.exact_search import _frank_wolfe, exact_game
 from aoiagents.solver.search import search
-from aoiagents.solver.thresholds import reach_of
+from aoiagents.solver.stopping import StoppingRule
+from aoiagents.solver.thresholds import survival_of
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.grouping import group_equal
 from tests.reference import NAIVE_EQUILIBRIA, build_market, reference_market
@@ -20,7 +20,7 @@ def market_of(priors, caps=None):
     return m.Market([m.Source(*each) for each in zip(priors, caps, strict=True)], m.PowerAgeCost(1))
 
 
-def unlike_uniforms(size, unit=1.0):
+def asymmetric_uniforms(size, unit=1.0):
     return market_of([m.Uniform(unit * (1 - top), unit) for top in np.linspace(2 / 3, 1, size)])
 
 
@@ -54,24 +54,24 @@ def test_the_defaults_match_the_naive_equilibria_from_the_differential_equation(
 
 
 @pytest.mark.parametrize("size", [2, 5, 10, 100])
-def test_alike_first_price_sources_match_the_closed_form_at_every_cost(size):
-    found = search(m.FirstPrice(market_of([m.Uniform(5, 30)] * size), 0.2), Effort())
+def test_symmetric_first_price_sources_match_the_closed_form_at_every_cost(size):
+    found = search(m.FirstPrice(market_of([m.Uniform(5, 30)] * size), 0.2), StoppingRule())
     costs, reports = found.strategies[0].costs, found.strategies[0].mean_reports
     assert np.abs(reports - costs - (30 - costs) / size).max() < 0.005 * 25
 
 
 @pytest.mark.parametrize("unit", [1e-5, 1, 1e6])
-def test_unlike_first_price_sources_match_the_closed_form_in_any_unit(unit):
-    found = search(m.FirstPrice(unlike_uniforms(2, unit), 3), Effort())
+def test_asymmetric_first_price_sources_match_the_closed_form_in_any_unit(unit):
+    found = search(m.FirstPrice(asymmetric_uniforms(2, unit), 3), StoppingRule())
     for strategy, tops in zip(found.strategies, [(2 / 3, 1), (1, 2 / 3)], strict=True):
         wanted = griesmer_reports(strategy.costs / unit, *tops)
         assert np.abs(strategy.mean_reports / unit - wanted).max() < 0.003
 
 
 MARKETS = {
-    "ten alike": market_of([m.Uniform(5, 30)] * 10),
-    "three unlike": unlike_uniforms(3),
-    "ten unlike": unlike_uniforms(10),
+    "ten symmetric": market_of([m.Uniform(5, 30)] * 10),
+    "three asymmetric": asymmetric_uniforms(3),
+    "ten asymmetric": asymmetric_uniforms(10),
     "shifted supports": market_of([m.Uniform(1 + k, 10 + 2 * k) for k in range(10)]),
     "disjoint supports": market_of([m.Uniform(1, 2), m.Uniform(5, 9), m.Uniform(6, 9)]),
     "ten capped": market_of([m.Uniform(5 + k, 30) for k in range(10)], [0.06, 0.1] * 5),
@@ -87,21 +87,21 @@ MARKETS = {
 @pytest.mark.parametrize("name", MARKETS)
 def test_the_grid_regret_is_reached_and_is_not_understated(name, grid):
     for mechanism in (m.Naive(MARKETS[name]), m.FirstPrice(MARKETS[name], 0.08)):
-        found = search(mechanism, Effort(), grid=grid)
+        found = search(mechanism, StoppingRule(), grid=grid)
         assert found.grid_regret <= 1e-4
         assert regret_on_grid(mechanism, found.strategies) <= found.grid_regret + 1e-6
 
 
 def test_a_prior_with_a_gap_is_solved():
     mechanism = m.Naive(market_of([m.Histogram([1, 2, 5, 6], [1, 0, 2])] * 2))
-    found = search(mechanism, Effort())
+    found = search(mechanism, StoppingRule())
     assert found.grid_regret <= 1e-4
     assert regret_on_grid(mechanism, found.strategies) <= found.grid_regret + 1e-6
 
 
 def test_frank_wolfe_states_the_regret_of_the_strategies_that_it_returns():
-    mechanism = m.FirstPrice(unlike_uniforms(2), 1)
-    found = _frank_wolfe(exact_game(mechanism, 24), 1e-3, Effort())
+    mechanism = m.FirstPrice(asymmetric_uniforms(2), 1)
+    found = _frank_wolfe(exact_game(mechanism, 24), 1e-3, StoppingRule())
     assert found.grid_regret <= 1e-3
     assert regret_on_grid(mechanism, found.by_source()) == pytest.approx(found.grid_regret, rel=1e-6)
 
@@ -113,12 +113,12 @@ def test_grid_rates_and_slopes_equal_the_interim_rates_and_their_differences(cap
     chances = np.random.default_rng(0).dirichlet(np.full(7, 4), 3).T
     distributions = [ReportDistribution(reports, chances[:, group]) for group in (0, 0, 0, 0, 1, 2)]
     for mechanism in (m.Naive(market), m.FirstPrice(market, 0.06)):
-        formula, reach = mechanism.exact_grid_rates(groups, reports), reach_of(chances)
-        rates, at_least, above = formula.slopes(reach)
+        formula, survival = mechanism.exact_grid_rates(groups, reports), survival_of(chances)
+        rates, at_least, above = formula.slopes(survival)
         wanted = [mechanism.exact_interim(distributions, members[:1], reports).rates[0] for members in groups]
         np.testing.assert_allclose(rates.T, wanted, rtol=1e-9, atol=1e-15)
         for rival in range(3):
-            moved = reach.copy()
+            moved = survival.copy()
             moved[3, rival] *= np.exp(1e-7)
             slopes = (formula.rates(moved) - rates) / 1e-7
             np.testing.assert_allclose(slopes[2:4], [above[2, :, rival], at_least[3, :, rival]], atol=1e-7)
@@ -134,7 +134,7 @@ def test_truthful_mechanisms_give_the_truth_and_only_the_benchmark_has_a_second_
     assert summary["converged"].all() and (summary["regret"] == 0).all()
     assert (solution.strategies["cost"] == solution.strategies["mean_report"]).all()
     assert summary["starts_differ"].tolist() == [True, False, False, False]
-    assert "Starts differ" in summary["notes"][0]
+    assert "more than one equilibrium" in summary["notes"][0]
 
 
 def test_the_benchmarks_other_equilibrium_buys_at_the_highest_price():
@@ -149,7 +149,7 @@ def test_one_source_with_discounting_reports_its_highest_cost():
 
 
 def test_a_missed_tolerance_is_said_and_the_best_strategies_are_kept():
-    found = equilibrium(m.FirstPrice(unlike_uniforms(2), 1), grid=32, tolerance=1e-300)
+    found = equilibrium(m.FirstPrice(asymmetric_uniforms(2), 1), grid=32, tolerance=1e-300)
     assert not found.converged and 0 < found.grid_regret < 1e-9
     assert "missed its tolerance" in found.notes[0]
 
@@ -165,4 +165,4 @@ def test_an_equilibrium_of_a_coarse_grid_is_not_passed_off_as_one_of_the_game():
 )
 def test_wrong_settings_are_refused(settings):
     with pytest.raises(m.InputError, match=next(iter(settings))):
-        solve(Scenario(unlike_uniforms(2), [m.Naive]), **settings)
+        solve(Scenario(asymmetric_uniforms(2), [m.Naive]), **settings)

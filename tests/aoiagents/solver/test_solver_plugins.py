@@ -5,10 +5,15 @@ import pytest
 
 import mechanisms as m
 from aoiagents.solver import equilibrium
-from aoiagents.solver.effort import Effort
-from aoiagents.solver.sampled_game import treated_alike
+from aoiagents.solver.sampled_game import symmetric_groups
 from aoiagents.solver.search import search
-from tests.aoiagents.solver.test_solver import griesmer_reports, market_of, regret_on_grid, unlike_uniforms
+from aoiagents.solver.stopping import StoppingRule
+from tests.aoiagents.solver.test_solver import (
+    asymmetric_uniforms,
+    griesmer_reports,
+    market_of,
+    regret_on_grid,
+)
 
 
 class LowestWins(m.Mechanism):
@@ -37,21 +42,21 @@ class Raffle(m.Mechanism):
         return m.Outcome(rates, rates * reports)
 
 
-def alike_uniforms(size):
+def symmetric_uniforms(size):
     return market_of([m.Uniform(5, 30)] * size)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_unlike_priors_match_the_first_price_closed_form(seed):
-    found = search(LowestWins(unlike_uniforms(2)), Effort(), seed=seed)
+def test_asymmetric_priors_match_the_first_price_closed_form(seed):
+    found = search(LowestWins(asymmetric_uniforms(2)), StoppingRule(), seed=seed)
     assert found.grid_regret <= found.tolerance and not found.exact
     for strategy, tops in zip(found.strategies, [(2 / 3, 1), (1, 2 / 3)], strict=True):
         assert np.abs(strategy.mean_reports - griesmer_reports(strategy.costs, *tops)).max() < 0.01 * tops[0]
 
 
 def test_four_sources_match_the_closed_form_and_the_estimated_regret_is_near_the_true_one():
-    market = alike_uniforms(4)
-    found = search(LowestWins(market), Effort())
+    market = symmetric_uniforms(4)
+    found = search(LowestWins(market), StoppingRule())
     costs, reports = found.strategies[0].costs, found.strategies[0].mean_reports
     assert np.abs(reports - costs - (30 - costs) / 4).max() < 0.01 * 25
     true_regret = regret_on_grid(m.FirstPrice(market, 0.2), found.strategies)
@@ -62,25 +67,25 @@ def test_four_sources_match_the_closed_form_and_the_estimated_regret_is_near_the
 
 def test_a_price_between_the_first_and_the_second_matches_its_closed_form():
     # With two uniform sources and the weight k, the report is c + (high − c)(1 − k)/(2 − k).
-    found = equilibrium(LowestWins(alike_uniforms(2), weight=0.5))
+    found = equilibrium(LowestWins(symmetric_uniforms(2), weight=0.5))
     costs, reports = found.strategies[0].costs, found.strategies[0].mean_reports
     assert found.converged
     assert np.abs(reports - costs - (30 - costs) / 3).max() < 0.01 * 25
 
 
 def test_an_undeclared_second_price_is_found_truthful_with_a_second_equilibrium():
-    found = equilibrium(LowestWins(alike_uniforms(2), weight=1.0))
+    found = equilibrium(LowestWins(symmetric_uniforms(2), weight=1.0))
     assert found.converged and found.strategies[0].is_truthful and found.starts_differ
 
 
-def test_alike_sources_share_a_strategy_only_if_the_mechanism_treats_them_alike():
-    market, rng = alike_uniforms(3), np.random.default_rng(0)
-    assert len(treated_alike(LowestWins(market), rng)) == 1
-    assert len(treated_alike(Favourite(market), rng)) == 3
+def test_symmetric_sources_share_a_strategy_only_if_the_mechanism_treats_them_symmetric():
+    market, rng = symmetric_uniforms(3), np.random.default_rng(0)
+    assert len(symmetric_groups(LowestWins(market), rng)) == 1
+    assert len(symmetric_groups(Favourite(market), rng)) == 3
 
 
 def test_a_randomised_mechanism_gives_one_result_for_one_seed_and_keeps_its_generator():
-    mechanism = Raffle(alike_uniforms(1))
+    mechanism = Raffle(symmetric_uniforms(1))
     first, before = equilibrium(mechanism, seed=3, grid=8), mechanism.rng
     before.random(5)
     second = equilibrium(mechanism, seed=3, grid=8)
@@ -91,7 +96,7 @@ def test_a_randomised_mechanism_gives_one_result_for_one_seed_and_keeps_its_gene
 
 @pytest.mark.parametrize("cls", [LowestWins, m.Naive])
 def test_a_stopped_search_says_so_and_claims_nothing(cls):
-    found = equilibrium(cls(alike_uniforms(3)), stop=lambda: True)
+    found = equilibrium(cls(symmetric_uniforms(3)), stop=lambda: True)
     assert not found.converged and found.iterations <= 1
     assert "stopped early" in found.notes[0]
 
@@ -102,4 +107,4 @@ def test_a_faulty_plug_in_is_named():
             return m.Outcome(reports * np.nan, reports)
 
     with pytest.raises(m.InputError, match="Broken"):
-        equilibrium(Broken(alike_uniforms(2)))
+        equilibrium(Broken(symmetric_uniforms(2)))

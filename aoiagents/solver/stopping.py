@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.solver.lattice import Lattice
+from aoiagents.solver.report_grid import ReportGrid
 from mechanisms import Estimate
 
 #: Work is bounded by counting it, so that one seed gives one result. This catches a very slow `clear`.
@@ -14,17 +14,17 @@ MOST_SECONDS = 300
 
 @dataclass(frozen=True)
 class Candidate:
-    """One strategy for each group of the lattice. The regret is NaN if it was never measured."""
+    """One strategy for each group of the grid. The regret is NaN if it was never measured."""
 
-    lattice: Lattice
+    grid: ReportGrid
     strategies: Sequence[Strategy]
     grid_regret: Estimate
 
     def by_source(self) -> tuple[Strategy, ...]:
-        return tuple(self.strategies[group] for group in self.lattice.group_of)
+        return tuple(self.strategies[group] for group in self.grid.group_of)
 
 
-class Effort:
+class StoppingRule:
     """Counts a search's iterations, and tells it when to stop."""
 
     def __init__(self, stop: Callable[[], bool] | None = None) -> None:

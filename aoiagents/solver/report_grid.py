@@ -22,7 +22,7 @@ _MOST_PRIORS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class ReportGrid:
     """Groups of sources that share a strategy, and the ascending reports from which they choose."""
 
     market: Market
@@ -62,36 +62,36 @@ class Lattice:
     def curves(self) -> list[CostCurve]:
         return [cost_curve(self.market.priors[first]) for first in self.firsts]
 
-    def truthful_reach(self) -> Array:
+    def truthful_survival(self) -> Array:
         """Shape (reports + 1, groups): the chance of each report or a higher one, if costs are rounded up."""
-        reach = np.ones((len(self.reports) + 1, len(self.groups)))
-        reach[1:] = np.column_stack([curve.reach_at(self.reports) for curve in self.curves])
-        reach[1:-1] *= self.reports[1:, None] <= self.market.highs[self.firsts]
-        reach[-1] = 0
-        return reach
+        survival = np.ones((len(self.reports) + 1, len(self.groups)))
+        survival[1:] = np.column_stack([curve.survival_at(self.reports) for curve in self.curves])
+        survival[1:-1] *= self.reports[1:, None] <= self.market.highs[self.firsts]
+        survival[-1] = 0
+        return survival
 
 
-def first_lattice(market: Market, size: int, groups: Sequence[Indices] | None = None) -> Lattice:
+def first_grid(market: Market, size: int, groups: Sequence[Indices] | None = None) -> ReportGrid:
     """Reports over all supports, and more of them where the lowest of the costs is likely to be."""
     knots, position = _prior_position(market)
-    return _lattice(market, groups or group_equal(market.sources), knots, position, size)
+    return _grid(market, groups or group_equal(market.sources), knots, position, size)
 
 
-def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) -> Lattice:
+def focused_grid(draft: ReportGrid, rates: Array, payments: Array, size: int) -> ReportGrid:
     """Reports where the best replies to truthful rivals lie, and most of all where those sell.
 
     `rates` and `payments` are against truthful rivals, in the shape (reports, groups) of the `draft`.
     """
     knots, position = _prior_position(draft.market)
     chances = np.empty(rates.shape)
-    for group, (curve, own) in enumerate(zip(draft.curves, draft.truthful_reach().T, strict=True)):
+    for group, (curve, own) in enumerate(zip(draft.curves, draft.truthful_survival().T, strict=True)):
         payoffs = payments[:, group] - curve.means(own)[:, None] * rates[:, group]
         best = np.where(draft.allowed[:, group], payoffs, -np.inf).argmax(axis=1)
         chances[:, group] = np.bincount(best, own[:-1] - own[1:], len(chances))
     sold = chances * rates
     totals = sold.sum(axis=0)
     if not totals.max() > 0:
-        return _lattice(draft.market, draft.groups, knots, position, size)
+        return _grid(draft.market, draft.groups, knots, position, size)
     # Regret is relative, so a group that sells little needs as fine a grid as one that sells much.
     traded = np.cumsum(sold @ (1 / np.maximum(totals, 1e-12 * totals.max())))
     traded /= traded[-1]
@@ -100,7 +100,7 @@ def focused_lattice(draft: Lattice, rates: Array, payments: Array, size: int) ->
     # Averaged with its neighbours, so that a draft which skips reports leaves no holes.
     smooth = np.convolve(np.pad(traded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")
     blend = 0.08 * position + 0.57 * _unit(used) + 0.35 * _unit(np.interp(knots, draft.reports, smooth))
-    return _lattice(draft.market, draft.groups, knots, blend, size)
+    return _grid(draft.market, draft.groups, knots, blend, size)
 
 
 def _prior_position(market: Market) -> tuple[Array, Array]:
@@ -119,14 +119,15 @@ def _prior_position(market: Market) -> tuple[Array, Array]:
     if market.size <= 6:
         return knots, position
     weight = market.size / sum(len(members) for members in chosen) / 3
-    dearer = np.prod(
-        [curve.reach_at(knots) ** (weight * len(k)) for curve, k in zip(curves, chosen, strict=True)], axis=0
+    higher = np.prod(
+        [curve.survival_at(knots) ** (weight * len(k)) for curve, k in zip(curves, chosen, strict=True)],
+        axis=0,
     )
     share = 0.7 * (1 - 6 / market.size)
-    return knots, (1 - share) * position + share * (1 - dearer)
+    return knots, (1 - share) * position + share * (1 - higher)
 
 
-def _lattice(market: Market, groups: Sequence[Indices], knots: Array, position: Array, size: int) -> Lattice:
+def _grid(market: Market, groups: Sequence[Indices], knots: Array, position: Array, size: int) -> ReportGrid:
     reports = np.interp(np.linspace(0, 1, size), _unit(position), knots)
     reports[[0, -1]] = knots[[0, -1]]
     if reports[0] == 0:  # where the demand is infinite
@@ -137,7 +138,7 @@ def _lattice(market: Market, groups: Sequence[Indices], knots: Array, position: 
         nearest = np.abs(reports[:-1, None] - highs).argmin(axis=0)
         reports = np.union1d(np.delete(reports, nearest), highs)
     inside = reports.searchsorted(market.highs, side="right") - reports.searchsorted(market.lows)
-    return Lattice(market, groups, np.union1d(reports, market.highs[inside == 0]))
+    return ReportGrid(market, groups, np.union1d(reports, market.highs[inside == 0]))
 
 
 def _unit(rising: Array) -> Array:
