@@ -1,4 +1,4 @@
-"""The search for violations in expectation over truthful rivals.
+"""The search for violations of BIC and of interim IR, which are means over truthful rivals.
 
 A gain in expectation needs a gain against some rivals, so this starts from what the sweeps found. Pairs
 of a cost and a misreport are chosen on some draws of the rivals, and tested on fresh ones.
@@ -13,7 +13,7 @@ import numpy as np
 
 from aoiagents.auditing.evidence import confirmed_gain, log_wealth, noise_of
 from aoiagents.auditing.oracle import Oracle, OutOfTime
-from aoiagents.auditing.places import FINE, Places, rounded
+from aoiagents.auditing.points import FINE, TestPoints, rounded
 from aoiagents.auditing.pointwise import best_misreports
 from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
 from aoiagents.auditing.zoom import relative_change, zoom
@@ -29,7 +29,7 @@ _PATHS = 6
 
 
 def search_bayesian(
-    oracle: Oracle, places: Places, check: str, leads: Trials, budget: int
+    oracle: Oracle, points: TestPoints, check: str, leads: Trials, budget: int
 ) -> tuple[Trials, Estimate] | None:
     """A trial whose cost and misreport gain in expectation, against rivals that show it, and that gain.
 
@@ -38,19 +38,19 @@ def search_bayesian(
     firsts = np.sort(np.unique(leads.sources, return_index=True)[1])[:_MOST_SOURCES]
     starts = [leads.take([row]) for row in firsts]
     for effort in _EFFORTS[:-1]:
-        if found := _search(oracle, places, check, starts, int(effort * budget)):
+        if found := _search(oracle, points, check, starts, int(effort * budget)):
             return found
     with suppress(OutOfTime):
-        return _search(oracle, places, check, starts, int(_EFFORTS[-1] * budget))
+        return _search(oracle, points, check, starts, int(_EFFORTS[-1] * budget))
     return None
 
 
 def _search(
-    oracle: Oracle, places: Places, check: str, leads: list[Trials], budget: int
+    oracle: Oracle, points: TestPoints, check: str, leads: list[Trials], budget: int
 ) -> tuple[Trials, Estimate] | None:
     for lead in leads:
         allowed = oracle.affordable(budget // len(leads), 0.25)
-        for pair in _promising_pairs(oracle, places, check, lead, allowed):
+        for pair in _promising_pairs(oracle, points, check, lead, allowed):
             gain = confirmed_gain(oracle, check, pair.sample, pair.worst_loss(), allowed)
             if gain is not None and (witness := pair.witness(allowed)) is not None:
                 return witness, gain
@@ -61,20 +61,20 @@ def _search(
 class _Pair:
     """One source's cost and misreport, against random rivals.
 
-    Half the draws have only rivals that are dearer than both, since a dear source seldom sells otherwise.
-    Weights undo that.
+    Half the draws have only rivals that cost more than both, since a high-cost source seldom sells
+    otherwise. This is importance sampling: weights undo it.
     """
 
     oracle: Oracle
-    places: Places
+    points: TestPoints
     check: str
     source: int
     cost: float
     misreport: float
 
     def sample(self, count: int) -> tuple[Trials, Array]:
-        dear = self.oracle.rng.random((count, 1)) < 0.5
-        return self._against(self.places.draws(count, above=np.where(dear, self._shares, 1.0)))
+        high = self.oracle.rng.random((count, 1)) < 0.5
+        return self._against(self.points.draws(count, above=np.where(high, self._shares, 1.0)))
 
     def worst_loss(self) -> float:
         """The largest weighted loss against any rivals, however rare, as far as a search finds it.
@@ -82,15 +82,15 @@ class _Pair:
         The loss of a small lie hides between the rivals' reports at which the truth's outcome jumps and
         the lie's does. So rivals move along paths, alone and all together, and the jumps are closed in on.
         """
-        oracle, places, size = self.oracle, self.places, self.oracle.market.size
+        oracle, points, size = self.oracle, self.points, self.oracle.market.size
         starts = self.sample(_PATHS)[0].profiles
-        starts[1::2] = places.highs
+        starts[1::2] = points.highs
         moved = np.arange(size) == oracle.rng.choice(np.delete(np.arange(size), self.source), (_PATHS, 1))
         moved[0] = True
         worst, seed = [0.0], oracle.new_seed()
 
         def evaluate(shares: Array) -> Array:
-            along = places.lows + shares[..., None] * (places.highs - places.lows)
+            along = points.lows + shares[..., None] * (points.highs - points.lows)
             trials, weights = self._against(
                 np.where(moved[:, None], along, starts[:, None]).reshape(-1, size)
             )
@@ -119,31 +119,33 @@ class _Pair:
 
     @cached_property
     def _shares(self) -> Array:
-        shares = self.places.shares_above(min(self.cost, self.misreport))
+        shares = self.points.shares_above(min(self.cost, self.misreport))
         return np.where((shares > 0) & (np.arange(len(shares)) != self.source), shares, 1.0)
 
     def _against(self, rivals: Array) -> tuple[Trials, Array]:
-        dear = ((rivals >= min(self.cost, self.misreport)) | (self._shares == 1)).all(axis=1)
+        high = ((rivals >= min(self.cost, self.misreport)) | (self._shares == 1)).all(axis=1)
         chance = self._shares.prod()
-        trials = Trials.of(self.places.inside(rivals), self.source, self.cost, self.misreport)
-        return trials, np.where(dear, 2 * chance / (1 + chance), 2.0)
+        trials = Trials.of(self.points.inside(rivals), self.source, self.cost, self.misreport)
+        return trials, np.where(high, 2 * chance / (1 + chance), 2.0)
 
 
-def _promising_pairs(oracle: Oracle, places: Places, check: str, lead: Trials, budget: int) -> list[_Pair]:
+def _promising_pairs(
+    oracle: Oracle, points: TestPoints, check: str, lead: Trials, budget: int
+) -> list[_Pair]:
     """Around each starting pair, try reports at every distance. Keep the largest gain, and the surest."""
     source, scored = int(lead.sources[0]), []
-    starts = list(dict.fromkeys(_starts(oracle, places, check, lead, budget)))
+    starts = list(dict.fromkeys(_starts(oracle, points, check, lead, budget)))
     if check != DOMINANT:
         # A loss may be largest at the very top of the support, where the source never sells.
-        starts += [(cost, cost) for cost in _ladder(places, source, *starts[0]).tolist()]
+        starts += [(cost, cost) for cost in _ladder(points, source, *starts[0]).tolist()]
     for cost, start in starts:
-        misreports = _ladder(places, source, cost, start) if check == DOMINANT else np.array([cost])
+        misreports = _ladder(points, source, cost, start) if check == DOMINANT else np.array([cost])
         count = max(16, budget // (len(starts) * (len(misreports) + 1)))
-        trials, weights = _Pair(oracle, places, check, source, cost, cost).sample(count)
+        trials, weights = _Pair(oracle, points, check, source, cost, cost).sample(count)
         reports = np.tile(np.append(cost, misreports), (count, 1))
         values = oracle.own(trials.profiles, trials.sources, reports, oracle.new_seed())
         for column, misreport in enumerate(misreports.tolist(), start=1):
-            pair, both = _Pair(oracle, places, check, source, cost, misreport), values[..., [0, column]]
+            pair, both = _Pair(oracle, points, check, source, cost, misreport), values[..., [0, column]]
             gains, rounding = oracle.judge(check, trials, both)
             net = weights * (gains - rounding)
             if net.mean() > 0:
@@ -155,13 +157,13 @@ def _promising_pairs(oracle: Oracle, places: Places, check: str, lead: Trials, b
 
 
 def _starts(
-    oracle: Oracle, places: Places, check: str, lead: Trials, budget: int
+    oracle: Oracle, points: TestPoints, check: str, lead: Trials, budget: int
 ) -> Iterator[tuple[float, float]]:
     """The lead's pair, and the best pair in each band of costs by the mean outcomes of one sweep."""
     yield float(lead.costs[0]), float(lead.misreports[0])
     source = int(lead.sources[0])
-    reports = np.unique(_tidy(places, source, places.reports(source, lead.profiles[0], FINE)))
-    rivals = places.draws(max(4, budget // (2 * len(reports))))
+    reports = np.unique(_tidy(points, source, points.reports(source, lead.profiles[0], FINE)))
+    rivals = points.draws(max(4, budget // (2 * len(reports))))
     sources, grid = np.full(len(rivals), source), np.tile(reports, (len(rivals), 1))
     means = oracle.own(rivals, sources, grid, oracle.new_seed()).mean(axis=1)
     lies = best_misreports(check, reports, means)
@@ -171,14 +173,14 @@ def _starts(
         yield float(reports[best]), float(reports[lies[best]])
 
 
-def _ladder(places: Places, source: int, cost: float, start: float) -> Array:
-    width = places.widths[source]
-    steps = np.geomspace(min(1e-3 * min(cost, width), width / (4 * places.market.size)), width / 2, _RUNGS)
-    misreports = np.union1d(_tidy(places, source, cost + np.append(steps, -steps)), start)
+def _ladder(points: TestPoints, source: int, cost: float, start: float) -> Array:
+    width = points.widths[source]
+    steps = np.geomspace(min(1e-3 * min(cost, width), width / (4 * points.market.size)), width / 2, _RUNGS)
+    misreports = np.union1d(_tidy(points, source, cost + np.append(steps, -steps)), start)
     return misreports[misreports != cost]
 
 
-def _tidy(places: Places, source: int, reports: Array) -> Array:
+def _tidy(points: TestPoints, source: int, reports: Array) -> Array:
     """Reports with no more digits than the search needs."""
-    digits = 5 + int(np.log10(places.highs[source] / places.widths[source]))
-    return np.clip(rounded(reports, digits), places.lows[source], places.highs[source])
+    digits = 5 + int(np.log10(points.highs[source] / points.widths[source]))
+    return np.clip(rounded(reports, digits), points.lows[source], points.highs[source])

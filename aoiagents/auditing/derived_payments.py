@@ -6,13 +6,12 @@ payments only, and one integral serves all its reports against the same rivals.
 
 import numpy as np
 
-from aoiagents.plugins.guard import unguarded
 from mechanisms import AllocationMechanism, Mechanism, ScoreMechanism
 from mechanisms.numerics.arrays import Array, Indices
 
 
 def pays_by_quadrature(mechanism: Mechanism) -> bool:
-    clear = type(unguarded(mechanism)).clear
+    clear = type(mechanism).clear
     if isinstance(mechanism, ScoreMechanism) and clear is ScoreMechanism.clear:
         return mechanism._tables is None
     return clear is AllocationMechanism.clear

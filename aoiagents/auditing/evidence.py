@@ -1,7 +1,8 @@
 """Decide from random draws whether a mean gain is above 0, with almost no false alarms.
 
 The test is a bet. If the gains X have a mean of at most 0 and none is below −R, then for a stake λ < 1/R
-the wealth Π(1 + λX) is a non-negative supermartingale, and ever reaches 1/α with a chance of at most α.
+the wealth Π(1 + λX) is a non-negative supermartingale, and ever reaches 1/α with a chance of at most α
+(Ville's inequality).
 Unlike a t-test it is not misled by a rare, large loss that the sample has missed, and it may stop early.
 """
 

@@ -9,10 +9,10 @@ import numpy as np
 from aoiagents.auditing.bayesian import search_bayesian
 from aoiagents.auditing.counterexample import Counterexample
 from aoiagents.auditing.findings import Check, MechanismAudit
-from aoiagents.auditing.lotteries import confirmed_lead
 from aoiagents.auditing.oracle import Oracle, OutOfTime
-from aoiagents.auditing.places import Places
+from aoiagents.auditing.points import TestPoints
 from aoiagents.auditing.pointwise import Leads, search_pointwise
+from aoiagents.auditing.randomized import confirmed_lead
 from aoiagents.auditing.refinement import refined, shortened
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, MONOTONE, WITH_MISREPORT, Trials
 from aoiagents.plugins.guard import PluginError, guarded
@@ -20,7 +20,8 @@ from mechanisms import Estimate, Mechanism
 from mechanisms.base.mechanism import PROPERTIES
 from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
-_IN_EXPECTATION = {DOMINANT: "truthful", EX_POST: "individually_rational"}
+#: For each check against fixed rivals, its counterpart in the mean over truthful ones.
+_INTERIM = {DOMINANT: "truthful", EX_POST: "individually_rational"}
 _PROFILES, _REPORTS = 200_000, 30_000_000
 _REPLAY_SEEDS = 4096
 
@@ -29,7 +30,7 @@ class Examination:
     def __init__(self, mechanism: Mechanism, seed: int, profiles: int | None, seconds: float) -> None:
         self.mechanism, self.seconds = mechanism, seconds
         rng = np.random.default_rng(seed)
-        self.oracle, self.places = Oracle(mechanism, rng), Places(mechanism.market, rng)
+        self.oracle, self.points = Oracle(mechanism, rng), TestPoints(mechanism.market, rng)
         self.found: dict[str, Counterexample] = {}
         self.searched: dict[str, str] = {}
         self._start, self._profiles = time.monotonic(), profiles
@@ -38,11 +39,11 @@ class Examination:
         oracle = self.oracle
         self._allow(0.15)
         with suppress(OutOfTime):
-            oracle.survey(self.places.ordinary(128 if oracle.randomized else 16))
+            oracle.survey(self.points.ordinary(128 if oracle.randomized else 16))
         self._allow(0.4)
         usual = min(_PROFILES // (8 if self._is_slow() else 1), _REPORTS // oracle.market.size)
         budget = self._profiles or usual
-        leads = search_pointwise(oracle, self.places, budget)
+        leads = search_pointwise(oracle, self.points, budget)
         if leads.sources:
             self._follow(leads, budget)
         self._allow(1.0)
@@ -72,37 +73,37 @@ class Examination:
         checks = [EX_POST, MONOTONE] if self.mechanism.needs_true_costs else [DOMINANT, EX_POST, MONOTONE]
         for stage, check in enumerate(checks, start=1):
             self._allow(0.4 + 0.07 * stage)
-            self.searched |= dict.fromkeys([check, _IN_EXPECTATION.get(check, check)], swept + some)
+            self.searched |= dict.fromkeys([check, _INTERIM.get(check, check)], swept + some)
             if (ranked := leads.ranked(check)) is None:
                 continue
             if not oracle.randomized:
                 self._settle(check, ranked.take([0]))
             elif confirmed := confirmed_lead(oracle, check, ranked, budget):
-                self._write_down(check, check, *confirmed)
+                self._record(check, check, *confirmed)
         for check, share in ((DOMINANT, 0.78), (EX_POST, 0.88)):
             self._allow(share)
             if check in self.found and (ranked := leads.ranked(check)) is not None:
-                self._in_expectation(check, ranked, budget)
+                self._interim(check, ranked, budget)
 
     def _settle(self, check: str, trial: Trials) -> None:
-        better = trial if self.oracle.randomized else refined(self.oracle, self.places, check, trial)
-        self._write_down(check, check, better, None)
+        better = trial if self.oracle.randomized else refined(self.oracle, self.points, check, trial)
+        self._record(check, check, better, None)
 
-    def _in_expectation(self, check: str, leads: Trials, budget: int) -> None:
-        oracle, name, before = self.oracle, _IN_EXPECTATION[check], self.oracle.profiles
+    def _interim(self, check: str, leads: Trials, budget: int) -> None:
+        oracle, name, before = self.oracle, _INTERIM[check], self.oracle.profiles
         if oracle.market.size == 1:
             self.found[name] = replace(self.found[check], check=name)
             return
         del self.searched[name]
         with suppress(OutOfTime):
-            if confirmed := search_bayesian(oracle, self.places, check, leads, budget):
+            if confirmed := search_bayesian(oracle, self.points, check, leads, budget):
                 trial, gain = confirmed
                 if not oracle.randomized:
-                    trial = shortened(oracle, self.places, check, trial, only_rivals=True)
-                self._write_down(name, check, trial, gain)
+                    trial = shortened(oracle, self.points, check, trial, only_rivals=True)
+                self._record(name, check, trial, gain)
             self.searched[name] = f"no violation found in {oracle.profiles - before:,} profiles"
 
-    def _write_down(self, name: str, check: str, trial: Trials, expected: Estimate | None) -> None:
+    def _record(self, name: str, check: str, trial: Trials, expected: Estimate | None) -> None:
         """Clear the trial as `aoiagents clear` will, with a seed that shows the gain if one is needed."""
         oracle = self.oracle
         for seed in range(_REPLAY_SEEDS if oracle.randomized else 1):
@@ -134,8 +135,8 @@ class Examination:
         means = []
         with suppress(OutOfTime):
             for _ in range(BATCHES if draws else 0):
-                points = sobol(2 ** (draws.bit_length() - 1), market.size, oracle.rng)
-                costs, weights = draw_costs(market, points)
+                uniforms = sobol(2 ** (draws.bit_length() - 1), market.size, oracle.rng)
+                costs, weights = draw_costs(market, uniforms)
                 outcome = oracle.clear(costs)
                 means.append(weighted_mean(market.destination_cost(outcome), weights.prod(axis=1)))
         return mean_of_batches(np.array(means)) if len(means) > 3 else Estimate(np.nan)
@@ -143,14 +144,14 @@ class Examination:
     def _check(self, name: str) -> Check:
         declared, found = getattr(self.mechanism, name), self.found.get(name)
         if found is not None:
-            return Check(name, False, declared, str(found) + self._guards_word(found), found)
+            return Check(name, False, declared, str(found) + self._guard_message(found), found)
         if name in self.searched:
             return Check(name, True, declared, self.searched[name])
         if self.mechanism.needs_true_costs and name in (DOMINANT, "truthful"):
             return Check(name, None, declared, "does not apply, since it is given the true costs")
         return Check(name, None, declared, f"not settled within {self.seconds:g} s")
 
-    def _guards_word(self, found: Counterexample) -> str:
+    def _guard_message(self, found: Counterexample) -> str:
         """For an infeasible rate, the message with which every other command refuses it."""
         if found.check == FEASIBLE:
             self.oracle.reseed(found.seed or 0)

@@ -9,12 +9,19 @@ from aoiagents.text.suggestions import suggest
 from mechanisms import Estimate, InputError
 
 TITLES = {
-    "truthful": "truthful in expectation",
-    "dominant_strategy": "truthful in dominant strategies",
-    "individually_rational": "individually rational in expectation",
-    "ex_post_rational": "individually rational ex post",
+    "truthful": "Bayesian incentive compatible (BIC)",
+    "dominant_strategy": "dominant-strategy incentive compatible (DSIC)",
+    "individually_rational": "interim individually rational (IR)",
+    "ex_post_rational": "ex post individually rational (IR)",
     "feasible": "feasible",
     "monotone": "monotone",
+}
+#: The field's names for four of the checks. `check` and `assert_holds` take them too, in either case.
+ALIASES = {
+    "bic": "truthful",
+    "dsic": "dominant_strategy",
+    "interim_ir": "individually_rational",
+    "ex_post_ir": "ex_post_rational",
 }
 
 
@@ -82,11 +89,12 @@ class MechanismAudit:
         if self.checks["truthful"].holds is False:
             return "It can be gamed, so its cost under truthful reports is not what it would cost."
         if self.checks["truthful"].holds is None:
-            return "The time allowed was too short to tell whether it is truthful in expectation."
+            return "The time allowed was too short to tell whether it is incentive compatible."
         if self.checks["dominant_strategy"].holds:
             return "No misreport was found that gains, whatever the rivals report."
         return (
-            "Truthful in expectation only: a lie gains against some rivals, but none found gains on average."
+            "Bayesian incentive compatible only: a lie gains against some rivals, but none found gains on "
+            "average."
         )
 
     def record(self) -> dict[str, Any]:
@@ -124,7 +132,7 @@ class Audit:
 
     def check(self, name: str, label: str | None = None) -> Check:
         """One check's result. `label` picks the mechanism if there are several."""
-        _known(name)
+        name = _known(name)
         if label is None and len(self.mechanisms) == 1:
             (label,) = self.mechanisms
         if label is None or label not in self.mechanisms:
@@ -161,6 +169,7 @@ class Audit:
 
 
 def _known(name: str) -> str:
+    name = ALIASES.get(str(name).lower(), name)
     if name not in TITLES:
-        raise InputError(f"there is no check {name!r}. {suggest(name, list(TITLES), 'checks')}")
+        raise InputError(f"there is no check {name!r}. {suggest(name, [*TITLES, *ALIASES], 'checks')}")
     return name

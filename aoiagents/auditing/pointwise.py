@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aoiagents.auditing.oracle import Oracle, OutOfTime
-from aoiagents.auditing.places import COARSE, FINE, Places
+from aoiagents.auditing.points import COARSE, FINE, TestPoints
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FLOOR, MONOTONE, Trials, gain_and_stake
 from aoiagents.auditing.zoom import POINTS_PER_ZOOM, Suspicion, relative_change, share_of, zoom
 from mechanisms.numerics.arrays import Array, Indices
@@ -37,15 +37,15 @@ class Leads:
         return Trials.joined(trials).take(np.argsort(-np.concatenate(gains), kind="stable"))
 
 
-def search_pointwise(oracle: Oracle, places: Places, budget: int) -> Leads:
+def search_pointwise(oracle: Oracle, points: TestPoints, budget: int) -> Leads:
     leads, done = Leads(), 0
     with suppress(OutOfTime):
-        for count, even, draws in _rounds(oracle, places, budget):
-            sources = places.source_order[(done + np.arange(count)) % oracle.market.size]
-            rivals = places.rivals(count)
+        for count, even, draws in _rounds(oracle, points, budget):
+            sources = points.source_order[(done + np.arange(count)) % oracle.market.size]
+            rivals = points.rivals(count)
             if not done:
-                rivals[0] = places.highs
-            reports, values = _sweep(oracle, places, rivals, sources, even, draws)
+                rivals[0] = points.highs
+            reports, values = _sweep(oracle, points, rivals, sources, even, draws)
             for check in SWEPT:
                 costs, misreports, gains = _best_pairs(oracle, check, reports, values)
                 rows = _worth_keeping(gains, sources)
@@ -69,20 +69,20 @@ def best_misreports(check: str, reports: Array, values: Array) -> Indices:
     return peaks[peaks.searchsorted(positions)]
 
 
-def _rounds(oracle: Oracle, places: Places, budget: int) -> Iterator[tuple[int, int, int]]:
+def _rounds(oracle: Oracle, points: TestPoints, budget: int) -> Iterator[tuple[int, int, int]]:
     """Sweeps, even reports and draws. Rounds start small, so that a slow mechanism finishes some."""
     yield 2, COARSE, 1
-    yield from _growing_rounds(oracle, places, budget, FINE, 1, share=0.3 if oracle.noise.any() else 1.0)
+    yield from _growing_rounds(oracle, points, budget, FINE, 1, share=0.3 if oracle.noise.any() else 1.0)
     if oracle.noise.any():
         # One draw shows a fault that every draw has. Others show only in a mean.
-        yield from _growing_rounds(oracle, places, 2 * budget, COARSE, 64, share=0.5)
-        yield from _growing_rounds(oracle, places, 4 * budget, COARSE, 1024, share=1.0)
+        yield from _growing_rounds(oracle, points, 2 * budget, COARSE, 64, share=0.5)
+        yield from _growing_rounds(oracle, points, 4 * budget, COARSE, 1024, share=1.0)
 
 
 def _growing_rounds(
-    oracle: Oracle, places: Places, budget: int, even: int, draws: int, share: float
+    oracle: Oracle, points: TestPoints, budget: int, even: int, draws: int, share: float
 ) -> Iterator[tuple[int, int, int]]:
-    each = draws * (len(places.reports(0, places.highs, even)) + len(_suspicions(even)) * POINTS_PER_ZOOM)
+    each = draws * (len(points.reports(0, points.highs, even)) + len(_suspicions(even)) * POINTS_PER_ZOOM)
     left, count = -(-budget // each), 2
     most = max(1, min(_MOST_SWEEPS, 2**20 // (oracle.market.size * draws)))
     while left and (count := oracle.affordable(min(count, left, most) * each, share) // each):
@@ -102,7 +102,7 @@ def _unexplained_payment(reports: Array, values: Array) -> Array:
 
 
 def _sweep(
-    oracle: Oracle, places: Places, rivals: Array, sources: Indices, even: int, draws: int
+    oracle: Oracle, points: TestPoints, rivals: Array, sources: Indices, even: int, draws: int
 ) -> tuple[Array, Array]:
     seeds = [oracle.new_seed() for _ in range(min(draws, _CALLS_PER_MEAN))]
     rows = np.tile(np.arange(len(sources)), draws // len(seeds))
@@ -112,7 +112,7 @@ def _sweep(
         total = sum(oracle.own(profiles, sources[rows], reports[rows], seed) for seed in seeds)
         return np.reshape(total, (2, -1, *reports.shape)).sum(axis=1) / draws
 
-    reports = np.array([places.reports(*each, even) for each in zip(sources, rivals, strict=True)])
+    reports = np.array([points.reports(*each, even) for each in zip(sources, rivals, strict=True)])
     return zoom(evaluate, reports, _suspicions(even), oracle.rng)
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from aoiagents.auditing.oracle import Oracle, OutOfTime
-from aoiagents.auditing.places import Places, rounded
+from aoiagents.auditing.points import TestPoints, rounded
 from aoiagents.auditing.trials import WITH_MISREPORT, Trials
 
 _STEPS = np.geomspace(0.3, 1e-4, 10)
@@ -15,7 +15,7 @@ _TRIES = 32
 _KEPT = 0.9
 
 
-def refined(oracle: Oracle, places: Places, check: str, trial: Trials) -> Trials:
+def refined(oracle: Oracle, points: TestPoints, check: str, trial: Trials) -> Trials:
     """Climb from one trial by random moves of its cost, its misreport and its rivals, in shrinking steps."""
     rng, source, size = oracle.rng, int(trial.sources[0]), oracle.market.size
     with suppress(OutOfTime):
@@ -24,19 +24,19 @@ def refined(oracle: Oracle, places: Places, check: str, trial: Trials) -> Trials
             moves *= rng.random(moves.shape) < np.append(
                 np.where(np.arange(size) == source, 0.5, 1 / size), 0.5
             )
-            # Some move all reports alike, which keeps a tie. The first stays where it is.
+            # Some move all reports equally, which keeps a tie. The first stays where it is.
             moves[::4] = step * rng.normal(size=(len(moves[::4]), 1))
             moves[0] = 0
-            profiles = places.inside(trial.profiles + moves[:, :-1] * places.widths)
-            misreports = trial.misreports + moves[:, -1] * places.widths[source]
-            tried = _trials(places, profiles, source, misreports)
+            profiles = points.inside(trial.profiles + moves[:, :-1] * points.widths)
+            misreports = trial.misreports + moves[:, -1] * points.widths[source]
+            tried = _trials(points, profiles, source, misreports)
             gains, rounding = oracle.gains(check, tried)
             trial = tried.take([np.where(gains > rounding, gains - rounding, -np.inf).argmax()])
-    return shortened(oracle, places, check, trial)
+    return shortened(oracle, points, check, trial)
 
 
 def shortened(
-    oracle: Oracle, places: Places, check: str, trial: Trials, *, only_rivals: bool = False
+    oracle: Oracle, points: TestPoints, check: str, trial: Trials, *, only_rivals: bool = False
 ) -> Trials:
     """The trial with the fewest digits that keep most of its gain."""
     source = int(trial.sources[0])
@@ -50,7 +50,7 @@ def shortened(
             pairs = np.array(list(product(costs, misreports if check in WITH_MISREPORT else misreports[:1])))
             profiles = rounded(trial.profiles, digits).repeat(len(pairs), axis=0)
             profiles[:, source] = pairs[:, 0]
-            tried = _trials(places, profiles, source, pairs[:, 1])
+            tried = _trials(points, profiles, source, pairs[:, 1])
             gains, rounding = oracle.gains(check, tried)
             good = (gains > rounding) & (gains >= wanted)
             if good.any():
@@ -64,6 +64,6 @@ def _round_neighbours(value: float, digits: int) -> list[float]:
     return rounded(value + unit * np.array([0, -1, 1]), digits).tolist()
 
 
-def _trials(places: Places, profiles: np.ndarray, source: int, misreports: np.ndarray) -> Trials:
-    misreports = np.clip(misreports, places.lows[source], places.highs[source])
-    return Trials(places.inside(profiles), np.full(len(profiles), source), misreports)
+def _trials(points: TestPoints, profiles: np.ndarray, source: int, misreports: np.ndarray) -> Trials:
+    misreports = np.clip(misreports, points.lows[source], points.highs[source])
+    return Trials(points.inside(profiles), np.full(len(profiles), source), misreports)

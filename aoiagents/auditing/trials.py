@@ -4,7 +4,7 @@ With the cost c, and the rate f and payment h at the truth and at the misreport 
 
     dominant_strategy   (h_b − c f_b) − (h_c − c f_c)   what the lie earns
     ex_post_rational    c f_c − h_c                     what staying out would save
-    monotone            f_b − f_c, for b above c        the rate that a dearer report adds
+    monotone            f_b − f_c, for b above c        the rate that a higher report adds
     feasible            max(f_c − cap, −f_c)            the rate beyond its limits
 """
 

@@ -14,7 +14,7 @@ from aoiagents.cli.progress import progress_bar
 if TYPE_CHECKING:
     from aoiagents.auditing import Audit, Check, Counterexample, MechanismAudit
 
-_HEADERS = ("truthful", "dominant strategy", "indiv. rational", "ex post rational", "feasible", "monotone")
+_HEADERS = ("BIC", "DSIC", "interim IR", "ex post IR", "feasible", "monotone")
 _MOST_PRINTED_SOURCES = 50
 
 
@@ -32,8 +32,9 @@ def command(
 ) -> None:
     """Search for ways to game each mechanism, and for other violations.
 
-    It checks truthfulness in expectation and in dominant strategies, individual rationality in expectation
-    and ex post, feasibility and monotonicity. The exit status is 1 if a declared property is violated.
+    It checks Bayesian and dominant-strategy incentive compatibility (BIC, DSIC), interim and ex post
+    individual rationality (IR), feasibility and monotonicity. The exit status is 1 if a declared property is
+    violated.
     """
     from aoiagents.auditing import audit
 
@@ -64,6 +65,9 @@ def _print_report(scenario: str, report: "Audit") -> None:
     ]
     print_table("", ["mechanism", *_HEADERS, "cost if truthful", "over optimal"], rows)
     print_text("pass: no violation found.  fail: violated.  BROKEN: violated, though the class declares it.")
+    print_text(
+        "BIC: no lie gains on average (truthful).  DSIC: none ever gains.  IR: the truth does not lose."
+    )
     for each in report.mechanisms.values():
         print_text()
         _print_findings(scenario, each)

@@ -49,14 +49,17 @@ def load_file(name: str, read: FileReader) -> ModuleType:
 def describe_failure(error: BaseException, paths: set[str]) -> str:
     """Name an exception, and the last line that it passed in one of the files at `paths`."""
     if isinstance(error, SyntaxError):
-        place = _place(error.filename or "", error.lineno, error.text)
+        place = line_text(error.filename or "", error.lineno, error.text)
         return f"{type(error).__name__}: {error.msg}{place}"
+    return f"{type(error).__name__}: {error}{failure_line(error, paths)}"
+
+
+def failure_line(error: BaseException, paths: set[str]) -> str:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
-    place = _place(frames[-1].filename, frames[-1].lineno, frames[-1].line) if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return line_text(frames[-1].filename, frames[-1].lineno, frames[-1].line) if frames else ""
 
 
-def _place(path: str, line: int | None, text: str | None) -> str:
+def line_text(path: str, line: int | None, text: str | None) -> str:
     if line and path == "<dynamic-code>":  # a class sent to a worker by value has lost its file's name
         return f"\n  the script or cell that defines it, line {line}"
     return f"\n  {Path(path).name}, line {line}: {(text or '').strip()}" if line else ""

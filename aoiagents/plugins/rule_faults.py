@@ -1,36 +1,39 @@
 """What can be wrong with the value that a user's `clear`, `allocate` or `score` returns."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mechanisms import Market, Outcome
+from mechanisms import InputError, Market, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The share by which a rate may pass its limits: enough for rounding, even in single precision.
 RATE_SLACK = 1e-6
 
 
+class PluginError(InputError):
+    """A user's mechanism is at fault. `reports` is the input that shows it, where there is one."""
+
+    reports: Array | None = None
+
+
 class RuleFault(Exception):
     """What the rule did and what to do about it. `row` is the input at fault, if one alone is."""
 
-    def __init__(self, deed: str, remedy: str = "", row: int | None = None) -> None:
-        super().__init__(deed)
-        self.deed, self.remedy, self.row = deed, remedy, row
+    def __init__(self, problem: str, remedy: str = "", row: int | None = None) -> None:
+        super().__init__(problem)
+        self.problem, self.remedy, self.row = problem, remedy, row
 
 
-def outcome_parts(returned: Any, shape: tuple[int, ...]) -> list[Array]:
-    """The rates and payments of what `clear` returned for reports of this shape."""
+def returned_arrays(rule: str, returned: Any, shape: tuple[int, ...], row: int | None) -> list[Array]:
+    """The rates and payments from `clear`, the rates from `allocate`, or the scores from `score`."""
+    if rule != "clear":
+        return [_numbers("scores" if rule == "score" else "rates", returned, shape, row)]
     if not isinstance(returned, Outcome):
         what = "None" if returned is None else f"a {type(returned).__name__}"
-        raise RuleFault(f"returns {what}", "End it with `return Outcome(rates=rates, payments=payments)`.")
-    return [_numbers("rates", returned.rates, shape), _numbers("payments", returned.payments, shape)]
-
-
-def array_part(name: str) -> Callable[[Any, tuple[int, ...]], list[Array]]:
-    """The same for a rule that returns one array."""
-    return lambda returned, shape: [_numbers(name, returned, shape)]
+        remedy = "End it with `return Outcome(rates=rates, payments=payments)`."
+        raise RuleFault(f"returns {what}", remedy, row)
+    return [_numbers(name, getattr(returned, name), shape, row) for name in ("rates", "payments")]
 
 
 def beyond_limits(rates: Array, caps: Array) -> Indices:
@@ -55,30 +58,30 @@ def check_rates(market: Market, parts: list[Array], limits: bool) -> None:
     beyond = beyond_limits(rates, market.caps)
     if limits and beyond.any():
         row, source = np.argwhere(beyond)[0]
-        deed = f"gives source {source} the rate {_exact(rates[row, source])}"
+        problem = f"gives source {source} the rate {_exact(rates[row, source])}"
         if rates[row, source] < 0:
-            raise RuleFault(f"{deed}, which is negative,", "Use np.maximum(rates, 0).", row)
+            raise RuleFault(f"{problem}, which is negative,", "Use np.maximum(rates, 0).", row)
         raise RuleFault(
-            f"{deed}, which exceeds its cap (max_rate) of {_exact(market.caps[source])},",
+            f"{problem}, which exceeds its cap (max_rate) of {_exact(market.caps[source])},",
             "Use np.minimum(rates, self.market.caps).",
             row,
         )
     rates[(rates < 0) & ~beyond] = 0.0
 
 
-def check_scores(market: Market, parts: list[Array]) -> None:
+def check_scores(market: Market, scores: Array) -> None:
     """Scores have one axis. An infinite one buys nothing, and a negative one all that a cap allows."""
-    wrong = ~(parts[0] >= (0 if np.isinf(market.caps).any() else -np.inf))
+    wrong = ~(scores >= (0 if np.isinf(market.caps).any() else -np.inf))
     if wrong.any():
         row = int(wrong.argmax())
         raise RuleFault(
-            f"gives the score {_exact(parts[0][row])}",
+            f"gives the score {_exact(scores[row])}",
             "A score is a price per update: return 0 or more, or np.inf to buy nothing.",
             row,
         )
 
 
-def _numbers(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+def _numbers(name: str, value: Any, shape: tuple[int, ...], row: int | None) -> Array:
     remedy = f"The {name} must be numbers in an array of the same shape as the reports."
     try:
         array = np.asarray(value)
@@ -87,9 +90,9 @@ def _numbers(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     except (TypeError, ValueError):
         numbers = None
     if numbers is None:
-        raise RuleFault(f"returns {name} that are not real numbers ({type(value).__name__})", remedy)
+        raise RuleFault(f"returns {name} that are not real numbers ({type(value).__name__})", remedy, row)
     if numbers.shape != shape:
-        raise RuleFault(f"returns {name} of shape {numbers.shape} in place of {shape}", remedy)
+        raise RuleFault(f"returns {name} of shape {numbers.shape} in place of {shape}", remedy, row)
     return numbers
 
 

@@ -1,18 +1,17 @@
-"""Find the line in a user's file at which a mechanism's rule goes wrong."""
+"""Find the line in a user's file at which a mechanism's rule goes wrong.
 
+Each function gives the text with which a message ends, such as "rules.py, line 7: return rates", on a line
+of its own; or nothing if there is no such line.
+"""
+
+import dis
 import inspect
 import linecache
-import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
-from types import FrameType
 from typing import Any
 
-import numpy as np
-
-from aoiagents.plugins.loading import _place, source_paths
-from mechanisms import Mechanism
+from aoiagents.plugins.loading import failure_line, line_text, source_paths
 
 _OURS = ("mechanisms", "aoiagents")
 
@@ -27,46 +26,48 @@ def raised_by_us(error: BaseException) -> bool:
     return frame.f_globals.get("__name__", "").partition(".")[0] in _OURS
 
 
-def user_paths(cls: type[Mechanism]) -> set[str]:
-    """The files of the user's code. A notebook's cell has none but in its functions."""
+def user_methods(cls: type) -> list[Any]:
+    """The methods of `cls` that the user wrote, without their decorators."""
     members = [member for base in cls.__mro__ if not is_ours(base) for member in vars(base).values()]
-    written = [inspect.unwrap(member) for member in members if inspect.isfunction(member)]
-    return source_paths(cls) | {
-        each.__code__.co_filename for each in written if inspect.isfunction(each) and not is_ours(each)
-    }
+    methods = [inspect.unwrap(member) for member in members if inspect.isfunction(member)]
+    return [method for method in methods if inspect.isfunction(method) and not is_ours(method)]
+
+
+def user_paths(cls: type) -> set[str]:
+    """The files of the user's code. A notebook's cell has none but in its functions."""
+    return source_paths(cls) | {method.__code__.co_filename for method in user_methods(cls)}
 
 
 def failing_line(call: Callable[[], Any], paths: set[str]) -> str:
-    """The user's line at which `call` raises, as it ends a message; empty if it does not raise."""
+    """The user's line at which `call` raises."""
     try:
         call()
     except (Exception, SystemExit) as error:
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in paths]
-        return _place(frames[-1].filename, frames[-1].lineno, frames[-1].line) if frames else ""
+        return failure_line(error, paths)
     return ""
 
 
-def returning_line(call: Callable[[], Any], paths: set[str]) -> str:
-    """The user's line from which `call` last returns."""
-    last: list[tuple[str, int]] = []
-
-    def watch(frame: FrameType, event: str, _: Any) -> None:
-        if event == "return" and frame.f_code.co_filename in paths:
-            last[:] = [(frame.f_code.co_filename, frame.f_lineno)]
-
-    before = sys.getprofile()
-    sys.setprofile(watch)
-    try:
-        with suppress(Exception, SystemExit), np.errstate(all="ignore"):
-            call()
-    finally:
-        sys.setprofile(before)
-    return _place(*last[0], linecache.getline(*last[0])) if last else ""
-
-
 def defining_line(function: Any) -> str:
-    code = getattr(inspect.unwrap(function), "__code__", None)
-    if code is None or is_ours(function):
-        return ""
-    place = code.co_filename, code.co_firstlineno
-    return _place(*place, linecache.getline(*place))
+    code = _user_code(function)
+    return _line(code.co_filename, code.co_firstlineno) if code else ""
+
+
+def returning_lines(function: Any) -> str:
+    """Each line from which `function` can return."""
+    return _lines_with(function, lambda step: step.opname.startswith("RETURN_"))
+
+
+def _lines_with(function: Any, wanted: Callable[[dis.Instruction], bool]) -> str:
+    # The bytecode is read, since a class that was sent to a worker has no source.
+    code = _user_code(function)
+    steps = filter(wanted, dis.get_instructions(code)) if code else ()
+    numbers = {step.positions.lineno for step in steps if step.positions and step.positions.lineno}
+    return "".join(_line(code.co_filename, number) for number in sorted(numbers))
+
+
+def _user_code(function: Any) -> Any:
+    return None if is_ours(function) else getattr(inspect.unwrap(function), "__code__", None)
+
+
+def _line(path: str, number: int) -> str:
+    return line_text(path, number, linecache.getline(path, number))

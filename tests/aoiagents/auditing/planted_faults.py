@@ -27,7 +27,7 @@ class Unironed(m.ScoreMechanism):
 
 
 class SecondPrice(m.Mechanism):
-    """For alike sources."""
+    """For symmetric sources."""
 
     rate = 0.05
 
@@ -58,14 +58,14 @@ class TopEdgeFee(SecondPrice):
 
 
 class BidsForYou(SecondPrice):
-    """A first-price auction that bids the equilibrium of alike uniform sources on their behalf."""
+    """A first-price auction that bids the equilibrium of symmetric uniform sources on their behalf."""
 
     def prices(self, reports):
         return reports + (self.market.highs - reports) / self.market.size
 
 
 class PaysTheMean(SecondPrice):
-    """Each source gets the mean of its second-price payment, win or lose. For alike uniform sources."""
+    """Each source gets the mean of its second-price payment, win or lose. For symmetric uniform sources."""
 
     def clear(self, reports):
         high, size = self.market.highs, self.market.size
@@ -110,7 +110,7 @@ class RandomPrice(m.Mechanism):
 
 
 class Raffle(m.Mechanism):
-    """A dearer report sells less often, and is paid the truthful mean whether it sells or not."""
+    """A higher report sells less often, and is paid the truthful mean whether it sells or not."""
 
     randomized = True
     share = 1.0

@@ -87,7 +87,7 @@ def test_planted_faults_are_found_and_replay(cls, market, expected):
 
 
 @pytest.mark.parametrize("size", [2, 4])
-def test_truthful_in_expectation_is_told_from_dominant(size):
+def test_bic_is_told_from_dsic(size):
     assert violated(planted.BidsForYou(uniform_market(size))) == {"dominant_strategy"}
     assert violated(planted.PaysTheMean(uniform_market(size))) == {"dominant_strategy", "ex_post_rational"}
 
@@ -150,7 +150,8 @@ def test_assertions_hold_a_class_to_what_it_declares():
     with pytest.raises(AssertionError, match=r"Underpays: truthful: declared, but violated: source 0, with"):
         audit(planted.Underpays(market), profiles=5_000).assert_holds()
     report = audit(Scenario(market, [m.Naive, m.Optimal]), profiles=5_000)
-    report.assert_holds("feasible")
+    report.assert_holds("feasible", "interim_ir", "ex_post_ir")
+    assert report.check("DSIC", "naive") is report.check("dominant_strategy", "naive")
     assert report.passed and report.check("truthful", "optimal") and not report.check("truthful", "naive")
     assert report.check("truthful", "optimal").finding.startswith("no violation found in 5,")
     with pytest.raises(AssertionError, match="naive: truthful: violated"):

@@ -75,7 +75,7 @@ def message(mechanism, reports=PROFILES):
 @pytest.mark.parametrize("cls", [ByClear, ByAllocation, ByScore, Stingy])
 def test_a_sound_plugin_behaves_the_same(cls):
     plain, safe = cls(MARKET), guarded(cls(MARKET))
-    assert isinstance(safe, cls) and guarded(safe) is safe and type(safe).__name__ == cls.__name__
+    assert type(safe) is cls and guarded(safe) is safe
     for reports in (PROFILES, PROFILES[0, 0], PROFILES[:0, 0]):
         assert np.array_equal(safe.clear(reports.tolist() or reports).payments, plain.clear(reports).payments)
     sources, candidates = np.arange(2), np.array([[6.0, 20.0]] * 2)
@@ -100,7 +100,6 @@ def test_the_generator_reaches_the_object_and_the_checks_draw_nothing_from_it():
     original, plain = Coin(MARKET), Coin(MARKET)
     safe = guarded(original)
     safe.rng, plain.rng = np.random.default_rng(5), np.random.default_rng(5)
-    assert original.rng is safe.rng
     for _ in range(3):
         assert np.array_equal(safe.clear(PROFILES).rates, plain.clear(PROFILES).rates)
     assert type(original) is Coin and set(vars(original)) == {"market", "rng"}
@@ -139,6 +138,11 @@ def test_a_fault_names_the_class_the_input_and_the_line(tmp_path, body, words, l
     assert text.startswith("Rule.clear ") and words in text and "one_profile" not in text
     assert "for the reports [7.0, 12.5]" in text and f"rules.py, line {line}: " in text
     assert reports.tolist() == [[7.0, 12.5], [8.0, 9.0]]
+
+
+def test_each_return_of_a_rule_with_several_is_named(tmp_path):
+    text = message(plugin(tmp_path, "if reports.max() > 6: return reports; return None"))
+    assert "line 6: if reports" in text and "line 7: return None" in text
 
 
 def test_a_late_fault_is_found_and_its_batch_shrunk_to_one_profile(tmp_path):

@@ -1,4 +1,4 @@
-"""Where the audit looks: the rivals' profiles, and the reports that a source tries against them."""
+"""The audit's test points: the rivals' profiles, and the reports that a source tries against them."""
 
 from functools import cached_property
 
@@ -15,7 +15,7 @@ FINE, COARSE = 128, 16
 _NEAR = 1e-9
 
 
-class Places:
+class TestPoints:
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
         self.market, self.rng = market, rng
         self._groups = group_equal(market.priors)
@@ -55,7 +55,7 @@ class Places:
         return profiles
 
     def rivals(self, count: int) -> Array:
-        """Profiles of many sorts: likely, even, dear, tied, nearly tied, round, and at the edges."""
+        """Profiles of many sorts: likely, even, high, tied, nearly tied, round, and at the edges."""
         rng, shape = self.rng, (count, self.market.size)
         likely, even = self.draws(count), self.highs - self.widths * rng.random(shape)
         either = np.where(rng.random((count, 1)) < 0.5, likely, even)
@@ -65,7 +65,7 @@ class Places:
             likely,
             even,
             even,
-            # Among many rivals a source wins only at the very bottom, unless they are all dear.
+            # Among many rivals a source wins only at the very bottom, unless they are all report high.
             self.draws(count, above=rng.random((count, 1))),
             self.highs - (self.highs - even) * rng.random((count, 1)),
             np.where(few, either, self.highs),
@@ -86,7 +86,7 @@ class Places:
         rivals = np.sort(np.delete(profile, source)) if len(profile) > 1 else profile
         tied = np.append(np.resize(rivals, extra), rng.choice(rivals))
         breaks = prior.breaks
-        points = [
+        kinds = [
             [low, high],
             low + width * steps,
             np.interp(steps[::4], np.linspace(0, 1, 257), self._bulk[prior]),
@@ -96,7 +96,7 @@ class Places:
             breaks[rng.integers(len(breaks), size=extra)],
             rounded(low + width * rng.random(extra), 2),
         ]
-        return np.sort(np.clip(np.concatenate(points), low, high))
+        return np.sort(np.clip(np.concatenate(kinds), low, high))
 
 
 def rounded(values: ArrayLike, digits: int) -> Array:
