@@ -1,4 +1,4 @@
-"""The second-price rule that the optimal mechanism is compared with."""
+"""The paper's benchmark: a second-price auction in which the price also sets the rate."""
 
 from collections.abc import Sequence
 
@@ -57,19 +57,19 @@ class Benchmark(LowestReportMechanism):
         return self.market.valuation.at_rate(rate) + price * rate
 
     def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
         market = self.market
         if market.size == 1:
-            return self._alone(probes)
-        levels = np.union1d(all_values(distributions), probes)
+            return self._alone(deviations)
+        levels = np.union1d(all_values(distributions), deviations)
         if market.size * len(levels) > MOST_WORK / 20:
             return None
         standing = standings(distributions, levels)
         beyond = products_of_others(standing[2])[sources]
         chances = products_of_others(standing[1] + standing[2])[sources] - beyond
         rate = np.minimum(bounded_demand(market, levels), market.caps[sources[0]])
-        own = levels.searchsorted(probes)
+        own = levels.searchsorted(deviations)
         tie_share = win_shares(standing[:, :, own], sources) - beyond[:, own]
 
         def expected(amount: Array) -> Array:
@@ -78,8 +78,8 @@ class Benchmark(LowestReportMechanism):
 
         return Outcome(expected(rate), expected(rate * levels))
 
-    def _alone(self, probes: Array) -> Outcome:
-        outcome = self.clear(probes[:, None])
+    def _alone(self, deviations: Array) -> Outcome:
+        outcome = self.clear(deviations[:, None])
         return Outcome(outcome.rates.T, outcome.payments.T)
 
     def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:

@@ -28,12 +28,12 @@ class FirstPrice(LowestReportMechanism):
         return np.full_like(best_rival, self.rate), report
 
     def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
         rates = min(self.rate, self.market.caps[sources[0]]) * win_shares(
-            standings(distributions, probes), sources
+            standings(distributions, deviations), sources
         )
-        return Outcome(rates, rates * probes)
+        return Outcome(rates, rates * deviations)
 
     def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
         rates = np.minimum(self.rate, self.market.caps)

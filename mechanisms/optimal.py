@@ -25,9 +25,9 @@ class Optimal(ScoreMechanism):
         return prior.ironed_virtual_cost(reports)
 
     def expected_cost(self) -> Estimate:
-        if self._tables is None or tuple(self._design_priors) != self.market.priors:
+        if self.payment_tables is None or tuple(self._design_priors) != self.market.priors:
             return super().expected_cost()
-        return self._costs(self._tables).virtual_cost()
+        return self._costs(self.payment_tables).virtual_cost()
 
     @property
     def _design_priors(self) -> Sequence[Prior]:

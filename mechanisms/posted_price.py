@@ -33,10 +33,10 @@ class PostedPrice(RankedMechanism):
             lambda supply: self._costs(supply, np.array([self.price]))[0], self._groups.supply
         )
 
-    def _source_scores(self, source: int, reports: Array) -> Array:
+    def score_source(self, source: int, reports: Array) -> Array:
         return np.where(reports <= self.price, self.price, np.inf)
 
-    def _prices(self, reports: Array) -> Array:
+    def unit_prices(self, reports: Array) -> Array:
         return np.full_like(reports, self.price)
 
     def _costs(self, supply: Supply, prices: Array) -> Array:

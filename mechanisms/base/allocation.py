@@ -41,13 +41,15 @@ class AllocationMechanism(Mechanism):
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports)
         profiles = reports.reshape(-1, self.market.size)
-        rates = self._allocate_profiles(profiles)
+        rates = self.allocate_profiles(profiles)
         payments = rates * profiles
         rows, sources = np.nonzero((rates > 0) | self.randomized)
         together = max(1, 2**13 // self.market.size)
         for start in range(0, len(rows), together):
             row, source = rows[start : start + together], sources[start : start + together]
-            payments[row, source] += self._rents(profiles[row], source, profiles[row, source, None])[:, 0]
+            payments[row, source] += self.information_rents(
+                profiles[row], source, profiles[row, source, None]
+            )[:, 0]
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
@@ -58,8 +60,8 @@ class AllocationMechanism(Mechanism):
             for start in range(0, len(rates), together):
                 block = slice(start, start + together)
                 chosen, row = np.divmod(np.arange(len(rates))[block], len(reports))
-                rates[block] = self._own_rates(reports[row], sources[chosen], candidates[chosen])
-                rents[block] = self._rents(reports[row], sources[chosen], candidates[chosen])
+                rates[block] = self.own_rates(reports[row], sources[chosen], candidates[chosen])
+                rents[block] = self.information_rents(reports[row], sources[chosen], candidates[chosen])
             rents *= (rates > 0) | self.randomized
             rates = rates.reshape(shape)
             return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(shape))
@@ -69,21 +71,25 @@ class AllocationMechanism(Mechanism):
     def clearing_effort(self) -> float:
         return super().clearing_effort() * 8 * max(1, self.market.size / 4)
 
+    def allocate_profiles(self, profiles: Array) -> Array:
+        """`allocate` for shape (profiles, sources), whether it takes arrays or one profile at a time."""
+        return self._allocate_profiles(profiles)
+
     def _allocate_profiles(self, profiles: Array) -> Array:
         if self.one_profile_at_a_time:
             return np.array([self.allocate(profile) for profile in profiles], dtype=float)
         return np.asarray(self.allocate(profiles), dtype=float)
 
-    def _own_rates(self, profiles: Array, sources: Indices, reports: Array) -> Array:
+    def own_rates(self, profiles: Array, sources: Indices, reports: Array) -> Array:
         """The rate of `sources[k]` for each of `reports[k]`, against the rivals in `profiles[k]`."""
         rows = np.arange(len(sources))
         changed = np.repeat(profiles[:, None, :], reports.shape[1], axis=1)
         changed[rows, :, sources] = reports
-        rates = self._allocate_profiles(changed.reshape(-1, self.market.size))
+        rates = self.allocate_profiles(changed.reshape(-1, self.market.size))
         return rates.reshape(changed.shape)[rows, :, sources]
 
-    def _rents(self, profiles: Array, sources: Indices, reports: Array) -> Array:
-        """The integral of `_own_rates` from each of the non-decreasing `reports[k]` up."""
+    def information_rents(self, profiles: Array, sources: Indices, reports: Array) -> Array:
+        """The integral of `own_rates` from each of the non-decreasing `reports[k]` up."""
         lowest, high = reports[:, :1], self.market.highs[sources, None]
         rivals = np.sort(np.where(profiles > lowest, profiles, np.inf), axis=1)[:, :_RIVAL_EDGES]
         even = lowest + (high - lowest) * np.linspace(0, 1, _EVEN_PANELS + 1)[1:-1]
@@ -98,15 +104,17 @@ class AllocationMechanism(Mechanism):
         from_edge = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
         return np.take_along_axis(from_edge, order.argsort(axis=1)[:, : reports.shape[1]], axis=1)
 
+    _own_rates, _rents = own_rates, information_rents
+
     def _areas(self, profiles: Array, sources: Indices, left: Array, right: Array) -> Array:
         if self.randomized:  # no quadrature converges on noise; stratified draws are right on average
             shares = (np.arange(_RANDOM_NODES) + self.rng.random((len(left), 1))) / _RANDOM_NODES
             reports = left[:, None] + (right - left)[:, None] * shares
-            return self._own_rates(profiles, sources, reports).mean(axis=1) * (right - left)
+            return self.own_rates(profiles, sources, reports).mean(axis=1) * (right - left)
 
         def rates(reports: Array, owner: Indices) -> Array:
             inside = np.minimum(reports, right[owner, None])
-            return self._own_rates(profiles[owner], sources[owner], inside)
+            return self.own_rates(profiles[owner], sources[owner], inside)
 
         panels = refine(rates, left, right, np.arange(len(left)), _ACCURACY)
         return np.asarray(np.bincount(panels.owner, panels.value, minlength=len(left)), dtype=float)

@@ -1,4 +1,18 @@
-"""The base class of every mechanism. A subclass writes `clear`, and everything else follows from it."""
+"""The base class of every mechanism. A subclass writes `clear`, and everything else follows from it.
+
+**Fast paths, for contributors.** The rest of the project asks a mechanism a few questions, each of which
+has a slow, general answer through `clear`. A built-in mechanism overrides them with formulas:
+
+    expected_cost      the destination's cost under truthful reports     otherwise sampled
+    fast_deviations    a source's outcomes had it reported otherwise     otherwise one `clear` for each
+    exact_interim      a source's expected outcome for each report       otherwise None: callers sample
+    exact_age_cost     the expected age cost of a profile of strategies  otherwise None: callers sample
+    exact_grid_rates   expected rates and their slopes, for the solver   otherwise None: a slower solver
+
+A fast path must agree with `clear`; tests/mechanisms/base/test_fast_paths.py checks each on random markets.
+A subclass that changes `clear` or `allocate` loses the ones it inherited. They are not part of the public
+interface, and may change between releases.
+"""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -39,13 +53,13 @@ class Mechanism:
     makes no claim.
     """
 
-    #: No source gains in expectation by a false report while the others are truthful.
+    #: Bayesian incentive compatible (BIC): no false report gains in expectation, against truthful rivals.
     truthful: bool | None = None
-    #: No source gains by a false report, whatever the others report.
+    #: Dominant-strategy incentive compatible (DSIC): no false report gains, whatever the others report.
     dominant_strategy: bool | None = None
-    #: A truthful source does not lose in expectation.
+    #: Interim individually rational (IR): a truthful source does not lose in expectation.
     individually_rational: bool | None = None
-    #: A truthful source does not lose, whatever the others report.
+    #: Ex post IR: a truthful source does not lose, whatever the others report.
     ex_post_rational: bool | None = None
     #: Rates are within the caps.
     feasible: bool | None = None
@@ -116,12 +130,12 @@ class Mechanism:
             costs, weights = draw_costs(self.market, sobol(draws, size, rng))
             outcome = clear_profiles(self, costs)
             means[batch] = weighted_mean(self.market.destination_cost(outcome), weights.prod(axis=1))
-        # With many sources, no draw is likely to have them all dear.
-        dear = 1 - np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
-        return Estimate(np.inf) if starves(self, draw_costs(self.market, dear)[0]) else mean_of_batches(means)
+        # With many sources, no draw is likely to give them all a high cost.
+        high = 1 - np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
+        return Estimate(np.inf) if starves(self, draw_costs(self.market, high)[0]) else mean_of_batches(means)
 
     def clearing_effort(self) -> float:
-        """Roughly how much dearer it is to clear a profile than with a few array operations."""
+        """Roughly how many times longer a profile takes to clear than with a few array operations."""
         return 32 if self.one_profile_at_a_time else 1
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
@@ -148,20 +162,21 @@ class Mechanism:
         return outcomes
 
     def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        """Exact expected rates and payments, of shape (sources, probes), or None if there is no formula.
+        """Exact expected rates and payments, of shape (sources, deviations), or None if there is no formula.
 
-        `sources` are alike. Each in turn reports the ascending `probes` against the others' lotteries.
+        `sources` are symmetric. Each in turn reports each of the ascending `deviations`, while the others'
+        reports follow their distributions.
         """
         return None
 
     def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
-        """The exact expected age cost when reports follow the lotteries, or None."""
+        """The exact expected age cost when reports follow the distributions, or None."""
         return None
 
     def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
-        """Exact rates and their slopes, for groups of alike sources on one grid of ascending reports.
+        """Exact rates and their slopes, for groups of symmetric sources on one grid of ascending reports.
 
         Only a mechanism that pays each source its report per update may offer them.
         """

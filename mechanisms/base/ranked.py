@@ -33,7 +33,7 @@ class RankedMechanism(Mechanism):
         for start in range(0, len(profiles), together):
             block = slice(start, start + together)
             rows = np.ascontiguousarray(profiles[block].T)
-            scores = self._scores(rows)
+            scores = self.score_profiles(rows)
             order = merit_order(self.market, scores)
             bought = order.rates()
             refuse_endless(bought)
@@ -44,26 +44,29 @@ class RankedMechanism(Mechanism):
         """Profiles to clear together: few enough for the temporaries to stay in the processor's cache."""
         return max(2**16 // self.market.size, 32)
 
-    def _source_scores(self, source: int, reports: Array) -> Array:
+    def score_source(self, source: int, reports: Array) -> Array:
         """One source's scores. They never fall as the report rises."""
         return reports
 
-    def _scores(self, reports: Array) -> Array:
+    def score_profiles(self, reports: Array) -> Array:
         """All sources' scores, for reports of shape (sources, profiles)."""
-        return self._source_scores(0, reports)
+        return self.score_source(0, reports)
 
-    def _prices(self, reports: Array) -> Array:
+    def _scores(self, reports: Array) -> Array:
+        return self.score_profiles(reports)
+
+    def unit_prices(self, reports: Array) -> Array:
         """The price per update."""
         return reports
 
     def _payments(
         self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
     ) -> Array:
-        return rates * self._prices(reports)
+        return rates * self.unit_prices(reports)
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
         ranking = CandidateRanking(self, sources, candidates)
-        prices = self._prices(candidates)[:, None, :]
+        prices = self.unit_prices(candidates)[:, None, :]
 
         def outcomes(reports: Array) -> Outcome:
             rates = ranking.rates(ranking.steps(reports), len(reports))
@@ -72,11 +75,11 @@ class RankedMechanism(Mechanism):
         return outcomes
 
     def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        scores = self._source_scores(sources[0], probes)
+        scores = self.score_source(sources[0], deviations)
         rates = self._rates_at(self._score_distributions(distributions), sources, scores)
-        return None if rates is None else Outcome(rates, rates * self._prices(probes))
+        return None if rates is None else Outcome(rates, rates * self.unit_prices(deviations))
 
     def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
         caps = self.market.caps
@@ -96,7 +99,7 @@ class RankedMechanism(Mechanism):
         keys = list(zip(distributions, self.market.sources, strict=True))
         scored = {
             key: ReportDistribution(
-                np.maximum.accumulate(self._source_scores(source, key[0].values)), key[0].probabilities
+                np.maximum.accumulate(self.score_source(source, key[0].values)), key[0].probabilities
             )
             for key, source in {key: source for source, key in enumerate(keys)}.items()
         }
@@ -113,7 +116,7 @@ class CandidateRanking:
         self._mechanism, self._sources, self._candidates = mechanism, sources, candidates
         market = mechanism.market
         self._own_scores = np.array(
-            [mechanism._source_scores(*each) for each in zip(sources, candidates, strict=True)]
+            [mechanism.score_source(*each) for each in zip(sources, candidates, strict=True)]
         )
         self._own_demand = bounded_demand(market, self._own_scores)
         self._capped = bool(market.caps.min() < np.inf)
@@ -130,7 +133,7 @@ class CandidateRanking:
             )
             self.reports, self.scores = self._candidates.repeat(width, 0), self._own_scores.repeat(width, 0)
             self._demand, self._caps = self._own_demand.repeat(width, 0), market.caps[self.sources, None]
-        order = merit_order(market, self._mechanism._scores(np.ascontiguousarray(reports.T)))
+        order = merit_order(market, self._mechanism.score_profiles(np.ascontiguousarray(reports.T)))
         return list(order.steps(self.sources, self._profiles, from_own=False))
 
     def rates(self, steps: Iterable[Step], width: int) -> Array:

@@ -47,15 +47,15 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     def allocate(self, reports: Array) -> Array:
         rows = np.ascontiguousarray(np.reshape(reports, (-1, self.market.size)).T)
-        rates = merit_order(self.market, self._scores(rows)).rates()
+        rates = merit_order(self.market, self.score_profiles(rows)).rates()
         refuse_endless(rates)
         return rates.T.reshape(np.shape(reports))
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        return (AllocationMechanism if self._tables is None else RankedMechanism).clear(self, reports)
+        return (AllocationMechanism if self.payment_tables is None else RankedMechanism).clear(self, reports)
 
     def expected_cost(self) -> Estimate:
-        exact = None if self._tables is None else self._costs(self._tables).expected_cost()
+        exact = None if self.payment_tables is None else self._costs(self.payment_tables).expected_cost()
         return Mechanism.expected_cost(self) if exact is None else exact
 
     @property
@@ -67,7 +67,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         """Reports at which the score is known to jump or bend. The table finds any others itself."""
         return prior.breaks
 
-    def _source_scores(self, source: int, reports: Array) -> Array:
+    def score_source(self, source: int, reports: Array) -> Array:
         prior, true_prior = self._design_priors[source], self.market.priors[source]
         covered = prior.low <= true_prior.low and true_prior.high <= prior.high
         inside = reports if covered else np.clip(reports, prior.low, prior.high)
@@ -75,19 +75,19 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             scores = np.vectorize(partial(self.score, prior=prior), otypes=[float])(inside)
         else:
             scores = np.asarray(self.score(inside, prior), dtype=float)
-        # A source that is dearer than the design allows for declines to sell.
+        # A source whose cost is higher than the design allows for declines to sell.
         return scores if covered else np.where(reports > prior.high, np.inf, scores)
 
-    def _scores(self, reports: Array) -> Array:
+    def score_profiles(self, reports: Array) -> Array:
         if len(self._symmetric) == 1:
-            return self._source_scores(0, reports)
+            return self.score_source(0, reports)
         scores = np.empty(reports.shape)
         for first, members in self._symmetric:
-            scores[members] = self._source_scores(first, reports[members])
+            scores[members] = self.score_source(first, reports[members])
         return scores
 
     def clearing_effort(self) -> float:
-        return (AllocationMechanism if self._tables is None else Mechanism).clearing_effort(self)
+        return (AllocationMechanism if self.payment_tables is None else Mechanism).clearing_effort(self)
 
     def _block_size(self) -> int:
         # Each block costs a call for each prior.
@@ -99,48 +99,52 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return [(int(k[0]), slice(k[0], k[-1] + 1) if k[-1] - k[0] < len(k) else k) for k in groups]
 
     @cached_property
-    def _tables(self) -> ScoreTables | None:
+    def payment_tables(self) -> ScoreTables | None:
         """None if a score falls. Payments then come by quadrature, and the audit shows the harm."""
         tables = np.empty(self.market.size, dtype=object)
         try:
             for first, members in self._symmetric:
                 prior = self._design_priors[first]
                 known = np.append(self._jumps(prior), min(prior.low, self.market.lows[first]))
-                tables[members] = score_table(self.market, prior, partial(self._source_scores, first), known)
+                tables[members] = score_table(self.market, prior, partial(self.score_source, first), known)
         except NotMonotoneError:
             return None
         return ScoreTables(self.market, list(tables))
 
+    @property
+    def _tables(self) -> ScoreTables | None:
+        return self.payment_tables
+
     def _costs(self, tables: ScoreTables) -> ScoreCosts:
-        return ScoreCosts(tables, self._source_scores)
+        return ScoreCosts(tables, self.score_source)
 
     def _payments(
         self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
     ) -> Array:
-        assert self._tables is not None
+        assert self.payment_tables is not None
         entries = np.flatnonzero(rates > 0)
         sources, profiles = np.divmod(entries, rates.shape[1])
         own, own_scores = reports.take(entries), scores.take(entries)
         uncapped = isinstance(order, LowestScore)
-        if isinstance(order, LowestScore) and not self._tables.has_flats:
+        if isinstance(order, LowestScore) and not self.payment_tables.has_flats:
             # The commonest case in one look-up: the demand is bought from the winner up to the second score.
             ends = np.column_stack([own_scores, order.second.take(profiles)]).ravel()
-            tails = self._tables.before(sources.repeat(2), ends)[1]
+            tails = self.payment_tables.before(sources.repeat(2), ends)[1]
             rent = np.maximum(tails[::2] - tails[1::2], 0.0)
         else:
-            tail = self._tables.tail(sources, own, own_scores)[:, None] if uncapped else None
-            steps = order.steps(sources, profiles, from_own=True, shares=self._tables.has_flats)
-            rent = self._tables.rent(steps, sources, own[:, None], own_scores[:, None], tail)[:, 0]
+            tail = self.payment_tables.tail(sources, own, own_scores)[:, None] if uncapped else None
+            steps = order.steps(sources, profiles, from_own=True, shares=self.payment_tables.has_flats)
+            rent = self.payment_tables.rent(steps, sources, own[:, None], own_scores[:, None], tail)[:, 0]
         payments = np.zeros(rates.size)
         payments[entries] = own * rates.take(entries) + rent
         return payments.reshape(rates.shape)
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        tables = self._tables
+        tables = self.payment_tables
         if tables is None:
             return AllocationMechanism.fast_deviations(self, sources, candidates)
         ranking = CandidateRanking(self, sources, candidates)
-        scores = np.array([self._source_scores(*each) for each in zip(sources, candidates, strict=True)])
+        scores = np.array([self.score_source(*each) for each in zip(sources, candidates, strict=True)])
         tail = tables.tail(sources.repeat(candidates.shape[1]), candidates.ravel(), scores.ravel())
         tails = {0: tail.reshape(candidates.shape)}
 
@@ -156,26 +160,28 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return outcomes
 
     def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
-        return None if self._tables is None else super().exact_age_cost(distributions)
+        return None if self.payment_tables is None else super().exact_age_cost(distributions)
 
     def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, probes: Array
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
         market, source = self.market, sources[0]
         capacities = rival_capacities(market.caps, source, most=1024)
-        if self._tables is None or capacities is None:
+        if self.payment_tables is None or capacities is None:
             return None
-        if any(self._tables.tables[other] is not self._tables.tables[source] for other in sources):
+        if any(
+            self.payment_tables.tables[other] is not self.payment_tables.tables[source] for other in sources
+        ):
             parts = [
-                self.exact_interim(distributions, sources[k : k + 1], probes) for k in range(len(sources))
+                self.exact_interim(distributions, sources[k : k + 1], deviations) for k in range(len(sources))
             ]
             known = [part for part in parts if part is not None]
             stacked = (
                 np.vstack(each) for each in zip(*((part.rates, part.payments) for part in known), strict=True)
             )
             return Outcome(*stacked) if len(known) == len(parts) else None
-        table, rivals = self._tables.tables[source], self._score_distributions(distributions)
-        scores = self._source_scores(source, probes)
+        table, rivals = self.payment_tables.tables[source], self._score_distributions(distributions)
+        scores = self.score_source(source, deviations)
         # Between two of these levels the expected rate is linear in the demand, so its integral over
         # the reports is their width times its value at their mean demand.
         kinks = market.valuation.price(np.append(capacities, capacities + market.caps[source]))
@@ -183,7 +189,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         levels = levels[levels >= scores.min()]
         if market.size * len(levels) > MOST_WORK / 20:
             return None
-        before, after = self._tables.around(np.full(len(levels), source), levels)
+        before, after = self.payment_tables.around(np.full(len(levels), source), levels)
         widths, areas = before[0, 1:] - after[0, :-1], after[1, :-1] - before[1, 1:]
         standing, demand = standings(rivals, levels), bounded_demand(market, levels)
         rising = np.flatnonzero(widths > 0)
@@ -200,5 +206,5 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         rents[:, :-1] += (rates * (after[0] - before[0]))[:, 1:]
         rents = np.cumsum(rents[:, ::-1], axis=1)[:, ::-1]
         # A report within a flat stretch is paid as the top of that stretch is.
-        tops = np.where(after[0, own] > before[0, own], after[0, own], probes)
+        tops = np.where(after[0, own] > before[0, own], after[0, own], deviations)
         return Outcome(rates[:, own], rates[:, own] * tops + rents[:, own])

@@ -4,7 +4,7 @@ Of the m sources with one prior, the k-th cheapest is worth W_k(s) = ∫₀ˢ (i
 p) dp. A cell with the mean virtual cost s adds Σ_k P(the k-th cheapest is in the cell) W_k(s) to the
 expected cost, whatever the other cells are. So the cheapest partition is a shortest path.
 
-That is exact for one source and for alike sources. Sources with other priors enter with their
+That is exact for one source and for symmetric sources. Sources with other priors enter with their
 unquantized virtual costs, and unequal caps under one prior enter as their median.
 """
 
@@ -36,15 +36,15 @@ def best_edges(market: Market, prior: Prior, levels: int) -> Array:
     grid = np.unique(_off_ironed(prior, coarse))
     costs = [cell_cost(ends[0], grid), *[cell_cost(grid, grid)] * (levels - 2), cell_cost(grid, ends[1])]
     edges = grid[_shortest_path(costs)]
-    reach = np.interp(edges, coarse, np.gradient(coarse))
+    radius = np.interp(edges, coarse, np.gradient(coarse))
     for _ in range(_REFINEMENTS):
-        stages = _off_ironed(prior, edges[:, None] + reach[:, None] * np.linspace(-1, 1, 5))
+        stages = _off_ironed(prior, edges[:, None] + radius[:, None] * np.linspace(-1, 1, 5))
         costs = [
             cell_cost(ends[0], stages[0]),
             *cell_cost(stages[:-1], stages[1:]),
             cell_cost(stages[-1], ends[1]),
         ]
-        edges, reach = stages[np.arange(levels - 1), _shortest_path(costs)], reach * 0.7
+        edges, radius = stages[np.arange(levels - 1), _shortest_path(costs)], radius * 0.7
     return np.unique([prior.low, *edges, prior.high])
 
 

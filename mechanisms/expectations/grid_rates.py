@@ -1,9 +1,9 @@
 """Exact expected rates on a grid of reports, with their slopes in the rivals' strategies.
 
 This serves mechanisms in which a rate depends on each rival only through whether that rival's report is
-below, tied or above. The rate at a report then depends on just two numbers of each group of alike
-sources: the chance of a report of at least that one, and of a higher one. Both are rows of `reach`, of
-shape (reports + 1, groups), whose row k is the chance of report k or a higher one.
+below, tied or above. The rate at a report then depends on just two numbers of each group of symmetric
+sources: the chance of a report of at least that one, and of a higher one. Both come from `survival`, the
+survival function of the reports, of shape (reports + 1, groups): row k is the chance of report k or higher.
 """
 
 import math
@@ -28,12 +28,12 @@ class GridRates(ABC):
     work: float
 
     @abstractmethod
-    def rates(self, reach: Array) -> Array:
+    def rates(self, survival: Array) -> Array:
         """Shape (reports, groups): what one source of each group expects at each report."""
 
     @abstractmethod
-    def slopes(self, reach: Array) -> tuple[Array, Array, Array]:
-        """The rates, and their derivatives in the logarithms of `reach[:-1]` and of `reach[1:]`.
+    def slopes(self, survival: Array) -> tuple[Array, Array, Array]:
+        """The rates, and their derivatives in the logarithms of `survival[:-1]` and of `survival[1:]`.
 
         A derivative has the shape (reports, groups, rival groups).
         """
@@ -48,19 +48,19 @@ class WinnerRates(GridRates):
         self._nodes, self._weights = tie_rule(int(self._counts.sum()))
         self.work = prize.size * len(self._nodes)
 
-    def rates(self, reach: Array) -> Array:
-        return self._terms(reach)[0].sum(axis=2)
+    def rates(self, survival: Array) -> Array:
+        return self._terms(survival)[0].sum(axis=2)
 
-    def slopes(self, reach: Array) -> tuple[Array, Array, Array]:
-        terms, beaten = self._terms(reach)
+    def slopes(self, survival: Array) -> tuple[Array, Array, Array]:
+        terms, beaten = self._terms(survival)
         rates, rivals = terms.sum(axis=2), self._counts - np.eye(len(self._counts))
-        upper = reach[:-1, :, None] * self._nodes / beaten
+        upper = survival[:-1, :, None] * self._nodes / beaten
         at_least = terms @ upper.transpose(0, 2, 1)
         return rates, at_least * rivals, (rates[:, :, None] - at_least) * rivals
 
-    def _terms(self, reach: Array) -> tuple[Array, Array]:
+    def _terms(self, survival: Array) -> tuple[Array, Array]:
         """The terms of ∫₀¹ Π (above + t · tied) dt, and its factors: (reports, groups, nodes) each."""
-        beaten = reach[1:, :, None] + (reach[:-1] - reach[1:])[:, :, None] * self._nodes + _NEVER
+        beaten = survival[1:, :, None] + (survival[:-1] - survival[1:])[:, :, None] * self._nodes + _NEVER
         logs = np.log(beaten)
         terms = np.exp((self._counts @ logs)[:, None] - logs)
         return terms * self._weights * self._prize[:, :, None], beaten
@@ -86,14 +86,14 @@ class MeritRates(GridRates):
             rivals.append(each)
         return cls(rivals, demand)
 
-    def rates(self, reach: Array) -> Array:
-        standing = _standing(reach)
+    def rates(self, survival: Array) -> Array:
+        standing = _standing(survival)
         return np.column_stack(
             [_mean(rivals.chances(standing)[-1], shares) for rivals, shares in self._shares]
         )
 
-    def slopes(self, reach: Array) -> tuple[Array, Array, Array]:
-        standing, size = _standing(reach), reach.shape[1]
+    def slopes(self, survival: Array) -> tuple[Array, Array, Array]:
+        standing, size = _standing(survival), survival.shape[1]
         rates = np.empty((len(self._demand), size))
         # The rate given that one rival of a group is below, tied or above, times that group's rivals.
         given = np.zeros((3, len(self._demand), size, size))
@@ -106,7 +106,7 @@ class MeritRates(GridRates):
                 expected = np.zeros_like(before)
                 np.einsum("sk,sck->ck", standing[:, group], after, out=expected[:-1])
         below, tied, above = given
-        return rates, (tied - below) * reach[:-1, None], (above - tied) * reach[1:, None]
+        return rates, (tied - below) * survival[:-1, None], (above - tied) * survival[1:, None]
 
     @cached_property
     def _shares(self) -> list[tuple["Rivals", Array]]:
@@ -186,9 +186,9 @@ class Rivals:
         return (factorials[size] - factorials[self.crowd_cases].sum(axis=0))[:, None]
 
 
-def _standing(reach: Array) -> Array:
+def _standing(survival: Array) -> Array:
     """Shape (3, groups, reports): the chance of a lower, the same and a higher report."""
-    return np.maximum([1 - reach[:-1].T, (reach[:-1] - reach[1:]).T, reach[1:].T], 0.0)
+    return np.maximum([1 - survival[:-1].T, (survival[:-1] - survival[1:]).T, survival[1:].T], 0.0)
 
 
 def _mean(chances: Array, values: Array) -> Array:

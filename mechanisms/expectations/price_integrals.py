@@ -85,7 +85,7 @@ def walk_levels(
     distributions: Sequence[ReportDistribution],
     also: Sequence[ReportDistribution] = (),
 ) -> Iterator[Levels]:
-    """Go up through the scores of the groups' lotteries, and of `also`, until the demand is surely met.
+    """Go up through the scores of the groups' distributions, and of `also`, until the demand is surely met.
 
     While the supply is short of the demand the price keeps rising, and the age cost rises with it.
     """
@@ -117,5 +117,5 @@ def walk_levels(
 
 
 def age_cost_of_scores(market: Market, distributions: Sequence[ReportDistribution]) -> float:
-    """The expected age cost when each source's score follows its lottery."""
+    """The expected age cost when each source's score follows its distribution."""
     return sum(levels.age_cost for levels in walk_levels(market, *distribution_groups(market, distributions)))

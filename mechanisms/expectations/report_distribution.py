@@ -31,12 +31,12 @@ class ReportDistribution:
 
 
 def standings(distributions: Sequence[ReportDistribution], levels: Array) -> Array:
-    """Shape (3, lotteries, levels)."""
+    """Shape (3, distributions, levels)."""
     distinct = {distribution: distribution.standing(levels) for distribution in set(distributions)}
     return np.stack([distinct[distribution] for distribution in distributions], axis=1)
 
 
 def all_values(distributions: Sequence[ReportDistribution]) -> Array:
-    """Every finite value that has a chance in any of the lotteries, ascending."""
+    """Every finite value that has a chance in any of the distributions, ascending."""
     values = np.unique(np.concatenate([each.values[each.probabilities > 0] for each in set(distributions)]))
     return values[values < np.inf]

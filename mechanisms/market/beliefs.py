@@ -1,6 +1,6 @@
 """The priors that a mechanism is designed for, when they are not the true ones.
 
-A source that is cheaper than the believed support is treated as its lowest cost. One that is dearer
+A source that is cheaper than the believed support is treated as its lowest cost. One that costs more
 sells nothing.
 """
 

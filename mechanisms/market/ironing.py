@@ -1,7 +1,8 @@
 """Ironing: the non-decreasing score that stands in for a virtual cost that falls in places.
 
-It is the slope of the convex hull of the curve (Γ(c), cΓ(c)). The hull of a fine grid finds the
-stretches. Each is then made exact: at its level λ, both its ends minimise (c − λ)Γ(c).
+It is the slope of the convex hull of the curve (Γ(c), cΓ(c)), as in Myerson's optimal auction (1981). On a
+fine grid that slope is the isotonic regression of the cells' mean virtual costs, which finds the stretches.
+Each is then made exact: at its level λ, both its ends minimise (c − λ)Γ(c).
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.zoom import zoom_minimum
 
 if TYPE_CHECKING:
     from mechanisms.market.priors import Prior
@@ -79,17 +81,10 @@ def _hull_corners(prior: "Prior", costs: Array) -> np.ndarray:
 
 def _tangent_point(prior: "Prior", costs: Array, near: np.ndarray, levels: Array) -> Array:
     """Where (c − level)Γ(c) is least, within a cell of `costs[near]`."""
-    best = costs[near]
     left, right = costs[np.maximum(near - 1, 0)], costs[np.minimum(near + 1, len(costs) - 1)]
-    shares, rows = np.linspace(0, 1, 9), np.arange(len(near))
-    for _ in range(7):
-        centre = best[:, None]
-        trials = np.hstack(
-            [centre + (left - best)[:, None] * shares, centre + (right - best)[:, None] * shares]
-        )
-        moved = np.sign(trials - centre) * prior.mass(np.minimum(trials, centre), np.maximum(trials, centre))
-        change = (trials - centre) * prior.cdf(trials) + (centre - levels[:, None]) * moved
-        step = np.maximum(best - left, right - best) / 8
-        best = trials[rows, change.argmin(axis=1)]
-        left, right = np.maximum(best - step, left), np.minimum(best + step, right)
-    return best
+
+    def change(trials: Array, best: Array) -> Array:
+        moved = np.sign(trials - best) * prior.mass(np.minimum(trials, best), np.maximum(trials, best))
+        return (trials - best) * prior.cdf(trials) + (best - levels[:, None]) * moved
+
+    return zoom_minimum(change, left, costs[near], right, rounds=7)

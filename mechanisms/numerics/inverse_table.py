@@ -144,8 +144,8 @@ def _fit_cells(
         points[:, -1] = np.nextafter(right, -np.inf)  # a cell holds its lower edge only
         values = function(points)
         weights = weight(values)
-        reach = right - origin if unit is None else np.full(len(left), unit)
-        tiny = (width <= 1e-13 * np.maximum(np.abs(right), unit or 0)) | (reach <= 1e-30 * span)
+        scale = right - origin if unit is None else np.full(len(left), unit)
+        tiny = (width <= 1e-13 * np.maximum(np.abs(right), unit or 0)) | (scale <= 1e-30 * span)
         flat = (values == values[:, :1]).all(axis=1)
         with np.errstate(all="ignore"):
             if unit is None and np.any(values[:, 1:] < values[:, :-1] - 1e-7 * np.abs(values[:, :-1])):
@@ -157,7 +157,7 @@ def _fit_cells(
             coefficients = _interpolate(position[:, ::2], targets[:, ::2])
             fitted = (position[:, 1::2, None] ** np.arange(6)) @ coefficients
             error = np.abs(fitted - targets[:, 1::2]).max(axis=1)
-            allowed = _ACCURACY * reach + 2e-14 * np.abs(right)
+            allowed = _ACCURACY * scale + 2e-14 * np.abs(right)
             good = (error[:, 0] <= allowed) & (error[:, 1] <= allowed * weights[:, -1] + 1e-300)
         failed = ~(good | flat | tiny)
         if done:

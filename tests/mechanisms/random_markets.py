@@ -1,4 +1,4 @@
-"""Random markets and profiles, with ties, unlike caps, irregular priors and any unit of cost."""
+"""Random markets and profiles, with ties, unequal caps, irregular priors and any unit of cost."""
 
 import numpy as np
 from hypothesis import strategies as st

@@ -46,12 +46,12 @@ def test_expectations_over_lotteries_equal_a_sum_over_all_profiles(market):
     weights = np.array(list(itertools.product(*chances))).prod(axis=1)
     for name, mechanism in built_ins(market).items():
         for sources in group_equal(market.sources):
-            probes = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[0]])
-            each = m.Mechanism.fast_deviations(mechanism, sources, np.tile(probes, (len(sources), 1)))(
+            deviations = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[0]])
+            each = m.Mechanism.fast_deviations(mechanism, sources, np.tile(deviations, (len(sources), 1)))(
                 reports
             )
             wanted = m.Outcome(weights @ each.rates, weights @ each.payments)
-            assert_close(mechanism.exact_interim(distributions, sources, probes), wanted, name)
+            assert_close(mechanism.exact_interim(distributions, sources, deviations), wanted, name)
         age_cost = mechanism.exact_age_cost(distributions)
         if age_cost is not None:
             ages = market.valuation.at_rate(mechanism.clear(reports).rates.sum(axis=1))
