@@ -140,8 +140,9 @@ def _fit_cells(
     done: list[tuple[Array, ...]] = []
     while len(left):
         width = right - left
-        points = left[:, None] + width[:, None] * _NODES
-        points[:, -1] = np.nextafter(right, -np.inf)  # a cell holds its lower edge only
+        last = np.nextafter(right, -np.inf)  # a cell holds its lower edge only
+        points = np.minimum(left[:, None] + width[:, None] * _NODES, last[:, None])
+        points[:, -1] = last
         values = function(points)
         weights = weight(values)
         scale = right - origin if unit is None else np.full(len(left), unit)

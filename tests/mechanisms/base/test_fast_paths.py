@@ -66,3 +66,8 @@ def test_exact_expected_costs_agree_with_the_mean_of_sampled_outcomes(market):
         assert mechanism.expected_cost() == pytest.approx(
             sampled, rel=1e-4, abs=8 * sampled.error + 1e-4 * sampled
         ), name
+
+
+def test_a_cell_edge_within_rounding_of_a_table_edge_is_not_taken_for_a_falling_score():
+    market = m.Market([m.Source(m.Histogram(np.linspace(5, 30, 4), [0, 1, 1]))], m.PowerAgeCost(1))
+    assert m.Quantized(market, levels=4).payment_tables is not None
