@@ -14,9 +14,11 @@ from mechanisms.complete_info import CompleteInfo
 from mechanisms.first_price import FirstPrice
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.age_costs import AgeCost, ExponentialAgeCost, LogAgeCost, PowerAgeCost
-from mechanisms.market.market import Market, Source
+from mechanisms.market.known_costs import Fixed
+from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, Outcome, Schedule
 from mechanisms.market.priors import Exponential, Histogram, Prior, Uniform
+from mechanisms.market.source import Source
 from mechanisms.market.truncated import Truncated
 from mechanisms.naive import Naive
 from mechanisms.optimal import Optimal
@@ -50,6 +52,7 @@ __all__ = [
     "Exponential",
     "ExponentialAgeCost",
     "FirstPrice",
+    "Fixed",
     "Histogram",
     "InputError",
     "LogAgeCost",

@@ -39,7 +39,7 @@ class AllocationMechanism(Mechanism):
         raise InputError(f"{type(self).__name__} has no rule; give it a method allocate(self, reports)")
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        reports = self.market.check_reports(reports)
+        reports = self.market.check_reports(reports, self.needs_true_costs)
         profiles = reports.reshape(-1, self.market.size)
         rates = self.allocate_profiles(profiles)
         payments = rates * profiles

@@ -26,7 +26,7 @@ class RankedMechanism(Mechanism):
     """By default a source scores its report, and is paid its report per update."""
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        reports = self.market.check_reports(reports)
+        reports = self.market.check_reports(reports, self.needs_true_costs)
         profiles = reports.reshape(-1, self.market.size)
         rates, payments = np.empty(profiles.shape), np.empty(profiles.shape)
         together = self._block_size()

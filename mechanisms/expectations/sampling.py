@@ -43,6 +43,9 @@ def draw_costs(market: Market, points: Array) -> tuple[Array, Array]:
     costs, weights = np.empty_like(points), np.empty_like(points)
     for members in group_equal(market.priors):
         prior = market.priors[members[0]]
+        if prior.low == prior.high:
+            costs[..., members], weights[..., members] = prior.low, 1.0
+            continue
         edges = spread_costs(prior, 513)
         masses = prior.mass(edges[:-1], edges[1:])
         cells, within, weights[..., members] = draw_cells(

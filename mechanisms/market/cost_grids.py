@@ -1,7 +1,7 @@
 """Where to put points on a prior's support, when evenly spaced ones would miss its bulk or its tail."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,14 +9,17 @@ from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from mechanisms.market.priors import Prior
+    from mechanisms.market.source import Source
 
 
 def spread_costs(prior: "Prior", size: int, even_share: float = 0.5) -> Array:
     """`size` ascending costs from low to high.
 
     `even_share` of them are spread evenly, and the rest in proportion to the square root of the
-    density. For a uniform prior they are evenly spaced.
+    density. For a uniform prior they are evenly spaced, and for a known cost all the same.
     """
+    if prior.low == prior.high:
+        return np.full(size, prior.low)
     costs, root_mass = _root_mass(prior)
     position = even_share * (costs - prior.low) / (prior.high - prior.low) + (1 - even_share) * root_mass
     spread = np.interp(np.linspace(0, 1, size), position, costs)
@@ -25,11 +28,31 @@ def spread_costs(prior: "Prior", size: int, even_share: float = 0.5) -> Array:
     return even if np.abs(spread - even).max() < 1e-9 * (prior.high - prior.low) else spread
 
 
-def report_grid(prior: "Prior", size: int) -> Array:
-    """`size` ascending reports. They stay off 0, where the demand is infinite."""
-    reports = spread_costs(prior, size, even_share=0.3)
+def report_grid(source: "Source | Prior", size: int) -> Array:
+    """`size` ascending reports over a source's range, or a prior's support.
+
+    They are denser where costs are likelier, and stay off 0, where the demand is infinite.
+    """
+    given: Any = source
+    if not hasattr(given, "report_range"):
+        reports = spread_costs(given, size, even_share=0.3)
+    elif (given.report_low, given.report_high) == (given.prior.low, given.prior.high):
+        reports = spread_costs(given.prior, size, even_share=0.3)
+    else:
+        reports = _spread_over_range(given.prior, given.report_low, given.report_high, size)
     if reports[0] == 0:
         reports[0] = reports[1] / 4
+    return reports
+
+
+def _spread_over_range(prior: "Prior", low: float, high: float, size: int) -> Array:
+    """Even points, of which those in the support are moved as `spread_costs` would move them."""
+    even, spread = np.linspace(prior.low, prior.high, 2049), spread_costs(prior, 2049, even_share=0.3)
+    if np.array_equal(even, spread):
+        return np.linspace(low, high, size)
+    points = np.linspace(np.interp(low, spread, even) if prior.low < low < prior.high else low, high, size)
+    reports = np.where((prior.low < points) & (points < prior.high), np.interp(points, even, spread), points)
+    reports[0] = low
     return reports
 
 

@@ -8,28 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.inputs.errors import InputError, finite_number, positive_number
+from mechanisms.inputs.errors import InputError, finite_number
 from mechanisms.market.age_costs import AgeCost
 from mechanisms.market.integrated_age_costs import DiscountedAgeCost, FunctionAgeCost
 from mechanisms.market.outcome import Outcome, Schedule
 from mechanisms.market.priors import Prior
+from mechanisms.market.source import Source
 from mechanisms.numerics.arrays import Array
-
-
-@dataclass(frozen=True)
-class Source:
-    """A seller of updates: the prior of its cost per update, and the most it sends per unit of time."""
-
-    prior: Prior
-    max_rate: float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.prior, Prior):
-            remedy = "; pass its .prior" if hasattr(self.prior, "prior") else ""
-            given = type(self.prior).__name__
-            raise InputError(f"prior must be a prior such as Uniform(5, 30), not a {given}{remedy}")
-        if self.max_rate is not None and self.max_rate != np.inf:
-            positive_number("max_rate", self.max_rate)
 
 
 @dataclass(frozen=True, init=False)
@@ -89,6 +74,23 @@ class Market:
         return _read_only([prior.high for prior in self.priors])
 
     @cached_property
+    def report_lows(self) -> Array:
+        return _read_only([source.report_low for source in self.sources])
+
+    @cached_property
+    def report_highs(self) -> Array:
+        return _read_only([source.report_high for source in self.sources])
+
+    @property
+    def costs_known(self) -> bool:
+        """Whether every source has a `Fixed` cost."""
+        return bool((self.lows == self.highs).all())
+
+    def truthful_reports(self, costs: ArrayLike) -> Array:
+        """For costs of shape (..., sources), the nearest allowed reports."""
+        return np.clip(np.asarray(costs, dtype=float), self.report_lows, self.report_highs)
+
+    @cached_property
     def caps(self) -> Array:
         """The most that an outcome's `rates` may give each source; infinite for no cap."""
         rates = np.array([source.max_rate or np.inf for source in self.sources], dtype=float)
@@ -102,8 +104,11 @@ class Market:
         """The interval, probabilities and prices per update that carry out an outcome."""
         return replace(outcome.schedule, interval=self.valuation.interval(np.sum(outcome.rates, axis=-1)))
 
-    def check_reports(self, reports: ArrayLike) -> Array:
-        """The reports as an array of shape (..., sources), each within its source's support."""
+    def check_reports(self, reports: ArrayLike, true_costs: bool = False) -> Array:
+        """The reports as an array of shape (..., sources), each within its source's range.
+
+        With `true_costs` they may be costs instead, which can lie below that range.
+        """
         try:
             reports = np.asarray(reports, dtype=float)
         except (TypeError, ValueError) as error:
@@ -111,25 +116,23 @@ class Market:
         if reports.shape[-1:] != (self.size,):
             given = reports.shape[-1] if reports.ndim else "a bare number"
             raise InputError(f"give one report for each source: the market has {self.size}, and got {given}")
-        if (
-            reports.size
-            and self._shared_support[0] <= reports.min()
-            and reports.max() <= self._shared_support[1]
-        ):
+        if reports.size and self._shared_range[0] <= reports.min() and reports.max() <= self._shared_range[1]:
             return reports
-        inside = (reports >= self.lows) & (reports <= self.highs)
+        lows = np.minimum(self.lows, self.report_lows) if true_costs else self.report_lows
+        inside = (reports >= lows) & (reports <= self.report_highs)
         if not inside.all():
             where = tuple(np.argwhere(~inside)[0])
             source = where[-1]
+            allowed = "support" if self.sources[source].report_range is None else "report_range"
             raise InputError(
-                f"the report of source {source} ({float(reports[where])!r}) is outside its support; "
-                f"give a number from {self.lows[source]:g} to {self.highs[source]:g}"
+                f"the report of source {source} ({float(reports[where])!r}) is outside its {allowed}; "
+                f"give a number from {lows[source]:g} to {self.report_highs[source]:g}"
             )
         return reports
 
     @cached_property
-    def _shared_support(self) -> tuple[float, float]:
-        return self.lows.max(), self.highs.min()
+    def _shared_range(self) -> tuple[float, float]:
+        return self.report_lows.max(), self.report_highs.min()
 
 
 def _read_only(values: ArrayLike) -> Array:

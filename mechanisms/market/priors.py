@@ -1,4 +1,4 @@
-"""What is known of a source's cost: a continuous distribution on [low, high].
+"""What is known of a source's cost: a distribution on [low, high], which is its support.
 
 With CDF Γ and density γ, the virtual cost is φ(c) = c + Γ(c)/γ(c).
 """
