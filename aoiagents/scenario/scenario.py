@@ -37,8 +37,11 @@ class Scenario:
     costs: "redrawn" every round, or drawn once and "kept".
     network: a NetworkX graph with a node for each source. Kept on the nodes 0..n-1.
     cartels: whether each connected group of the network maximises its joint payoff.
-    tolerance: the relative regret under which a run has converged.
+    tolerance, cost_tolerance: a run has converged if its relative regret is within the first, and its cost
+        within the share `cost_tolerance` of an equilibrium's.
+    stop_when_stable: a replication stops once greedy play has not changed for this many rounds.
     solve: whether a run also computes the equilibrium.
+    controls: whether a test for collusion also trains myopic and memoryless learners, to compare with.
     sweep: the values to try for each dotted key. Only a sweep reads it.
 
     Change a field with `dataclasses.replace`, which checks the new scenario again.
@@ -56,7 +59,10 @@ class Scenario:
     network: nx.Graph | None = None
     cartels: bool = False
     tolerance: float = 0.05
+    cost_tolerance: float = 0.02
+    stop_when_stable: int | None = None
     solve: bool = True
+    controls: bool = True
     name: str = "scenario"
     description: str = ""
     sweep: dict[str, Any] = field(default_factory=dict)
@@ -98,8 +104,9 @@ class Scenario:
     @property
     def document(self) -> dict[str, Any]:
         """A copy of the tables as they were written, to edit and load again; failing that, `resolved`."""
-        tables = copy.deepcopy(self.provenance.document) or resolve(self)
-        return {**self._settings(), **tables, **self._settings(), "sweep": copy.deepcopy(dict(self.sweep))}
+        written = copy.deepcopy(self.provenance.document) or resolve(self)
+        tables = {key: table for key, table in written.items() if key not in Settings.model_fields}
+        return {**self._settings(), **tables, "sweep": copy.deepcopy(dict(self.sweep))}
 
     @property
     def plugins(self) -> dict[str, type]:
@@ -113,7 +120,7 @@ class Scenario:
         }
 
     def _settings(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in Settings.model_fields}
+        return {key: value for key in Settings.model_fields if (value := getattr(self, key)) is not None}
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

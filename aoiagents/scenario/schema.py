@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -21,6 +22,7 @@ from aoiagents.scenario.validation import (
     refuse,
     show,
 )
+from aoiagents.text.suggestions import suggest
 
 
 class KindTable(Table):
@@ -108,9 +110,15 @@ class ScipyTable(SupportTable):
     params: dict[str, Number] = Field(default={})
 
 
+def _read_column(value: Any) -> str | int:
+    if isinstance(value, str) or (type(value) is int and value >= 1):
+        return value
+    refuse(f"must be the column's name in quotes, or its number from 1, not {show(value)}.")
+
+
 class DataTable(KindTable):
     file: str
-    column: str | None = None
+    column: Annotated[str | int | None, PlainValidator(_read_column)] = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
 
@@ -122,7 +130,33 @@ PRIOR_TABLES: dict[str, type[KindTable]] = {
     "scipy": ScipyTable,
     "data": DataTable,
 }
-PriorTable = Annotated[KindTable, PlainValidator(partial(by_kind, PRIOR_TABLES))]
+#: Everyday names of distributions, with SciPy's name and some parameters to start from.
+_SCIPY_FAMILIES = {
+    **dict.fromkeys(("normal", "gaussian", "norm", "truncnorm"), ("norm", "loc = 15, scale = 5")),
+    **dict.fromkeys(("lognormal", "lognorm"), ("lognorm", "s = 0.5, scale = 10")),
+    **dict.fromkeys(("weibull", "weibullmin"), ("weibull_min", "c = 2, scale = 10")),
+    **dict.fromkeys(("triangular", "triangle", "triang"), ("triang", "c = 0.5, loc = 5, scale = 25")),
+    "gamma": ("gamma", "a = 2, scale = 5"),
+    "beta": ("beta", "a = 2, b = 3, loc = 5, scale = 25"),
+    "pareto": ("pareto", "b = 2, scale = 5"),
+    "logistic": ("logistic", "loc = 15, scale = 3"),
+}
+
+
+def _prior_remedy(kind: str) -> str:
+    word = re.sub(r"[\W_]|truncated", "", kind.casefold())
+    name, parameters = _SCIPY_FAMILIES.get(word, _SCIPY_FAMILIES["normal"])
+    scipy = f'kind = "scipy", name = "{name}", params = {{ {parameters} }}, low = 5, high = 30'
+    if word in _SCIPY_FAMILIES:
+        return f"Take it from SciPy, with your own numbers: {scipy}."
+    return f"{suggest(kind, PRIOR_TABLES, 'kinds')} Write any other distribution as {scipy}."
+
+
+def _read_prior(table: Any) -> KindTable:
+    return by_kind(PRIOR_TABLES, table, _prior_remedy)
+
+
+PriorTable = Annotated[KindTable, PlainValidator(_read_prior)]
 
 
 class OptionsTable(KindTable):
@@ -156,7 +190,7 @@ def _check_label(label: str) -> str:
 def _read_belief(value: Any) -> Any:
     """Tables are priors. Anything else is left for the class, since a plug-in may mean another thing."""
     if isinstance(value, dict):
-        return by_kind(PRIOR_TABLES, value)
+        return _read_prior(value)
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         return tuple(TypeAdapter(list[PriorTable]).validate_python(value))
     _check_storable(value)
@@ -229,7 +263,10 @@ class Settings(Table):
     replications: Annotated[Whole, Field(ge=1, le=limits.MAX_REPLICATIONS)] | None = None
     costs: Literal["redrawn", "kept"] | None = None
     tolerance: Positive | None = None
+    cost_tolerance: Positive | None = None
+    stop_when_stable: Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)] | None = None
     solve: bool | None = None
+    controls: bool | None = None
 
 
 class Labels(Table):

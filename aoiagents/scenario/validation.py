@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, NoReturn, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -20,7 +20,10 @@ TOP_LEVEL_KEYS = (
     "replications",
     "costs",
     "tolerance",
+    "cost_tolerance",
+    "stop_when_stable",
     "solve",
+    "controls",
     "discount",
 )
 _EXAMPLES = {
@@ -113,17 +116,16 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
-def by_kind(tables: Mapping[str, type[T]], table: Any) -> T | Any:
-    """Check `table` against the one of `tables` that its `kind` names."""
+def by_kind(tables: Mapping[str, type[T]], table: Any, remedy: Callable[[str], str] | None = None) -> T | Any:
+    """Check `table` against the one of `tables` that its `kind` names. `remedy` answers an unknown kind."""
     if not isinstance(table, dict):
         raise PydanticCustomError("dict_type", "must be a table")
     kind = table.get("kind")
     if kind is None:
         refuse(f'missing. Add kind = "...". The kinds are: {", ".join(tables)}.', "kind")
     if not isinstance(kind, str) or kind not in tables:
-        other = ' Write any other distribution as kind = "scipy" with a name, such as name = "norm".'
-        remedy = suggest(str(kind), tables, "kinds") + other * ("scipy" in tables)
-        refuse(f"unknown kind {show(kind)}. {remedy}", "kind")
+        offer = remedy(str(kind)) if remedy else suggest(str(kind), tables, "kinds")
+        refuse(f"unknown kind {show(kind)}. {offer}", "kind")
     return tables[kind].model_validate(table)
 
 

@@ -17,6 +17,7 @@ from aoiagents.scenario import (
     ScenarioError,
     example_descriptions,
     example_paths,
+    example_questions,
     load_scenario,
     parse_toml,
     read_scenario,
@@ -94,6 +95,10 @@ def test_each_example_loads_and_is_described(name):
         parse_toml(to_toml(scenario.resolved).encode(), name), plugins=scenario.plugins
     )
     assert again.resolved == scenario.resolved
+
+
+def test_each_example_answers_one_question():
+    assert sorted(name for names in example_questions().values() for name in names) == sorted(example_paths())
 
 
 def test_the_default_example_is_listed_first():

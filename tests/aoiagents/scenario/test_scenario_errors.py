@@ -26,6 +26,9 @@ SLIPS = [
     ("rounds = 300", 'costs = "fixed"', "costs", "'redrawn' or 'kept'"),
     ("rounds = 300", "discount = 1", "discount", "below 1"),
     ("rounds = 300", "discount = 0.9", "discount", "one source"),
+    ("rounds = 300", "cost_tolerance = 0", "cost_tolerance", "above 0"),
+    ("rounds = 300", "stop_when_stable = true", "stop_when_stable", "not true"),
+    (PRIOR, '{ kind = "data", file = "a.csv", column = 0 }', "sources[0].prior.column", "its number from 1"),
     ("seed = 3", "seed = -1", "seed", "at least 0"),
     ("exponent = 1", "exponent = 0", "age_cost.exponent", "above 0"),
     ("exponent = 1", "", "age_cost.exponent", "missing"),
@@ -226,3 +229,12 @@ def test_any_one_wrong_value_loads_or_gives_a_scenario_error(data):
         assert error.key
     else:
         assert scenario_from_dict(scenario.resolved).resolved == scenario.resolved
+
+
+@pytest.mark.parametrize("kind", ["normal", "Gaussian", "log-normal", "truncated_normal", "weibull", "beta"])
+def test_a_well_known_distribution_gets_a_scipy_table_that_loads(tmp_path, kind):
+    with pytest.raises(ScenarioError) as caught:
+        load_scenario(write(tmp_path, MARKET.replace("uniform", kind)))
+    assert "uniform" not in caught.value.message
+    offered = caught.value.message.partition("numbers: ")[2].removesuffix(".")
+    assert load_scenario(write(tmp_path, MARKET.replace(PRIOR, f"{{ {offered} }}"))).market.highs[0] == 30
