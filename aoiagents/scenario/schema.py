@@ -111,9 +111,9 @@ class ScipyTable(SupportTable):
 
 
 def _read_column(value: Any) -> str | int:
-    if isinstance(value, str) or (type(value) is int and value >= 1):
-        return value
-    refuse(f"must be the column's name in quotes, or its number from 1, not {show(value)}.")
+    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
+        refuse(f"must be the column's name in quotes, or its number from 1, not {show(value)}.")
+    return value
 
 
 class DataTable(KindTable):
