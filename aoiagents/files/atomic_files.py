@@ -1,5 +1,6 @@
 """Writing a file so that a reader, or a crash, finds the old content or the new and never a part."""
 
+import errno
 import os
 import uuid
 from pathlib import Path
@@ -23,9 +24,20 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
             file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        move_over(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move_over(source: Path, target: Path) -> None:
+    """Rename a file over another. If another program holds that one open, the error is EBUSY."""
+    try:
+        source.replace(target)
+    except PermissionError as error:
+        # Windows says "access denied" for an open file. Lack of permission would have stopped the draft.
+        if error.errno == errno.EACCES and target.is_file() and os.access(target, os.W_OK):
+            raise OSError(errno.EBUSY, "open in another program", str(target)) from error
+        raise
 
 
 def parquet_bytes(table: "pd.DataFrame") -> bytes:

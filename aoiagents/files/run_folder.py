@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from aoiagents.files.atomic_files import write_atomically
+from aoiagents.files.atomic_files import move_over, write_atomically
+from aoiagents.files.locks import locked
 
 _INCOMING = ".incoming"
 
@@ -24,27 +25,23 @@ def current_path(folder: Path, name: str) -> Path:
 
 def replace_files(folder: Path, files: Mapping[str, bytes], check: Callable[[], None]) -> None:
     """Write all of `files` or none. `check` runs just before the change, and may raise to prevent it."""
-    created = not folder.exists()
-    draft = folder / f".{uuid.uuid4().hex}.partial"
-    try:
-        for name, content in files.items():
-            write_atomically(draft / name, content)
+    with locked(folder, required=False):
+        draft = folder / f".{uuid.uuid4().hex}.partial"
+        try:
+            for name, content in files.items():
+                write_atomically(draft / name, content)
+            finish_replacing(folder, files)
+            check()
+            draft.rename(folder / _INCOMING)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
         finish_replacing(folder, files)
-        check()
-        draft.rename(folder / _INCOMING)
-    except BaseException:
-        shutil.rmtree(draft, ignore_errors=True)
-        if created:
-            with suppress(OSError):
-                folder.rmdir()
-        raise
-    finish_replacing(folder, files)
 
 
 def finish_replacing(folder: Path, files: Mapping[str, bytes]) -> None:
     """Move those of `files` that still wait in `.incoming` into place. Another writer may be at it too."""
     for name in files:
         with suppress(FileNotFoundError):
-            (folder / _INCOMING / name).replace(folder / name)
+            move_over(folder / _INCOMING / name, folder / name)
     with suppress(FileNotFoundError):
         (folder / _INCOMING).rmdir()

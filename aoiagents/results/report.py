@@ -9,25 +9,14 @@ from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, shown_summary
+from aoiagents.tables.views import grouped_notes, headline_table, setting
 from mechanisms.market.priors import Histogram
 
 # A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
 _MOST_FIGURES = 6
 _MOST_ROWS = 200
 
-_SUMMARY_COLUMNS = {
-    "mechanism": "Mechanism",
-    "converged": "Converged",
-    "relative_regret": "Relative regret",
-    "destination_cost": "Destination cost",
-    "truthful_cost": "If truthful",
-    "equilibrium_cost": "At equilibrium",
-    "excess_cost": "Above equilibrium",
-    "age_cost": "Age cost",
-    "sampling_cost": "Sampling cost",
-    "rent": "Rent",
-}
+_PARTS = ("mechanism", "excess_cost", "age_cost", "sampling_cost", "rent", "mean_age", "no_trade")
 _COST = (
     "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
     "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
@@ -39,7 +28,8 @@ _STRATEGIES = (
 )
 _LEARNING = (
     "Regret is what a source would gain by switching to its best reports while the others keep theirs, "
-    "as a share of that best payoff. A run has converged when the largest is within the tolerance."
+    "as a share of that best payoff. A run has converged when the largest is within its tolerance, and "
+    "the destination's cost is within its own tolerance of the cost in a Bayes–Nash equilibrium."
 )
 
 
@@ -47,10 +37,10 @@ def run_report(result: RunTables) -> str:
     """One self-contained page."""
     scenario, figures = result.scenario, run_figures(result)
     groups = _source_groups(scenario)
-    blocks: list[Block] = [Text(text) for text in (scenario.get("description"), _setting(result)) if text]
-    blocks += [Text(sentence, lead=f"{label}:") for label, sentence in verdicts(result).items()]
+    blocks = _opening(result)
 
-    blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"], _summary_table(result)]
+    blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"]]
+    blocks += [Table(*headline_table(result, columns), digits=4) for columns in ((), _PARTS)]
     blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
@@ -76,15 +66,22 @@ def run_report(result: RunTables) -> str:
     return html_page(scenario.get("name") or "Run", blocks)
 
 
-def _setting(result: RunTables) -> str:
-    scenario = result.scenario
-    size = sum(table.get("count", 1) for table in scenario["sources"])
-    counts = {"source": size, "round": scenario["rounds"], "replication": scenario["replications"]}
-    listed = ", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
-    stopped = "" if result.complete else " The run was stopped early; this is what it had finished."
-    if missing := len(scenario["mechanisms"]) - len(result.summary):
-        stopped += f" It had yet to reach {missing} of its {len(scenario['mechanisms'])} mechanisms."
-    return f"{listed}, seed {scenario['seed']}.{stopped}"
+def interim_report(result: RunTables) -> str:
+    """A page without figures, which is quick to make."""
+    advice = Text(
+        "This page was written while the run was under way. If the run has been killed, "
+        "`aoiagents run --out FOLDER --resume` finishes it and draws the figures."
+    )
+    blocks = [advice, *_opening(result), Table(*headline_table(result), digits=4)]
+    return html_page(result.scenario.get("name") or "Run", blocks)
+
+
+def _opening(result: RunTables) -> list[Block]:
+    facts, listed = f"{setting(result)}.", len(result.scenario["mechanisms"])
+    if missing := listed - len(result.summary):
+        facts += f" It had yet to reach {missing} of its {listed} mechanisms."
+    blocks: list[Block] = [Text(text) for text in (result.scenario.get("description"), facts) if text]
+    return blocks + [Text(sentence, lead=f"{label}:") for label, sentence in verdicts(result).items()]
 
 
 def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
@@ -103,11 +100,6 @@ def _asymmetric_sources(result: RunTables, groups: list[tuple[int, dict[str, Any
     return (
         sources.assign(table=tables).drop_duplicates(["table", "cartel"])["source"].tolist()[:_MOST_FIGURES]
     )
-
-
-def _summary_table(result: RunTables) -> Table:
-    table = shown_summary(result)[list(_SUMMARY_COLUMNS)].dropna(axis="columns", how="all")
-    return Table(table.rename(columns=_SUMMARY_COLUMNS), shares=("Relative regret",), digits=4)
 
 
 def _source_table(sources: pd.DataFrame) -> list[Block]:

@@ -1,12 +1,15 @@
 """What a run gives: tables, figures, and a way to store them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.results.storage import read_run, save_run
+from aoiagents.results.stored_state import RunState
+from aoiagents.results.verdicts import verdicts
 from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import grouped_notes, headline_table, setting
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -14,11 +17,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunTables):
+    #: All that the sources have learned, from which the run can go on. None in a run of format 1.
+    state: RunState | None = field(default=None, kw_only=True)
+
     def __repr__(self) -> str:
-        shown = self.summary[
-            ["mechanism", "destination_cost", "truthful_cost", "relative_regret", "converged"]
-        ]
-        return f"Result of {self.scenario.get('name')!r}\n{shown.to_string(index=False)}"
+        converged = f"{self.summary['converged'].sum()} of {len(self.summary)} mechanisms converged"
+        return f"<Result of {self.scenario.get('name')!r}: {setting(self)}; {converged}>"
+
+    def __str__(self) -> str:
+        shown = ["mechanism", "destination_cost", "truthful_cost", "relative_regret", "converged"]
+        return f"Result of {self.scenario.get('name')!r}\n{self.summary[shown].to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        from aoiagents.text.html_tables import notebook_html
+
+        table, shares = headline_table(self)
+        notes = [(f"{label}:", text) for label, text in (*verdicts(self).items(), *grouped_notes(self))]
+        return notebook_html(
+            f"{self.scenario.get('name')}: {setting(self)}", table, shares=shares, notes=notes
+        )
 
     def records(self) -> list[dict[str, Any]]:
         """The summary as plain data, each row with its `sources` and their final strategies."""
@@ -43,9 +60,10 @@ class Result(RunTables):
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Store the run with its HTML report. `load_run` opens it again."""
-        return save_run(self, folder, overwrite=overwrite)
+        return save_run(self, folder, overwrite=overwrite, state=self.state)
 
 
 def load_run(folder: str | PathLike[str]) -> Result:
     """The result that was stored in `folder`. No code of the run's is executed."""
-    return Result(**vars(read_run(folder)))
+    tables, state = read_run(folder)
+    return Result(**vars(tables), state=state)

@@ -1,7 +1,7 @@
-"""Stored runs: a folder with `run.json`, a Parquet file for each table, and `report.html`.
+"""Stored runs: a folder with `run.json`, a Parquet file for each table, `state.npz` and `report.html`.
 
-Opening a run parses JSON and Parquet and nothing else: its plug-ins are not loaded and its scenario
-is not built.
+Opening a run parses JSON, Parquet and arrays, and nothing else: its plug-ins are not loaded and its
+scenario is not built.
 """
 
 import os
@@ -15,21 +15,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.files.atomic_files import parquet_bytes
+from aoiagents.files.locks import file_problem
 from aoiagents.files.run_folder import current_path, replace_files
 from aoiagents.files.stored_format import StoredFormat, fingerprint
+from aoiagents.results.stored_state import STATE_FILE, RunState, read_state, state_file
 from aoiagents.text.json_text import to_json
 from mechanisms.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from aoiagents.tables.run_tables import RunTables
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 REPORT_FILE = "report.html"
 
-_TABLE_FILES = {
-    name: f"{name}.parquet" for name in ("summary", "history", "strategies", "equilibria", "sources", "edges")
-}
-_PACKAGES = ("aoiagents", "mesa", "networkx", "numpy", "pandas", "plotly", "pyarrow", "scipy")
+# Named here too, so that a list of runs needs no pandas.
+_FORMAT_1_TABLES = ("summary", "history", "strategies", "equilibria", "sources", "edges")
+_TABLES = (*_FORMAT_1_TABLES, "play", "recorded", "collusion", "forced_deviation")
+_FORMAT_1_FILES = ("run.json", REPORT_FILE, *(f"{name}.parquet" for name in _FORMAT_1_TABLES))
+_FILES = tuple(dict.fromkeys([*_FORMAT_1_FILES, *(f"{name}.parquet" for name in _TABLES), STATE_FILE]))
+_PACKAGES = ("aoiagents", "mesa", "networkx", "numba", "numpy", "pandas", "plotly", "pyarrow", "scipy")
 _HEADER_TYPES = {
     "created": str,
     "seed": int,
@@ -87,29 +91,39 @@ def check_free(folder: Folder, overwrite: bool = False) -> None:
             raise InputError(f"{folder}: {nearest} is a file, not a folder; choose another place for the run")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: there is no permission to write in {nearest}; choose another folder")
-        names = (HEADER_FILE, REPORT_FILE, *_TABLE_FILES.values())
-        taken = [name for name in names if os.path.lexists(current_path(folder, name))]
+        taken = [name for name in _FILES if os.path.lexists(current_path(folder, name))]
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror}); choose another folder") from None
     if not taken:
         return
-    if not _is_ours(folder, taken):
-        raise InputError(f"{folder}: it has a {taken[0]} that is not part of a run; choose another folder")
+    if foreign := _foreign(folder, taken):
+        raise InputError(f"{folder}: it has a {foreign[0]} that is not part of a run; choose another folder")
     if not overwrite:
         raise InputError(
-            f"{folder}: it already holds a run; choose another folder, "
-            "or replace that run with --overwrite (overwrite=True in Python)"
+            f"{folder}: it already holds a run; choose another folder, continue that run with --resume, "
+            "or replace it with --overwrite (resume=True or overwrite=True in Python)"
         )
 
 
-def save_run(result: "RunTables", folder: Folder, overwrite: bool = False) -> Path:
-    """Store a run, whole or not at all, and give its folder. Other files in the folder are left alone."""
+def save_run(
+    result: "RunTables",
+    folder: Folder,
+    overwrite: bool = False,
+    *,
+    state: RunState | None = None,
+    under_way: bool = False,
+) -> Path:
+    """Store a run, whole or not at all, and give its folder. Other files in the folder are left alone.
+
+    A run that is `under_way` is stored again and again, so its report leaves out the figures.
+    """
     # Listing runs and checking a folder must not wait for Plotly.
-    from aoiagents.results.report import run_report
+    from aoiagents.results.report import interim_report, run_report
 
     folder = Path(folder)
     check_free(folder, overwrite)
-    files = {file: parquet_bytes(getattr(result, name)) for name, file in _TABLE_FILES.items()}
+    files = {f"{name}.parquet": parquet_bytes(getattr(result, name)) for name in _TABLES}
+    files[STATE_FILE], state_entry = state_file(state)
     header = {
         "format": _FORMAT.name,
         "format_version": FORMAT_VERSION,
@@ -118,17 +132,17 @@ def save_run(result: "RunTables", folder: Folder, overwrite: bool = False) -> Pa
         "complete": bool(result.complete),
         "mechanisms": result.summary["mechanism"].tolist(),
         "versions": package_versions(),
-        "tables": {name: fingerprint(files[file]) for name, file in _TABLE_FILES.items()},
+        "tables": {name: fingerprint(files[f"{name}.parquet"]) for name in _TABLES},
+        "plugins": result.plugin_digests,
+        "state": state_entry,
         "scenario": result.scenario,
     }
-    files[REPORT_FILE] = run_report(result).encode("utf-8", "replace")
+    files[REPORT_FILE] = (interim_report if under_way else run_report)(result).encode("utf-8", "replace")
     files[HEADER_FILE] = (to_json(header) + "\n").encode()
     try:
         replace_files(folder, files, check=lambda: check_free(folder, overwrite))
     except OSError as error:
-        raise InputError(
-            f"{folder}: the run could not be stored ({error.strerror}); free space or choose another folder"
-        ) from error
+        raise InputError(f"{folder}: the run could not be stored: {file_problem(error)}") from error
     return folder
 
 
@@ -148,25 +162,37 @@ def read_header(folder: Folder) -> RunHeader:
     )
 
 
-def read_run(folder: Folder) -> "RunTables":
-    """The tables that were stored in `folder`."""
+def read_run(folder: Folder) -> "tuple[RunTables, RunState | None]":
+    """The tables that were stored in `folder`, and the state from which the run can go on, if it has one."""
     from aoiagents.tables.run_tables import RunTables
 
     folder = Path(folder)
     header = _checked_header(folder)
-    tables = {name: _FORMAT.read_table(folder, header, name) for name in _TABLE_FILES}
-    return RunTables(scenario=header["scenario"], complete=header["complete"], **tables)
+    tables = RunTables(
+        scenario=header["scenario"],
+        complete=header["complete"],
+        plugin_digests=header.get("plugins", {}),
+        **{name: _FORMAT.read_table(folder, header, name) for name in _tables_of(header)},
+    )
+    return tables, read_state(folder, header.get("state"), _FORMAT)
 
 
-def _is_ours(folder: Path, taken: list[str]) -> bool:
-    """A damaged run is known by its other files, so that it can be replaced too."""
-    if any(current_path(folder, name).is_dir() for name in taken):
-        return False
-    if set(_TABLE_FILES.values()) <= set(taken):
-        return True
+def _tables_of(header: dict[str, Any]) -> tuple[str, ...]:
+    return _FORMAT_1_TABLES if header["format_version"] == 1 else _TABLES
+
+
+def _foreign(folder: Path, taken: list[str]) -> list[str]:
+    """Those of these files that are no run's. A damaged run is known by its tables, and can be replaced."""
+    if folders := [name for name in taken if current_path(folder, name).is_dir()]:
+        return folders
+    with suppress(InputError):
+        is_old = _FORMAT.read_header(folder)["format_version"] == 1
+        return [name for name in taken if is_old and name not in _FORMAT_1_FILES]
+    if all(f"{name}.parquet" in taken for name in _FORMAT_1_TABLES):
+        return []
     with suppress(OSError), current_path(folder, HEADER_FILE).open("rb") as file:
-        return _FORMAT.name.encode() in file.read(200)
-    return False
+        return [] if _FORMAT.name.encode() in file.read(200) else taken
+    return taken
 
 
 def _are_tables(value: Any, key: str, kind: type) -> bool:
@@ -177,7 +203,9 @@ def _are_tables(value: Any, key: str, kind: type) -> bool:
 
 def _checked_header(folder: Path) -> dict[str, Any]:
     header = _FORMAT.read_header(folder)
-    _FORMAT.check_tables(folder, header, _TABLE_FILES)
+    _FORMAT.check_tables(folder, header, _tables_of(header))
+    if not isinstance(header.get("plugins", {}), dict):
+        raise _FORMAT.damaged(folder, f"{HEADER_FILE} has no valid plugins")
     # Figures read these, and the scenario is never built to check them.
     for key, is_valid in _SCENARIO_CHECKS.items():
         if not is_valid(header["scenario"].get(key)):

@@ -1,42 +1,83 @@
-"""One plain sentence per mechanism: whether the sources converged, to what, and at what cost."""
+"""For each mechanism, in plain words: whether the sources converged, to what, and at what cost."""
 
 import math
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from aoiagents.results.verdict_status import Status, diagnose, regret_of
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import with_idle
-from aoiagents.text.number_text import format_number, format_percent
+from aoiagents.text.number_text import counted, format_number, percent_beside
 
 # Costs within this share of each other, and reports within this share of the cost range, read as equal.
 _SAME_COST = 0.02
 _NEAR_TRUTH = 0.05
-# Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.
-_FALLING = 0.1
-# Reports have settled if the second half of the run holds at most this share of their movement.
-_SETTLED = 0.15
+_NOT_CONVERGED = {
+    "too early": "Not converged {after}, and it is too early to tell why: {regret}",
+    "falling": "Not learned yet {after}: {regret}, and still falling",
+    "moving": "Not learned yet {after}: reports are still moving, and {regret}",
+    "unmoved": "Not at an equilibrium {after}, and the reports have not moved: {regret}",
+    "settled": "Settled on reports that are no {equilibrium}: {after} {regret}, and no longer falling",
+    "grid": "Not converged {after}, and the learners' grid is the limit: {regret}, but only {on_grid} among "
+    "the reports of that grid",
+    "cost": "Not converged {after}: regret is low ({low}), but the cost test fails",
+}
 
 
 def verdicts(result: RunTables) -> dict[str, str]:
-    """The sentence for each mechanism of a result, by label. It is plain text and omits the label."""
+    """The verdict on each mechanism of a result, by label. It is plain text and omits the label."""
     return {str(row.mechanism): _verdict(row, result) for row in result.summary.itertuples()}
 
 
+def statuses(result: RunTables) -> dict[str, Status]:
+    """The same in a few words."""
+    return {str(row.mechanism): Status.of(row, diagnose(row, result)) for row in result.summary.itertuples()}
+
+
 def _verdict(row: Any, result: RunTables) -> str:
-    if row.needs_true_costs:
+    finding = diagnose(row, result)
+    if finding == "bound":
         return (
             f"A bound, not a mechanism that can be run: it needs the sources' true costs, "
             f"and with them the destination's cost is {_cost(row)}."
         )
     sources = result.sources[result.sources["mechanism"] == row.mechanism]
-    state = _converged(row, result, sources) if row.converged else _not_converged(row, result)
+    state = _converged(row, result, sources) if row.converged else _not_converged(row, finding)
     if row.game == "kept-costs":
         # The truthful and equilibrium costs average over the prior, and these are particular draws.
-        game = "with costs kept, which is another game than the Bayesian one"
-        return f"{state}; the destination's cost is {_cost(row)} {game}."
-    return f"{state}; the destination's cost is {_cost(row)}{_comparison(row, sources)}."
+        comparison = " with costs kept, which is another game than the Bayesian one"
+    else:
+        comparison = _comparison(row, sources)
+    sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
+    if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):
+        sentences.append("Give the learners a finer grid of reports with their option `grid`.")
+    return " ".join(filter(None, sentences))
+
+
+def _coarse(row: Any) -> bool:
+    """Whether most of the regret that is left lies between the reports of the learners' grids."""
+    return bool(row.grid_regret < row.relative_regret / 2)
+
+
+def _cost_test(row: Any, sources: pd.DataFrame) -> str:
+    """How the cost test came out, unless it passed together with the regret test."""
+    if abs(row.cost_gap) > row.cost_tolerance:
+        gap = f"{_percent(abs(row.cost_gap), row.cost_tolerance)} {'above' if row.cost_gap > 0 else 'below'}"
+        gap = "infinitely far from" if math.inf in (row.destination_cost, row.equilibrium_cost) else gap
+        opening = "The cost is" if row.low_regret else "The cost test fails too: it is"
+        return f"{opening} {gap} the equilibrium's, against a tolerance of {_exact(row.cost_tolerance)}."
+    if not math.isnan(row.cost_gap):
+        return "" if row.converged else "Only the regret test fails."
+    if math.isnan(row.cost_tolerance):
+        reason = "version 1.0, which made this run, had no test of the cost"
+    elif (sources["cartel"] >= 0).any():
+        reason = "the game with cartels has no solved equilibrium"
+    elif row.destination_cost == row.equilibrium_cost == math.inf:
+        reason = "the equilibrium's cost is infinite too"
+    else:
+        reason = "no equilibrium was solved"
+    return f"Only regret was tested: {reason}."
 
 
 def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
@@ -45,7 +86,9 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
         when = " from the start"
     markup = sources["markup"].mean()
     same_cost = abs(_excess(row.destination_cost, row.truthful_cost)) <= _SAME_COST
-    if row.truth_distance <= _NEAR_TRUTH and (same_cost or row.game == "kept-costs"):
+    if row.game == "known-costs":
+        target = "an equilibrium of the one-round game"
+    elif row.truth_distance <= _NEAR_TRUTH and (same_cost or row.game == "kept-costs"):
         target = "truthful reports" if row.truth_distance <= _NEAR_TRUTH / 2 else "nearly truthful reports"
     elif same_cost and (distance := _distance_where_selling(row, result)) <= _NEAR_TRUTH:
         nearly = "" if distance <= _NEAR_TRUTH / 2 else "nearly "
@@ -58,7 +101,7 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
         target = f"reports that {direction} costs by {_percent(abs(markup))} of their range on average"
     else:
         target = "reports that are off the truth in both directions"
-    return f"Converged{when} to {target} (regret {_percent(row.relative_regret)})"
+    return f"Converged{when} to {target} (regret {_percent(regret_of(row), row.tolerance)})"
 
 
 def _distance_where_selling(row: Any, result: RunTables) -> float:
@@ -72,45 +115,20 @@ def _distance_where_selling(row: Any, result: RunTables) -> float:
     return float((offsets[~final["idle"]] ** 2).groupby(final["source"]).mean().max() ** 0.5)
 
 
-def _still_falling(regrets: pd.Series) -> bool:
-    """By the trend of several checkpoints, since any two may be out of order by chance."""
-    usable = regrets[(regrets.index > 0) & (regrets > 0) & np.isfinite(regrets)]
-    late = usable.tail(max(2, int((usable.index >= regrets.index[-1] / 5).sum())))
-    halfway = regrets.index[regrets.index <= regrets.index[-1] / 2][-1]
-    level = regrets[regrets.index >= halfway].max() <= 1.02 * regrets.iloc[-1]
-    return len(late) > 1 and not level and np.polyfit(np.log(late.index), np.log(late), 1)[0] < -_FALLING
-
-
-def _not_converged(row: Any, result: RunTables) -> str:
-    after = f"after {int(row.rounds):,} {'round' if row.rounds == 1 else 'rounds'}"
-    regret = f"regret is {_percent(row.relative_regret)}, against a tolerance of {_percent(row.tolerance)}"
-    history = result.history[result.history["mechanism"] == row.mechanism]
-    regrets = history.groupby("round")["relative_regret"].mean()
-    earlier = regrets[regrets.index <= row.rounds / 2]
-    if len(earlier) < 2:
-        return f"Not converged {after}, and it is too early to tell why: {regret}"
-    if _still_falling(regrets):
-        return f"Not learned yet {after}: {regret}, and still falling"
-
-    strategies = result.strategies[result.strategies["mechanism"] == row.mechanism]
-    reports = strategies.pivot_table("mean_report", ["source", "cost"], "round")
-    first, halfway, last = (_reports_at(reports, number) for number in (0, earlier.index[-1], row.rounds))
-    late, whole = np.nanmean((last - halfway) ** 2) ** 0.5, np.nanmean((last - first) ** 2) ** 0.5
-    if whole == 0:
-        return f"Not at an equilibrium {after}, and the reports have not moved: {regret}"
-    if late <= _SETTLED * whole:
-        return f"Settled on reports that are no equilibrium: {after} {regret}, and no longer falling"
-    return f"Not learned yet {after}: reports are still moving, and {regret}"
-
-
-def _reports_at(reports: pd.DataFrame, number: int) -> Any:
-    """The column of the last checkpoint up to a round, or else the first."""
-    return reports.to_numpy()[:, max(0, int(reports.columns.searchsorted(number, side="right")) - 1)]
+def _not_converged(row: Any, finding: str) -> str:
+    regret = _percent(regret_of(row), row.tolerance)
+    return _NOT_CONVERGED[finding].format(
+        after=f"after {counted(int(row.rounds), 'round')}",
+        regret=f"regret is {regret}, against a tolerance of {_exact(row.tolerance)}",
+        low=regret,
+        on_grid=_percent(row.grid_regret),
+        equilibrium="equilibrium of the one-round game" if row.game == "known-costs" else "equilibrium",
+    )
 
 
 def _cost(row: Any) -> str:
     if math.isinf(row.destination_cost):
-        return "infinite, since at times no update is bought"
+        return "infinite" if row.no_trade == 0 else "infinite, since at times no update is bought"
     cost = format_number(row.destination_cost, 4)
     low, high = (format_number(end, 4) for end in (row.destination_cost_low, row.destination_cost_high))
     if low != high:
@@ -126,6 +144,8 @@ def _comparison(row: Any, sources: pd.DataFrame) -> str:
     equilibrium_differs = abs(_excess(row.equilibrium_cost, row.truthful_cost)) > _SAME_COST
     if (sources["cartel"] >= 0).any():
         references["the equilibrium without cartels"] = row.equilibrium_cost
+    elif abs(row.cost_gap) > row.cost_tolerance:
+        pass  # the sentence on the cost test gives this comparison
     elif equilibrium_differs or (over_equilibrium > _SAME_COST and not math.isfinite(row.truthful_cost)):
         references["the solved equilibrium"] = row.equilibrium_cost
     clauses = []
@@ -143,9 +163,14 @@ def _excess(cost: float, reference: float) -> float:
     return cost / reference - 1 if math.isfinite(cost) and 0 < reference < math.inf else math.nan
 
 
-def _percent(share: float) -> str:
+def _percent(share: float, limit: float = math.inf) -> str:
+    """A share that is tested against a `limit` is never rounded to the limit's other side."""
     if not math.isfinite(share):
         return "unknown" if math.isnan(share) else "infinite"
-    if 0 < share < 1e-4:
+    if 0 < share < 1e-4 <= limit:
         return "under 0.01%"
-    return "over 1,000%" if share > 10 else format_percent(share)
+    return "over 1,000%" if share > 10 else percent_beside(share, limit)
+
+
+def _exact(tolerance: float) -> str:
+    return f"{100 * tolerance:.15g}%"

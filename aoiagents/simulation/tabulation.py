@@ -13,8 +13,10 @@ from aoiagents.results.result import Result
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
 from aoiagents.simulation.checkpoints import Checkpoint, Curve, MeanCurve, curve_of
+from aoiagents.simulation.run_identity import plugin_digests
+from aoiagents.tables.convergence import cost_gap, has_converged
 from aoiagents.tables.intervals import mean_interval
-from aoiagents.tables.run_tables import COLUMNS
+from aoiagents.tables.run_tables import typed_table
 from mechanisms import Estimate
 
 if TYPE_CHECKING:
@@ -106,11 +108,13 @@ def tabulate(scenario: Scenario, tracks: Sequence[Track], complete_info_cost: fl
         "sources": pd.DataFrame([row for track in tracks for row in _sources(scenario, track)]),
         "edges": pd.DataFrame(edges, columns=["source", "neighbour"]),
     }
-    typed = {
-        name: table.reindex(columns=list(COLUMNS[name])).astype(COLUMNS[name])
-        for name, table in tables.items()
-    }
-    return Result(scenario=scenario.resolved, complete=len(finished) == len(scenario.mechanisms), **typed)
+    typed = {name: typed_table(name, table) for name, table in tables.items()}
+    return Result(
+        scenario=scenario.resolved,
+        complete=len(finished) == len(scenario.mechanisms),
+        plugin_digests=plugin_digests(scenario),
+        **typed,
+    )
 
 
 def _mean(assessments: Sequence[Assessment], figure: str) -> Any:
@@ -123,9 +127,13 @@ def _error(assessments: Sequence[Assessment], figure: str) -> float:
 
 def _summary(scenario: Scenario, track: Track, complete_info_cost: float) -> dict[str, Any]:
     last = track.checkpoints[-1].assessments
-    since = math.nan
+    since, cost_tolerance = math.nan, scenario.cost_tolerance
+    reference = math.nan if max(track.cartels) >= 0 else track.equilibrium_cost
     for checkpoint in reversed(track.checkpoints):
-        if not _mean(checkpoint.assessments, "relative_regret") <= scenario.tolerance:
+        regret, cost = (
+            _mean(checkpoint.assessments, name) for name in ("relative_regret", "destination_cost")
+        )
+        if not has_converged(regret, scenario.tolerance, cost_gap(cost, reference), cost_tolerance):
             break
         since = checkpoint.round
     costs = mean_interval([assessment.destination_cost for assessment in last])
@@ -144,6 +152,9 @@ def _summary(scenario: Scenario, track: Track, complete_info_cost: float) -> dic
         "complete_info_cost": float(complete_info_cost),
         "equilibrium_cost": track.equilibrium_cost,
         "tolerance": scenario.tolerance,
+        "cost_tolerance": cost_tolerance,
+        "cost_gap": cost_gap(costs[0], reference),
+        "low_regret": _mean(last, "relative_regret") <= scenario.tolerance,
         "converged": not math.isnan(since),
         "converged_round": since,
         "needs_true_costs": track.needs_true_costs,

@@ -1,13 +1,38 @@
 """How a result is read, so that its sentences, tables and figures agree."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import pandas as pd
 
+from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
+from aoiagents.text.number_text import counted
 
 # A cost that sells less than this share of its source's mean rate sells next to nothing.
 _IDLE = 0.005
+
+#: The summary's figures as a reader's table heads them.
+HEADINGS = {
+    "mechanism": "Mechanism",
+    "converged": "Converged",
+    "relative_regret": "Relative regret",
+    "destination_cost": "Destination cost",
+    "truthful_cost": "If truthful",
+    "equilibrium_cost": "At equilibrium",
+    "excess_cost": "Above equilibrium",
+    "mean_cost": "Mean over rounds",
+    "collusion_index": "Collusion index",
+    "age_cost": "Age cost",
+    "sampling_cost": "Sampling cost",
+    "rent": "Rent",
+    "price": "Price",
+    "mean_age": "Mean age",
+    "no_trade": "No trade",
+}
+_SHARES = ("relative_regret", "no_trade")
+_HEADLINE = """mechanism converged relative_regret destination_cost truthful_cost equilibrium_cost mean_cost
+    price collusion_index"""
 
 
 def shown_summary(result: RunTables) -> pd.DataFrame:
@@ -18,7 +43,28 @@ def shown_summary(result: RunTables) -> pd.DataFrame:
         summary[excess].abs().lt(1e-6 * summary["equilibrium_cost"], axis=0), 0.0
     )
     summary.loc[summary["game"] == "kept-costs", ["truthful_cost", "complete_info_cost"]] = float("nan")
+    known = summary["game"] == "known-costs"
+    summary.loc[known, "relative_regret"] = tested_regret(
+        "known-costs", summary["relative_regret"], summary["grid_regret"]
+    )
     return summary
+
+
+def headline_table(result: RunTables, columns: Sequence[str] = ()) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Some columns of the summary under their headings, without empty ones; and the headings of shares."""
+    table = shown_summary(result)[list(columns or _HEADLINE.split())].dropna(axis="columns", how="all")
+    return table.rename(columns=HEADINGS), tuple(HEADINGS[name] for name in _SHARES)
+
+
+def setting(result: RunTables) -> str:
+    """Such as "2 sources, 20,000 rounds, seed 0"."""
+    scenario = result.scenario
+    facts = [counted(sum(table.get("count", 1) for table in scenario["sources"]), "source")]
+    facts.append(counted(scenario["rounds"], "round"))
+    if scenario["replications"] > 1:
+        facts.append(counted(scenario["replications"], "replication"))
+    facts.append(f"seed {scenario['seed']}")
+    return ", ".join(facts if result.complete else [*facts, "stopped early"])
 
 
 def with_idle(result: RunTables, strategies: pd.DataFrame) -> pd.DataFrame:

@@ -17,3 +17,17 @@ def format_number(value: float, digits: int = 5) -> str:
 def format_percent(share: float) -> str:
     """A finite share as a percentage: two significant digits, and whole from 10% up."""
     return f"{share:,.0%}" if abs(share) >= 0.0995 else f"{100 * share + 0.0:.2g}%"
+
+
+def percent_beside(share: float, limit: float) -> str:
+    """A finite share as a percentage, with the digits that it takes to see on which side of `limit` it is."""
+    text, digits, exact_limit = format_percent(share), 2, float(f"{100 * limit:.15g}")
+    while (float(text.strip("%").replace(",", "")) > exact_limit) != (share > limit) and digits < 17:
+        digits += 1
+        text = f"{100 * share:.{digits}g}%"
+    return text
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 round" and "20,000 rounds"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

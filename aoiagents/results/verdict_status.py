@@ -1,0 +1,97 @@
+"""Where a mechanism's sources stand: converged, or the reason why not. It is read from the tables alone."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aoiagents.tables.convergence import tested_regret
+from aoiagents.tables.run_tables import RunTables
+
+# Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.
+_FALLING = 0.1
+# Reports have settled if the second half of the run holds at most this share of their movement.
+_SETTLED = 0.15
+
+#: For each finding of `diagnose`, the kind of status and its text.
+_STATUSES = {
+    "bound": ("bound", "A lower bound"),
+    "converged": ("converged", "Converged"),
+    "regret only": ("regret only", "Low regret, cost untested"),
+    "cost": ("cost off", "Cost is off equilibrium"),
+    "grid": ("grid", "Limited by the grid"),
+    "too early": ("learning", "Too early to tell"),
+    "falling": ("learning", "Still learning"),
+    "moving": ("learning", "Still learning"),
+    "unmoved": ("settled", "Not at an equilibrium"),
+    "settled": ("settled", "Settled off equilibrium"),
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    #: "converged", "regret only", "cost off", "grid", "learning", "settled" or "bound".
+    kind: str
+    #: The checkpoint from which on the tests were passed, if they were.
+    round: int | None
+    #: A few words, as for a badge.
+    text: str
+    converged: bool
+
+    @classmethod
+    def of(cls, row: Any, finding: str) -> "Status":
+        kind, text = _STATUSES[finding]
+        since = None if pd.isna(row.converged_round) or kind == "bound" else int(row.converged_round)
+        return cls(kind, since, text, bool(row.converged))
+
+
+def regret_of(row: Any) -> float:
+    """The regret that was tested, for a row of the summary."""
+    return float(tested_regret(row.game, row.relative_regret, row.grid_regret))
+
+
+def diagnose(row: Any, result: RunTables) -> str:
+    """The finding for a row of the summary: a key of `_STATUSES`."""
+    if row.needs_true_costs:
+        return "bound"
+    if row.converged:
+        return "regret only" if math.isnan(row.cost_gap) else "converged"
+    if row.low_regret and abs(row.cost_gap) > row.cost_tolerance:
+        return "cost"
+    history = result.history[result.history["mechanism"] == row.mechanism]
+    means = history.groupby("round")[["relative_regret", "grid_regret"]].mean()
+    regrets = tested_regret(row.game, means["relative_regret"], means["grid_regret"])
+    earlier = regrets[regrets.index <= row.rounds / 2]
+    if len(earlier) < 2:
+        return "too early"
+    falling = _still_falling(regrets)
+    # Learning can remove the regret within the grid, but not that between its reports.
+    between = row.relative_regret - row.grid_regret
+    mostly_grid = row.game == "bayesian" and between > row.grid_regret and row.grid_regret <= row.tolerance
+    if mostly_grid and (between > row.tolerance or not falling):
+        return "grid"
+    if falling:
+        return "falling"
+    strategies = result.strategies[result.strategies["mechanism"] == row.mechanism]
+    reports = strategies.pivot_table("mean_report", ["source", "cost"], "round")
+    first, halfway, last = (_reports_at(reports, number) for number in (0, earlier.index[-1], row.rounds))
+    late, whole = np.nanmean((last - halfway) ** 2) ** 0.5, np.nanmean((last - first) ** 2) ** 0.5
+    if whole == 0 == late:
+        return "unmoved"
+    return "settled" if late <= _SETTLED * whole else "moving"
+
+
+def _still_falling(regrets: pd.Series) -> bool:
+    """By the trend of several checkpoints, since any two may be out of order by chance."""
+    usable = regrets[(regrets.index > 0) & (regrets > 0) & np.isfinite(regrets)]
+    late = usable.tail(max(2, int((usable.index >= regrets.index[-1] / 5).sum())))
+    halfway = regrets.index[regrets.index <= regrets.index[-1] / 2][-1]
+    level = regrets[regrets.index >= halfway].max() <= 1.02 * regrets.iloc[-1]
+    return len(late) > 1 and not level and np.polyfit(np.log(late.index), np.log(late), 1)[0] < -_FALLING
+
+
+def _reports_at(reports: pd.DataFrame, number: int) -> Any:
+    """The column of the last checkpoint up to a round, or else the first."""
+    return reports.to_numpy()[:, max(0, int(reports.columns.searchsorted(number, side="right")) - 1)]
