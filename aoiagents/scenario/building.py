@@ -106,8 +106,8 @@ class Builder:
         sources = []
         for index, group in enumerate(table.sources):
             prior = self._prior(group.prior, "sources", index, "prior")
-            with located(self._origin, "sources", index):
-                sources += [mechanisms.Source(prior, max_rate=group.max_rate)] * group.count
+            with located(self._origin, "sources", index, fields=["report_range"]):
+                sources += [mechanisms.Source(prior, group.max_rate, group.report_range)] * group.count
         parameters = table.age_cost.written()
         cls = getattr(mechanisms, f"{parameters.pop('kind').capitalize()}AgeCost")
         with located(self._origin, "age_cost", fields=parameters):

@@ -52,6 +52,8 @@ def _distribution(name: str, parameters: dict[str, float], origin: str, *key: st
 def describe_prior(prior: Any) -> dict[str, Any]:
     """The table for a prior made in Python. One that no table can give has the kind "python"."""
     support = {"low": float(prior.low), "high": float(prior.high)}
+    if type(prior) is mechanisms.Fixed:
+        return {"kind": "fixed", "cost": float(prior.cost)}
     if type(prior) is mechanisms.Uniform:
         return {"kind": "uniform", **support}
     if type(prior) is mechanisms.Exponential:

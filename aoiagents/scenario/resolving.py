@@ -28,7 +28,15 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
         source = market.sources[first]
         cap = None if source.max_rate in (None, math.inf) else source.max_rate
         learner = recipe_of(scenario.learners[first], "learner", provenance)
-        sources.append({"count": count, "max_rate": cap, "prior": source.prior, "learner": learner})
+        sources.append(
+            {
+                "count": count,
+                "max_rate": cap,
+                "prior": source.prior,
+                "report_range": source.report_range,
+                "learner": learner,
+            }
+        )
         firsts.append(first)
         first += count
     for table, label in zip(tables, provenance.given_labels, strict=True):

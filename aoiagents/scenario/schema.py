@@ -55,6 +55,10 @@ class SupportTable(KindTable):
         return self
 
 
+class FixedTable(KindTable):
+    cost: NotNegative
+
+
 class ExponentialTable(SupportTable):
     rate: Positive | None = None
     mean: Positive | None = None
@@ -129,6 +133,7 @@ PRIOR_TABLES: dict[str, type[KindTable]] = {
     "histogram": HistogramTable,
     "scipy": ScipyTable,
     "data": DataTable,
+    "fixed": FixedTable,
 }
 #: Everyday names of distributions, with SciPy's name and some parameters to start from.
 _SCIPY_FAMILIES = {
@@ -205,10 +210,17 @@ class MechanismTable(OptionsTable):
     belief: Annotated[Any, PlainValidator(_read_belief)] = None
 
 
+def _read_range(value: Any) -> list[float]:
+    if not isinstance(value, list) or len(value) != 2:
+        refuse(f"must be the lowest and the highest report, as in [5, 30], not {show(value)}.")
+    return TypeAdapter(list[NotNegative]).validate_python(value)
+
+
 class SourceTable(Table):
     count: Whole = Field(default=1, ge=1, le=limits.MAX_SOURCES)
     max_rate: Positive | None = None
     prior: PriorTable
+    report_range: Annotated[list[float] | None, PlainValidator(_read_range)] = None
     learner: OptionsTable | None = None
 
 

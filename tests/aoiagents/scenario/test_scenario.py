@@ -27,6 +27,7 @@ from aoiagents.scenario import (
 )
 from mechanisms import (
     Exponential,
+    Fixed,
     Histogram,
     Market,
     Naive,
@@ -220,6 +221,14 @@ def test_a_scenario_from_objects_resolves_to_an_equivalent_file():
     reports = np.random.default_rng(2).uniform(1, 9, (50, 3))
     for loaded, made in zip(again.mechanisms, scenario.mechanisms, strict=True):
         np.testing.assert_array_equal(loaded.clear(reports).payments, made.clear(reports).payments)
+
+
+def test_known_costs_and_report_ranges_load_and_resolve():
+    sources = [Source(Fixed(5), report_range=(6, 20)), Source(Uniform(5, 10), report_range=(5, 30))]
+    market = Market([*sources, Source(Uniform(5, 30))], PowerAgeCost(1))
+    resolved = json.loads(json.dumps(Scenario(market, [Naive]).resolved))
+    assert [table.get("report_range") for table in resolved["sources"]] == [[6, 20], [5, 30], None]
+    assert load_scenario(resolved).market == market
 
 
 def test_what_no_table_can_say_is_not_loaded_as_something_else():
