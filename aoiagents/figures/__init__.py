@@ -7,6 +7,7 @@ from aoiagents.figures.cost_split import cost_split_figure
 from aoiagents.figures.history import cost_history_figure, regret_figure
 from aoiagents.figures.network import network_figure
 from aoiagents.figures.overview import run_figures
+from aoiagents.figures.printing import for_print
 from aoiagents.figures.priors import prior_figure
 from aoiagents.figures.strategies import checkpoint_rounds, strategy_figure
 
@@ -14,6 +15,7 @@ __all__ = [
     "checkpoint_rounds",
     "cost_history_figure",
     "cost_split_figure",
+    "for_print",
     "network_figure",
     "prior_figure",
     "regret_figure",

@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from aoiagents.figures.axes import NO_CHECKPOINT, reference_line, values
-from aoiagents.figures.labels import result_colours
+from aoiagents.figures.labels import equilibrium_name, result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain, translucent
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import cost_unit, shown_summary
@@ -17,16 +17,8 @@ _PARTS = {
     "sampling_cost": ("sampling cost", 0.55, ""),
     "rent": ("sources' rent", 0.18, "/"),
 }
-_THEORY = {
-    "truthful_cost": (
-        "if truthful",
-        {"symbol": "diamond", "size": 10, "color": INK, "line": {"width": 1, "color": "white"}},
-    ),
-    "equilibrium_cost": (
-        "Bayes–Nash equilibrium",
-        {"symbol": "circle-open", "size": 17, "color": INK, "line": {"width": 1.8}},
-    ),
-}
+_DIAMOND = {"symbol": "diamond", "size": 10, "color": INK, "line": {"width": 1, "color": "white"}}
+_RING = {"symbol": "circle-open", "size": 17, "color": INK, "line": {"width": 1.8}}
 _LONGEST_LABEL = 20
 
 
@@ -58,7 +50,11 @@ def cost_split_figure(result: RunTables) -> go.Figure:
         figure.add_bar(x=[None], y=[None], name=name, marker=_fill([MUTED], opacity, pattern))
     figure.update_traces(orientation="h", width=min(0.62, 0.16 * len(summary)))
     _add_intervals(figure, summary)
-    for column, (name, marker) in _THEORY.items():
+    theory = {
+        "truthful_cost": ("if truthful", _DIAMOND),
+        "equilibrium_cost": (equilibrium_name(result), _RING),
+    }
+    for column, (name, marker) in theory.items():
         if np.isfinite(summary[column].astype(float)).any():
             figure.add_scatter(
                 x=values(summary[column]),

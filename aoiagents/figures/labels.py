@@ -1,4 +1,8 @@
-"""The mechanisms of a result, in order and with their colours."""
+"""The mechanisms and sources of a result: their order, colours and tables."""
+
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any
 
 from aoiagents.figures.theme import mechanism_colours
 from aoiagents.tables.run_tables import RunTables
@@ -25,3 +29,21 @@ def check_mechanism(result: RunTables, mechanism: str | None) -> None:
     labels = result.summary["mechanism"].tolist()
     if result.complete and mechanism is not None and mechanism not in labels:
         raise InputError(f"the run has no mechanism {mechanism!r}; choose one of {', '.join(labels)}")
+
+
+def source_table(result: RunTables, source: int) -> dict[str, Any]:
+    """The table of the resolved scenario that describes a source."""
+    groups = result.scenario["sources"]
+    ends = accumulate(group.get("count", 1) for group in groups)
+    return next(group for group, end in zip(groups, ends, strict=True) if source < end)
+
+
+def has_known_cost(source: Mapping[str, Any]) -> bool:
+    """Of a table of sources."""
+    return source["prior"]["kind"] == "fixed"
+
+
+def equilibrium_name(result: RunTables) -> str:
+    """Where every cost is known there are no beliefs, and the equilibrium is that of a single round."""
+    known = all(map(has_known_cost, result.scenario["sources"]))
+    return "one-round Nash equilibrium" if known else "Bayes–Nash equilibrium"

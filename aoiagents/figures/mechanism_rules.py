@@ -36,11 +36,12 @@ def payoff_figure(
     """
     view = Standpoint.of(mechanism, reports, source, cost)
     view, market = view.against_priors() if averaged else view, view.market
-    marked = [view.cost, view.report]
+    # A report range may start above the cost, and the truth is then the lowest report.
+    truth = float(market.sources[source].truthful_report(view.cost))
+    marked = [truth, view.report]
     if counterexample is not None:
-        marked.append(
-            number_between("counterexample", counterexample, market.lows[source], market.highs[source])
-        )
+        ends = market.report_lows[source], market.report_highs[source]
+        marked.append(number_between("counterexample", counterexample, *ends))
     grid, rates, payments = view.rules(*marked)
     payoffs, at_marks = payments - view.cost * rates, view.payoffs(marked)
 
@@ -48,7 +49,8 @@ def payoff_figure(
     figure = new_figure(f"Payoff of source {source}: {name}", REPORT, f"Payoff ({unit(market)})")
     figure.add_scatter(x=values(grid), y=values(payoffs), mode="lines", name="payoff", line_color=colour)
     figure.add_hline(at_marks[0], line={"color": MUTED, "width": 1, "dash": "dot"})
-    mark(figure, f"the truth, {format_number(view.cost, 4)}", view.cost, at_marks[0], INK, "circle-open")
+    truthful = "the truth" if truth == view.cost else "nearest the truth"
+    mark(figure, f"{truthful}, {format_number(truth, 4)}", truth, at_marks[0], INK, "circle-open")
     mark(figure, f"its report, {format_number(view.report, 4)}", view.report, at_marks[1], INK, "circle")
     if counterexample is not None:
         gain = format_number(at_marks[2] - at_marks[0], 3)

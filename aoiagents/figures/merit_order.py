@@ -42,7 +42,7 @@ def merit_order_figure(
     left = order[(rates[order] < market.caps[order] * (1 - 1e-9)) & np.isfinite(heights[order])]
     prices = outcome.schedule.prices[bought]
 
-    level = max([*heights[bought], *prices], default=0.0) or market.highs.max()
+    level = max([*heights[bought], *prices], default=0.0) or market.report_highs.max()
     top = 1.25 * max([level, *heights[heights < 4 * level]])
     right = 1.8 * max(total, float(market.valuation.demand(level))) or 1.0
     name, colour = name_and_colour(mechanism, label, colour)
@@ -86,7 +86,7 @@ def _scores(mechanism: Mechanism, profile: Array, rates: Array) -> Array | None:
     """The mechanism's scores, if it has any and the merit order on them gives these rates."""
     if not isinstance(mechanism, RankedMechanism):
         return None
-    scores = np.asarray(mechanism._scores(profile[:, None].copy()), dtype=float)
+    scores = np.asarray(mechanism.score_profiles(profile[:, None].copy()), dtype=float)
     ranked = merit_order(mechanism.market, scores).rates()[:, 0]
     return scores[:, 0] if np.allclose(ranked, rates, rtol=1e-9, atol=0) else None
 

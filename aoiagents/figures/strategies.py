@@ -1,5 +1,10 @@
-"""What a source reports at each true cost, beside the truth and the Bayes–Nash equilibrium."""
+"""What a source reports, beside the truth and the equilibrium.
 
+A strategy is a curve over the source's costs. That of a source with a known cost is a single report, which is
+drawn over the rounds instead.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,14 +20,24 @@ from aoiagents.figures.axes import (
     reference_line,
     values,
 )
-from aoiagents.figures.labels import bound_labels, check_mechanism, result_colours
+from aoiagents.figures.by_round import round_axis
+from aoiagents.figures.labels import (
+    bound_labels,
+    check_mechanism,
+    equilibrium_name,
+    has_known_cost,
+    result_colours,
+    source_table,
+)
 from aoiagents.figures.theme import GRID, INK, MUTED, empty_figure, new_figure, plain, translucent
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import with_idle
 from mechanisms.inputs.errors import InputError
+from mechanisms.numerics.arrays import Array
 
-_MOST_SLIDER_STEPS = 40
+_MOST_FRAMES = 40
 _FAINT = 0.22
+_COLUMNS = ["round", "x", "mean_report", "lowest_mean", "highest_mean", "idle"]
 
 
 def checkpoint_rounds(result: RunTables) -> list[int]:
@@ -38,103 +53,153 @@ def strategy_figure(
     mechanism: str | None = None,
     slider: bool = False,
 ) -> go.Figure:
-    """One source's mean report against its true cost, under one mechanism or all.
+    """One source's mean report against its true cost, or by round if that is known, under each mechanism.
 
     Each mechanism is shown at its last checkpoint up to `round` (default: the end), with the range
     over replications as a band. A curve is faint at costs that sell nothing.
     `slider` adds a control that steps through the checkpoints.
     """
-    title = f"Report against true cost, source {source}"
-    check_mechanism(result, mechanism)
-    table = result.strategies
-    if len(table) and not 0 <= source <= table["source"].max():
-        raise InputError(f"there is no source {source}; choose one from 0 to {table['source'].max()}")
-    table = table[table["source"] == source]
-    if mechanism is not None:
-        table = table[table["mechanism"] == mechanism]
-    if table.empty:
-        return empty_figure(NO_CHECKPOINT, title)
+    figure, learning = _draw(result, source, round, mechanism)
+    if slider and learning is not None and not learning.by_round:
+        _add_slider(figure, learning, round)
+    return figure
 
-    table = with_idle(result, table)
-    kept = result.scenario.get("costs") == "kept"
-    if (result.sources["cartel"][result.sources["source"] == source] >= 0).any():
-        title = f"Report against true cost, source {source} (cartel)"
-    figure = new_figure(title, TRUE_COST, REPORT)
-    colours = result_colours(result)
-    learned = {str(label): rows for label, rows in table.groupby("mechanism", sort=False)}
-    # The legend can bring back a bound.
-    bounds = bound_labels(result)
-    visible = {
-        label: "legendonly" if label in bounds and learned.keys() - bounds else True for label in learned
+
+def strategy_replay(result: RunTables, source: int = 0) -> tuple[go.Figure, list[dict[str, Any]]]:
+    """The final `strategy_figure`, and frames to replay: a `round`, and `x` and `y` of its last traces."""
+    figure, learning = _draw(result, source, None, None)
+    if learning is None:
+        return figure, []
+    return figure, [{"round": stop, **learning.frame(stop)} for stop in learning.stops()]
+
+
+@dataclass(frozen=True)
+class _Learning:
+    """One source's recorded strategies under each mechanism, as rows of `_COLUMNS` in the order of x."""
+
+    records: dict[str, Array]
+    by_round: bool
+
+    @property
+    def rounds(self) -> Array:
+        return np.unique(np.concatenate([rows[:, 0] for rows in self.records.values()]))
+
+    def stops(self) -> list[int]:
+        rounds = self.rounds.astype(int)
+        return np.unique(rounds[np.linspace(0, len(rounds) - 1, _MOST_FRAMES).round().astype(int)]).tolist()
+
+    def traces(self, label: str, round: int | None) -> tuple[dict[str, Any], ...]:
+        """The band's outline, the curve to draw faintly, and its part that sells, each as x and y."""
+        rows = self.records[label]
+        rounds = rows[:, 0]
+        last = _last_up_to(rounds, round)
+        _, x, mean, lowest, highest, idle = rows[rounds <= last if self.by_round else rounds == last].T
+        sells, faint = idle == 0, slice(None if idle.any() else 0)
+        return (
+            band_outline(x[sells], lowest[sells], highest[sells]),
+            {"x": values(x[faint]), "y": values(mean[faint])},
+            {"x": values(x), "y": values(np.where(sells, mean, np.nan))},
+        )
+
+    def frame(self, round: int) -> dict[str, Any]:
+        traces = [trace for label in self.records for trace in self.traces(label, round)]
+        return {axis: [trace[axis] for trace in traces] for axis in "xy"}
+
+
+def _draw(
+    result: RunTables, source: int, round: int | None, mechanism: str | None
+) -> tuple[go.Figure, _Learning | None]:
+    table = _rows_of(result, source, mechanism)
+    if table.empty:
+        return empty_figure(NO_CHECKPOINT, f"Reports of source {source}"), None
+    about = source_table(result, source)
+    by_round = has_known_cost(about)
+    in_cartel = (result.sources["cartel"][result.sources["source"] == source] >= 0).any()
+    title = f"Report {'by round' if by_round else 'against true cost'}, source {source}"
+    figure = new_figure(title + " (cartel)" * bool(in_cartel), TRUE_COST, REPORT)
+    solved = result.equilibria[result.equilibria["source"] == source]
+    solved = solved[solved["mechanism"].isin(table["mechanism"].unique())].sort_values("cost", kind="stable")
+    costs = pd.concat([table["cost"], solved["cost"]]).agg(["min", "max"]).tolist()
+
+    # The axes are the same at every round, so that only the strategies move.
+    report_range = about.get("report_range") or []
+    seen = np.r_[costs, report_range, table["lowest_mean"], table["highest_mean"], solved["mean_report"]]
+    figure.update_yaxes(range=_with_margin(np.nanmin(seen), np.nanmax(seen)))
+    if by_round:
+        span = round_axis(figure, result)
+        table = table.assign(x=np.maximum(table["round"], span[0]), idle=False)
+        solved = solved.loc[solved.index.repeat(2)].assign(cost=span * len(solved))
+    else:
+        span, table = costs, with_idle(result, table).assign(x=table["cost"])
+        figure.update_xaxes(range=_with_margin(*costs))
+    records = {
+        str(label): rows.sort_values("x", kind="stable")[_COLUMNS].to_numpy(float)
+        for label, rows in table.groupby("mechanism", sort=False)
     }
-    for label, rows in learned.items():
-        outline, whole, curve = _strategy_at(rows, round)
-        figure.add_trace(band(label, colours[label], outline).update(visible=visible[label]))
-        style = {
-            "mode": "markers" if kept else "lines",
-            "marker_size": 10,
-            "legendgroup": label,
-            "visible": visible[label],
-            "hovertemplate": "cost %{x:.4~g}: reports %{y:.4~g}",
-        }
-        faint, name = translucent(colours[label], _FAINT), plain(label)
-        figure.add_scatter(**whole, **style, line_color=faint, name=f"{name}, no sales", showlegend=False)
-        figure.add_scatter(**curve, **style, line_color=colours[label], name=name)
+    learning = _Learning(records, by_round)
+
+    colours, bounds = result_colours(result), bound_labels(result)
+    # The legend can bring back a bound.
+    visible = {
+        label: "legendonly" if label in bounds and records.keys() - bounds else True for label in records
+    }
+    mode = "markers" if result.scenario.get("costs") == "kept" and not by_round else "lines"
     if table["idle"].any():
         reference_line(
             figure, "sells nothing", [np.nan], [np.nan], color=translucent(MUTED, _FAINT), width=2.5
         )
-        figure.data[-1].update(mode="markers" if kept else "lines", marker_size=10)
-
-    solved = result.equilibria[result.equilibria["source"] == source]
-    solved = solved[solved["mechanism"].isin(list(learned))].sort_values("cost", kind="stable")
+        figure.data[-1].update(mode=mode, marker_size=10)
     for label in solved["mechanism"].unique():
         rows = solved[solved["mechanism"] == label]
         line = {"color": colours[label], "dash": "dot", "width": 2}
         reference_line(figure, f"{plain(label)}, equilibrium", rows["cost"], rows["mean_report"], **line)
         figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label])
     if len(solved):
-        reference_line(figure, "Bayes–Nash equilibrium", [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
+        reference_line(figure, equilibrium_name(result), [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
+    reference_line(figure, "true cost" if by_round else "truthful", span, costs, color=INK, dash="dash")
+    if report_range:
+        low, high = report_range
+        ends = [low, low, np.nan, high, high]
+        reference_line(figure, "report range", [*span, np.nan, *span], ends, color=MUTED, width=1)
 
-    # The same axes at every round, so that only the strategies move.
-    seen = pd.concat([table[["cost", "lowest_mean", "highest_mean"]], solved[["cost", "mean_report"]]])
-    low, high = float(seen.min().min()), float(seen.max().max())
-    margin = 0.03 * ((high - low) or high or 1.0)
-    reference_line(figure, "truthful", [low, high], [low, high], color=INK, dash="dash")
     # The learned curves are drawn last, so that a truthful one keeps its colour over the diagonal.
-    count = 3 * len(learned)
-    figure.data = (*figure.data[count:], *figure.data[:count])
-    figure.update_xaxes(range=[low - margin, high + margin])
-    figure.update_yaxes(range=[low - margin, high + margin])
-    if slider:
-        _add_slider(figure, learned, sorted(table["round"].unique().tolist()), round)
-    return figure
+    hover = "reports %{y:.4~g}" if by_round else "cost %{x:.4~g}: reports %{y:.4~g}"
+    for label in records:
+        outline, whole, curve = learning.traces(label, round)
+        figure.add_trace(band(label, colours[label], outline).update(visible=visible[label]))
+        style = {"mode": mode, "marker_size": 10, "legendgroup": label, "visible": visible[label]}
+        style["hovertemplate"] = hover
+        faint, name = translucent(colours[label], _FAINT), plain(label)
+        figure.add_scatter(**whole, **style, line_color=faint, name=f"{name}, no sales", showlegend=False)
+        figure.add_scatter(**curve, **style, line_color=colours[label], name=name)
+    return figure, learning
 
 
-def _strategy_at(rows: pd.DataFrame, round: int | None) -> tuple[dict[str, Any], ...]:
-    """The band's outline, the curve to draw faintly, and its part that sells, each as x and y."""
-    reached = rows["round"] if round is None else rows["round"][rows["round"] <= round]
-    now = rows[rows["round"] == (reached.max() if len(reached) else rows["round"].min())].sort_values("cost")
-    selling, faint = now[~now["idle"]], now if now["idle"].any() else now.head(0)
-    return (
-        band_outline(selling["cost"], selling["lowest_mean"], selling["highest_mean"]),
-        {"x": values(faint["cost"]), "y": values(faint["mean_report"])},
-        {"x": values(now["cost"]), "y": values(now["mean_report"].mask(now["idle"]))},
-    )
+def _rows_of(result: RunTables, source: int, mechanism: str | None) -> pd.DataFrame:
+    check_mechanism(result, mechanism)
+    table = result.strategies
+    if len(table) and not 0 <= source <= table["source"].max():
+        raise InputError(f"there is no source {source}; choose one from 0 to {table['source'].max()}")
+    table = table[table["source"] == source]
+    return table if mechanism is None else table[table["mechanism"] == mechanism]
 
 
-def _add_slider(
-    figure: go.Figure, learned: dict[str, pd.DataFrame], rounds: list[int], round: int | None
-) -> None:
-    shown = max((number for number in rounds if round is None or number <= round), default=rounds[0])
-    places = np.linspace(0, len(rounds) - 1, _MOST_SLIDER_STEPS).round().astype(int)
-    stops = sorted({shown, *(rounds[place] for place in places)})
-    steps = []
-    for stop in stops:
-        traces = [trace for rows in learned.values() for trace in _strategy_at(rows, stop)]
-        change = {axis: [trace[axis] for trace in traces] for axis in "xy"}
-        changed = list(range(len(figure.data)))[-len(traces) :]
-        steps.append({"label": f"{stop:,}", "method": "restyle", "args": [change, changed]})
+def _last_up_to(rounds: Array, round: int | None) -> int:
+    return int(rounds.max() if round is None else rounds[rounds <= round].max(initial=rounds.min()))
+
+
+def _with_margin(low: float, high: float) -> list[float]:
+    margin = 0.03 * ((high - low) or high or 1.0)
+    return [float(low - margin), float(high + margin)]
+
+
+def _add_slider(figure: go.Figure, learning: _Learning, round: int | None) -> None:
+    shown = _last_up_to(learning.rounds, round)
+    stops = sorted({shown, *learning.stops()})
+    changed = list(range(len(figure.data)))[-3 * len(learning.records) :]
+    steps = [
+        {"label": f"{stop:,}", "method": "restyle", "args": [learning.frame(stop), changed]} for stop in stops
+    ]
     control = {
         "steps": steps,
         "active": stops.index(shown),

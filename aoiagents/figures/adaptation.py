@@ -1,0 +1,61 @@
+"""An adaptive mechanism over the rounds: what its learning has cost, and the state that it records."""
+
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from aoiagents.figures.axes import reference_line
+from aoiagents.figures.by_round import add_curve, add_levels, curves_of, mark_infinite, round_axis
+from aoiagents.figures.labels import result_colours
+from aoiagents.figures.theme import apply_theme, empty_figure, new_figure, plain
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import cost_unit
+
+_MOST_PANELS = 6
+_PANEL_HEIGHT = 130
+
+
+def mean_cost_figure(result: RunTables) -> go.Figure:
+    """The destination's mean cost over all rounds so far, which includes the price of learning.
+
+    Each dotted level is a mechanism's expected cost at the end, that of the mechanisms that do not adapt too.
+    """
+    title = "Mean cost over the rounds so far"
+    curves = curves_of(result.history, "mean_cost")
+    if not curves:
+        return empty_figure("No mechanism of this run adapts.", title)
+    figure = new_figure(title, y=f"Cost ({cost_unit(result)})")
+    colours = result_colours(result)
+    span = round_axis(figure, result)
+    for label, curve in curves.items():
+        add_curve(figure, label, colours[label], curve, span[0])
+    summary = result.summary[~result.summary["needs_true_costs"].astype(bool)]
+    final = summary.set_index("mechanism")["destination_cost"].to_dict()
+    add_levels(figure, "cost at the end", {label: final[label] for label in curves}, colours, span)
+    for label in [label for label in final if label not in curves]:
+        reference_line(figure, plain(label), span, [final[label]] * 2, color=colours[label], dash="dot")
+    mark_infinite(figure, curves, colours, span[0])
+    return figure
+
+
+def recorded_figure(result: RunTables) -> go.Figure:
+    """A panel for each number that an adaptive mechanism records, such as its reserve price."""
+    title = "State of the mechanism by round"
+    names = result.recorded["name"].unique().tolist()
+    if not names:
+        return empty_figure("No mechanism of this run records its state.", title)
+    if len(names) > _MOST_PANELS:
+        title, names = f"{title} ({_MOST_PANELS} of {len(names)})", names[:_MOST_PANELS]
+    figure = apply_theme(make_subplots(rows=len(names), shared_xaxes=True, vertical_spacing=0.05))
+    colours, listed = result_colours(result), set()
+    start, _ = round_axis(figure, result)
+    for row, name in enumerate(names, start=1):
+        for label, curve in curves_of(result.recorded[result.recorded["name"] == name], "value").items():
+            add_curve(figure, label, colours[label], curve, start)
+            for trace in figure.data[-2:]:
+                trace.update(xaxis=f"x{row}", yaxis=f"y{row}")
+            figure.data[-1].showlegend = label not in listed
+            listed.add(label)
+        figure.update_yaxes(title_text=plain(name), row=row, col=1)
+        figure.update_xaxes(title_text="Round" if row == len(names) else "", row=row, col=1)
+    height = 160 + _PANEL_HEIGHT * len(names) if len(names) > 2 else None
+    return figure.update_layout(title_text=title, showlegend=True, height=height)

@@ -1,0 +1,48 @@
+"""A figure as a paper prints it: still, at the width of a column, in smaller type."""
+
+import html
+import math
+
+import plotly.graph_objects as go
+
+# In pixels, of which an inch has 96: 11 are about 8 points.
+_TYPE, _SMALL_TYPE = 11, 10
+_FONT = 'Helvetica, Arial, "Liberation Sans", sans-serif'
+_LEGEND_ROW, _LEGEND_KEY, _LETTER = 19, 45, 5.2
+_USUAL_HEIGHT = 450
+
+
+def for_print(figure: go.Figure, width: float) -> go.Figure:
+    """A copy that is `width` pixels wide, without sliders or buttons, and tall enough for its legend."""
+    printed = go.Figure(figure)
+    layout = printed.layout
+    stretch = 1.0 if layout.sliders or not layout.height else layout.height / _USUAL_HEIGHT
+    layout.sliders = layout.updatemenus = ()
+    # On a screen these are a click away in the legend.
+    printed.data = tuple(trace for trace in printed.data if trace.visible != "legendonly")
+    top = 10 + 16 * (bool(layout.title.text) + bool(layout.title.subtitle.text))
+    printed.update_layout(
+        width=round(width),
+        height=round(top + stretch * min(0.72 * width, 300) + _LEGEND_ROW * _legend_rows(printed, width)),
+        margin={"l": 4, "r": 10, "t": top, "b": 4},
+        font={"family": _FONT, "size": _SMALL_TYPE},
+        legend_font_size=_SMALL_TYPE,
+        title={"font_size": _TYPE, "y": 1, "yanchor": "top", "pad": {"l": 4, "t": 5}},
+        title_subtitle_font_size=_SMALL_TYPE,
+    )
+    axis = {"title_font_size": _TYPE, "title_standoff": 4, "ticklen": 3}
+    printed.update_xaxes(axis).update_yaxes(axis).update_annotations(font_size=_SMALL_TYPE)
+    for trace in printed.select_traces({"type": "scatter"}):
+        trace.line.width = 0.6 * (2.5 if trace.line.width is None else trace.line.width)
+        if isinstance(trace.marker.size, int | float):
+            trace.marker.size *= 0.7
+    return printed
+
+
+def _legend_rows(figure: go.Figure, width: float) -> int:
+    """Once a legend needs several rows, Plotly gives every entry the width of the widest."""
+    names = [trace.name for trace in figure.data if trace.name and trace.showlegend is not False]
+    if not names or figure.layout.showlegend is False:
+        return 0
+    widths = [_LEGEND_KEY + _LETTER * len(html.unescape(name)) for name in names]
+    return 1 if sum(widths) <= width else math.ceil(len(names) / max(1, width // max(widths)))
