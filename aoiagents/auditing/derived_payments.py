@@ -13,16 +13,16 @@ from mechanisms.numerics.arrays import Array, Indices
 def pays_by_quadrature(mechanism: Mechanism) -> bool:
     clear = type(mechanism).clear
     if isinstance(mechanism, ScoreMechanism) and clear is ScoreMechanism.clear:
-        return mechanism._tables is None
+        return mechanism.payment_tables is None
     return clear is AllocationMechanism.clear
 
 
 def own_outcomes(mechanism: AllocationMechanism, profiles: Array, sources: Indices, reports: Array) -> Array:
     """Shape (2, rows, columns): the rate and payment that `clear` gives `sources[k]` for `reports[k]`."""
     order = reports.argsort(axis=1)
-    rates, rents = mechanism._own_rates(profiles, sources, reports), np.zeros(reports.shape)
+    rates, rents = mechanism.own_rates(profiles, sources, reports), np.zeros(reports.shape)
     selling = np.flatnonzero((rates > 0).any(axis=1))
     if len(selling):
         places = selling[:, None], order[selling]
-        rents[places] = mechanism._rents(profiles[selling], sources[selling], reports[places])
+        rents[places] = mechanism.information_rents(profiles[selling], sources[selling], reports[places])
     return np.stack([rates, rates * reports + np.where(rates > 0, rents, 0.0)])

@@ -148,7 +148,7 @@ class Oracle:
 
     def _survey_derived(self, profiles: Array) -> None:
         """Among many sellers even one profile would take too long to clear, so one seller's is timed."""
-        rates = self._derived._allocate_profiles(profiles)
+        rates = self._derived.allocate_profiles(profiles)
         self._set_usual(profiles, np.abs(rates), np.zeros_like(rates))
         sellers = rates.argmax(axis=1)
         self._own_derived(profiles, sellers, np.take_along_axis(profiles, sellers[:, None], axis=1))

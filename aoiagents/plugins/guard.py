@@ -19,15 +19,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
 from aoiagents.plugins.checked_rule import FEW_ROWS, CheckedRule
 from aoiagents.plugins.loading import describe_failure
 from aoiagents.plugins.rule_faults import PluginError
 from aoiagents.plugins.rule_lines import defining_line, is_ours, user_paths
 from aoiagents.plugins.rule_repeats import check_by_repeating
+from aoiagents.plugins.rule_state import stored_attributes
 from mechanisms import BUILT_IN, Estimate, InputError, Market, Mechanism, Outcome, Prior
+from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.numerics.arrays import Array
 
-__all__ = ["PluginError", "guarded"]
+__all__ = ["Guard", "PluginError", "guard_of", "guarded"]
 
 _SAMPLES = 12
 
@@ -36,32 +39,49 @@ def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
     """A mechanism that behaves as this one, and raises `PluginError` where this one is at fault.
 
     Its `clear` takes any shape (..., sources). Without `limits`, a rate that is negative or above its cap
-    is returned as it is. A built-in mechanism needs no guard, and is returned itself.
+    is returned as it is. A built-in mechanism needs no guard, and is returned itself. Of an adaptive one
+    that is not yet guarded, a copy is started.
     """
-    guard = vars(mechanism).get("_guard")
-    if type(mechanism) in BUILT_IN.values() or (isinstance(guard, _Guard) and guard.limits == limits):
-        return mechanism
-    return _Guard(guard.original if isinstance(guard, _Guard) else mechanism, limits).copy
+    if guard := guard_of(mechanism):
+        return mechanism if guard.limits == limits else Guard(guard.original, limits, guard.learning).copy
+    if isinstance(mechanism, AdaptiveMechanism):
+        learning = CheckedLearning(mechanism, np.random.default_rng(0))
+        return Guard(learning.mechanism, limits, learning).copy
+    return mechanism if type(mechanism) in BUILT_IN.values() else Guard(mechanism, limits).copy
 
 
-class _Guard:
-    def __init__(self, original: Mechanism, limits: bool) -> None:
+def guard_of(mechanism: Mechanism) -> "Guard | None":
+    return vars(mechanism).get("_guard")
+
+
+class Guard:
+    """Makes `copy`, the guarded mechanism. `learning` watches the state of an adaptive original."""
+
+    def __init__(self, original: Mechanism, limits: bool, learning: CheckedLearning | None = None) -> None:
         cls = type(original)
         if not isinstance(getattr(original, "market", None), Market):
             raise PluginError(f"{cls.__name__} has no market; build it as {cls.__name__}.build(market)")
         self.original, self.limits, self.market = original, limits, original.market
-        self.copy = copy.copy(original)
+        self.copy, self.learning = copy.copy(original), learning
         self._calls: Counter[tuple[str, Prior | None]] = Counter()
         methods: dict[str, Any] = {"clear": self.clear}
         for name in _overridden(cls):
             checked = name in ("clear", "allocate", "score", "expected_cost")
             methods[name] = getattr(self, name) if checked else partial(self._call, name)
         if "allocate" in methods:
-            methods["_allocate_profiles"] = self.allocate
-        vars(self.copy).update(methods, _guard=self)
+            methods["allocate_profiles"] = self.allocate
+        self._methods = methods | {"_guard": self}
+        vars(self.copy).update(self._methods)
+
+    def refresh(self, keep_tables: bool = False) -> None:
+        """Have the copy follow a change in the original's state."""
+        rng = self.copy.rng
+        for name in list(stored_attributes(self.copy) if keep_tables else vars(self.copy)):
+            del vars(self.copy)[name]
+        vars(self.copy).update(stored_attributes(self.original) | self._methods, rng=rng)
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        reports = self.market.check_reports(reports)
+        reports = self.market.check_reports(reports, true_costs=self.copy.needs_true_costs)
         return Outcome(*self._apply("clear", reports)) if reports.size else Outcome(0 * reports, 0 * reports)
 
     def allocate(self, reports: Array) -> Array:
@@ -89,6 +109,8 @@ class _Guard:
         self._calls[name, prior] += 1
         calls = self._calls[name, prior]
         if calls.bit_count() == 1 and not is_ours(rule.method):
+            if self.learning:
+                self.learning.check_unchanged()
             # A limit is held only against real inputs, so that every other profile can still be cleared.
             rule = replace(rule, limits=False)
             if calls == 1:
@@ -132,6 +154,6 @@ def _samples(market: Market, prior: Prior | None) -> Array:
         return np.linspace(prior.high, prior.low, _SAMPLES, endpoint=False)
     shares = np.random.default_rng(0).uniform(0.02, 1, (_SAMPLES, market.size))
     shares[::3] *= 0.2
-    profiles = market.lows + shares * (market.highs - market.lows)
+    profiles = market.report_lows + shares * (market.report_highs - market.report_lows)
     profiles[-3:] = profiles[-3:].max(axis=1, keepdims=True)
-    return np.clip(profiles, market.lows, market.highs)
+    return np.clip(profiles, market.report_lows, market.report_highs)

@@ -57,6 +57,12 @@ def returning_lines(function: Any) -> str:
     return _lines_with(function, lambda step: step.opname.startswith("RETURN_"))
 
 
+def changing_lines(function: Any, attribute: str) -> str:
+    """The lines of `function` that set the attribute; failing that, those that use it."""
+    sets = _lines_with(function, lambda step: step.opname == "STORE_ATTR" and step.argval == attribute)
+    return sets or _lines_with(function, lambda step: step.opname == "LOAD_ATTR" and step.argval == attribute)
+
+
 def _lines_with(function: Any, wanted: Callable[[dis.Instruction], bool]) -> str:
     # The bytecode is read, since a class that was sent to a worker has no source.
     code = _user_code(function)

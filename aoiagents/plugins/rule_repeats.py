@@ -24,7 +24,8 @@ def check_by_repeating(rule: CheckedRule, rows: Array) -> None:
             "gives different results from one call to the next",
             rows[varies][:1],
             "Keep no state between calls. Draw any random numbers from `self.rng`, so that one seed "
-            "gives one result, and set `randomized = True` on the class.",
+            "gives one result, and set `randomized = True` on the class. For a rule that learns from "
+            "past rounds, subclass AdaptiveMechanism: `aoiagents new adaptive NAME` writes a starter.",
         )
     if drew and not rule.mechanism.randomized:
         remedy = "Set `randomized = True` on the class, so that its outcomes are averaged."

@@ -9,11 +9,11 @@ from string import Template
 from mechanisms import InputError
 
 # Class names that a starter's own imports have taken.
-_TAKEN = ("Mechanism", "Outcome", "Learner")
+_TAKEN = ("Mechanism", "AdaptiveMechanism", "Outcome", "Learner")
 
 
 def write_starter(what: str, name: str) -> list[Path]:
-    """Write a mechanism, learner or scenario called `name`, and return the files, the scenario last."""
+    """Write the starter `what` under the name `name`, and return the files, the scenario last."""
     folder, stem = Path(name).parent, Path(name).name.removesuffix(".toml" if what == "scenario" else ".py")
     if not re.fullmatch(r"\w[\w .-]{0,99}", stem):
         raise InputError(f"{name!r} cannot name a file. Use letters, digits, - and _, as in my_{what}.")

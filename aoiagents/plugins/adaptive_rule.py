@@ -1,0 +1,125 @@
+"""One copy of an adaptive mechanism as it lives through the rounds."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
+from aoiagents.plugins.guard import Guard, guard_of, guarded
+from aoiagents.plugins.rule_state import UnstorableState
+from mechanisms import Market, Mechanism, Outcome
+from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.grouping import group_equal
+
+__all__ = ["ONE_ROUND_NOTE", "Adaptation", "UnstorableState", "as_it_stands", "truthful_rounds"]
+
+ONE_ROUND_NOTE = (
+    "An adaptive mechanism's regret is that of a change in one round, against its present state. It leaves "
+    "out what a source could gain by steering what the mechanism learns; `aoiagents audit` tests that."
+)
+#: `as_it_stands` plays at most so many rounds, or so many periods if that is more.
+MOST_ROUNDS, LEAST_PERIODS = 20_000, 20
+
+
+class Adaptation:
+    """Starts its own copy of `prototype`, collects the rounds of each period, and has the copy learn.
+
+    `rng` serves `start` and `learn`. What `clear` draws comes from `mechanism.rng`, which the caller sets.
+    """
+
+    def __init__(
+        self, prototype: AdaptiveMechanism, rng: np.random.Generator, *, limits: bool = True
+    ) -> None:
+        guard = guard_of(prototype)
+        prototype = guard.learning.prototype if guard and guard.learning else prototype
+        self._learning, self._rng = CheckedLearning(prototype, rng), rng
+        self._guard = Guard(self._learning.mechanism, limits, self._learning)
+        #: An ordinary guarded mechanism, which follows the state.
+        self.mechanism = self._guard.copy
+        #: Blocks of shape (3, rounds, sources): the reports, rates and payments not yet learned from.
+        self._waiting: list[Array] = []
+        #: How many rounds remain until `learn` is called.
+        self.rounds_left = self._period
+
+    def observe(self, reports: Array, rates: Array, payments: Array) -> bool:
+        """Take up to `rounds_left` rounds, of shape (rounds, sources). True if the rule may have changed."""
+        assert len(reports) <= self.rounds_left
+        self._waiting.append(np.array([reports, rates, payments], dtype=float))
+        self.rounds_left -= len(reports)
+        if self.rounds_left:
+            return False
+        reports, rates, payments = np.concatenate(self._waiting, axis=1)
+        changed = self._learning.learn(reports, Outcome(rates, payments))
+        self._guard.refresh(keep_tables=not changed)
+        self._waiting, self.rounds_left = [], self._period
+        return changed
+
+    def play(self, reports: Array) -> Outcome:
+        """Clear these rounds, of shape (rounds, sources), one after another, learning as it goes."""
+        rates, payments = np.empty((2, *reports.shape))
+        first = 0
+        while first < len(reports):
+            block = slice(first, first + self.rounds_left)
+            # A random rule may make one draw for a whole call, and each round needs its own.
+            size = 1 if self.mechanism.randomized else self.rounds_left
+            for row in range(first, min(block.stop, len(reports)), size):
+                outcome = self.mechanism.clear(reports[row : row + size])
+                rates[row : row + size], payments[row : row + size] = outcome.rates, outcome.payments
+            self.observe(reports[block], rates[block], payments[block])
+            first = block.stop
+        return Outcome(rates, payments)
+
+    def record(self) -> dict[str, float]:
+        return self._learning.record()
+
+    @property
+    def _period(self) -> int:
+        return int(self._learning.mechanism.period)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Raises `UnstorableState` if the mechanism keeps more than plain data."""
+        nothing = np.empty((3, 0, self.mechanism.market.size))
+        return {
+            **{f"mechanism.{name}": array for name, array in self._learning.state().items()},
+            "waiting": np.concatenate([nothing, *self._waiting], axis=1),
+            "rng": np.array(json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)),
+        }
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self._learning.restore({name.removeprefix("mechanism."): state[name] for name in state})
+        self._guard.refresh()
+        self._waiting = [np.array(state["waiting"])]
+        self.rounds_left = self._period - self._waiting[0].shape[1]
+        self._rng.bit_generator.state = json.loads(str(state["rng"]))
+
+
+def as_it_stands(mechanism: Mechanism, rounds: int, seed: int = 0) -> tuple[Mechanism, str]:
+    """One guarded rule, for a command that plays no rounds, and a sentence that says which.
+
+    An adaptive mechanism first learns from truthful sources. Any other comes as it is, with no sentence,
+    and so does a copy that has already been started.
+    """
+    if not isinstance(mechanism, AdaptiveMechanism) or guard_of(mechanism):
+        return guarded(mechanism), ""
+    costs_rng, learning_rng, clearing_rng = np.random.default_rng(seed).spawn(3)
+    adaptation = Adaptation(mechanism, learning_rng)
+    adaptation.mechanism.rng = clearing_rng
+    rounds = min(rounds, max(MOST_ROUNDS, LEAST_PERIODS * adaptation.rounds_left))
+    together = max(1, 2**20 // mechanism.market.size)
+    for done in range(0, rounds, together):
+        adaptation.play(truthful_rounds(mechanism.market, min(together, rounds - done), costs_rng)[1])
+    when = f"after {rounds:,} rounds against truthful sources" if rounds else "in its first round"
+    return (
+        adaptation.mechanism,
+        f"It is adaptive, and is taken as it stands {when}, with no further learning.",
+    )
+
+
+def truthful_rounds(market: Market, rounds: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Costs drawn from the priors, of shape (rounds, sources), and the allowed reports nearest to them."""
+    costs = 1 - rng.random((rounds, market.size))
+    for members in group_equal(market.priors):
+        costs[:, members] = market.priors[members[0]].quantile(costs[:, members])
+    return costs, market.truthful_reports(costs)

@@ -1,0 +1,230 @@
+"""The attributes of a user's object as plain arrays, so that a run can resume without pickles.
+
+The arrays "0", "1", ... are those that the object holds. The array "layout" is JSON text for all the rest, in
+which each value that JSON lacks is a pair of a kind and a content, such as ["tuple", [1, 2]].
+"""
+
+import hashlib
+import inspect
+import json
+from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+import mechanisms
+from aoiagents.plugins.rule_faults import PluginError
+from aoiagents.plugins.rule_lines import user_methods
+
+_SEQUENCES = {cls.__name__: cls for cls in (list, tuple, set, frozenset)}
+_MAPPINGS = {cls.__name__: cls for cls in (dict, Counter, OrderedDict)}
+_DEFAULTS = {cls.__name__: cls for cls in (int, float, list, set, dict)}
+_GENERATORS = {
+    name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
+}
+
+
+class UnstorableState(PluginError):
+    """An object keeps something that changes and is not plain data."""
+
+
+class PlainState:
+    """Reads and restores the attributes of `owner`, but for those in `skip` and for cached properties.
+
+    Make it when the owner has just started. Whatever is not plain data then, such as a function given as an
+    option, is not stored: it must stay as it is, and a restored owner keeps its own.
+    """
+
+    def __init__(self, owner: Any, skip: Iterable[str] = ()) -> None:
+        self.owner, self._skip = owner, set(skip)
+        self._given = [owner, *(vars(owner)[name] for name in {"market"} & self._skip & set(vars(owner)))]
+        packer = _Packer(self._given, self._classes())
+        packer.pack(self._attributes())
+        self._constants = [(value, _digest(value)) for value in packer.opaque]
+
+    def read(self) -> dict[str, np.ndarray]:
+        """Raises `UnstorableState` if an attribute cannot be stored."""
+        constants = [value for value, _ in self._constants]
+        changed = {id(value) for value, digest in self._constants if _digest(value) != digest}
+        packer, layout = _Packer([*self._given, *constants], self._classes(), changed), {}
+        for name, value in self._attributes().items():
+            layout[name] = packer.pack(value)
+            if packer.opaque:
+                raise UnstorableState(
+                    f"{type(self.owner).__name__}.{name} holds a {type(packer.opaque[0]).__name__} that is "
+                    "new or has changed, and cannot be stored, so the run cannot be resumed. Keep the state "
+                    "in numbers, text and arrays, or in lists, tuples, sets, deques and dicts of them."
+                )
+        arrays = {str(index): array for index, array in enumerate(packer.arrays)}
+        return {"layout": np.frombuffer(json.dumps(layout).encode(), dtype=np.uint8), **arrays}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        known = [*self._given, *(value for value, _ in self._constants)]
+        unpacker = _Unpacker(known, self._classes(), state)
+        try:
+            layout = json.loads(state["layout"].tobytes())
+            attributes = {name: unpacker.unpack(packed) for name, packed in layout.items()}
+        except (LookupError, ValueError, TypeError, AttributeError) as error:
+            raise PluginError(
+                f"the stored state does not fit {type(self.owner).__name__} as it is now ({error!r}); "
+                "start the run anew"
+            ) from error
+        for name in set(vars(self.owner)) - self._skip:
+            del vars(self.owner)[name]
+        vars(self.owner).update(attributes)
+
+    def fingerprints(self) -> dict[str, bytes]:
+        """For each attribute, bytes that change when its plain data does."""
+        found, classes = {}, self._classes()
+        for name, value in self._attributes().items():
+            packer = _Packer(self._given, classes)
+            layout = repr(packer.pack(value)).encode()
+            found[name] = b"".join([layout, *(array.tobytes() for array in packer.arrays)])
+        return found
+
+    def _attributes(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in stored_attributes(self.owner).items() if name not in self._skip
+        }
+
+    def _classes(self) -> dict[str, type]:
+        return _storable_classes(type(self.owner))  # type: ignore[arg-type]
+
+
+def stored_attributes(owner: Any) -> dict[str, Any]:
+    """All attributes but the cached properties, which follow from the others."""
+    cls = type(owner)
+    return {
+        name: value
+        for name, value in vars(owner).items()
+        if not isinstance(getattr(cls, name, None), cached_property)
+    }
+
+
+@lru_cache(maxsize=64)
+def _storable_classes(cls: type) -> dict[str, type]:
+    """Those whose objects are stored as their attributes: our priors and mechanisms, and the user's own."""
+    ours = [vars(mechanisms)[name] for name in mechanisms.__all__]
+    theirs = [
+        value
+        for method in user_methods(cls)
+        for value in method.__globals__.values()
+        if inspect.isclass(value) and value.__module__ == method.__module__
+    ]
+    return {
+        each.__qualname__: each
+        for each in ours + theirs
+        if inspect.isclass(each)
+        and (each.__new__ is object.__new__ or issubclass(each, mechanisms.Mechanism))
+        and not any(vars(base).get("__slots__") for base in each.__mro__)
+    }
+
+
+def _digest(value: Any) -> object:
+    """Only ever compared within this process. What cannot be digested counts as changed."""
+    if inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value):
+        return None
+    try:
+        return hashlib.sha256(cloudpickle.dumps(value)).digest()
+    except Exception:
+        return object()
+
+
+class _Packer:
+    """Numbers each mutable value that it meets, so that two names for one list stay so."""
+
+    def __init__(self, known: list[Any], classes: dict[str, type], changed: Iterable[int] = ()) -> None:
+        self.arrays: list[np.ndarray] = []
+        self.opaque: list[Any] = []
+        self._classes, self._changed = classes, set(changed)
+        self._numbers = {id(value): number for number, value in enumerate(known)}
+        self._met = list(known)
+
+    def pack(self, value: Any) -> Any:
+        cls = type(value)
+        if value is None or cls in (bool, int, float, str):
+            return value
+        if isinstance(value, np.generic) and not value.dtype.hasobject:
+            return ["scalar", self._array(value)]
+        if cls in (tuple, frozenset):
+            return [cls.__name__, self._items(value)]
+        if id(value) in self._numbers and id(value) not in self._changed:
+            return ["same", self._numbers[id(value)]]
+        self._numbers[id(value)] = len(self._met)
+        self._met.append(value)
+        return self._pack_mutable(value, cls)
+
+    def _pack_mutable(self, value: Any, cls: type) -> Any:
+        if cls is np.ndarray and not value.dtype.hasobject:
+            return ["array", self._array(value)]
+        if cls in (list, set, deque):
+            return [cls.__name__, self._items(value), getattr(value, "maxlen", None)]
+        if cls in _MAPPINGS.values():
+            return [cls.__name__, self._pairs(value)]
+        if cls is defaultdict and value.default_factory in _DEFAULTS.values():
+            return ["defaultdict", self._pairs(value), value.default_factory.__name__]
+        if cls is np.random.Generator and type(value.bit_generator) in _GENERATORS.values():
+            return ["generator", json.loads(json.dumps(value.bit_generator.state, default=np.ndarray.tolist))]
+        if cls is mechanisms.Estimate:
+            return ["estimate", [float(value), value.error]]
+        if self._classes.get(cls.__qualname__) is cls and hasattr(value, "__dict__"):
+            return ["object", self._pairs(stored_attributes(value)), cls.__qualname__]
+        self.opaque.append(value)
+        return ["opaque", cls.__qualname__]
+
+    def _items(self, values: Iterable[Any]) -> list[Any]:
+        ordered = sorted(values, key=repr) if isinstance(values, set | frozenset) else values
+        return [self.pack(item) for item in ordered]
+
+    def _pairs(self, mapping: Mapping[Any, Any]) -> list[Any]:
+        return [[self.pack(key), self.pack(item)] for key, item in mapping.items()]
+
+    def _array(self, value: Any) -> int:
+        self.arrays.append(np.array(value))
+        return len(self.arrays) - 1
+
+
+class _Unpacker:
+    def __init__(self, known: list[Any], classes: dict[str, type], arrays: Mapping[str, np.ndarray]) -> None:
+        self._met, self._classes, self._arrays = list(known), classes, arrays
+
+    def unpack(self, packed: Any) -> Any:
+        if not isinstance(packed, list):
+            return packed
+        kind, content, *extra = packed
+        if kind == "scalar":
+            return self._arrays[str(content)][()]
+        if kind in ("tuple", "frozenset"):
+            return _SEQUENCES[kind](self.unpack(item) for item in content)
+        if kind == "same":
+            return self._met[content]
+        # A container is numbered before it is filled, as it was when packed.
+        value = self._make(kind, content, *extra)
+        self._met.append(value)
+        if kind in ("list", "deque", "set"):
+            (value.update if kind == "set" else value.extend)([self.unpack(item) for item in content])
+        elif kind in (*_MAPPINGS, "defaultdict", "object"):
+            for key, item in [(self.unpack(key), self.unpack(item)) for key, item in content]:
+                (vars(value) if kind == "object" else value)[key] = item
+        return value
+
+    def _make(self, kind: str, content: Any, extra: Any = None) -> Any:
+        match kind:
+            case "array":
+                return np.array(self._arrays[str(content)])
+            case "deque":
+                return deque(maxlen=extra)
+            case "defaultdict":
+                return defaultdict(_DEFAULTS[extra])
+            case "estimate":
+                return mechanisms.Estimate(*content)
+            case "object":
+                return object.__new__(self._classes[extra])
+            case "generator":
+                bits = _GENERATORS[content["bit_generator"]]()
+                bits.state = content
+                return np.random.Generator(bits)
+        return (_SEQUENCES | _MAPPINGS)[kind]()
