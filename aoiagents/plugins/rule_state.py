@@ -99,7 +99,7 @@ def stored_attributes(owner: Any) -> dict[str, Any]:
     cls = type(owner)
     return {
         name: value
-        for name, value in vars(owner).items()
+        for name, value in sorted(vars(owner).items())
         if not isinstance(getattr(cls, name, None), cached_property)
     }
 
