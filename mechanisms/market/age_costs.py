@@ -1,27 +1,32 @@
-"""What staleness costs the destination, and the demand for updates that follows.
+"""What staleness costs the destination, and the demand for updates that follows on an ideal channel.
 
-With g the cost per unit of time at a given age and G its integral, updates at the rate f cost
-A(f) = f G(1/f) in age. One more update is worth M(x) = g(x)x − G(x) at the interval x = 1/f, and the
+With g the cost per unit of time at a given Age of Information and G its integral, updates at the rate f
+cost A(f) = f G(1/f) in age. One more update is worth M(x) = g(x)x − G(x) at the interval x = 1/f, and the
 demand D(p) is the rate at which that equals the price p.
+
+With `max_age`, older data costs no more than data of that age. No update is then worth more than
+M(max_age), and above that reserve price the demand is 0.
 """
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.inputs.errors import positive_number
+from mechanisms.inputs.errors import InputError, positive_number
+from mechanisms.market.valuation import JUST_ABOVE, Valuation
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.inverse_table import InverseTable
 
 _SMALLEST, _LARGEST = 1e-300, 1e290
 
 
-class AgeCost(ABC):
+class AgeCost(Valuation):
     """An increasing cost of age. Every method works element by element."""
 
+    max_age: float | None = None
     #: Intervals are tabulated from e^−reach to e^reach.
     _reach: float = 640.0
 
@@ -37,42 +42,42 @@ class AgeCost(ABC):
     def _marginal(self, interval: Array) -> Array:
         """M, free of cancellation at short intervals."""
 
-    def interval(self, rate: ArrayLike) -> Array:
-        """The time between evenly spaced updates at this rate."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return 1 / np.asarray(rate, dtype=float)
-
-    def rate_of(self, interval: ArrayLike) -> Array:
-        """The inverse of `interval`."""
-        return AgeCost.interval(self, interval)
-
     def at_rate(self, rate: ArrayLike) -> Array:
-        """A: the age cost at this total rate. At a rate of 0 it is the limit, often infinite."""
         interval = self.interval(rate)
-        inner = np.clip(interval, 1e-100, _LARGEST)
+        inner = np.clip(interval, 1e-100, _LARGEST if self.max_age is None else 1e20 * self.max_age)
         with np.errstate(over="ignore"):
             return np.where(
                 np.isinf(interval) | (interval == 0), self(interval), self.integral(inner) / inner
             )
 
     def price(self, rate: ArrayLike) -> Array:
-        """The price at which the destination demands this rate."""
         interval = self.interval(rate)
         with np.errstate(over="ignore"):
-            return np.where(np.isinf(interval), np.inf, self._marginal(np.minimum(interval, _LARGEST)))
+            price = self._marginal(np.minimum(interval, self.max_age or _LARGEST))
+        if self.max_age is not None:
+            price = np.where(interval > self.max_age, price * JUST_ABOVE, price)
+        return np.where(np.isinf(interval), np.inf, price)
 
     def demand(self, price: ArrayLike) -> Array:
-        """D: the rate that the destination buys at this price per update; infinite at a price of 0."""
         price = np.asarray(price, dtype=float)
+        rate = self._demand(price)
+        if self.max_age is None:
+            return rate
+        return np.where(price > self.kinks[0], 0.0, np.maximum(rate, self.rate_of(self.max_age)))
+
+    def mean_age(self, rate: ArrayLike) -> Array:
+        return self.interval(rate) / 2
+
+    @cached_property
+    def kinks(self) -> Array:
+        """The reserve price, if there is a `max_age`."""
+        return np.empty(0) if self.max_age is None else self._marginal(np.array([float(self.max_age)]))
+
+    def _demand(self, price: Array) -> Array:
+        """The demand, at prices up to the reserve price."""
         log_interval = self._log_interval(np.log(np.maximum(price, 2 * _SMALLEST)))[0]
         rate = np.where(log_interval >= self._reach, 0.0, self.rate_of(np.exp(log_interval)))
         return np.where(price > 0, rate, np.inf)
-
-    def least_cost(self, price: ArrayLike) -> Array:
-        """A(D) + price · D: the destination's cost when it buys all it wants at this price."""
-        rate = self.demand(price)
-        paying = (rate > 0) & np.isfinite(rate)
-        return self.at_rate(rate) + np.where(paying, price, 0.0) * np.where(paying, rate, 0.0)
 
     @cached_property
     def _log_interval(self) -> InverseTable:
@@ -84,73 +89,112 @@ class AgeCost(ABC):
 
 
 @dataclass(frozen=True)
-class PowerAgeCost(AgeCost):
+class _FormulaAgeCost(AgeCost):
+    """An age cost with closed forms, which hold up to `max_age`."""
+
+    max_age: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.max_age is not None:
+            positive_number("max_age", self.max_age)
+            with np.errstate(over="ignore"):
+                if not self(self.max_age) < 1e200:
+                    raise InputError(f"the age cost overflows before max_age ({self.max_age:g}); lower it")
+
+    @abstractmethod
+    def _cost(self, age: Array) -> Array:
+        """g without `max_age`."""
+
+    @abstractmethod
+    def _integral(self, age: Array) -> Array:
+        """G without `max_age`."""
+
+    def __call__(self, age: ArrayLike) -> Array:
+        age = np.asarray(age, dtype=float)
+        return self._cost(age if self.max_age is None else np.minimum(age, self.max_age))
+
+    def integral(self, age: ArrayLike) -> Array:
+        age = np.asarray(age, dtype=float)
+        if self.max_age is None:
+            return self._integral(age)
+        inner = np.minimum(age, self.max_age)
+        return self._integral(inner) + self(self.max_age) * (age - inner)
+
+
+@dataclass(frozen=True)
+class PowerAgeCost(_FormulaAgeCost):
     """g(x) = x^exponent."""
 
     exponent: float = 1.0
 
     def __post_init__(self) -> None:
         positive_number("exponent", self.exponent)
+        super().__post_init__()
 
-    def __call__(self, age: ArrayLike) -> Array:
-        return np.asarray(age, dtype=float) ** self.exponent
+    def _cost(self, age: Array) -> Array:
+        return age**self.exponent
 
-    def integral(self, age: ArrayLike) -> Array:
-        return np.asarray(age, dtype=float) ** (1 + self.exponent) / (1 + self.exponent)
+    def _integral(self, age: Array) -> Array:
+        return age ** (1 + self.exponent) / (1 + self.exponent)
 
     def _marginal(self, interval: Array) -> Array:
-        return self.exponent * self.integral(interval)
+        return self.exponent * self._integral(interval)
 
     def at_rate(self, rate: ArrayLike) -> Array:
+        if self.max_age is not None:
+            return super().at_rate(rate)
         with np.errstate(over="ignore"):
             return self(self.interval(rate)) / (1 + self.exponent)
 
     def price(self, rate: ArrayLike) -> Array:
+        if self.max_age is not None:
+            return super().price(rate)
         with np.errstate(divide="ignore", over="ignore"):
             return self.exponent / (1 + self.exponent) / np.asarray(rate, dtype=float) ** (1 + self.exponent)
 
-    def demand(self, price: ArrayLike) -> Array:
+    def _demand(self, price: Array) -> Array:
         # Positive powers, since NumPy has fast paths for the square and its root.
         with np.errstate(divide="ignore"):
             return 1 / ((1 + 1 / self.exponent) * np.maximum(price, 0.0)) ** (1 / (1 + self.exponent))
 
 
 @dataclass(frozen=True)
-class ExponentialAgeCost(AgeCost):
+class ExponentialAgeCost(_FormulaAgeCost):
     """g(x) = e^(rate · x) − 1."""
 
     rate: float
 
     def __post_init__(self) -> None:
         positive_number("rate", self.rate)
+        super().__post_init__()
 
-    def __call__(self, age: ArrayLike) -> Array:
+    def _cost(self, age: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.expm1(self.rate * np.asarray(age, dtype=float))
+            return np.expm1(self.rate * age)
 
-    def integral(self, age: ArrayLike) -> Array:
-        return _exponential_remainder(self.rate * np.asarray(age, dtype=float)) / self.rate
+    def _integral(self, age: Array) -> Array:
+        return exponential_remainder(self.rate * age) / self.rate
 
     def _marginal(self, interval: Array) -> Array:
         scaled = np.minimum(self.rate * interval, 800.0)
-        return np.exp(scaled) * _exponential_remainder(-scaled) / self.rate
+        return np.exp(scaled) * exponential_remainder(-scaled) / self.rate
 
 
 @dataclass(frozen=True)
-class LogAgeCost(AgeCost):
+class LogAgeCost(_FormulaAgeCost):
     """g(x) = ln(1 + x)."""
 
-    def __call__(self, age: ArrayLike) -> Array:
-        return np.log1p(np.asarray(age, dtype=float))
+    def _cost(self, age: Array) -> Array:
+        return np.log1p(age)
 
-    def integral(self, age: ArrayLike) -> Array:
-        return (1 + np.asarray(age, dtype=float)) * _exponential_remainder(-self(age))
+    def _integral(self, age: Array) -> Array:
+        return (1 + age) * exponential_remainder(-self._cost(age))
 
     def _marginal(self, interval: Array) -> Array:
-        return _exponential_remainder(self(interval))
+        return exponential_remainder(self._cost(interval))
 
 
-def _exponential_remainder(u: Array) -> Array:
+def exponential_remainder(u: Array) -> Array:
     """e^u − 1 − u, by its series where the difference would cancel."""
     small = np.clip(u, -0.01, 0.01)
     series = small**2 * (1 / 2 + small * (1 / 6 + small * (1 / 24 + small * (1 / 120 + small / 720))))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.inputs.errors import InputError
+from mechanisms.inputs.errors import InputError, positive_number
 from mechanisms.market.age_costs import AgeCost
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.quadrature import lobatto, refine
@@ -20,16 +20,20 @@ _CEILING = 1e200
 
 
 class FunctionAgeCost(AgeCost):
-    """The age cost given by a function of one age, or of an array of them."""
+    """The age cost given by a function of one age, or of an array of them, up to `max_age`."""
 
     _reach = 140.0
     _discount_rate = 0.0
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
-        self._vectorised = _vectorised(function)
-        self._last_age = math.inf
-        ages = np.append(0.0, np.exp(np.arange(-self._reach, self._reach + 0.1, 0.5)))
+    def __init__(self, function: Callable[[Any], Any], max_age: float | None = None) -> None:
+        if not callable(function):
+            raise InputError(f"FunctionAgeCost needs a function of the age, not {function!r}")
+        self.function, self.max_age = function, max_age
+        self._vectorised = vectorised(function)
+        self._last_age = math.inf if max_age is None else positive_number("max_age", max_age)
+        ages = np.append(0.0, np.exp(np.arange(-self._reach, self._reach + 0.1, 0.5))).clip(
+            max=self._last_age
+        )
         costs = self._checked(ages)
         # Past this age g has levelled off or overflowed, and what is left of its changes is rounding.
         last = int(np.argmax(costs >= costs[-1] * (1 - 1e-11)))
@@ -44,7 +48,8 @@ class FunctionAgeCost(AgeCost):
         self._marginals = np.append(0.0, np.cumsum(self._marginal_from(first, self._edges[1:])))
 
     def __repr__(self) -> str:
-        return f"FunctionAgeCost({getattr(self.function, '__name__', self.function)})"
+        ceiling = "" if self.max_age is None else f", max_age={self.max_age}"
+        return f"FunctionAgeCost({getattr(self.function, '__name__', self.function)}{ceiling})"
 
     def __call__(self, age: ArrayLike) -> Array:
         age = np.asarray(age, dtype=float)
@@ -105,7 +110,7 @@ class DiscountedAgeCost(FunctionAgeCost):
 
     def __init__(self, age_cost: AgeCost, discount: float) -> None:
         self._discount_rate = -math.log(discount)
-        super().__init__(age_cost)
+        super().__init__(age_cost, age_cost.max_age)
 
     def interval(self, rate: ArrayLike) -> Array:
         return np.log1p(super().interval(rate)) / self._discount_rate
@@ -121,16 +126,22 @@ class DiscountedAgeCost(FunctionAgeCost):
         return np.where((rate == 0) & still_growing & (not self._bounded), np.inf, cost)
 
 
-def _vectorised(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
+def vectorised(
+    function: Callable[[Any], Any], infinite_on: tuple[type[Exception], ...] = (OverflowError,)
+) -> Callable[[Array], Array]:
+    """A user's function for arrays, whether it was written for them or for one number at a time."""
+
     def one(age: float) -> float:
         try:
             return float(function(age))
-        except OverflowError:
+        except infinite_on:
             return math.inf
 
     trial = np.array([[0.5, 1.0], [2.0, 3.0]])
     try:
-        if np.shape(function(trial)) == trial.shape:
+        with np.errstate(all="ignore"):
+            shape = np.shape(function(trial))
+        if shape == trial.shape:
             return lambda age: np.asarray(function(age), dtype=float)
     except (TypeError, ValueError):
         pass  # written for one number at a time
