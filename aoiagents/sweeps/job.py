@@ -1,7 +1,5 @@
 """What a worker does: build one mechanism's scenario afresh, and run, evaluate or solve it once."""
 
-import functools
-import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +10,6 @@ from mechanisms import InputError
 
 #: The figures of one run by column, or {"error": message} for one that failed.
 Record = dict[str, Any]
-
-# Loading a plug-in changes the state of the process, which the threads of a Dask worker share.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -39,28 +34,15 @@ class Task:
 def perform(task: Task) -> Record:
     """The task's figures. Whatever goes wrong comes back as text, which any process can unpickle."""
     paths: set[str] = set()
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
-        try:
-            changes = {"solve": False} if task.replication > 0 else {}
-            scenario = task.job.dependencies.rebuild({**task.job.document, **changes})
-            paths = {path for cls in scenario.plugins.values() for path in source_paths(cls)}
-            return _figures(scenario, task)
-        except InputError as error:
-            return {"error": str(error)}
-        except (Exception, SystemExit) as error:
-            return {"error": describe_failure(error, paths)}
-        finally:
-            # A worker is ended without notice, and would lose what a plug-in has printed.
-            print(end="", flush=True)
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    # SciPy has a BLAS of its own, which has to be loaded before it can be limited.
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    try:
+        changes = {"solve": False} if task.replication > 0 else {}
+        scenario = task.job.dependencies.rebuild({**task.job.document, **changes})
+        paths = {path for cls in scenario.plugins.values() for path in source_paths(cls)}
+        return _figures(scenario, task)
+    except InputError as error:
+        return {"error": str(error)}
+    except (Exception, SystemExit) as error:
+        return {"error": describe_failure(error, paths)}
 
 
 def _figures(scenario: Scenario, task: Task) -> Record:

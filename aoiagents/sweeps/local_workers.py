@@ -1,122 +1,69 @@
-"""Tasks on this machine, in freshly started processes with one thread each.
+"""Tasks on this machine, in worker processes with one thread each."""
 
-Each worker is a pool of its own. In a shared pool one death breaks all, and the task that caused it
-cannot be told from the rest.
-"""
-
-import multiprocessing
-import os
-import re
-import signal
 import threading
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
-from joblib.externals.loky import ProcessPoolExecutor, cpu_count
-from joblib.externals.loky.backend import get_context
-
+from aoiagents.processes.worker import Worker, WorkerDiedError, pack_call
+from aoiagents.processes.worker_loop import Channel
 from aoiagents.sweeps.job import Record, Task, perform
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES} | {"VECLIB_MAXIMUM_THREADS": "1"}
 # A first death may have come from outside; a second one is put down to the task.
 _ATTEMPTS = 2
 
 
 def core_count() -> int:
     """The cores that this process may use, within a container's or a batch system's limits."""
+    from joblib import cpu_count
+
     return int(cpu_count())
 
 
 def perform_locally(tasks: Iterator[Task], count: int) -> Generator[tuple[Task, Record], None, None]:
     """Yield each task with its record as it ends. Closing the generator ends the workers at once."""
-    lifeline, held_end = multiprocessing.Pipe(duplex=False)
-    workers = [_Worker(lifeline) for _ in range(count)]
-    running: dict[Future[Record], tuple[_Worker, Task, int]] = {}
+    workers = [Worker(one_core=True) for _ in range(count)]
+    threads, closed = ThreadPoolExecutor(count), threading.Event()
+    running: dict[Future[Record], tuple[Worker, Task]] = {}
 
-    def give(worker: _Worker, task: Task | None, attempt: int = 1) -> None:
-        if task is not None:
-            running[worker.submit(task)] = (worker, task, attempt)
+    def give_next(worker: Worker) -> None:
+        if (task := next(tasks, None)) is not None:
+            running[threads.submit(perform_in, worker, task, closed.is_set)] = worker, task
 
     try:
         for worker in workers:
-            give(worker, next(tasks, None))
+            give_next(worker)
         while running:
             # On Windows a wait with no timeout does not hear Ctrl-C.
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                worker, task, attempt = running.pop(future)
-                if isinstance(death := future.exception(), BrokenExecutor):
-                    worker.stop()
-                    if attempt < _ATTEMPTS:
-                        give(worker, task, attempt + 1)
-                        continue
-                    record = {"error": _describe_death(death)}
-                else:
-                    record = future.result()
-                yield task, record
-                give(worker, next(tasks, None))
+                worker, task = running.pop(future)
+                yield task, future.result()
+                give_next(worker)
     finally:
+        closed.set()
+        threads.shutdown()
         for worker in workers:
-            worker.stop()
-        lifeline.close()
-        held_end.close()
+            worker.end()
 
 
-class _Worker:
-    """One process, started when it is first needed and again after it dies."""
-
-    def __init__(self, lifeline: Any) -> None:
-        self._lifeline = lifeline
-        self._pool: Any = None
-
-    def submit(self, task: Task) -> Future[Record]:
-        if self._pool is not None:
-            with suppress(BrokenExecutor):
-                return self._pool.submit(perform, task)
-            self.stop()
-        # Like spawn, "loky" starts a new interpreter, but it does not run the user's script again.
-        self._pool = ProcessPoolExecutor(
-            1, context=get_context("loky"), initializer=_prepare, initargs=(self._lifeline,), env=_ONE_THREAD
-        )
-        with _ctrl_c_held_back():
-            return self._pool.submit(perform, task)
-
-    def stop(self) -> None:
-        pool, self._pool = self._pool, None
-        if pool is not None:
-            pool.shutdown(kill_workers=True)
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """A process started here inherits the block, so Ctrl-C cannot break into its imports."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _prepare(lifeline: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-
-
-def _end_with_parent(lifeline: Any) -> None:
-    """Nothing is ever sent: the pipe closes when the sweep's process ends, even by kill -9."""
-    with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
-    os._exit(1)
-
-
-def _describe_death(death: BaseException) -> str:
-    codes = re.search(r"\{(.+)\}", str(death))
-    return (
-        f"its worker process died {_ATTEMPTS} times{f', last with {codes[1]}' if codes else ''}. "
+def perform_in(worker: Worker, task: Task, unwanted: Callable[[], bool]) -> Record:
+    """Wait for the task's record from `worker`, or until `unwanted()` is true."""
+    for _ in range(_ATTEMPTS):
+        worker.begin(pack_call(_perform, task))
+        try:
+            while not unwanted():
+                if message := worker.receive(0.1):
+                    kind, value = message
+                    return value if kind == "done" else {"error": value}
+        except WorkerDiedError as death:
+            cause = str(death)
+        else:
+            worker.end()
+            return {"error": "the sweep was stopped."}
+    return {
+        "error": f"its worker process died {_ATTEMPTS} times, last with {cause}. "
         "A plug-in may have crashed it, or memory ran out; then try fewer workers."
-    )
+    }
+
+
+def _perform(_: Channel, task: Task) -> Record:
+    return perform(task)

@@ -1,0 +1,1 @@
+"""Worker processes, for sweeps and the dashboard. A task that crashes takes only its own process with it."""
