@@ -12,11 +12,11 @@ from types import ModuleType
 from typing import Any, Self
 
 from aoiagents.files.named_files import NamedFiles
+from aoiagents.plugins.code_digest import code_digest, is_users
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.building import Builder
 from aoiagents.scenario.catalogue import FAMILIES, Catalogue, installed
 from aoiagents.sweeps import python_parts
-from aoiagents.sweeps.code_digest import code_digest, is_users
 from mechanisms import InputError
 
 _MODULE = "module:"
@@ -53,13 +53,15 @@ class JobDependencies:
         named |= {
             f"Python object {index} (an age cost or a prior)": part for index, part in enumerate(objects)
         }
+        digests = {name: code_digest(part) for name, part in named.items()}
+        modules = {module for digest in digests.values() for module in digest.modules}
         return cls(
             origin=provenance.origin,
             folder=provenance.folder,
             files=dict(provenance.files),
             kinds=tuple(classes),
-            packed=python_parts.pack(list(named.values())),
-            packed_digests={name: code_digest(part) for name, part in named.items()},
+            packed=python_parts.pack(list(named.values()), modules),
+            packed_digests={name: digest.text for name, digest in digests.items()},
             originals=list(named.values()),
             has_objects=bool(objects),
             version=own_version(),

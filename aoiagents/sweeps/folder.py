@@ -14,6 +14,7 @@ import filelock
 from aoiagents.files.atomic_files import parquet_bytes
 from aoiagents.files.run_folder import current_path, finish_replacing, replace_files
 from aoiagents.files.stored_format import fingerprint
+from aoiagents.plugins.code_digest import change_text
 from aoiagents.results.storage import REPORT_FILE, is_run, package_versions
 from aoiagents.sweeps.cells import RUNS_FOLDER, any_success
 from aoiagents.sweeps.plan import Plan
@@ -128,7 +129,11 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     tables, files = old.get("scenario", {}), old.setdefault("files", {})
     keys = [key for key in tables | new["scenario"] if tables.get(key) != new["scenario"].get(key)]
     changes += [f"the scenario's {key}" for key in keys]
-    return changes + [name for name, digest in new["files"].items() if files.get(name, digest) != digest]
+    return changes + [
+        change_text(name, digest, str(files[name]))
+        for name, digest in new["files"].items()
+        if files.get(name, digest) != digest
+    ]
 
 
 def _encode(header: dict[str, Any]) -> bytes:

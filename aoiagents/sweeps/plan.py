@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from aoiagents.files.limits import MAX_SWEEP_RUNS
+from aoiagents.plugins.code_digest import code_digest
 from aoiagents.scenario import Problem, Scenario, ScenarioError
 from aoiagents.scenario.scenario import unique_labels
 from aoiagents.scenario.schema import Settings
@@ -152,7 +153,8 @@ def _essentials(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:32]
+    text = json.dumps(value, sort_keys=True, default=lambda other: code_digest(other).text)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def _is_constructor_failure(error: ScenarioError) -> bool:

@@ -5,16 +5,18 @@ An age cost or a prior of that sort travels beside the tables, where a marker ho
 
 import itertools
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
+from aoiagents.plugins.code_digest import code_digest, is_users
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.errors import Problem, ScenarioError
-from aoiagents.sweeps.code_digest import code_digest, is_users
 from mechanisms import InputError, Market
 
 _MARKER = "python"
@@ -98,28 +100,35 @@ def check_rebuilt(original: Scenario, rebuilt: Scenario) -> None:
                     raise ScenarioError(original.provenance.origin, [Problem((family, index), message)])
 
 
-def pack(parts: Sequence[Any]) -> bytes:
-    """A pickle of classes and functions that holds the user's code itself, for a worker that lacks it."""
+def pack(parts: Sequence[Any], drawn_on: Iterable[str]) -> bytes:
+    """A pickle of `parts` with the user's modules `drawn_on` as they are in memory, and not on disk."""
+    with suppress(Exception):
+        return _pickle_with(parts, drawn_on)
+    # A module that holds a connection, say, cannot travel. A worker can still import it, if it is a helper.
     classes = [base for part in parts for base in (part if isinstance(part, type) else type(part)).__mro__]
-    names = {getattr(part, "__module__", None) for part in [*parts, *classes]}
-    names -= cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+    homes = {getattr(part, "__module__", "") for part in [*parts, *classes]}
     try:
-        return cloudpickle.dumps(list(parts))
+        return _pickle_with(parts, filter(is_users, homes))
     except Exception as error:
         raise InputError(
             f"a class or function of the scenario cannot be sent to a worker ({error}). "
             "Keep open files and locks out of it and of the globals that it reads."
         ) from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _pickle_with(parts: Sequence[Any], module_names: Iterable[str]) -> bytes:
+    names = (set(module_names) & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as registered:
+        for module in map(sys.modules.__getitem__, names):
+            cloudpickle.register_pickle_by_value(module)
+            registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(list(parts))
 
 
 def _same(old: Any, new: Any) -> bool:
-    return old is new or code_digest(old) == code_digest(new)
+    # Each run gives a mechanism a generator of its own.
+    digests = (code_digest(each, by_type=(np.random.Generator,)).of_readable for each in (old, new))
+    return old is new or len(set(digests)) == 1
 
 
 def _places(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:

@@ -3,17 +3,31 @@
 import csv
 import gc
 import math
+import sys
+import threading
+import types
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import interpolate, stats
 
 from aoiagents import Scenario, evaluate, load_scenario, load_sweep, run, sweep
 from aoiagents.simulation.model import MarketModel
 from aoiagents.solver import solve
-from mechanisms import InputError, Market, Mechanism, Naive, Optimal, Outcome, PowerAgeCost, Source, Uniform
+from mechanisms import (
+    Benchmark,
+    InputError,
+    Market,
+    Mechanism,
+    Naive,
+    Optimal,
+    Outcome,
+    PowerAgeCost,
+    Source,
+    Uniform,
+)
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import UNIFORM, document
 from tests.aoiagents.sweeps.sweep_files import (
@@ -215,3 +229,24 @@ def test_an_object_that_hides_its_option_is_refused_rather_than_swept_with_the_d
     with pytest.raises(InputError, match="_twice"):
         sweep(scenario, tmp_path, mode="evaluate")
     assert sweep(replace(scenario, mechanisms=[Hiding]), tmp_path, mode="evaluate").complete
+
+
+def test_a_changed_interpolator_never_gives_the_old_figures(tmp_path):
+    def made(slope):
+        line = interpolate.make_interp_spline([0, 1], [0, slope], k=1)
+        return Scenario(Market([Source(Uniform(5, 30))], lambda age: line(age)), [Benchmark])
+
+    for _ in range(2):
+        assert sweep(made(1), tmp_path, mode="evaluate").runs["truthful_cost"][0] == pytest.approx(60**0.5)
+    with pytest.raises(InputError, match="change to Python object 0"):
+        sweep(made(4), tmp_path, mode="evaluate")
+
+
+def test_what_cannot_be_digested_is_swept_but_never_reused(tmp_path, monkeypatch):
+    helper = types.ModuleType("locked_helper")
+    helper.lock, helper.scale = threading.Lock(), 1
+    monkeypatch.setitem(sys.modules, helper.__name__, helper)
+    scenario = Scenario(Market([Source(Uniform(5, 30))], lambda age: helper.scale * age), [Benchmark])
+    assert sweep(scenario, tmp_path, mode="evaluate").runs["truthful_cost"][0] == pytest.approx(60**0.5)
+    with pytest.raises(InputError, match=r"holds a lock, which cannot be compared.*--overwrite"):
+        sweep(scenario, tmp_path, mode="evaluate")

@@ -1,5 +1,6 @@
 """Sweeps in real processes: local workers, a Dask cluster on loopback, signals and deaths."""
 
+import importlib
 import json
 import os
 import shutil
@@ -15,7 +16,7 @@ import pytest
 
 from aoiagents import Scenario, load_scenario, load_sweep, sweep
 from aoiagents.sweeps import dask_workers, read_sweep_header, report
-from mechanisms import Estimate, InputError, Market, Naive, Source, Uniform
+from mechanisms import Benchmark, Estimate, InputError, Market, Naive, Source, Uniform
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import RULES, write
 from tests.aoiagents.sweeps.sweep_files import assert_same_tables, started, write_probe, write_sweep
@@ -66,8 +67,14 @@ def cluster(folder):
         yield json.loads(file.read_text())["address"]
 
 
-def test_one_worker_two_and_a_cluster_without_the_files_give_the_same_tables(tmp_path):
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
     pytest.importorskip("distributed")
+    with cluster(tmp_path_factory.mktemp("cluster") / "elsewhere") as address:
+        yield address
+
+
+def test_one_worker_two_and_a_cluster_without_the_files_give_the_same_tables(tmp_path, address):
     home = tmp_path / "home"
     home.mkdir()
     write(home, "cost\n" + "".join(f"{5 + (7 * index) % 23}\n" for index in range(40)), "costs.csv")
@@ -81,8 +88,15 @@ def test_one_worker_two_and_a_cluster_without_the_files_give_the_same_tables(tmp
     assert alone.summary["finished_runs"].tolist() == [2] * 4
     assert_same_tables(sweep(path, tmp_path / "two", workers=2), alone)
     shutil.rmtree(home)
-    with cluster(tmp_path / "elsewhere") as address:
-        assert_same_tables(sweep(scenario, tmp_path / "dask", scheduler=address), alone)
+    assert_same_tables(sweep(scenario, tmp_path / "dask", scheduler=address), alone)
+
+
+def test_on_a_cluster_a_plugin_that_ends_its_process_fails_alone(tmp_path, address):
+    path = write_probe(tmp_path, [1, 2, 3, 4], {"kind": "optimal"})
+    write(tmp_path, "", "die-1")
+    summary = sweep(path, tmp_path / "out", mode="evaluate", scheduler=address).summary
+    assert summary["failed_runs"].tolist() == [1] + [0] * 7
+    assert "exit status 3" in summary["error"][0]
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch):
@@ -114,6 +128,29 @@ def test_a_worker_has_one_thread_and_gets_python_classes_and_functions(tmp_path,
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "4")
     scenario = Scenario(Market([Source(Uniform(5, 30))], lambda age: age), [CountsThreads])
     assert sweep(scenario, tmp_path, mode="evaluate").summary["truthful_cost"].tolist() == [1]
+
+
+def test_a_worker_gets_a_helper_module_as_it_is_in_memory(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    write(tmp_path, "SCALE = 1", "age_settings.py")
+    settings = importlib.import_module("age_settings")
+    settings.SCALE = 4
+    market = Market([Source(Uniform(5, 30))], lambda age: settings.SCALE * age)
+    summary = sweep(Scenario(market, [Benchmark]), tmp_path / "out", mode="evaluate").summary
+    del sys.modules["age_settings"]
+    # A lone source is paid 30, and g = s·x costs √(2·s·30) at that price.
+    assert summary["truthful_cost"].tolist() == pytest.approx([240**0.5])
+
+
+def test_files_named_like_libraries_do_no_harm_in_the_working_directory(tmp_path):
+    write(tmp_path, RULES, "random.py")
+    for name in ("mechanisms.py", "dashboard.py", "numpy.py"):
+        write(tmp_path, "raise SystemExit(7)", name)
+    path = write_sweep(tmp_path, {"seed": [1]}, mechanisms=[{"kind": "random.py:LowestWins"}])
+    with process(
+        "aoiagents", "sweep", path.name, "--out", "out", "--mode", "evaluate", cwd=tmp_path
+    ) as child:
+        assert child.wait(180) == 0
 
 
 def test_a_dead_worker_is_replaced_and_only_a_run_that_always_kills_it_fails(tmp_path):
