@@ -58,8 +58,8 @@ class Worker:
     def receive(self, seconds: float) -> tuple[str, Any] | None:
         """The next message, or None if none comes in this time.
 
-        There are any number of ("progress", (label, share)) and ("snapshot", value), and then one
-        ("done", value) or ("failed", text).
+        There are any number of ("progress", (label, share)), ("snapshot", value) and ("status", text), and
+        then one ("done", value) or ("failed", text).
         """
         try:
             message = self._messages.get(timeout=seconds)

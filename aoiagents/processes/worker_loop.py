@@ -26,6 +26,7 @@ class Channel:
     def __init__(self, pipe: IO[bytes], stopping: threading.Event) -> None:
         self._pipe, self._stopping = pipe, stopping
         self._due = {"progress": 0.0, "snapshot": 0.0}
+        self._held: dict[str, Any] = {}
 
     def progress(self, label: str, done: float, total: float) -> None:
         self._send("progress", (label, done / total if total else 0.0), _PROGRESS_SECONDS)
@@ -34,12 +35,19 @@ class Channel:
         """Send the work so far, unless the `pause` after the last snapshot, in seconds, is still running."""
         self._send("snapshot", value, pause)
 
+    def status(self, text: str) -> None:
+        """Say what slow thing comes now. Whatever was held back goes first, to be looked at meanwhile."""
+        for message in [*self._held.items(), ("status", text)]:
+            send(self._pipe, pickle.dumps(message))
+        self._held.clear()
+
     def stop(self) -> bool:
         return self._stopping.is_set()
 
     def _send(self, kind: str, value: Any, pause: float) -> None:
+        self._held[kind] = value
         if time.monotonic() >= self._due[kind]:
-            send(self._pipe, pickle.dumps((kind, value)))
+            send(self._pipe, pickle.dumps((kind, self._held.pop(kind))))
             self._due[kind] = time.monotonic() + pause
 
 
