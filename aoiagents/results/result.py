@@ -9,7 +9,7 @@ from aoiagents.results.storage import read_run, save_run
 from aoiagents.results.stored_state import RunState
 from aoiagents.results.verdicts import verdicts
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, headline_table, setting
+from aoiagents.tables.views import grouped_notes, headline_table, setting, shown_summary
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -57,6 +57,35 @@ class Result(RunTables):
         from aoiagents.figures import run_figures
 
         return run_figures(self)
+
+    def export(
+        self,
+        folder: str | PathLike[str],
+        *,
+        figure_format: str = "pdf",
+        table_format: str = "csv",
+        width: float = 3.4,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write the figures and the summary as files for a paper, and give their paths.
+
+        figure_format: "pdf", "svg" or "png", which need the extra `paper`; or "none".
+        table_format: "csv" or "latex".
+        width: that of a figure, in inches.
+        """
+        from aoiagents.figures import run_figures
+        from aoiagents.results.export import export
+
+        return export(
+            folder,
+            run_figures(self, still=True),
+            self.summary,
+            shown=shown_summary(self),
+            figure_format=figure_format,
+            table_format=table_format,
+            width=width,
+            overwrite=overwrite,
+        )
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Store the run with its HTML report. `load_run` opens it again."""

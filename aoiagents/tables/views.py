@@ -30,9 +30,11 @@ HEADINGS = {
     "mean_age": "Mean age",
     "no_trade": "No trade",
 }
-_SHARES = ("relative_regret", "no_trade")
-_HEADLINE = """mechanism converged relative_regret destination_cost truthful_cost equilibrium_cost mean_cost
-    price collusion_index"""
+SHARES = ("relative_regret", "no_trade")
+HEADLINE = (
+    *("mechanism", "converged", "relative_regret", "destination_cost", "truthful_cost", "equilibrium_cost"),
+    *("mean_cost", "price", "collusion_index"),
+)
 
 
 def shown_summary(result: RunTables) -> pd.DataFrame:
@@ -52,8 +54,8 @@ def shown_summary(result: RunTables) -> pd.DataFrame:
 
 def headline_table(result: RunTables, columns: Sequence[str] = ()) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Some columns of the summary under their headings, without empty ones; and the headings of shares."""
-    table = shown_summary(result)[list(columns or _HEADLINE.split())].dropna(axis="columns", how="all")
-    return table.rename(columns=HEADINGS), tuple(HEADINGS[name] for name in _SHARES)
+    table = shown_summary(result)[list(columns or HEADLINE)].dropna(axis="columns", how="all")
+    return table.rename(columns=HEADINGS), tuple(HEADINGS[name] for name in SHARES)
 
 
 def setting(result: RunTables) -> str:

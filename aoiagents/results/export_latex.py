@@ -1,0 +1,72 @@
+"""The main columns of a run's or a sweep's summary as a LaTeX table. All text is escaped."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from aoiagents.tables.views import HEADINGS, HEADLINE, SHARES
+from aoiagents.text.number_text import format_number, percent_beside
+
+_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        # At the start of a row, a bracket or a star would be read as part of the line break before it.
+        **{character: f"{{{character}}}" for character in "[]*"},
+        **dict.fromkeys(map(chr, (*range(32), 127)), " "),
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def latex_table(summary: pd.DataFrame) -> str:
+    """A `tabular`. The columns before `mechanism`, which are a sweep's keys, are all kept."""
+    keys = list(summary.columns[: list(summary.columns).index("mechanism")])
+    filled = [name for name in HEADLINE if name in summary and summary[name].notna().any()]
+    names = [*keys, *filled]
+    alignment = "".join("l" if name in (*keys, "mechanism", "converged") else "r" for name in names)
+    rows = [[_cell(row, name, name in keys) for name in names] for row in summary.to_dict("records")]
+    lines = [
+        r"% Needs \usepackage{booktabs}. A figure after \pm is half the 95% interval over the replications.",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        _row([_escaped(HEADINGS.get(name, name)) for name in names]),
+        r"\midrule",
+        *map(_row, rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _escaped(text: object) -> str:
+    return str(text).translate(_ESCAPES)
+
+
+def _cell(row: Mapping[Any, Any], name: str, is_key: bool) -> str:
+    value = row[name]
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "--"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if is_key or not isinstance(value, float):
+        return _escaped(value)
+    if name in SHARES and math.isfinite(value):
+        return _escaped(percent_beside(value, row.get("tolerance", math.inf)))
+    half = row.get(f"{name}_high", math.nan) - value
+    return f"${_number(value, 4)} \\pm {_number(half, 2)}$" if half > 0 else f"${_number(value, 4)}$"
+
+
+def _number(value: float, digits: int) -> str:
+    mantissa, _, exponent = format_number(value, digits).replace(",", "{,}").partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa.replace("∞", r"\infty")
