@@ -1,12 +1,17 @@
 """A run stored in format 1, which every later version must open. Never write it again."""
 
 import math
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from aoiagents import load_run, load_scenario
+from aoiagents import Result, load_run, load_scenario
 from aoiagents.results.report import run_report
+from aoiagents.results.verdicts import verdicts
+from aoiagents.tables.run_tables import COLUMNS
+from mechanisms import InputError
 
 FOLDER = Path(__file__).parents[2] / "data" / "run-format-1"
 
@@ -33,3 +38,34 @@ def test_a_run_of_format_1_can_be_drawn_and_its_scenario_built():
     assert set(result.figures()) == {"cost", "strategies", "regret", "cost_history", "network"}
     assert "prix fixé" in run_report(result)
     assert load_scenario(result.scenario).labels == ("naive", "prix fixé")
+
+
+def test_all_that_format_1_stored_is_kept_and_what_it_lacked_is_null(tmp_path):
+    opened = load_run(FOLDER)
+    for result in (opened, load_run(opened.save(tmp_path))):
+        for name in result.TABLES:
+            table, file = getattr(result, name), FOLDER / f"{name}.parquet"
+            assert list(table) == list(COLUMNS[name])
+            if not file.exists():
+                assert table.empty
+                continue
+            stored = pd.read_parquet(file)
+            pd.testing.assert_frame_equal(table[list(stored)], stored, check_exact=True)
+            assert table.drop(columns=[*stored, "low_regret"], errors="ignore").isna().all(axis=None)
+        assert result.summary["low_regret"].tolist() == [False, True]
+        assert "Only regret was tested: version 1.0" in verdicts(result)["prix fixé"]
+        assert (result.state, result.plugin_digests) == (None, {})
+
+
+def test_a_result_can_be_made_from_the_tables_of_format_1():
+    names = ("summary", "history", "strategies", "equilibria", "sources", "edges")
+    tables = [pd.read_parquet(FOLDER / f"{name}.parquet") for name in names]
+    result = Result(load_run(FOLDER).scenario, True, *tables)
+    assert run_report(result) == run_report(load_run(FOLDER))
+
+
+def test_a_users_file_beside_a_run_of_format_1_is_not_taken_for_a_later_table(tmp_path):
+    folder = shutil.copytree(FOLDER, tmp_path / "run")
+    (folder / "play.parquet").write_text("mine")
+    with pytest.raises(InputError, match=r"play\.parquet that is not part of a run"):
+        load_run(FOLDER).save(folder, overwrite=True)

@@ -1,3 +1,4 @@
+import html
 import math
 import re
 from dataclasses import replace
@@ -5,8 +6,11 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from aoiagents.results.verdicts import verdicts
-from tests.aoiagents.finished_runs import learned_run, truthful_run
+from aoiagents import load_scenario, run
+from aoiagents.results.verdict_status import Status
+from aoiagents.results.verdicts import statuses, verdicts
+from tests.aoiagents.finished_runs import MARKUP, learned_run, truthful_run
+from tests.aoiagents.scenario_files import document
 
 
 def verdict(regrets=(), reports=(), markup=0.0, cartel=-1, **figures):
@@ -77,3 +81,40 @@ def test_kept_costs_are_named_as_another_game_and_compared_with_nothing():
 def test_an_uncertain_cost_comes_with_its_interval_or_error():
     assert "(95% interval 7.5 to 8)" in verdict(destination_cost_low=7.5, destination_cost_high=8.0)
     assert "7.746 ± 0.12" in verdict(destination_cost_error=0.12)
+
+
+def test_a_low_regret_at_a_cost_far_from_the_equilibriums_has_not_converged():
+    prior = {"kind": "exponential", "mean": 2, "low": 0, "high": 20}
+    sources = [{"count": 2, "prior": prior, "learner": {"kind": "markup", "markup": 0.5}}]
+    scenario = load_scenario(document(rounds=10, sources=sources, mechanisms=[{"kind": "benchmark"}]))
+    result = run(scenario)
+    (row,) = result.summary.itertuples()
+    # The truth is an equilibrium, and reports of 1.5 times the cost raise the price as much,
+    # and the destination's cost by the root of that.
+    assert row.cost_gap == pytest.approx(math.sqrt(1.5) - 1, abs=0.002)
+    assert (row.low_regret, row.converged) == (True, False)
+    assert "22% above the equilibrium's, against a tolerance of 2%" in verdicts(result)["benchmark"]
+    assert statuses(result)["benchmark"].kind == "cost off"
+    assert run(replace(scenario, cost_tolerance=0.25)).summary["converged"][0]
+
+
+def test_the_verdict_names_each_test_that_failed_or_was_not_made():
+    slow = {"regrets": [0.3], "reports": [7], "converged": False, "low_regret": False, "relative_regret": 0.3}
+    assert "Only the regret test fails" in verdict(**slow, cost_gap=0.001)
+    assert "The cost test fails too: it is 2.04% below" in verdict(**slow, cost_gap=-0.0204)
+    assert "Only regret was tested: no equilibrium was solved" in verdict()
+    assert "Only regret was tested: the game with cartels" in verdict(cartel=0)
+    assert "Only" not in verdict(cost_gap=0.001)
+    assert "regret is 5.04%, against a tolerance of 5%" in verdict(**slow | {"relative_regret": 0.0504})
+    assert statuses(truthful_run())["benchmark"] == Status(
+        "regret only", 0, "Low regret, cost untested", True
+    )
+
+
+def test_a_notebook_shows_a_short_line_or_a_table_with_labels_as_text():
+    assert "\n" not in repr(learned_run())
+    page = learned_run()._repr_html_()
+    assert "<table>" in page
+    assert html.escape(MARKUP) in page
+    assert "</script>" not in page
+    assert "<i>" not in page
