@@ -35,7 +35,7 @@ def round_axis(figure: go.Figure, result: RunTables) -> list[float]:
     first = int(rounds[rounds > 0].min()) if rounds.any() else 10
     start = first / _STEP_TO_START
     ticks = [tick for tick in log_axis(first, last)["tickvals"] if tick >= first]
-    figure.update_xaxes(type="log", tickvals=[start, *ticks], ticktext=["0", *map(_short_count, ticks)])
+    figure.update_xaxes(type="log", tickvals=[start, *ticks], ticktext=["0", *map(short_count, ticks)])
     return [start, last]
 
 
@@ -100,7 +100,7 @@ def mark_infinite(
             figure.update_layout(yaxis_domain=[0, 0.89], yaxis2={**strip, "fixedrange": True})
 
 
-def _short_count(count: float) -> str:
+def short_count(count: float) -> str:
     """Such as 10k or 1M, so that seven powers of ten fit under a narrow figure."""
     size, letter = next(each for each in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if count >= each[0])
     return f"{count / size:g}{letter}"

@@ -7,7 +7,8 @@ from plotly.subplots import make_subplots
 
 from aoiagents.cost_data.tally import Tally, spacing_for, tally_costs
 from aoiagents.figures.axes import log_axis, values
-from aoiagents.figures.theme import INK, MUTED, PALETTE, apply_theme, plain, translucent
+from aoiagents.figures.theme import INK, MUTED, PALETTE, apply_theme, empty_figure, plain, translucent
+from aoiagents.text.number_text import format_number
 from mechanisms.market.priors import Prior
 
 _MOST_EDGES_DRAWN = 2000
@@ -20,6 +21,8 @@ def prior_figure(
 
     Observed costs are drawn behind the density, from the `costs` themselves or from their `tally`.
     """
+    if prior.low == prior.high:
+        return empty_figure(f"The cost is known: {format_number(prior.low)}.", plain(title or "Prior"))
     tally = tally if costs is None else tally_costs(prior, costs)
     spacing = spacing_for(prior)
     grid = _with_jumps(spacing(prior.low, prior.high, 400), prior)

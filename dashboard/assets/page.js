@@ -1,4 +1,5 @@
-// What has to happen in the browser: saving images, sizing uploads, and what keyboards and screen readers need.
+// What has to happen in the browser: the replay, saving images, sizing uploads, and what keyboards and screen
+// readers need.
 "use strict";
 
 window.dash_clientside = Object.assign(window.dash_clientside || {}, {
@@ -14,7 +15,67 @@ window.dash_clientside = Object.assign(window.dash_clientside || {}, {
       // Emptying the control lets the same file be chosen again, and the time makes that a change.
       return [{ files, time: Date.now() }, null];
     },
+
+    // The slider counts back from the last frame, at 0. It gives the slider's value, min and disabled, the
+    // button's text, disabled and data-paused, and the timer's disabled.
+    steerReplay(drawn, clicks, ticks, back, paused) {
+      const first = 1 - (drawn?.frames.length ?? 0);
+      const causes = window.dash_clientside.callback_context.triggered.map((each) => each.prop_id);
+      if (first >= 0 || causes.includes("experiment-drawn.data")) {
+        [back, paused] = [0, true];
+      } else if (causes.includes("experiment-play.n_clicks")) {
+        [back, paused] = [paused && back === 0 ? first : back, !paused];
+      } else if (!paused) {
+        back = Math.min(back + 1, 0);
+        paused = back === 0;
+      }
+      return [back, Math.min(first, -1), first >= 0, paused ? "Play" : "Pause", first >= 0, paused, paused];
+    },
+
+    drawRound(drawn, back, mechanism) {
+      if (!drawn) throw window.dash_clientside.PreventUpdate;
+      // Plotly writes into the figures that it is given.
+      const figures = structuredClone(drawn.figures);
+      const frame = drawn.frames[Math.max(0, drawn.frames.length - 1 + back)];
+      if (frame && back < 0) {
+        const [strategies, ...histories] = figures;
+        const moving = strategies.data.slice(-frame.x.length);
+        moving.forEach((trace, index) => Object.assign(trace, { x: frame.x[index], y: frame.y[index] }));
+        histories.forEach((figure) => markRound(figure, frame.round));
+      }
+      figures.forEach((figure) => highlight(figure, mechanism));
+      return [...figures, frame ? `Round ${frame.round.toLocaleString("en")}` : "Round"];
+    },
   },
+});
+
+function markRound({ layout }, round) {
+  // On a log axis, round 0 lies at the first tick.
+  const x = round || (layout.xaxis.tickvals?.[0] ?? 0);
+  const line = { color: "#1f2933", width: 1 };
+  layout.shapes = [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }];
+}
+
+function highlight({ data }, mechanism) {
+  if (!mechanism || !data.some((trace) => trace.legendgroup === mechanism)) return;
+  for (const trace of data) {
+    if (trace.legendgroup !== undefined && trace.legendgroup !== mechanism) trace.opacity = 0.12;
+  }
+}
+
+// Pressing a mechanism's card highlights its curves, and pressing it again ends that.
+let highlighted = null;
+function markHighlighted() {
+  for (const card of document.querySelectorAll("button[data-mechanism]")) {
+    card.setAttribute("aria-pressed", String(card.dataset.mechanism === highlighted));
+  }
+}
+document.addEventListener("click", (event) => {
+  const mechanism = event.target.closest("button[data-mechanism]")?.dataset.mechanism;
+  if (mechanism === undefined) return;
+  highlighted = mechanism === highlighted ? null : mechanism;
+  window.dash_clientside.set_props("experiment-highlight", { data: highlighted });
+  markHighlighted();
 });
 
 document.addEventListener("click", (event) => {
@@ -23,7 +84,9 @@ document.addEventListener("click", (event) => {
   if (!plot) return;
   const { image: format, name: filename } = button.dataset;
   const size = { width: Math.max(plot.clientWidth, 720), height: Math.max(plot.clientHeight, 450) };
-  window.Plotly.downloadImage(plot, { format, filename, ...size, scale: format === "png" ? 3 : 1 });
+  // The first screen's figures share the cards as their legend, but an image stands alone.
+  const layout = plot.closest(".convergence") ? { ...plot.layout, showlegend: true } : plot.layout;
+  window.Plotly.downloadImage({ data: plot.data, layout }, { format, filename, ...size, scale: format === "png" ? 3 : 1 });
 });
 
 // Dash's controls take no ARIA attributes, so each gets its label, hint and problem from its field.
@@ -71,8 +134,13 @@ function keepFocus() {
 // A run that has just started should be in view, wherever its button was.
 let address = location.pathname;
 function showNewRun() {
-  if (address !== location.pathname) window.scrollTo({ top: 0 });
+  if (address === location.pathname) return;
   address = location.pathname;
+  window.scrollTo({ top: 0 });
+  if (highlighted !== null && document.getElementById("experiment-board")) {
+    window.dash_clientside.set_props("experiment-highlight", { data: null });
+  }
+  highlighted = null;
 }
 
 let due = false;
@@ -81,6 +149,6 @@ new MutationObserver(() => {
   due = true;
   requestAnimationFrame(() => {
     due = false;
-    [describeFields, revealProblems, keepFocus, showNewRun].forEach((step) => step());
+    [describeFields, revealProblems, keepFocus, showNewRun, markHighlighted].forEach((step) => step());
   });
 }).observe(document.body, { childList: true, subtree: true, characterData: true });

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from aoiagents.figures.theme import empty_figure
 from dashboard.components.widgets import button, notice
@@ -17,7 +17,7 @@ from dashboard.jobs.runner import Job
 from dashboard.state.workspace import RunView, Workspace
 from mechanisms import InputError
 
-_TICK_MILLISECONDS = 400
+_TICK_MILLISECONDS = 250
 # Before this share is done, a guess at the time left is mostly start-up.
 _LEAST_SHARE = 0.05
 
@@ -86,7 +86,7 @@ def follow(
         job = now.job
         changes = now.draw(shown) if now.version != shown else {}
         status = [
-            describe(job) if job else "",
+            describe(job, workspace.jobs.status) if job else "",
             str(job.share) if job and job.share else None,
             job is None or job.stop_asked is not None,
             not now.active,
@@ -127,16 +127,30 @@ def waiting_figure(view: RunView) -> Any:
     return empty_figure("The first results are on their way." if view.active else "There are no results.")
 
 
-def describe(job: Job) -> str:
+def retry_timer(name: str) -> Any:
+    """For a callback that waits for a check. It takes "NAME-retry.n_intervals" as an input."""
+    return dcc.Interval(id=f"{name}-retry", interval=_TICK_MILLISECONDS, max_intervals=0)
+
+
+def ask_again(name: str) -> None:
+    """Have the present callback called once more, by its `retry_timer`."""
+    set_props(f"{name}-retry", {"max_intervals": (ctx.inputs[f"{name}-retry.n_intervals"] or 0) + 1})
+
+
+def describe(job: Job, pool_status: str) -> str:
     """What a job is doing, and how long it may still take."""
     if job.stop_asked is not None:
         return "Stopping"
     if job.state == "waiting":
-        return "Waiting for a free worker"
+        return f"Waiting for a worker, which is {pool_status}" if pool_status else "Waiting for a free worker"
     if not job.step:
+        if job.status:
+            return job.status[0].upper() + job.status[1:]
         return "Working" if time.monotonic() - job.started > 5 else "Starting"
     facts = [job.step, f"{job.share:.0%} done"]
-    if _LEAST_SHARE < job.share < 1:
+    if job.status:
+        facts.append(job.status)
+    elif _LEAST_SHARE < job.share < 1:
         left = (time.monotonic() - job.started) * (1 - job.share) / job.share
         facts.append(f"about {left / 60:.0f} min left" if left > 90 else f"about {left + 0.5:.0f} s left")
     return " · ".join(facts)

@@ -142,7 +142,7 @@ def source_choices(scenario: dict[str, Any]) -> list[tuple[int, str]]:
     names = []
     for group in scenario["sources"]:
         prior = group["prior"]
-        edges = prior.get("edges") or [prior["low"], prior["high"]]
-        support = f"{format_number(edges[0], 3)} to {format_number(edges[-1], 3)}"
+        edges = prior.get("edges") or [prior[key] for key in ("low", "high", "cost") if key in prior]
+        support = " to ".join(format_number(end, 3) for end in edges[:1] + edges[1:][-1:])
         names += [f"{prior.get('name', prior['kind'])}, {support}"] * group.get("count", 1)
     return [(number, f"{number}: {name}") for number, name in enumerate(names)]

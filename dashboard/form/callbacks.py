@@ -6,16 +6,18 @@ from typing import Any
 from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
-from aoiagents.scenario import Scenario, ScenarioError
+from dashboard.components.live import ask_again
+from dashboard.components.plugin_notes import missing_plugins
 from dashboard.components.widgets import notice
+from dashboard.form.checking import Checked, check_form
 from dashboard.form.fields import starting_table
 from dashboard.form.layout import SECTIONS, Form, family_of
 from dashboard.form.loading import load_example, load_uploads
-from dashboard.form.preview import prior_preview
 from dashboard.form.values import key_of, place_problems, read_form
 from dashboard.inputs import limits
 from dashboard.inputs.catalogue import Document
 from dashboard.inputs.uploads import Tokens
+from dashboard.jobs.checks import digest
 from dashboard.state.downloads import scenario_text
 from dashboard.state.library import slug
 from dashboard.state.workspace import Workspace
@@ -25,11 +27,13 @@ _FIELDS = {"field": ALL, "as": ALL}
 # The first two states of every callback that reads the form.
 _FORM = (State(_FIELDS, "value"), State("form-files", "data"))
 _SUMMARY = Output("form-summary", "children", allow_duplicate=True)
+_CHECKING = notice("Checking the scenario…")
 _MOST = {"sources": limits.MAX_GROUPS, "mechanisms": limits.MAX_MECHANISMS}
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     _register_edits(app, workspace)
+    _register_check(app, workspace)
     _register_loading(app, workspace)
     _register_uses(app, workspace)
 
@@ -69,23 +73,35 @@ def _register_edits(app: Dash, workspace: Workspace) -> None:
             tables.append(_new_table(str(name), tables, workspace))
         return [Form(kinds, tokens).section(each, document) if each == name else no_update for each in _MOST]
 
+
+def _register_check(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output({"field-problem": ALL}, "children"),
         Output({"preview": ALL}, "figure"),
         Output("form-summary", "children"),
+        Output("form-untouched", "data"),
         Input(_FIELDS, "value"),
         Input("form-files", "data"),
+        Input("form-check-retry", "n_intervals"),
+        State("form-untouched", "data"),
     )
-    def check(_: Any, tokens: Tokens) -> tuple[list[str], list[Any], Any]:
-        document, files = read_form(ctx.inputs_list[0]), workspace.uploads.files(tokens)
+    def check(_: Any, tokens: Tokens, __: Any, untouched: str | None) -> tuple[Any, ...]:
+        document = read_form(ctx.inputs_list[0])
         paths = [output["id"]["field-problem"] for output in ctx.outputs_list[0]]
-        try:
-            messages, notes = [""] * len(paths), kinds.build(document, files).provenance.notes
-            summary = notice([html.P(note) for note in notes]) if notes else None
-        except InputError as error:
-            messages, summary = place_problems(getattr(error, "problems", ()), paths), _refusal(error)
-        previews = [prior_preview(group.get("prior"), kinds, files) for group in document.get("sources", ())]
-        return messages, previews, summary
+        untouched = untouched or digest(document)
+        checked = _check(workspace, document, tokens, "form-check")
+        if checked is None:
+            previews = [no_update] * len(ctx.outputs_list[1])
+            return [no_update] * len(paths), previews, _CHECKING, untouched
+        problems, previews = checked.problems, checked.previews or [no_update] * len(ctx.outputs_list[1])
+        if not checked.refusal:
+            summary = notice([html.P(note) for note in checked.notes]) if checked.notes else None
+        elif untouched == digest(document):
+            # Merely looking at a stored run is no mistake, even if it could not be made again here.
+            problems, summary = (), notice(_why_not_again(workspace, document, checked))
+        else:
+            summary = _refusal(checked)
+        return place_problems(problems, paths), previews, summary, untouched
 
 
 def _register_loading(app: Dash, workspace: Workspace) -> None:
@@ -123,9 +139,6 @@ def _register_loading(app: Dash, workspace: Workspace) -> None:
 
 
 def _register_uses(app: Dash, workspace: Workspace) -> None:
-    def scenario(tokens: Tokens) -> Scenario:
-        return workspace.kinds.build(_document(), workspace.uploads.files(tokens))
-
     @app.callback(
         Output("url", "pathname", allow_duplicate=True),
         Output("shown", "data", allow_duplicate=True),
@@ -133,17 +146,21 @@ def _register_uses(app: Dash, workspace: Workspace) -> None:
         Output("form-loaded", "children", allow_duplicate=True),
         _SUMMARY,
         Input("form-run", "n_clicks"),
+        Input("form-run-retry", "n_intervals"),
         *_FORM,
         running=[(Output("form-run", "aria-busy"), "true", "false")],
         prevent_initial_call=True,
     )
-    def run(clicks: int | None, _: Any, tokens: Tokens) -> tuple[Any, ...]:
+    def run(clicks: int | None, _: Any, __: Any, tokens: Tokens) -> tuple[Any, ...]:
         if not clicks:
             raise PreventUpdate
+        checked = _check(workspace, _document(), tokens, "form-run")
+        if checked is None or checked.refusal:
+            return *[no_update] * 4, _CHECKING if checked is None else _refusal(checked)
         try:
-            key = workspace.start(scenario(tokens))
+            key = workspace.start(checked.resolved, _document(), tokens)
         except InputError as error:
-            return no_update, no_update, no_update, no_update, _refusal(error)
+            return *[no_update] * 4, notice(str(error), "bad")
         # Marking the new address as shown keeps the router from drawing the form again.
         return f"/runs/{key}", f"/runs/{key}", key, None, no_update
 
@@ -151,15 +168,31 @@ def _register_uses(app: Dash, workspace: Workspace) -> None:
         Output("form-file", "data"),
         _SUMMARY,
         Input("form-download", "n_clicks"),
+        Input("form-download-retry", "n_intervals"),
         *_FORM,
         prevent_initial_call=True,
     )
-    def download(_: Any, __: Any, tokens: Tokens) -> tuple[Any, Any]:
-        try:
-            built = scenario(tokens)
-        except InputError as error:
-            return no_update, _refusal(error)
-        return dcc.send_string(scenario_text(built.resolved), f"{slug(built.name)}.toml"), no_update
+    def download(clicks: int | None, _: Any, __: Any, tokens: Tokens) -> tuple[Any, Any]:
+        if not clicks:
+            raise PreventUpdate
+        checked = _check(workspace, _document(), tokens, "form-download")
+        if checked is None or checked.refusal:
+            return no_update, _CHECKING if checked is None else _refusal(checked)
+        name = f"{slug(checked.resolved['name'])}.toml"
+        return dcc.send_string(scenario_text(checked.resolved), name), no_update
+
+
+def _check(workspace: Workspace, document: Document, tokens: Tokens, timer: str) -> Checked | None:
+    """None while the check is at work, and `timer` will then call again."""
+    try:
+        checked = workspace.checks.ask(
+            check_form, document, workspace.uploads.files(tokens), workspace.plugins
+        )
+    except InputError as error:
+        return Checked(refusal=str(error))
+    if checked is None:
+        ask_again(timer)
+    return checked
 
 
 def _document() -> Document:
@@ -177,9 +210,13 @@ def _new_table(name: str, tables: list[dict[str, Any]], workspace: Workspace) ->
     return starting_table("mechanism", next((k for k in offered if k not in used), offered[0]), {}, kinds)
 
 
-def _refusal(error: InputError) -> Any:
-    if not isinstance(error, ScenarioError):
-        return notice(str(error), "bad")
-    more = f" (and {len(error.problems) - 1} more)" if len(error.problems) > 1 else ""
-    first = str(error.problems[0]).partition("\n")[0]
-    return notice(f"This cannot run yet. {first}{more}", "bad")
+def _refusal(checked: Checked) -> Any:
+    return notice(f"This cannot run yet. {checked.refusal}" if checked.problems else checked.refusal, "bad")
+
+
+def _why_not_again(workspace: Workspace, document: Document, checked: Checked) -> str:
+    if missing := missing_plugins(workspace.kinds, document):
+        return (
+            f"To run this again, start the dashboard with {' '.join(f'--plugin {kind}' for kind in missing)}."
+        )
+    return f"To run this again here, it needs a change. {checked.refusal}"

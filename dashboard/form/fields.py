@@ -21,12 +21,19 @@ SCHEMAS: dict[str, Mapping[str, Any]] = {
     "network": NETWORK_TABLES,
 }
 _REQUIRED = inspect.Parameter.empty
-_READINGS: dict[str, Reading] = {"edges": "list", "weights": "list", "members": "list", "params": "table"}
+_READINGS: dict[str, Reading] = {
+    **dict.fromkeys(("edges", "weights", "members", "rates", "costs"), "list"),
+    "params": "table",
+    # A name or a number. A name that is a number goes in quotes.
+    "column": "value",
+}
+#: The options of built-in classes that are one of a few words.
+_WORDS = {"ties": typing.Literal["share", "random"], "evidence": typing.Literal["others", "own"]}
 # What a newly chosen kind starts with, so that there is something to see at once.
 _STARTING_VALUES: dict[str, dict[str, Any]] = {
-    "age_cost": {"exponent": 1, "rate": 0.1},
+    "age_cost": {"exponent": 1, "rate": 0.1, "rates": [0.05, 0.1, 0.2, 0.4], "costs": [10, 5, 3, 2]},
     "prior": {"low": 5, "high": 30, "mean": 10, "edges": [5, 10, 20, 30], "weights": [0.5, 0.1, 0.4]}
-    | {"name": "lognorm", "params": {"s": 0.5, "scale": 12}},
+    | {"cost": 5, "name": "lognorm", "params": {"s": 0.5, "scale": 12}},
     "mechanism": {"levels": 8, "rate": 0.2},
 }
 
@@ -85,18 +92,16 @@ def option_fields(
             replace(each, choices=uploaded, wide=True) if each.name == "file" else each for each in fields
         ]
     else:
-        fields = [
-            field_for(name, default, family=family) for name, default in _options(family, kind, kinds).items()
-        ]
+        fields = _class_fields(typing.cast(Family, family), kind, kinds)
     known = {"kind", "label", *(field.name for field in fields)}
     return fields + [Field(name, name) for name in table if name not in known]
 
 
 def starting_table(family: str, kind: str, before: Mapping[str, Any], kinds: Kinds) -> dict[str, Any]:
-    """The table for a newly chosen kind. A prior keeps its support, and a network its members."""
+    """The table for a new kind. A prior keeps its support, a network its members, an age cost its ceiling."""
     table: dict[str, Any] = {"kind": kind}
     for field in option_fields(family, table, kinds):
-        if family in ("prior", "network") and field.name in before:
+        if field.name in before and (family in ("prior", "network") or field.name == "max_age"):
             table[field.name] = before[field.name]
         elif field.placeholder in ("", "required") and field.name in _STARTING_VALUES.get(family, {}):
             is_plugin = family == "mechanism" and kind in kinds.plugins
@@ -133,9 +138,17 @@ def problem_place(path: str, namespace: str = "field") -> Any:
     return html.Div(id={f"{namespace}-problem": path}, className="problem", role="alert")
 
 
-def _options(family: str, kind: str, kinds: Kinds) -> dict[str, Any]:
-    cls = kinds.find(typing.cast(Family, family), kind)
-    return {} if cls is None else cls.options()
+def _class_fields(family: Family, kind: str, kinds: Kinds) -> list[Field]:
+    cls = kinds.find(family, kind)
+    if cls is None:
+        return []
+    if kind in kinds.plugins:
+        # Its options may mean anything, so none gets a built-in's hint.
+        return [field_for(name, default, family="plug-in") for name, default in cls.options().items()]
+    return [
+        field_for(name, default, family=family, annotation=_WORDS.get(name))
+        for name, default in cls.options().items()
+    ]
 
 
 def _show_default(default: Any) -> str:

@@ -6,11 +6,12 @@ from typing import Any, cast
 
 from dash import dcc, html
 
-from aoiagents.scenario import Scenario, example_paths
+from aoiagents.scenario import Scenario, example_questions
 from aoiagents.scenario.catalogue import Family
 from aoiagents.scenario.scenario import DEFAULT_LEARNER
 from aoiagents.scenario.schema import Settings
-from dashboard.components.widgets import button, choice, labelled
+from dashboard.components.live import retry_timer
+from dashboard.components.widgets import button, labelled
 from dashboard.form.fields import SCHEMAS, Field, field_for, option_fields, problem_place, render
 from dashboard.form.values import Key, path_of
 from dashboard.inputs import limits
@@ -25,7 +26,16 @@ SECTIONS = {
     "network": "Network",
     "settings": "Rounds and settings",
 }
-_SETTINGS_ORDER = ("rounds", "replications", "seed", "tolerance", "costs", "solve", "name", "description")
+_SETTINGS_ORDER = (
+    "rounds",
+    "replications",
+    "seed",
+    "stop_when_stable",
+    "tolerance",
+    "cost_tolerance",
+    "costs",
+    "solve",
+)
 _TITLES = {
     "prior": "Prior",
     "learner": "Learner",
@@ -83,6 +93,7 @@ class Form:
     def _group(self, index: int, table: Mapping[str, Any]) -> Any:
         key = ("sources", index)
         fields = [field_for("count", 1), replace(field_for("max_rate"), placeholder="none")]
+        report_range = replace(field_for("report_range"), reading="list", placeholder="the prior's support")
         preview = dcc.Graph(
             id={"preview": str(index)},
             figure={"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}},
@@ -96,6 +107,7 @@ class Form:
             html.Div([render(field, key, table) for field in fields], className="fields"),
             *self._kind_table("prior", (*key, "prior"), table.get("prior") or {}),
             html.Div(preview, className="preview", role="img", **{"aria-label": "The prior's density"}),
+            render(report_range, key, table),
             *self._kind_table("learner", (*key, "learner"), table.get("learner") or {}),
         )
 
@@ -127,9 +139,7 @@ def form_panel(kinds: Kinds, document: Document, tokens: Tokens) -> Any:
     return html.Aside(
         [
             html.H2("Set up an experiment", id="set-up"),
-            labelled(
-                "Example", choice("form-example", example_paths(), None, placeholder="choose one"), wide=True
-            ),
+            labelled("Example", _examples(), wide=True),
             upload,
             html.Small(
                 f"TOML, CSV, TSV or xlsx, up to {limits.MAX_UPLOAD_BYTES // 10**6} MB.",
@@ -147,11 +157,32 @@ def form_panel(kinds: Kinds, document: Document, tokens: Tokens) -> Any:
             ),
             dcc.Store(id="form-files", data=tokens),
             dcc.Store(id="form-incoming"),
+            # The digest of the form as it was first drawn.
+            dcc.Store(id="form-untouched"),
+            *(retry_timer(f"form-{name}") for name in ("check", "run", "download")),
             dcc.Store(id="form-upload-limit", data=limits.MAX_UPLOAD_BYTES),
             dcc.Download(id="form-file"),
         ],
         className="card panel",
         **{"aria-labelledby": "set-up"},
+    )
+
+
+def _examples() -> Any:
+    """A list in which each question is a heading over the examples that answer it."""
+    entries: list[dict[str, Any]] = []
+    for question, names in example_questions().items():
+        entries.append(
+            {"value": question, "label": html.Span(question, className="question"), "disabled": True}
+        )
+        entries += [{"value": name, "label": html.Span(name, className="example")} for name in names]
+    return dcc.Dropdown(
+        entries,
+        id="form-example",
+        placeholder="choose one",
+        clearable=False,
+        searchable=False,
+        maxHeight=560,
     )
 
 

@@ -15,6 +15,7 @@ from dashboard.inputs import limits
 
 Document = dict[str, Any]
 _ORIGIN = "experiment"
+_MARKET_KEYS = ("seed", "discount", "age_cost", "channel")
 
 
 class Kinds:
@@ -65,8 +66,21 @@ def market_tables(document: Document, mechanism: Mapping[str, Any]) -> Document:
     sources = [
         {key: value for key, value in group.items() if key != "learner"} for group in document["sources"]
     ]
-    kept: Document = {key: document[key] for key in ("seed", "discount", "age_cost") if key in document}
-    return {**kept, "rounds": 1, "sources": sources, "mechanisms": [dict(mechanism)]}
+    kept: Document = {key: document[key] for key in _MARKET_KEYS if key in document}
+    # An adaptive mechanism is shown as it stands after these rounds.
+    rounds = min(document.get("rounds", 1), limits.MAX_ROUNDS)
+    return {**kept, "rounds": rounds, "sources": sources, "mechanisms": [dict(mechanism)]}
+
+
+def kinds_used(document: Document) -> dict[str, Family]:
+    """The kind of each mechanism and learner of a scenario, with its family."""
+    tables: dict[Family, list[Any]] = {
+        "mechanism": document.get("mechanisms", []),
+        "learner": [group.get("learner") or {} for group in document.get("sources", ())],
+    }
+    return {
+        str(table["kind"]): family for family in FAMILIES for table in tables[family] if table.get("kind")
+    }
 
 
 def check_keys(document: Document, origin: str = _ORIGIN) -> ScenarioTable:

@@ -11,10 +11,10 @@ MAX_KEPT_UPLOAD_BYTES = 100_000_000
 MAX_SOURCES = 1_000
 MAX_GROUPS = 50
 MAX_MECHANISMS = 20
-MAX_REPLICATIONS = 200
+MAX_REPLICATIONS = 1_000
 #: Rounds × sources × mechanisms × replications.
-MAX_REPORTS = 1_000_000_000
-MAX_ROUNDS = 5_000_000
+MAX_REPORTS = 100_000_000_000
+MAX_ROUNDS = 100_000_000
 MAX_MEMORY_BYTES = 2 * 2**30
 
 #: At least two, so that an audit need not wait for a run.

@@ -11,6 +11,7 @@ from pathlib import Path
 from aoiagents.files.named_files import NamedFiles
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.catalogue import FAMILIES, Catalogue
+from mechanisms import InputError
 
 
 @dataclass(frozen=True)
@@ -19,17 +20,30 @@ class Plugin:
 
     kind: str
     files: tuple[tuple[str, bytes], ...]
+    folder: Path | None = None
+
+    def edited_files(self) -> list[str]:
+        """Those that are no longer on disk as they were at start-up."""
+        return [name for name, content in self.files if not self._is_on_disk(name, content)]
+
+    def _is_on_disk(self, name: str, content: bytes) -> bool:
+        if self.folder is None or name.startswith("module:"):
+            return True
+        try:
+            return NamedFiles(self.folder).read(name)[0] == content
+        except InputError:
+            return False
 
 
 def gather(scenario: Scenario, kinds: Iterable[str]) -> list[Plugin]:
     """The plug-ins of `scenario`, and those of `kinds`, whose files are looked for in this folder."""
     code = tuple(item for item in scenario.provenance.files.items() if item[0].lower().endswith(".py"))
-    plugins = {kind: Plugin(kind, code) for kind in scenario.plugins}
+    plugins = {kind: Plugin(kind, code, scenario.provenance.folder) for kind in scenario.plugins}
     for kind in kinds:
         files = NamedFiles(Path.cwd())
         Catalogue(files).find(kind, *FAMILIES)
         # The scenario's own comes first, or its run would not be the one that its file describes.
-        plugins.setdefault(kind, Plugin(kind, tuple(files.contents.items())))
+        plugins.setdefault(kind, Plugin(kind, tuple(files.contents.items()), Path.cwd()))
     return list(plugins.values())
 
 

@@ -4,14 +4,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoiagents.processes.worker_loop import Channel
 from aoiagents.scenario import Scenario, scenario_from_dict
 from dashboard.inputs.catalogue import Kinds
 from dashboard.inputs.start_plugins import Plugin, classes
-from dashboard.jobs.worker import Channel
 from mechanisms import InputError
 
 if TYPE_CHECKING:
     from aoiagents.results.result import Result
+
+
+_SNAPSHOT_SECONDS = 0.4
+_SMALL_RUN = {
+    "rounds": 1,
+    "age_cost": {"kind": "power", "exponent": 1},
+    "sources": [{"count": 2, "prior": {"kind": "uniform", "low": 1, "high": 2}}],
+    "mechanisms": [{"kind": "naive"}],
+}
+
+
+def warm_up(channel: Channel) -> None:
+    """Load all that a run needs, and compile its rounds unless that is cached."""
+    from aoiagents.simulation.runner import run
+
+    run(_build(_SMALL_RUN, ()))
 
 
 def run_experiment(
@@ -25,7 +41,7 @@ def run_experiment(
         scenario,
         progress=channel.progress,
         stop=channel.stop,
-        snapshot=lambda partial: channel.snapshot((partial, "")),
+        snapshot=lambda partial: channel.snapshot((partial, ""), _SNAPSHOT_SECONDS),
     )
     problem = store(result, folder)
     return (result, problem) if problem else None

@@ -1,7 +1,5 @@
 """The audit on the Mechanism page, and the way from a counterexample to the payoff curve."""
 
-import hashlib
-import json
 import math
 from typing import Any
 
@@ -11,17 +9,22 @@ from dash.exceptions import PreventUpdate
 from aoiagents.auditing.findings import TITLES
 from aoiagents.text.number_text import format_number
 from dashboard.components.live import PageState, follow, status_bar
-from dashboard.components.widgets import badge, button
+from dashboard.components.widgets import badge, button, notice
 from dashboard.form.values import show_value
 from dashboard.inputs.catalogue import Document
 from dashboard.jobs import tasks
+from dashboard.jobs.checks import digest
 from dashboard.jobs.runner import Job
 from dashboard.state.workspace import Workspace
 from mechanisms import InputError
+from mechanisms.base.adaptive import AdaptiveMechanism
 
 _INVITATION = (
     "The audit searches all sources, costs and rivals' reports for a lie that pays, a truthful source that "
     "loses, and a rate beyond its cap. What it finds can be shown on the payoff curve."
+)
+_CHANGED = (
+    "The plug-in has changed. This audit is of other code than the run used, and says nothing about the run."
 )
 
 
@@ -33,11 +36,10 @@ def layout() -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(document: Document | None, _: int | None) -> PageState:
+    def page_state(document: Document | None, changed: list[str], _: int | None) -> PageState:
         job, problem = None if document is None else workspace.jobs.get(_key(document)), ""
         if document is not None and "audit-start.n_clicks" in ctx.triggered_prop_ids:
             try:
-                workspace.kinds.build(document)
                 job = Job(_key(document), stop_seconds=0)
                 job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.plugins)
             except InputError as error:
@@ -46,17 +48,17 @@ def register(app: Dash, workspace: Workspace) -> None:
         active, found = state in ("waiting", "running"), job.value if job and state == "done" else None
 
         def draw(_: Any) -> dict[str, Any]:
-            return {
-                "findings.children": _claims(workspace, document) if found is None else _findings(found),
-                "start.disabled": document is None,
-            }
+            parts = _claims(workspace, document) if found is None else _findings(found)
+            if document is not None and document["mechanisms"][0]["kind"] in changed:
+                parts.insert(0, notice(_CHANGED, "warning"))
+            return {"findings.children": parts, "start.disabled": document is None}
 
         return PageState(
             job, active, [document and _key(document), state], draw, job.error if job else problem
         )
 
     outputs = ["findings.children", "start.disabled"]
-    follow(app, workspace, "audit", ["tables.data", "start.n_clicks"], outputs, page_state)
+    follow(app, workspace, "audit", ["tables.data", "changed.data", "start.n_clicks"], outputs, page_state)
 
     @app.callback(
         Output("mechanism-counterexample", "data"),
@@ -78,7 +80,7 @@ def register(app: Dash, workspace: Workspace) -> None:
 
 
 def _key(document: Document) -> str:
-    return "audit " + hashlib.sha256(json.dumps(document, sort_keys=True, default=str).encode()).hexdigest()
+    return "audit " + digest(document)
 
 
 def _claims(workspace: Workspace, document: Document | None) -> list[Any]:
@@ -88,11 +90,12 @@ def _claims(workspace: Workspace, document: Document | None) -> list[Any]:
     items = [
         html.Li(
             [
-                html.Div([html.Span(title.capitalize()), badge("not checked yet")], className="buttons"),
+                html.Div([html.Span(_capitalised(title)), badge("not checked yet")], className="buttons"),
                 html.Small(words.get(getattr(cls, name, None)), className="hint"),
             ]
         )
         for name, title in TITLES.items()
+        if name != "long_run_truthful" or (cls is not None and issubclass(cls, AdaptiveMechanism))
     ]
     return [html.P(_INVITATION, className="hint"), html.Ul(items)]
 
@@ -109,6 +112,11 @@ def _findings(audit: Any) -> list[Any]:
     return [html.P(html.Strong(audit.verdict)), html.P(notes, className="hint"), checks]
 
 
+def _capitalised(title: str) -> str:
+    """`str.capitalize` would turn DSIC into dsic."""
+    return title[:1].upper() + title[1:]
+
+
 def _check(check: Any) -> Any:
     if check.holds is None:
         state = badge("not checked")
@@ -120,5 +128,5 @@ def _check(check: Any) -> Any:
     if check.counterexample is not None:
         label = {"aria-label": f"Show on the curve: {check.title}"}
         show = button("Show on the curve", {"counterexample": check.name}, "small quiet", **label)
-    top = html.Div([html.Span(check.title.capitalize()), state, show], className="buttons")
+    top = html.Div([html.Span(_capitalised(check.title)), state, show], className="buttons")
     return html.Li([top, html.Small(check.finding, className="hint")])

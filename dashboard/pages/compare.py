@@ -8,8 +8,10 @@ from dash import dcc, html
 
 from aoiagents.figures import cost_split_figure, regret_figure, strategy_figure
 from aoiagents.figures.labels import result_colours
-from aoiagents.text.number_text import format_number, format_percent
-from dashboard.components.widgets import badge, figure_card, heading, mechanism_name, table
+from aoiagents.results.verdicts import statuses
+from aoiagents.text.number_text import format_number
+from dashboard.components.convergence import status_line
+from dashboard.components.widgets import figure_card, heading, mechanism_name, table
 from dashboard.form.values import show_value
 from dashboard.state.workspace import Workspace
 from mechanisms import InputError
@@ -49,7 +51,10 @@ def layout(workspace: Workspace, keys: list[str]) -> Any:
                 ),
                 figure_card(None, "strategies", "After the last round.", figure=strategy_figure(run)),
                 figure_card(
-                    None, "regret", "A curve under the tolerance has converged.", figure=regret_figure(run)
+                    None,
+                    "regret",
+                    "Converging takes a regret under the tolerance.",
+                    figure=regret_figure(run),
                 ),
             ]
         )
@@ -83,20 +88,21 @@ def layout(workspace: Workspace, keys: list[str]) -> Any:
 
 def _outcomes(results: list[Any]) -> Iterator[list[Any]]:
     colours = {label: colour for run in results for label, colour in result_colours(run).items()}
-    summaries = [{row.mechanism: row for row in run.summary.itertuples()} for run in results]
+    cells = [_outcome_cells(run) for run in results]
     for label, colour in colours.items():
-        yield [mechanism_name(label, colour), *(_outcome(summary.get(label)) for summary in summaries)]
+        yield [mechanism_name(label, colour), *(each.get(label, "–") for each in cells)]
 
 
-def _outcome(row: Any) -> Any:
-    if row is None:
-        return "–"
-    cost = html.Strong(format_number(row.destination_cost, 4))
-    return (
-        cost
-        if row.converged
-        else [cost, " ", badge(f"not converged: regret {format_percent(row.relative_regret)}", "busy")]
-    )
+def _outcome_cells(result: Any) -> dict[str, Any]:
+    states = statuses(result)
+    return {
+        row.mechanism: [
+            html.Strong(format_number(row.destination_cost, 4)),
+            " ",
+            status_line(states[row.mechanism]),
+        ]
+        for row in result.summary.itertuples()
+    }
 
 
 def _differences(scenarios: list[dict[str, Any]]) -> list[list[str]]:

@@ -9,22 +9,20 @@ from dash import ALL, Dash, Input, Output, State, ctx, no_update
 from dash.exceptions import PreventUpdate
 
 from aoiagents.figures import prior_figure
-from aoiagents.figures.mechanism_rules import payoff_figure, rules_figure
-from aoiagents.figures.merit_order import merit_order_figure
-from aoiagents.figures.sawtooth import sawtooth_figure
 from aoiagents.figures.theme import empty_figure, mechanism_colours
-from aoiagents.scenario import Scenario
+from aoiagents.scenario import Problem
+from dashboard.components.live import ask_again
 from dashboard.components.widgets import notice
 from dashboard.form.values import place_problems, read_form, read_value, show_value
 from dashboard.inputs.catalogue import Document, market_tables
 from dashboard.pages import audit
+from dashboard.pages.mechanism_figures import NAMES, Situation, draw_figures, find_problems
 from dashboard.pages.mechanism_layout import (
     OPTION_KEY,
     choices,
     layout,
     option_controls,
-    run_mechanisms,
-    slider_range,
+    slider_ranges,
     start,
 )
 from dashboard.state.workspace import Workspace
@@ -32,18 +30,17 @@ from mechanisms import InputError, Market
 
 __all__ = ["layout", "register"]
 
-_FIGURES = {"rules": rules_figure, "merit-order": merit_order_figure, "sawtooth": sawtooth_figure}
 _RUN = State("mechanism-run", "data")
 _SLIDERS = ("mechanism-cost", "mechanism-report")
 
 
 def register(app: Dash, workspace: Workspace) -> None:
     @lru_cache(maxsize=8)
-    def build(document: str) -> Scenario:
-        return workspace.kinds.build(json.loads(document))
+    def build_market(scenario: str) -> Market:
+        return workspace.kinds.build_market(json.loads(scenario)).market
 
-    def scenario_of(document: Document) -> Scenario:
-        return build(json.dumps(document, default=str))
+    def market_of(key: str) -> Market:
+        return build_market(json.dumps(workspace.view(key).scenario))
 
     @app.callback(Output("mechanism-options", "children"), Input("mechanism-choice", "value"), _RUN)
     def show_options(name: str, key: str) -> Any:
@@ -54,29 +51,35 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("audit-tables", "data"),
         Output({"option-problem": ALL}, "children"),
         Input({"option": ALL, "as": ALL}, "value"),
+        Input("mechanism-choose-retry", "n_intervals"),
         _RUN,
     )
-    def choose(values: list[str], key: str) -> tuple[Document | None, list[str]]:
+    def choose(values: list[str], _: Any, key: str) -> Any:
         if not values:
             raise PreventUpdate
         table = read_form(ctx.inputs_list[0], "option")[OPTION_KEY[0]][0]
         paths = [output["id"]["option-problem"] for output in ctx.outputs_list[1]]
         document = market_tables(workspace.view(key).scenario, table)
         try:
-            scenario_of(document)
+            problems = workspace.checks.ask(find_problems, document, workspace.plugins)
         except InputError as error:
-            messages = place_problems(getattr(error, "problems", ()), paths)
-            return None, messages if any(messages) else [*messages[:-1], str(error)]
-        return document, [""] * len(paths)
+            problems = [Problem((), str(error))]
+        if problems is None:
+            ask_again("mechanism-choose")
+            return None, [""] * len(paths)
+        messages = place_problems(problems, paths)
+        if problems and not any(messages):
+            messages[-1] = str(problems[0])
+        return None if problems else document, messages
 
     @app.callback(
-        Output("mechanism-payoff", "figure"),
-        *(Output(f"mechanism-{name}", "figure") for name in _FIGURES),
+        *(Output(f"mechanism-{name}", "figure") for name in NAMES),
         Output("mechanism-rivals-problem", "children"),
-        Output("mechanism-fault", "children"),
+        Output("mechanism-note", "children"),
         Input("audit-tables", "data"),
         *(Input(f"mechanism-{name}", "value") for name in ("source", "cost", "report", "rivals", "against")),
         Input("mechanism-counterexample", "data"),
+        Input("mechanism-draw-retry", "n_intervals"),
         _RUN,
     )
     def draw(
@@ -87,60 +90,68 @@ def register(app: Dash, workspace: Workspace) -> None:
         rivals: str,
         against: str,
         found: Any,
+        _: Any,
         key: str,
     ) -> list[Any]:
-        blank = [empty_figure("")] * (1 + len(_FIGURES))
+        blank = [empty_figure("")] * len(NAMES)
         if document is None or cost is None or report is None:
             return [*blank, "", None]
-        scenario = scenario_of(document)
+        market = market_of(key)
         try:
-            reports = _profile(scenario.market, source, report, rivals)
+            reports = _profile(market, source, report, rivals)
         except InputError as error:
             return [*[no_update] * len(blank), str(error), None]
-        mechanism, label = scenario.mechanisms[0], scenario.labels[0]
-        colour = mechanism_colours([*run_mechanisms(workspace.view(key)), label])[label]
-        shared: dict[str, Any] = {"source": source, "cost": cost, "label": label, "colour": colour}
         applies = found is not None and found["where"] == [document, source, cost, rivals, against]
-        marks: dict[str, Any] = {
-            "averaged": against == "priors",
-            "counterexample": found["misreport"] if applies else None,
-        }
+        # The slider of a known cost has room around it.
+        cost = float(min(max(cost, market.lows[source]), market.highs[source]))
+        situation = Situation(
+            source, cost, reports, against == "priors", found["misreport"] if applies else None
+        )
+        table = document["mechanisms"][0]
+        label = table.get("label") or table["kind"]
+        colour = mechanism_colours([*workspace.view(key).mechanisms, label])[label]
         try:
-            others = [figure(mechanism, reports, **shared) for figure in _FIGURES.values()]
-            return [payoff_figure(mechanism, reports, **shared, **marks), *others, "", None]
+            drawn = workspace.checks.ask(draw_figures, document, workspace.plugins, situation, label, colour)
         except InputError as error:
             return [*blank, "", notice(str(error), "bad")]
+        if drawn is None:
+            ask_again("mechanism-draw")
+            return [*[empty_figure("Computing…")] * len(NAMES), "", None]
+        figures, note = drawn
+        return [*figures, "", notice(note) if note else None]
 
     @app.callback(Output("mechanism-prior", "figure"), Input("mechanism-source", "value"), _RUN)
     def draw_prior(source: int, key: str) -> Any:
-        prior = workspace.kinds.build_market(workspace.view(key).scenario).market.priors[source]
-        return prior_figure(prior, title=f"Prior and virtual cost of source {source}").update_layout(
-            height=None
-        )
+        prior = market_of(key).priors[source]
+        figure = prior_figure(prior, title=f"Prior and virtual cost of source {source}")
+        return figure.update_layout(height=None)
 
     @app.callback(
         *(Output(slider, name) for slider in _SLIDERS for name in ("min", "max", "step", "value")),
         *(Output(f"mechanism-{name}", "value") for name in ("source", "rivals", "against")),
+        Output("mechanism-cost", "disabled"),
         Input("mechanism-source", "value"),
         Input("mechanism-counterexample", "data"),
         _RUN,
         prevent_initial_call=True,
     )
     def move_to(source: int, found: Any, key: str) -> list[Any]:
-        market = workspace.kinds.build_market(workspace.view(key).scenario).market
+        market = market_of(key)
         if ctx.triggered_id == "mechanism-counterexample":
             (_, source, cost, rivals, against), report = found["where"], found["report"]
         else:
-            (cost, others), against = start(market, source), no_update
-            report, rivals = cost, show_value(others, "list")
-        track = slider_range(market, source)
-        return [*track, cost, *track, report, source, rivals, against]
+            (cost, report, others), against = start(market, source), no_update
+            rivals = show_value(others, "list")
+        costs, reports = slider_ranges(market, source)
+        known = bool(market.lows[source] == market.highs[source])
+        return [*costs, cost, *reports, report, source, rivals, against, known]
 
     app.clientside_callback(
-        "(clicks, cost) => cost",
+        "(clicks, cost, lowest) => Math.max(cost, lowest)",
         Output("mechanism-report", "value", allow_duplicate=True),
         Input("mechanism-truth", "n_clicks"),
         State("mechanism-cost", "value"),
+        State("mechanism-report", "min"),
         prevent_initial_call=True,
     )
     audit.register(app, workspace)
@@ -156,5 +167,5 @@ def _profile(market: Market, source: int, report: float, rivals: str) -> list[fl
         raise InputError(
             f"give {count} numbers, with commas between them." if count > 1 else "give one number."
         )
-    own = min(max(report, market.lows[source]), market.highs[source])
+    own = min(max(report, market.report_lows[source]), market.report_highs[source])
     return market.check_reports([*others[:source], own, *others[source:]]).tolist()

@@ -5,13 +5,15 @@ from typing import Any
 
 from dash import dcc, html
 
-from aoiagents.scenario.scenario import unique_labels
+from dashboard.components.live import retry_timer
+from dashboard.components.plugin_notes import changed_plugins, plugin_notes
 from dashboard.components.widgets import (
     button,
     choice,
     figure_card,
     heading,
     labelled,
+    notice,
     source_choices,
     term,
     terms,
@@ -29,12 +31,22 @@ _AGAINST = (("reports", "these reports"), ("priors", "truthful rivals, on averag
 
 def layout(workspace: Workspace, view: RunView) -> Any:
     market = workspace.kinds.build_market(view.scenario).market
-    names, (cost, rivals) = list(choices(workspace, view)), start(market, 0)
+    tables, (cost, report, rivals) = choices(workspace, view), start(market, 0)
+    changed = changed_plugins(workspace, view)
+    names = [
+        (label, f"{label} (changed since the run)" if table["kind"] in changed else label)
+        for label, table in tables.items()
+    ]
+    notes = [html.P(note) for note in plugin_notes(workspace, view, unverified=True)]
     # Remembering the choice lets a reload find its audit again.
     remembered = {"persistence": view.key, "persistence_type": "session"}
+    costs, reports = slider_ranges(market, 0)
+    known = bool(market.lows[0] == market.highs[0])
     sliders = [
-        labelled(text, dcc.Slider(*slider_range(market, 0), value=cost, marks=None, id=f"mechanism-{name}"))
-        for name, text in (("cost", "Its true cost"), ("report", "Its report"))
+        labelled(
+            "Its true cost", dcc.Slider(*costs, value=cost, marks=None, disabled=known, id="mechanism-cost")
+        ),
+        labelled("Its report", dcc.Slider(*reports, value=report, marks=None, id="mechanism-report")),
     ]
     about_rivals = [
         labelled(
@@ -48,7 +60,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         labelled("Payoff against", choice("mechanism-against", _AGAINST, "reports")),
     ]
     panel = [
-        labelled("Mechanism", choice("mechanism-choice", names, names[0], **remembered)),
+        labelled("Mechanism", choice("mechanism-choice", names, names[0][0], **remembered)),
         html.Div(id="mechanism-options", className="fields"),
         labelled("Source", choice("mechanism-source", source_choices(view.scenario), 0)),
         *sliders,
@@ -70,7 +82,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
             " until it meets its demand.",
         ],
         "sawtooth": [
-            "Each update resets the ",
+            "Each update that arrives resets the ",
             term("Age of Information", "Age of Information"),
             ", and with it the ",
             term("Age cost"),
@@ -88,7 +100,8 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     }
     figures = [figure_card(f"mechanism-{name}", name, caption) for name, caption in cards.items()]
     results = [
-        html.Div(id="mechanism-fault"),
+        notice(notes) if notes else None,
+        html.Div(id="mechanism-note"),
         html.Div([figures[0], audit.layout(), *figures[1:]], className="grid tall"),
         terms(
             "Mechanism",
@@ -111,26 +124,19 @@ def layout(workspace: Workspace, view: RunView) -> Any:
             ),
             dcc.Store(id="mechanism-run", data=view.key),
             dcc.Store(id="audit-tables"),
+            dcc.Store(id="audit-changed", data=changed),
+            *(retry_timer(f"mechanism-{name}") for name in ("choose", "draw")),
             dcc.Store(id="mechanism-counterexample"),
         ],
         className="plain",
     )
 
 
-def run_mechanisms(view: RunView) -> dict[str, Document]:
-    """The table of each of a run's mechanisms, by its unique label."""
-    tables = view.scenario["mechanisms"]
-    labels = unique_labels(tuple(table.get("label") for table in tables), [table["kind"] for table in tables])
-    return {label: {**table, "label": label} for label, table in zip(labels, tables, strict=True)}
-
-
 def choices(workspace: Workspace, view: RunView) -> dict[str, Document]:
     """The mechanisms on offer: those of the run that this server has, and then the other kinds."""
     kinds = workspace.kinds
     tables = {
-        label: table
-        for label, table in run_mechanisms(view).items()
-        if kinds.find("mechanism", table["kind"])
+        label: table for label, table in view.mechanisms.items() if kinds.find("mechanism", table["kind"])
     }
     others = (kind for kind in kinds.offered("mechanism") if kind not in tables)
     return tables | {kind: starting_table("mechanism", kind, {}, kinds) for kind in others}
@@ -152,18 +158,30 @@ def option_controls(workspace: Workspace, table: Document, memory: str) -> list[
     return [about, html.Div(fixed, hidden=True), *fields, problem_place(path_of(OPTION_KEY), "option")]
 
 
-def slider_range(market: Market, source: int) -> tuple[float, float, float]:
-    """The ends of a source's support, and a round step that gives it 100 to 1,000 stops."""
-    low, high = float(market.lows[source]), float(market.highs[source])
-    return low, high, 10.0 ** (math.floor(math.log10(high - low)) - 2)
+def slider_ranges(market: Market, source: int) -> list[tuple[float, float, float]]:
+    """For a source's cost and for its report: the ends, and a round step that gives 100 to 1,000 stops."""
+    reports = float(market.report_lows[source]), float(market.report_highs[source])
+    costs = float(market.lows[source]), float(market.highs[source])
+    if costs[0] == costs[1]:
+        costs = costs[0], reports[1] if reports[1] > costs[0] else 2 * costs[0]
+    return [(low, high, 10.0 ** (math.floor(math.log10(high - low)) - 2)) for low, high in (costs, reports)]
 
 
-def start(market: Market, source: int) -> tuple[float, list[float]]:
-    """A lowish cost for `source` and highish reports for its rivals, so that it has something to gain."""
-    costs, own = [], market.priors[source]
+def start(market: Market, source: int) -> tuple[float, float, list[float]]:
+    """A lowish cost for `source`, its truthful report, and highish reports for its rivals."""
+    own = market.priors[source]
+    cost = (
+        own.low if own.low == own.high else _on_a_stop(own.quantile(0.2), *slider_ranges(market, source)[0])
+    )
+    rivals = []
     for other, prior in enumerate(market.priors):
-        low, high, step = slider_range(market, other)
-        cost = own.quantile(0.2) if other == source else max(prior.quantile(0.7), own.quantile(0.6))
-        steps = round((float(cost) - low) / step)
-        costs.append(min(max(float(f"{low + max(steps, 1) * step:.12g}"), low), high))
-    return costs.pop(source), costs
+        low, high, step = slider_ranges(market, other)[1]
+        wanted = (low + high) / 2 if prior.low == prior.high else max(prior.quantile(0.7), own.quantile(0.6))
+        rivals.append(_on_a_stop(wanted, low, high, step))
+    del rivals[source]
+    return float(cost), float(market.sources[source].truthful_report(cost)), rivals
+
+
+def _on_a_stop(value: Any, low: float, high: float, step: float) -> float:
+    steps = max(round((float(value) - low) / step), 1)
+    return min(float(f"{low + steps * step:.12g}"), high)

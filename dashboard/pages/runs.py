@@ -1,15 +1,18 @@
 """The Runs page: all that is stored or at work, to open or to compare."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
 
+from dashboard.components.live import ask_again, retry_timer
 from dashboard.components.widgets import badge, button, heading, table
 from dashboard.pages.compare import MOST_COMPARED
 from dashboard.pages.experiment import state_badge
-from dashboard.state.library import Entry, describe_size
+from dashboard.state.library import Entry, describe_size, find_damage
 from dashboard.state.workspace import RunView, Workspace
+from mechanisms import InputError
 
 _PAGE_SIZE = 100
 
@@ -40,6 +43,7 @@ def layout(workspace: Workspace) -> Any:
                 className="card",
             ),
             html.Section([html.H2("Sweeps"), html.Div(id="runs-sweeps")], className="card"),
+            retry_timer("runs"),
         ],
         className="plain",
     )
@@ -52,10 +56,16 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("runs-more", "hidden"),
         Input("runs-refresh", "n_clicks"),
         Input("runs-more", "n_clicks"),
+        Input("runs-retry", "n_intervals"),
     )
-    def show(_: int | None, more: int | None) -> tuple[Any, Any, bool]:
+    def show(_: int | None, more: int | None, __: int | None) -> Any:
         unstored = {view.key: view for view in workspace.unstored_runs()}
         entries = [entry for entry in workspace.library.entries() if entry.key not in unstored]
+        damage = _damage(workspace)
+        # Drawing the list again would clear the user's ticks.
+        if ctx.triggered_prop_ids.keys() == {"runs-retry.n_intervals"} and not damage:
+            return no_update
+        entries = [replace(entry, damage=damage.get(entry.key, entry.damage)) for entry in entries]
         runs = [
             *map(_unstored_row, unstored.values()),
             *(_row(each) for each in entries if each.sort == "run"),
@@ -87,6 +97,18 @@ def register(app: Dash, workspace: Workspace) -> None:
         if ctx.triggered_id != "runs-compare" or not clicks:
             return not 2 <= len(keys) <= MOST_COMPARED, no_update
         return False, "/".join(["/compare", *keys])
+
+
+def _damage(workspace: Workspace) -> dict[str, str]:
+    """Reading every run may take long, so the list does not wait for it."""
+    try:
+        damage = workspace.checks.ask(find_damage, workspace.library.run_folders())
+    except InputError:
+        # A damaged run still says so when it is opened.
+        return {}
+    if damage is None:
+        ask_again("runs")
+    return damage or {}
 
 
 def _row(entry: Entry) -> list[Any]:

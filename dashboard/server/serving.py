@@ -46,6 +46,7 @@ def serve(
         try:
             # The worker starts on the run while Dash is still loading.
             workspace.open_on(scenario)
+            workspace.checks.start()
             from dashboard.server.app import create_app
 
             # A few requests that wait for a thread are normal while a page loads.
@@ -67,7 +68,7 @@ def serve(
         finally:
             if any(run.active for run in workspace.unstored_runs()):
                 say("Stopping the runs at work, and storing what they have done.")
-            workspace.jobs.close()
+            workspace.close()
 
 
 def listen(host: str, port: int) -> socket.socket:

@@ -7,7 +7,7 @@ from flask import Flask, Response
 
 from aoiagents.files.spreadsheets import csv_bytes
 from aoiagents.scenario import to_toml
-from dashboard.inputs.catalogue import Document
+from dashboard.inputs.catalogue import Document, kinds_used
 from dashboard.state.library import slug
 from dashboard.state.workspace import Workspace
 from mechanisms import InputError
@@ -15,8 +15,7 @@ from mechanisms import InputError
 
 def scenario_text(document: Document) -> str:
     """A scenario file. If it uses plug-ins from files, a comment says where those have to be."""
-    tables = [*document.get("mechanisms", ()), *(group.get("learner") or {} for group in document["sources"])]
-    places = {str(table.get("kind")).rpartition(":")[0] for table in tables}
+    places = {kind.rpartition(":")[0] for kind in kinds_used(document)}
     files = sorted(place for place in places if place.lower().endswith(".py") and place.isprintable())
     notes = [f"# This needs {file}, which is looked for from the folder of this file.\n" for file in files]
     return "".join(notes) + to_toml(document)

@@ -61,6 +61,13 @@ class Library:
         self._entries = found
         return sorted(found.values(), key=lambda entry: (entry.created, entry.place), reverse=True)
 
+    def run_folders(self) -> list[tuple[str, Path, str, object]]:
+        """The arguments of `find_damage` for the runs that `entries` last listed as sound."""
+        sound = {
+            place: each for place, each in self._entries.items() if each.sort == "run" and not each.damage
+        }
+        return [(each.key, folder, each.place, version) for (folder, version), each in sound.items()]
+
     def run(self, key: str) -> "Result":
         return self._open("run", key)
 
@@ -86,8 +93,6 @@ class Library:
         try:
             if sort == "run":
                 header: Any = read_header(folder)
-                # Only reading the tables shows damage that has left their size as it was.
-                load_run(folder)
                 size = describe_size(header.scenario)
             else:
                 header = read_sweep_header(folder)
@@ -123,6 +128,23 @@ class Library:
 
     def _explain(self, error: Exception, folder: Path) -> str:
         return str(error).replace(str(folder), self._place(folder))
+
+
+def find_damage(runs: list[tuple[str, Path, str, object]]) -> dict[str, str]:
+    """What is wrong with runs, by key. Only reading its tables shows damage that has kept their size."""
+    found = {
+        key: _damage(folder, version).replace(str(folder), place) for key, folder, place, version in runs
+    }
+    return {key: damage for key, damage in found.items() if damage}
+
+
+@lru_cache(maxsize=_MOST_FOLDERS)
+def _damage(folder: Path, version: object) -> str:
+    try:
+        load_run(folder)
+    except (InputError, OSError) as error:
+        return str(error)
+    return ""
 
 
 def key_of(folder: Path) -> str:

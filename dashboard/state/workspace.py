@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from aoiagents.results.storage import package_versions
 from aoiagents.scenario import Scenario
+from aoiagents.scenario.scenario import unique_labels
 from aoiagents.text.json_text import to_json
 from dashboard.inputs.catalogue import Document, Kinds
 from dashboard.inputs.start_plugins import Plugin, classes
 from dashboard.inputs.uploads import Tokens, Uploads
 from dashboard.jobs import tasks
+from dashboard.jobs.checks import Checks
 from dashboard.jobs.runner import Job, JobPool, State
 from dashboard.state.library import Library, key_of
 from mechanisms import InputError
@@ -46,6 +48,15 @@ class RunView:
     def name(self) -> str:
         return str(self.scenario.get("name") or "run")
 
+    @property
+    def mechanisms(self) -> dict[str, Document]:
+        """The table of each mechanism, by its unique label."""
+        tables = self.scenario["mechanisms"]
+        labels = unique_labels(
+            tuple(table.get("label") for table in tables), [table["kind"] for table in tables]
+        )
+        return {label: {**table, "label": label} for label, table in zip(labels, tables, strict=True)}
+
 
 @dataclass(frozen=True)
 class _Run:
@@ -62,7 +73,8 @@ class Workspace:
         self.library = library
         self.plugins = plugins
         self.kinds = Kinds(classes(plugins))
-        self.jobs = JobPool()
+        self.jobs = JobPool(warm_up=tasks.warm_up)
+        self.checks = Checks()
         self.uploads = Uploads()
         self.home = ""
         self.paper: tuple[Any, bool] | None = None
@@ -72,6 +84,12 @@ class Workspace:
     def open_on(self, scenario: Scenario) -> None:
         """Make `scenario` the first page: stored already, or else run now."""
         self._first_scenario, self.home = scenario, self.start_once(scenario)
+        self.jobs.start()
+
+    def close(self) -> None:
+        """Stop all work, and store what the runs have done."""
+        self.checks.close()
+        self.jobs.close()
 
     def home_view(self) -> RunView:
         """The first page's run, which is made again if it has been deleted or damaged meanwhile."""
@@ -90,18 +108,18 @@ class Workspace:
     def start_once(self, scenario: Scenario) -> str:
         """The key of a run of `scenario`, which is started unless it is stored whole already."""
         folder = self.lasting_folder(scenario)
-        self._remember_form(key_of(folder), scenario)
+        self._remember_form(key_of(folder), scenario.document, self.keep_files(scenario))
         try:
             stored = self.library.run(key_of(folder)).complete
         except InputError:
             stored = False
-        return key_of(folder) if stored else self._submit(scenario, folder)
+        return key_of(folder) if stored else self._submit(scenario.resolved, folder)
 
-    def start(self, scenario: Scenario) -> str:
-        """Run `scenario` anew, and give the key under which it is watched and then stored."""
+    def start(self, resolved: Document, form: Document, tokens: Tokens) -> str:
+        """Run a scenario anew, and give the key under which it is watched and then stored."""
         mark = f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-        key = self._submit(scenario, self.library.folder_for(scenario.name, mark))
-        self._remember_form(key, scenario)
+        key = self._submit(resolved, self.library.folder_for(resolved["name"], mark))
+        self._remember_form(key, form, tokens)
         return key
 
     def view(self, key: str) -> RunView:
@@ -127,21 +145,19 @@ class Workspace:
         code = {name for name in files if name.lower().endswith(".py") or name.startswith("module:")}
         return self.uploads.keep({name: files[name] for name in files.keys() - code})
 
-    def _remember_form(self, key: str, scenario: Scenario) -> None:
-        form = (scenario.document, self.keep_files(scenario))
+    def _remember_form(self, key: str, form: Document, tokens: Tokens) -> None:
         with self._lock:
-            self._forms[key] = form
+            self._forms[key] = (form, tokens)
             for old in [each for each in self._forms if each != self.home][:-_FORMS_KEPT]:
                 del self._forms[old]
 
-    def _submit(self, scenario: Scenario, folder: Path) -> str:
-        resolved = scenario.resolved
+    def _submit(self, resolved: Document, folder: Path) -> str:
         job = Job(key_of(folder), _Run(resolved, folder), ended=_keep_what_is_done)
         return self.jobs.submit(job, tasks.run_experiment, resolved, self.plugins, folder).key
 
 
 def _view_of(job: Job) -> RunView:
-    # In this order, news that arrives meanwhile is drawn twice and never missed.
+    # In this order, a change that arrives meanwhile is drawn twice and never missed.
     active, revision = job.active, job.revision
     result, problem = job.value or (None, "")
     return RunView(job.key, job.subject.scenario, result, job, active, revision, job.error or problem)

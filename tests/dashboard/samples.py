@@ -3,6 +3,8 @@
 from aoiagents.scenario import to_toml
 
 PLUGIN = '''
+import time
+
 import numpy as np
 
 from mechanisms import Mechanism, Outcome
@@ -13,8 +15,11 @@ class LowestWins(Mechanism):
 
     amount = 0.2
     fail_above = 1e9
+    pause = 0
 
     def clear(self, reports):
+        if self.pause:
+            time.sleep(self.pause)
         if self.amount > self.fail_above:
             raise RuntimeError("too much")
         wins = reports == np.min(reports, axis=-1, keepdims=True)

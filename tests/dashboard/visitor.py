@@ -2,7 +2,7 @@
 
 import re
 
-_TRACES = "plot => plot.data.map(({name, x, y}) => ({name, x, y}))"
+_TRACES = "plot => plot.data.map(({name, x, y, opacity}) => ({name, x, y, opacity}))"
 
 
 def expect(target):

@@ -68,8 +68,8 @@ def test_an_example_is_the_same_after_the_form(name):
         ({"mechanisms": [{"kind": "json:JSONDecoder"}]}, "named at start-up"),
         ({"sources": [{"prior": {"kind": "data", "file": "costs.csv"}}]}, "Upload it first"),
         ({"network": {"kind": "file", "file": "costs.csv"}}, "Upload it first"),
-        ({"rounds": 10**8}, "limit is 5,000,000"),
-        ({"rounds": 5_000_000, "replications": 100}, "reports"),
+        ({"rounds": 10**9}, "limit is 100,000,000"),
+        ({"rounds": 10**8, "replications": 500}, "reports"),
     ],
 )
 def test_a_browser_cannot_import_read_or_overload(changes, message, tmp_path, monkeypatch):
@@ -109,5 +109,5 @@ def test_uploads_of_one_name_stay_apart_and_the_oldest_give_way():
 def test_the_mechanism_page_starts_each_source_below_its_rivals():
     market = load_scenario("five-mechanisms").market
     for source in range(market.size):
-        cost, rivals = start(market, source)
-        assert cost < min(rivals)
+        cost, report, rivals = start(market, source)
+        assert cost == report < min(rivals)

@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 
 import pytest
 
@@ -61,3 +62,21 @@ def test_an_unreadable_answer_fails_its_job_alone(pool):
     bad, after = pool.submit(Job("bad"), garbled), pool.submit(Job("after"), lambda _: 1)
     assert "could not be read" in ended(pool, bad).error
     assert ended(pool, after).value == 1
+
+
+def test_a_job_waits_for_the_process_that_is_warming_up_and_finds_it_warm(tmp_path):
+    def warm_up(channel):
+        channel.status("compiling")
+        while not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        os.environ["WARM"] = "yes"
+
+    pool = JobPool(workers=2, warm_up=warm_up)
+    try:
+        pool.start()
+        assert pool.wait(lambda: pool.status == "compiling", PATIENCE)
+        job = pool.submit(Job("first"), lambda _: os.environ.get("WARM"))
+        (tmp_path / "go").touch()
+        assert (ended(pool, job).value, pool.status) == ("yes", "")
+    finally:
+        pool.close()

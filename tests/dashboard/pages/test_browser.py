@@ -9,7 +9,8 @@ import pytest
 from aoiagents import load_run
 from aoiagents.results.storage import is_run
 from tests.aoiagents.command_line import invoke
-from tests.dashboard.samples import toml
+from tests.dashboard.samples import PLUGIN, toml
+from tests.dashboard.served import wait_until
 from tests.dashboard.visitor import (
     box,
     check_layout,
@@ -40,21 +41,77 @@ def test_it_opens_on_a_finished_run_that_shows_why_naive_fails(page, server):
     expect(page.locator(".verdict")).to_have_count(2)
     costs = stored(server, "first").summary["destination_cost"]
     assert [float(text) for text in page.locator(".cost").all_inner_texts()] == pytest.approx(costs, rel=1e-3)
-    expect(page.locator("#experiment-regret")).to_contain_text("tolerance")
-    expect(page.locator("#experiment-strategies")).to_contain_text("truthful")
+    expect(page.locator("#experiment-regret-key")).to_contain_text("tolerance")
+    expect(page.locator("#experiment-strategies-key")).to_contain_text("truthful")
 
-    learned = traces(page, "experiment-strategies")["naive"]["y"]
-    page.get_by_role("slider").press("Home")
-    expect(page.locator("#experiment-round-name")).to_have_text("Round 0")
-    page.wait_for_function(
-        "before => document.querySelector('#experiment-strategies .js-plotly-plot').data"
-        ".find(trace => trace.name == 'naive').y[0] != before",
-        arg=learned[0],
-    )
     assert download(page, page.get_by_label("Save cost as PNG")).read_bytes().startswith(b"\x89PNG")
     assert "naive" in download(page, page.get_by_label("Save regret as SVG")).read_text("utf-8")
     open_section(page, "Sources")
     check_layout(page)
+
+
+def test_the_first_screen_shows_the_convergence_and_replays_it(page, server):
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.goto("/")
+    wait_for_state(page, "finished")
+    result = stored(server, "first")
+    for row in result.summary.itertuples():
+        card = page.locator(f"[data-mechanism={row.mechanism}]")
+        expect(card).to_contain_text(f"equilibrium cost {row.equilibrium_cost:.4g}")
+        said = f"Converged by round {row.converged_round:.0f}"
+        assert (said in card.inner_text()) == ("Converged" in card.inner_text()) == row.converged
+    assert result.summary["converged"].any()
+    for name in ("board", "play", "strategies", "regret", "history"):
+        expect(page.locator(f"#experiment-{name}")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#experiment-round-name")).to_have_text("Round 600")
+    naive = result.summary.set_index("mechanism").loc["naive"]
+    levels = traces(page, "experiment-history")["naive, Bayes–Nash equilibrium"]["y"]
+    assert levels == [pytest.approx(naive["equilibrium_cost"])] * 2
+
+    page.get_by_role("slider").press("Home")
+    page.get_by_role("slider").press("ArrowRight")
+    expect(page.locator("#experiment-round-name")).to_have_text("Round 10")
+    expect(page.locator("#experiment-regret .shapelayer path")).to_have_count(1)
+    early = result.strategies.query("mechanism == 'naive' and source == 0 and round == 10")
+    wait_until(lambda: traces(page, "experiment-strategies")["naive"]["y"][0] == early["mean_report"].iloc[0])
+    press(page, "Play")
+    expect(page.locator("#experiment-round-name")).to_have_text("Round 600")
+    expect(page.locator("#experiment-play")).to_have_text("Play")
+    expect(page.locator("#experiment-regret .shapelayer path")).to_have_count(0)
+
+    page.locator("[data-mechanism=optimal]").click()
+    wait_until(lambda: traces(page, "experiment-regret")["naive"]["opacity"])
+    assert traces(page, "experiment-regret")["optimal"]["opacity"] is None
+
+
+def test_a_run_says_that_its_plugin_has_changed_or_is_missing_and_a_slow_one_holds_nothing_up(page, server):
+    folder = server.folder / "elsewhere"
+    folder.mkdir()
+    (folder / "rules.py").write_text(PLUGIN.replace("rates * reports", "2 * rates * reports"))
+    (folder / "absent.py").write_text(PLUGIN)
+    mechanisms = [{"kind": PLUGIN_KIND}, {"kind": "absent.py:LowestWins"}]
+    (folder / "s.toml").write_text(toml(name="earlier", rounds=1, mechanisms=mechanisms))
+    assert invoke("run", folder / "s.toml", "--out", folder / "earlier").status == 0
+
+    page.goto("/runs")
+    page.get_by_role("link", name="earlier").click()
+    notes = page.locator("#experiment-plugins")
+    expect(notes).to_contain_text(f"{PLUGIN_KIND} has changed")
+    expect(notes).to_contain_text("--plugin absent.py:LowestWins")
+    expect(page.locator(".verdict")).to_have_count(2)
+    expect(page.locator("#form-summary")).to_contain_text("To run this again, start the dashboard with")
+    expect(page.locator(".notice.bad, .problem:not(:empty), details[open]")).to_have_count(0)
+
+    page.get_by_role("link", name="Mechanism").click()
+    expect(page.get_by_role("combobox", name="Mechanism")).to_contain_text("changed since the run")
+    expect(page.locator(".audit")).to_contain_text("says nothing about the run")
+    expect(page.locator("#mechanism-payoff")).to_contain_text("LowestWins")
+    expect(page.locator(".notice.bad")).to_have_count(0)
+    fill(page, "pause", "3600")
+    expect(page.locator("#mechanism-payoff")).to_contain_text("Computing")
+    choose(page, "Mechanism", "optimal")
+    expect(page.locator("#mechanism-payoff")).to_contain_text("No report shown pays more than the truth")
+    expect(page.locator(".audit")).not_to_contain_text("says nothing about the run")
 
 
 def test_a_wrong_value_is_named_beside_its_field_and_the_form_is_kept(page, server):
@@ -130,7 +187,7 @@ def test_an_upload_runs_and_its_download_gives_the_same_numbers_on_the_command_l
 
 def test_a_reload_finds_the_run_another_tab_leaves_it_alone_and_stop_keeps_it(page, server):
     page.goto("/")
-    upload(page, {"long.toml": toml(name="long", rounds=5_000_000)})
+    upload(page, {"long.toml": toml(name="long", rounds=10**8)})
     start_run(page, "long")
     expect(page.locator(".verdict")).to_have_count(1)
     page.reload()
@@ -149,7 +206,7 @@ def test_a_reload_finds_the_run_another_tab_leaves_it_alone_and_stop_keeps_it(pa
     result = stored(server, "long")
     assert not result.complete
     assert result.summary["mechanism"].tolist() == ["naive"]
-    assert result.summary["rounds"][0] < 5_000_000
+    assert result.summary["rounds"][0] < 10**8
 
 
 def test_a_plugin_runs_with_its_options_and_its_failure_names_its_line(page, server):
@@ -162,6 +219,8 @@ def test_a_plugin_runs_with_its_options_and_its_failure_names_its_line(page, ser
     wait_for_state(page, "finished")
     # Always 0.5 updates, at the lower of two uniform costs on [5, 30]: age cost 1, and 0.5 (5 + 25/3) paid.
     assert stored(server, "own").summary["truthful_cost"][0] == pytest.approx(1 + 20 / 3, rel=1e-3)
+
+    expect(page.locator("#experiment-plugins")).to_be_empty()
 
     fill(page, "fail_above", "0.1")
     press(page, "Run")
@@ -192,10 +251,10 @@ def test_the_mechanism_page_follows_its_controls_and_shows_a_counterexample(page
     fill(page, "Rivals' reports", "20")
     expect(payoff).to_contain_text("LowestWins")
     press(page, "Run the audit")
-    press(page, "Show on the curve: truthful in dominant strategies")
+    press(page, "Show on the curve: dominant-strategy incentive compatible (DSIC)")
     expect(payoff).to_contain_text("counterexample")
     (drawn,) = re.findall(r"counterexample, gain ([\d.]+)", " ".join(traces(page, "mechanism-payoff")))
-    finding = page.locator(".audit li", has_text="dominant strategies").inner_text()
+    finding = page.locator(".audit li", has_text="DSIC").inner_text()
     assert float(drawn) == pytest.approx(float(re.search(r"gains ([\d.]+)", finding)[1]), rel=1e-2)
     check_layout(page)
 

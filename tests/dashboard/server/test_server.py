@@ -77,7 +77,7 @@ def test_the_first_run_is_reused_until_the_scenario_changes_and_no_name_leads_el
         assert workspace.jobs.all() == []
         assert workspace.start_once(load_scenario(scenario, seed=2)) != key
     finally:
-        workspace.jobs.close()
+        workspace.close()
     app = create_app(workspace).server.test_client()
     assert [path.name for path in tmp_path.iterdir()] == ["runs"]
     assert app.get(f"/download/runs/{key}/summary.csv").status_code == 200
@@ -87,7 +87,7 @@ def test_the_first_run_is_reused_until_the_scenario_changes_and_no_name_leads_el
 
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_workers_end_with_the_server(tmp_path, ending):
-    (tmp_path / "long.toml").write_text(toml(rounds=5_000_000))
+    (tmp_path / "long.toml").write_text(toml(rounds=10**8))
     with served(tmp_path, "long.toml") as server:
         children = wait_until(psutil.Process(server.process.pid).children)
         if ending == "terminate" and psutil.POSIX:

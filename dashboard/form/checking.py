@@ -1,21 +1,48 @@
-"""The small picture of a prior that stands in the form."""
+"""Checking the form by building its scenario, and the small picture of each prior. A worker does both."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from aoiagents.figures.axes import values
 from aoiagents.figures.theme import MUTED, PALETTE, empty_figure, new_figure, translucent
-from dashboard.inputs.catalogue import Kinds
+from aoiagents.scenario import Problem, ScenarioError
+from dashboard.inputs.catalogue import Document, Kinds
+from dashboard.inputs.start_plugins import Plugin, classes
 from mechanisms import InputError
 from mechanisms.market.cost_grids import spread_costs
 
 _LAYOUT = {"margin": {"l": 4, "r": 8, "t": 6, "b": 4}, "font_size": 11, "showlegend": False}
 
 
-def prior_preview(table: Any, kinds: Kinds, files: Mapping[str, bytes]) -> Any:
+@dataclass(frozen=True)
+class Checked:
+    """`refusal` says why the form cannot run, and `problems` where. Otherwise `resolved` is its scenario."""
+
+    refusal: str = ""
+    problems: Sequence[Problem] = ()
+    previews: Sequence[dict[str, Any]] = ()
+    notes: Sequence[str] = ()
+    resolved: Document = field(default_factory=dict)
+
+
+def check_form(document: Document, files: Mapping[str, bytes], plugins: Sequence[Plugin]) -> Checked:
+    kinds = Kinds(classes(plugins))
+    previews = [_preview(group.get("prior"), kinds, files).to_dict() for group in document.get("sources", ())]
+    try:
+        scenario = kinds.build(document, files)
+    except ScenarioError as error:
+        more = f" (and {len(error.problems) - 1} more)" if len(error.problems) > 1 else ""
+        return Checked(str(error.problems[0]).partition("\n")[0] + more, error.problems, previews)
+    return Checked(previews=previews, notes=scenario.provenance.notes, resolved=scenario.resolved)
+
+
+def _preview(table: Any, kinds: Kinds, files: Mapping[str, bytes]) -> Any:
     """A prior's density, over its observed costs if it has any, however wrong the rest of the form is."""
+    if isinstance(table, dict) and table.get("kind") == "fixed":
+        return empty_figure("Everyone knows this cost.").update_layout(_LAYOUT)
     try:
         scenario = kinds.build_market({"age_cost": {"kind": "log"}, "sources": [{"prior": table}]}, files)
     except InputError:

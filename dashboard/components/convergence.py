@@ -1,0 +1,192 @@
+"""The first screen: whether each mechanism's sources reached the equilibrium, and a replay of their learning.
+
+The server sends the three figures with the frames of the replay, and `page.js` draws the chosen round.
+"""
+
+import math
+from typing import Any
+
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html
+
+from aoiagents.figures import cost_history_figure, regret_figure, strategy_figure
+from aoiagents.figures.by_round import short_count
+from aoiagents.figures.strategies import strategy_replay
+from aoiagents.figures.theme import mechanism_colours
+from aoiagents.results.verdicts import Status, statuses
+from aoiagents.text.number_text import format_number
+from dashboard.components.live import waiting_figure
+from dashboard.components.widgets import (
+    badge,
+    button,
+    choice,
+    figure_card,
+    labelled,
+    mechanism_name,
+    source_choices,
+    term,
+)
+from dashboard.state.workspace import RunView
+
+_FIGURES = ("strategies", "regret", "history")
+_FRAME_MILLISECONDS = 280
+_COMPACT = {
+    "showlegend": False,
+    "title_font_size": 14,
+    "font_size": 12,
+    "margin": {"l": 4, "r": 8, "t": 38, "b": 4},
+}
+#: The term that explains an entry of a figure's key, by the entry's first word.
+_KEY_TERMS = {
+    "Bayes–Nash": "Bayes–Nash equilibrium",
+    "one-round": "One-round Nash equilibrium",
+    "truthful": "Truthful",
+    "tolerance": "Converged",
+    "complete-info": "Complete-information bound",
+    "report": "Report range",
+}
+#: What `changes` may give.
+OUTPUTS = ("board.children", "drawn.data", *(f"{name}-key.children" for name in _FIGURES))
+
+
+def layout(view: RunView) -> list[Any]:
+    # Counted back from the last frame, so that 0 is the present whatever the number of frames.
+    slider = dcc.Slider(
+        -1, 0, 1, value=0, marks=None, id="experiment-round", updatemode="drag", allow_direct_input=False
+    )
+    controls = [
+        button("Play", "experiment-play", "primary play", disabled=True, title="Replay the learning"),
+        html.Div([html.Label("Round", id="experiment-round-name"), slider], className="field"),
+        labelled("Source", choice("experiment-source", source_choices(view.scenario), 0)),
+    ]
+    names = {"history": "cost-history"}
+    figures = [
+        figure_card(
+            f"experiment-{name}",
+            names.get(name, name),
+            html.Div(id=f"experiment-{name}-key", className="key"),
+        )
+        for name in _FIGURES
+    ]
+    return [
+        html.Div(id="experiment-board", className="board"),
+        html.Section(
+            [
+                html.Div(controls, className="replay"),
+                *figures,
+                dcc.Store(id="experiment-drawn"),
+                dcc.Store(id="experiment-highlight"),
+                dcc.Interval(id="experiment-frame", interval=_FRAME_MILLISECONDS, disabled=True),
+            ],
+            className="card convergence",
+            **{"aria-label": "Convergence"},
+        ),
+    ]
+
+
+def register(app: Dash) -> None:
+    app.clientside_callback(
+        ClientsideFunction("dashboard", "steerReplay"),
+        *(Output("experiment-round", name) for name in ("value", "min", "disabled")),
+        *(Output("experiment-play", name) for name in ("children", "disabled", "data-paused")),
+        Output("experiment-frame", "disabled"),
+        Input("experiment-drawn", "data"),
+        Input("experiment-play", "n_clicks"),
+        Input("experiment-frame", "n_intervals"),
+        State("experiment-round", "value"),
+        State("experiment-frame", "disabled"),
+    )
+    app.clientside_callback(
+        ClientsideFunction("dashboard", "drawRound"),
+        *(Output(f"experiment-{name}", "figure") for name in _FIGURES),
+        Output("experiment-round-name", "children"),
+        Input("experiment-drawn", "data"),
+        Input("experiment-round", "value"),
+        Input("experiment-highlight", "data"),
+    )
+
+
+def changes(view: RunView, source: int) -> dict[str, Any]:
+    result, frames = view.result, []
+    if result is None or result.strategies.empty:
+        figures = [waiting_figure(view)] * len(_FIGURES)
+    else:
+        source = min(source, int(result.strategies["source"].max()))
+        # The frames are most of the data, and a run that is at work is its own replay.
+        strategies, frames = (
+            (strategy_figure(result, source=source), []) if view.active else strategy_replay(result, source)
+        )
+        figures = [strategies, regret_figure(result), cost_history_figure(result)]
+    for figure in figures:
+        figure.update_layout(_COMPACT, uirevision=f"{view.key} {source} {result is None}")
+    return {
+        "board.children": _board(view),
+        "drawn.data": {"figures": [figure.to_dict() for figure in figures], "frames": frames},
+        **{f"{name}-key.children": _key(figure) for name, figure in zip(_FIGURES, figures, strict=True)},
+    }
+
+
+def status_line(status: Status, at_work: bool = False) -> Any:
+    """Whether the sources have converged, and since when."""
+    if status.kind == "bound":
+        return badge(status.text)
+    if not status.converged:
+        return badge("Learning" if at_work else status.text, "busy")
+    state = badge("Low regret") if status.kind == "regret only" else badge(status.text, "good")
+    since = f"by round {short_count(status.round)}" if status.round else "from the start"
+    return html.Span([state, " ", html.Small(since)], className="since")
+
+
+def _board(view: RunView) -> list[Any]:
+    """A card for each mechanism, those yet to run too. Pressing one highlights its curves."""
+    colours = mechanism_colours(view.mechanisms)
+    result = view.result
+    rows: dict[Any, Any] = (
+        {} if result is None else {row.mechanism: row for row in result.summary.itertuples()}
+    )
+    states = {} if result is None else statuses(result)
+    cards = []
+    for label, colour in colours.items():
+        row, top = rows.get(label), [mechanism_name(label, colour)]
+        if row is None:
+            below = [
+                badge("Waiting" if view.active else "Not run"),
+                html.Small("\N{NO-BREAK SPACE}", className="hint"),
+            ]
+        else:
+            top.append(html.Strong(format_number(row.destination_cost, 4), title="The destination's cost"))
+            at_work = view.active and label == list(rows)[-1] and row.rounds < view.scenario["rounds"]
+            below = [
+                status_line(states[label], at_work),
+                html.Small(_against_equilibrium(row), className="hint"),
+            ]
+        cards.append(
+            html.Button(
+                [html.Span(top, className="spread"), *below],
+                type="button",
+                className="card",
+                disabled=row is None or bool(row.needs_true_costs),
+                title="Highlight its curves",
+                **{"data-mechanism": label},
+            )
+        )
+    return cards
+
+
+def _against_equilibrium(row: Any) -> str:
+    if row.needs_true_costs:
+        return "needs the true costs"
+    if math.isnan(row.equilibrium_cost):
+        return "no equilibrium to compare"
+    return f"equilibrium cost {format_number(row.equilibrium_cost, 4)}"
+
+
+def _key(figure: Any) -> list[Any]:
+    """The reference lines of a figure. The cards above it are the legend of its colours."""
+    entries = []
+    for trace in figure.data:
+        if trace.legendgroup is None and trace.showlegend is not False:
+            sample = "diamond" if trace.marker.symbol == "diamond" else trace.line.dash or "solid"
+            explained = _KEY_TERMS.get(trace.name.partition(" ")[0])
+            words = term(explained, trace.name) if explained else trace.name
+            entries.append(html.Span([html.Span(className=f"sample {sample}"), words]))
+    return entries

@@ -1,0 +1,112 @@
+"""What follows the first screen of a run: its findings in words, and the figures that it calls for."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from dash import html
+
+from aoiagents.figures.labels import result_colours
+from aoiagents.figures.overview import figures_for
+from aoiagents.results.verdicts import statuses, verdicts
+from aoiagents.text.number_text import format_number, format_percent
+from dashboard.components.convergence import status_line
+from dashboard.components.headline import headline
+from dashboard.components.widgets import figure_card, mechanism_name, term
+from dashboard.inputs.catalogue import Kinds
+from dashboard.state.workspace import RunView
+
+if TYPE_CHECKING:
+    from aoiagents.results.result import Result
+
+#: The figures of `run_figures` that are shown here, in their order.
+_CAPTIONS: dict[str, Any] = {
+    "price": [
+        "Expected payments over the expected rate. A band spans the ",
+        term("Replication", "replications"),
+        ".",
+    ],
+    "forced_deviation": [
+        "The ",
+        term("Forced deviation"),
+        " test. Under collusion the rival punishes, and then the price returns.",
+    ],
+    "end_points": "Where each replication's reports came to rest.",
+    "recorded": ["What the ", term("Adaptive mechanism"), " records of itself as it learns."],
+    "mean_cost": "The gap between a curve and its dotted level is the price of learning.",
+    "cost": [
+        term("Age cost", "Age cost"),
+        " + ",
+        term("Sampling cost"),
+        " + ",
+        term("Rent"),
+        ". Shorter is better.",
+    ],
+}
+
+
+def headline_cards(view: RunView) -> list[Any]:
+    if view.result is None:
+        return []
+    colours, lines = result_colours(view.result), []
+    for label, sentence in headline(view.result):
+        before, _, after = sentence.partition("{}")
+        words = [html.Em("So far: ") if view.active else "", before, html.Strong(label), after]
+        lines.append(html.P(words, style={"borderColor": colours[label]}))
+    return lines
+
+
+def cards(view: RunView, kinds: Kinds) -> list[Any]:
+    result = view.result
+    if result is None or result.summary.empty:
+        return []
+    draws = figures_for(result)
+    figures = [
+        figure_card(
+            f"experiment-{name}", name, caption, figure=draws[name](result).update_layout(uirevision=view.key)
+        )
+        for name, caption in _CAPTIONS.items()
+        if name in draws
+    ]
+    if len(figures) % 2:
+        figures[-1].className += " full"
+    return [*figures, _verdicts(result, view, kinds)]
+
+
+def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
+    colours, sentences, states, rows = result_colours(result), verdicts(result), statuses(result), []
+    summary: Any = result.summary
+    for row in summary.itertuples():
+        label = row.mechanism
+        about = kinds.describe("mechanism", str(view.mechanisms.get(label, {}).get("kind")))
+        notes = row.notes if isinstance(row.notes, str) else ""
+        words = [
+            html.P(sentences[label], className="verdict"),
+            html.P(_measures(row), className="measures"),
+            html.Small(f"{about} {notes}".strip(), className="hint"),
+        ]
+        who = [mechanism_name(label, colours[label]), status_line(states[label])]
+        cost = html.Div(format_number(row.destination_cost, 4), className="cost")
+        rows.append(html.Li([html.Div(who, className="who"), cost, html.Div(words)]))
+    description = str(view.scenario.get("description") or "")
+    return html.Section(
+        [
+            html.H2("What each mechanism came to"),
+            html.P(description, className="hint") if description else None,
+            html.Ul(rows),
+        ],
+        className="card verdicts full",
+    )
+
+
+def _measures(row: Any) -> str:
+    """Those that a run has: an older one has none of them."""
+    numbers = {
+        "Mean Age of Information": row.mean_age,
+        "Price": row.price,
+        "Collusion index": row.collusion_index,
+        "Mean cost over all rounds": row.mean_cost,
+    }
+    parts = [f"{name} {format_number(value, 3)}" for name, value in numbers.items() if not math.isnan(value)]
+    if row.no_trade > 0:
+        parts.append(f"Nothing is bought in {format_percent(row.no_trade)} of rounds")
+    return " · ".join(parts)
