@@ -3,8 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.plugins.name_clash import refuse_hidden_package
+from aoiagents.plugins.name_clash import refuse_hidden_package, search_working_directory_last
 
+search_working_directory_last()
 refuse_hidden_package("mechanisms")
 
 if TYPE_CHECKING:

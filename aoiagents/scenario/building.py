@@ -163,7 +163,9 @@ class Builder:
         if isinstance(table, EdgesTable):
             edges: Any = table.edges
         elif isinstance(table, NetworkFileTable):
-            edges = networks.read_network(self._files.read(table.file)[0], table.file, size).edges
+            read = networks.read_network(self._files.read(table.file)[0], table.file, size)
+            edges = read.edges
+            self._notes += read.graph.get("notes", [])
         elif len(members) > 1:
             parameters = table.model_dump(exclude=set(NetworkTable.model_fields))
             shape = networks.build_network(table.kind, len(members), seed, **parameters)

@@ -11,6 +11,7 @@ import mechanisms
 from aoiagents.files import limits
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Family, base_class, built_in
+from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
@@ -26,7 +27,7 @@ DEFAULT_LEARNER = "hedge"
 _PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """A market, the mechanisms to compare in it, and how its sources learn.
 
@@ -66,7 +67,7 @@ class Scenario:
     name: str = "scenario"
     description: str = ""
     sweep: dict[str, Any] = field(default_factory=dict)
-    provenance: Provenance = field(default_factory=Provenance, repr=False)
+    provenance: Provenance = field(default_factory=Provenance)
 
     def __post_init__(self) -> None:
         before = self.provenance.parts
@@ -91,6 +92,12 @@ class Scenario:
             kinds=tuple(kinds),
         )
         self._set("provenance", provenance)
+
+    def __repr__(self) -> str:
+        return f"<{scenario_line(self.resolved)}>"
+
+    def _repr_html_(self) -> str:
+        return scenario_html(self.resolved, self.labels)
 
     @property
     def resolved(self) -> dict[str, Any]:

@@ -114,6 +114,15 @@ def test_an_example_is_hidden_by_a_file_but_not_by_a_folder(tmp_path, monkeypatc
     assert load_scenario("two-uniform").labels == ("naive",)
 
 
+def test_a_scenario_shows_as_a_short_line_and_as_a_table_of_text():
+    mechanisms = [{"kind": "quantized", "levels": 4, "label": "<b>4</b>"}]
+    scenario = load_scenario(document(name="<i>", description="<script>", mechanisms=mechanisms, rounds=1500))
+    assert repr(scenario) == "<Scenario '<i>': 2 sources, 1 mechanism, 1,500 rounds, 1 replication, seed 0>"
+    page = scenario._repr_html_()
+    assert "uniform(low=5, high=30)" in page and "quantized(levels=4)" in page and "&lt;b&gt;4" in page
+    assert not any(tag in page for tag in ("<i>", "<b>", "<script>"))
+
+
 def test_only_repeats_are_numbered():
     tables = [{"kind": "quantized", "levels": levels} for levels in (2, 3, 4)]
     tables += [{"kind": "naive"}, {"kind": "vcg", "label": "quantized #3"}]

@@ -1,0 +1,55 @@
+"""A scenario as a line of text, and as a table for notebooks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aoiagents.text.number_text import format_number
+
+
+def scenario_line(resolved: Mapping[str, Any]) -> str:
+    """The name and the size of the experiment."""
+    counts = {
+        "source": sum(group["count"] for group in resolved["sources"]),
+        "mechanism": len(resolved["mechanisms"]),
+        "round": resolved["rounds"],
+        "replication": resolved["replications"],
+    }
+    listed = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return f"Scenario {resolved['name']!r}: {listed}, seed {resolved['seed']}"
+
+
+def scenario_html(resolved: Mapping[str, Any], labels: tuple[str, ...]) -> str:
+    """A row for each part of the market, and for each mechanism."""
+    import pandas as pd
+
+    from aoiagents.text.html_tables import notebook_html
+
+    parts = ("age_cost", "channel", "discount", "network")
+    rows = [(key.replace("_", " "), _text(resolved[key])) for key in parts if key in resolved]
+    first = 0
+    for group in resolved["sources"]:
+        last = first + group["count"] - 1
+        name = f"source {first}" if last == first else f"sources {first} to {last}"
+        rows.append(
+            (name, "; ".join(f"{key}: {_text(part)}" for key, part in group.items() if key != "count"))
+        )
+        first = last + 1
+    for label, table in zip(labels, resolved["mechanisms"], strict=True):
+        rows.append(
+            (f"mechanism {label}", _text({key: part for key, part in table.items() if key != "label"}))
+        )
+    table = pd.DataFrame(rows, columns=["part", "settings"])
+    return notebook_html(scenario_line(resolved), table, notes=[("", resolved["description"])])
+
+
+def _text(value: Any) -> str:
+    """A table reads as a call: uniform(low=5, high=30). A long list is only counted."""
+    if isinstance(value, Mapping):
+        keys = ", ".join(
+            f"{key}={_text(item)}" for key, item in value.items() if key not in ("kind", "observed")
+        )
+        kind = value.get("kind", "")
+        return f"{kind}({keys})" if keys else kind
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]" if len(value) <= 8 else f"[{len(value):,} entries]"
+    return format_number(value) if isinstance(value, float) else str(value)
