@@ -3,13 +3,28 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import Any
 
 import tomli_w
 
+from aoiagents.files.formats import TOML, binary_format, format_of
 from aoiagents.files.limits import MAX_FILE_BYTES
 from aoiagents.files.text_files import check_size, decode_text
 from aoiagents.scenario.errors import Problem, ScenarioError
+
+#: How deep keys, tables and lists may be nested. A scenario needs about six levels.
+MAX_DEPTH = 32
+TOO_DEEP = f"keys or brackets are nested too deeply: the limit is {MAX_DEPTH} levels. Remove the extra ones."
+_STARTER = "`aoiagents new scenario NAME` writes one to start from."
+_ENDINGS = {"csv": "CSV", "tsv": "TSV", "py": "Python", "ini": "INI", "cfg": "INI", "json": "JSON"}
+_ENDINGS |= {"yaml": "YAML", "yml": "YAML"}
+# Each ends with the line or the file if it is left open, so the text is passed over only once.
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\[\s\S]?|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.?)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
 
 # Slips that make a line invalid TOML, each with its remedy. The first that matches is shown.
 _SLIPS = (
@@ -30,18 +45,48 @@ _SLIPS = (
 def parse_toml(data: bytes, name: str) -> dict[str, Any]:
     """The tables of the file `name`, in any encoding that editors save."""
     check_size(data, name, MAX_FILE_BYTES)
+    try:
+        return _parse(data, name)
+    except _UnreadableError as error:
+        found, message = format_of(data, name), str(error)
+    if found in (None, TOML):
+        found = _ENDINGS.get(name.lower().rpartition(".")[2])
+    if found is not None:
+        message = f"this is {found}, a format that is not read as a scenario. Write it in TOML: {_STARTER}"
+    raise ScenarioError(name, [Problem((), message)])
+
+
+def is_too_deep(document: object) -> bool:
+    """Whether tables and lists are nested beyond `MAX_DEPTH`, as one that holds itself is."""
+    level = [document]
+    for _ in range(MAX_DEPTH + 1):
+        holders = {id(item): item for item in level if isinstance(item, Mapping | list | tuple)}.values()
+        level = [item for each in holders for item in (each.values() if isinstance(each, Mapping) else each)]
+    return bool(level)
+
+
+class _UnreadableError(Exception):
+    pass
+
+
+def _parse(data: bytes, name: str) -> dict[str, Any]:
+    if binary_format(data):
+        raise _UnreadableError
     text = decode_text(data, name)
+    # The parser's time grows with the square of a key's parts, so the text is checked first.
+    bare = _STRING_OR_COMMENT.sub("_", text)
+    depths = accumulate(1 if bracket[0] in "[{" else -1 for bracket in re.finditer(r"[][{}]", bare))
+    if _LONG_KEY.search(bare) or any(depth > MAX_DEPTH for depth in depths):
+        raise _UnreadableError(TOO_DEEP)
     try:
         document = tomllib.loads(text)
-    except RecursionError:
-        message = "not valid TOML: its brackets are nested too deeply. Remove the extra ones."
     except ValueError as error:
-        message = _explain(str(error), text)
-    else:
-        if document:
-            return document
-        message = "the file has no keys. `aoiagents new scenario NAME` writes one to start from."
-    raise ScenarioError(name, [Problem((), message)])
+        raise _UnreadableError(_explain(str(error), text)) from None
+    if not document:
+        raise _UnreadableError(f"the file has no keys. {_STARTER}")
+    if is_too_deep(document):
+        raise _UnreadableError(TOO_DEEP)
+    return document
 
 
 def _explain(finding: str, text: str) -> str:

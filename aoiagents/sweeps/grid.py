@@ -9,6 +9,7 @@ from typing import Any
 from aoiagents.files.limits import MAX_SWEEP_POINTS
 from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.scenario.scenario import DEFAULT_LEARNER
+from aoiagents.scenario.toml_text import MAX_DEPTH, TOO_DEEP, is_too_deep
 from aoiagents.text.json_text import to_json
 from mechanisms import InputError
 
@@ -37,7 +38,7 @@ def read_grid(table: Mapping[str, Any], origin: str) -> Parameters:
 
 def sweep_error(origin: str, key: str, message: str) -> ScenarioError:
     """The error for one key of the `[sweep]` table."""
-    return ScenarioError(origin, [Problem(("sweep", f'"{key}"'), message)])
+    return ScenarioError(origin, [Problem(("sweep", f'"{key[:200]}"'), message)])
 
 
 def grid_points(parameters: Parameters) -> list[Point]:
@@ -88,6 +89,8 @@ def _checked_values(key: str, given: Any) -> list[Any]:
     parts = key.split(".")
     if not all(parts) or "[" in key:
         raise InputError('is not a dotted key. Write one such as "sources.0.prior.high".')
+    if len(parts) > MAX_DEPTH or is_too_deep(given):
+        raise InputError(TOO_DEEP)
     if parts[0] == "sweep":
         raise InputError("the [sweep] table cannot itself be swept. Remove this key.")
     if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
