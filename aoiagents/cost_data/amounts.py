@@ -15,6 +15,12 @@ _WRITTEN_CURRENCIES = (
 _CURRENCY_WORDS = frozenset(_WRITTEN_CURRENCIES.split())
 _SIGNS_BY_CODE = {"eur": "€", "euro": "€", "euros": "€", "usd": "$", "us$": "$", "gbp": "£"}
 _AMOUNT = re.compile(r"(?P<before>[^\d.,]*(?:(?<=[^\W\d])\. ?)?)(?P<digits>[.,]?\d(?:.*\d)?)(?P<after>\D*)")
+# What R, pandas, databases, spreadsheets, statistical offices and people write for a missing value.
+_MISSING = re.compile(
+    r"[-−–—‐?.:…_*/]{1,3}|[#<(\[]?(n ?[./]? ?[ad]\.?|nan|null|none|nil|missing|unknown|blank|empty)[>)\]!]?"
+    r"|\\n|#nv|#?н/д|k\. ?a\.?|tb[acd]|not (available|applicable|known|reported)|no (data|bid|quote|value)",
+    re.IGNORECASE,
+)
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐", "-") | dict.fromkeys("’`´", "'"))
 
 
@@ -43,6 +49,17 @@ def is_currency(text: str) -> bool:
     text = text.casefold().removesuffix(".")
     is_sign = 0 < len(text) <= 3 and unicodedata.category(text[-1]) == "Sc"
     return text in _CURRENCY_WORDS or (is_sign and (len(text) == 1 or text[-1] == "$"))
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text stands for a missing value, as "NA", "#N/A" and "-" do."""
+    return _MISSING.fullmatch(text) is not None
+
+
+def is_amount(text: str, decimal: str | None = None) -> bool:
+    """Whether the text is a number, with this decimal mark or with either."""
+    readings = _parse(text)[0] if len(text) <= 100 else {}
+    return bool(readings) if decimal is None else decimal in readings
 
 
 def read_amounts(

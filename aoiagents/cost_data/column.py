@@ -2,29 +2,26 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import pairwise
 
-from aoiagents.cost_data.amounts import is_currency, read_amounts
-from aoiagents.cost_data.header import Header, cell_text, comparable
-from aoiagents.cost_data.sheets import TextSheet, UncomputedFormula
+from aoiagents.cost_data.amounts import is_currency, is_missing, read_amounts
+from aoiagents.cost_data.header import Header, comparable
+from aoiagents.cost_data.sheets import TextSheet, UncomputedFormula, cell_text
+from aoiagents.cost_data.summaries import Entry, entry_of, find_summaries, is_plain_total, statistics_at_foot
 from mechanisms.inputs.errors import InputError
 
-_TOTAL = re.compile(
-    r"((grand |sub-? ?)?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計|总计|합계) ?:?"
-)
-_STATISTIC = re.compile(
-    r"(average|avg|mean|median|mode|min|minimum|max|maximum|range|count|variance|sd|std"
-    r"|(std?|standard)[. _]*(dev|deviation|err|error)|mittelwert|durchschnitt|anzahl|moyenne|promedio)"
-    r"\.?( (costs?|price|value))? ?:?"
-)
 _RULE = re.compile(r"[-=_*+:` ]{3,}")
 _BRACKETED_UNIT = re.compile(r"[(\[]\D*[)\]]")
 
 _EMPTY = "Skipped {count} empty cell{s} ({rows})."
+_MISSING = "Skipped {count} marker{s} of a missing value, such as NA or - ({rows})."
 _REMARK = "Skipped {count} row{s} of remarks, units or repeated headings ({rows})."
 _SUMMARY = "Skipped {count} row{s} of totals or averages ({rows})."
-_STRAY = "Kept {count} row{s} labelled like a summary ({rows}); remove any that holds no observed cost."
+_STRAY = (
+    "Kept {count} row{s} summing up or labelled like a summary ({rows}); "
+    "remove any that holds no observed cost."
+)
 _ZERO = "Found {count} cost{s} of 0 ({rows}); if 0 stands for unknown, empty the cell{s}."
 _FAR = (
     "Found {count} cost{s} over ten times all others ({rows}), which the prior then has to reach; "
@@ -37,9 +34,40 @@ _FOLDED = "Found {count} quoted cell{s} over several lines ({rows}); check that 
 def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[str]]:
     """The costs in the order of the file, and the notes on them."""
     events: dict[str, list[int]] = defaultdict(list)
-    cells: list[tuple[int, object]] = []
-    labels: list[str] = []
+    entries = _entries(header, events)
+    for _ in range(statistics_at_foot(entries)):
+        events[_SUMMARY].append(entries.pop().row)
+    if not entries:
+        raise InputError(f"there are no costs below the header in row {header.row}; give one cost a row")
+    amounts, notes = read_amounts(
+        [(each.row, each.cell) for each in entries], decimal, header.sheet.separator
+    )
+    summaries, events[_STRAY] = find_summaries(entries, amounts)
+    events[_SUMMARY] += summaries
+    kept = {
+        entry.row: cost for entry, cost in zip(entries, amounts, strict=True) if entry.row not in summaries
+    }
+    costs = list(kept.values())
+    if (
+        len(costs) > 5
+        and costs[-1] > max(costs[:-1])
+        and math.isclose(costs[-1], sum(costs[:-1]), rel_tol=1e-4)
+    ):
+        raise InputError(
+            f"row {max(kept)}: {costs[-1]:.12g} is the sum of the costs above it; "
+            "remove it if it is a total, or move it up if it is a cost"
+        )
+    far = _least_outlier(costs)
+    events[_ZERO] = [number for number, cost in kept.items() if cost == 0]
+    events[_FAR] = [number for number, cost in kept.items() if cost >= far]
+    return costs, [*header.notes, *(_note(form, rows) for form, rows in events.items() if rows), *notes]
+
+
+def _entries(header: Header, events: dict[str, list[int]]) -> list[Entry]:
+    """The rows that have something in the column. The numbers of the others are added to `events`."""
+    entries: list[Entry] = []
     blank_rows: list[int] = []
+    after_total = False
     for number, row in header.sheet.rows():
         if number <= header.row:
             continue
@@ -48,20 +76,23 @@ def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[
             blank_rows.append(number)
             continue
         # Where there is only one column, a blank row among the costs is an empty cell.
-        if cells and sum(map(bool, header.names)) <= 1:
+        if entries and sum(map(bool, header.names)) <= 1:
             events[_EMPTY] += blank_rows
         blank_rows = []
-        if _is_remark(texts, header, first=not cells):
+        if _is_remark(texts, header, first=not entries):
             events[_REMARK].append(number)
             continue
-        label = comparable(next(filter(None, texts)))
-        if _TOTAL.fullmatch(label):
+        if is_plain_total(comparable(next(filter(None, texts)))):
             events[_SUMMARY].append(number)
+            after_total = True
             continue
         if isinstance(header.sheet, TextSheet) and (doubt := _check_alignment(number, texts, header)):
             events[doubt].append(number)
         if header.place >= len(row) or not texts[header.place]:
             events[_EMPTY].append(number)
+            continue
+        if is_missing(texts[header.place]):
+            events[_MISSING].append(number)
             continue
         cell = row[header.place]
         if isinstance(cell, UncomputedFormula):
@@ -69,35 +100,11 @@ def read_column(header: Header, decimal: str | None) -> tuple[list[float], list[
                 f"row {number}: the formula {cell[:40]!r} has no saved value; "
                 "open the workbook in a spreadsheet and save it again"
             )
-        cells.append((number, texts[header.place] if isinstance(cell, str) else cell))
-        labels.append(label)
-
-    # "Average" may also be an ordinary value, such as a grade; a summary is at the foot and unique.
-    uses = Counter(labels)
-    while cells and _STATISTIC.fullmatch(labels[-1]) and uses[labels[-1]] == 1:
-        labels.pop()
-        events[_SUMMARY].append(cells.pop()[0])
-    events[_STRAY] = [
-        number
-        for (number, _), label in zip(cells, labels, strict=True)
-        if uses[label] == 1 and _STATISTIC.fullmatch(label)
-    ]
-    if not cells:
-        raise InputError(f"there are no costs below the header in row {header.row}; give one cost a row")
-    costs, notes = read_amounts(cells, decimal, header.sheet.separator)
-    if (
-        len(costs) > 5
-        and costs[-1] > max(costs[:-1])
-        and math.isclose(costs[-1], sum(costs[:-1]), rel_tol=1e-4)
-    ):
-        raise InputError(
-            f"row {cells[-1][0]}: {cells[-1][1]} is the sum of the costs above it; "
-            "remove it if it is a total, or move it up if it is a cost"
+        entries.append(
+            entry_of(number, texts[header.place] if isinstance(cell, str) else cell, texts, after_total)
         )
-    rows, far = [number for number, _ in cells], _least_outlier(costs)
-    events[_ZERO] = [number for number, cost in zip(rows, costs, strict=True) if cost == 0]
-    events[_FAR] = [number for number, cost in zip(rows, costs, strict=True) if cost >= far]
-    return costs, [*header.notes, *(_note(form, rows) for form, rows in events.items() if rows), *notes]
+        after_total = False
+    return entries
 
 
 def _least_outlier(costs: list[float]) -> float:

@@ -1,35 +1,37 @@
 """A histogram density for a sample of costs.
 
-1. A value that occurs m times is taken to be rounded, and becomes m points spread evenly about it.
+1. A value that occurs m times becomes m points, spread evenly about it as far as `Ties` says.
 2. Each of the n points owns the stretch half way to its neighbours, with probability 1/n.
 3. Stretches are joined into k ≈ 2·n^(1/3) bins, cut at the quantiles (1 − cos(πj/k))/2. These lie
    closest at the cheap end, where most is bought, and in the tail, where a wide bin inflates the mean.
 4. A bin whose points are clearly uneven, by a Kolmogorov-Smirnov test at 1%, is cut where they are
    most so. This finds gaps, humps and heaps.
 
-Every bin holds a point, so the density is positive. No step depends on the unit of cost.
+A sample of a few exact prices gets a narrow bin for each instead. The density is positive throughout.
 """
 
 import heapq
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mechanisms.inputs.errors import InputError
+from aoiagents.cost_data.ties import Floats, Ties
 
 _MOST_STARTING_BINS = 32
 _MOST_BINS = 96
 _KOLMOGOROV_1_PERCENT = 1.63
-# Values closer than this share of their size differ by arithmetic, as 0.1 + 0.2 does from 0.3.
-_SAME_VALUE = 1e-7
-
-Floats = NDArray[np.float64]
+# What the gap between two exact prices counts for, in observations. Virtual costs need a density there.
+_GAP_WEIGHT = 1e-3
 
 
 def fit_histogram(costs: Floats) -> tuple[Floats, Floats]:
     """Bin edges (bins + 1,) and each bin's probability (bins,), for finite costs ≥ 0 in any order."""
-    borders = _borders(np.sort(costs))
+    ties = Ties(costs)
+    if ties.tariffs:
+        edges = np.column_stack([ties.values - ties.below, ties.values + ties.above]).ravel()
+        weights = np.column_stack([ties.repeats, np.full(len(ties.values), _GAP_WEIGHT)]).ravel()[:-1]
+        return np.r_[edges[:-1], max(edges[-1], costs.max())], weights / weights.sum()
+    borders = _borders(np.sort(costs), ties)
     count = len(costs)
     bins = min(round(2 * count ** (1 / 3)), _MOST_STARTING_BINS)
     levels = (1 - np.cos(np.linspace(0, np.pi, bins + 1))) / 2
@@ -45,20 +47,10 @@ def fit_histogram(costs: Floats) -> tuple[Floats, Floats]:
     return borders[ranks], np.diff(ranks) / count
 
 
-def _borders(costs: Floats) -> Floats:
+def _borders(costs: Floats, ties: Ties) -> Floats:
     """The n + 1 ends of the stretches that the n sorted costs own."""
-    starts = np.flatnonzero(np.r_[True, np.diff(costs) > _SAME_VALUE * costs[1:]])
-    if len(starts) < 2:
-        found = f"every cost is {costs[0]:g}" if len(costs) > 1 else "there is only one cost"
-        raise InputError(f"{found}, and a prior needs at least two different ones; add more observations")
-    values, repeats = costs[starts], np.diff(np.r_[starts, len(costs)])
-    gaps = np.diff(values)
-    nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
-    reach = np.minimum(nearest, np.quantile(gaps, 0.5, method="lower")) / 2
-    # A positive cost stays clear of 0, where demand is infinite, and a cost of 0 spreads upward only.
-    below = np.minimum(reach, values / 2)
-    above = np.where(values > 0, below, reach)
-
+    values, repeats, below, above = ties.values, ties.repeats, ties.below, ties.above
+    starts = np.cumsum(repeats) - repeats
     share = (np.arange(len(costs)) - np.repeat(starts, repeats) + 0.5) / np.repeat(repeats, repeats)
     points = np.repeat(values - below, repeats) + share * np.repeat(below + above, repeats)
     low = max(points[0] - (points[1] - points[0]) / 2, values[0] / 2) if values[0] > 0 else 0.0

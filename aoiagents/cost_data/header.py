@@ -1,10 +1,12 @@
 """Finding the column of costs: its sheet or separator, its header row and its place in that row."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
 
-from aoiagents.cost_data.sheets import Row, Sheet, TextSheet, top_rows
+from aoiagents.cost_data.amounts import is_amount
+from aoiagents.cost_data.sheets import Row, Sheet, TextSheet, cell_text, filled_rows, filled_width
 from mechanisms.inputs.errors import InputError
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
@@ -25,11 +27,6 @@ class Header:
     notes: tuple[str, ...] = ()
 
 
-def cell_text(cell: object) -> str:
-    """A cell without the spaces, visible or not, around it."""
-    return "" if cell is None else str(cell).strip().strip("\u200b\ufeff")
-
-
 def comparable(cell: object) -> str:
     """A name without its letter case, stray spaces and choice of Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", cell_text(cell)).casefold().split())
@@ -37,7 +34,7 @@ def comparable(cell: object) -> str:
 
 def find_header(sheets: list[Sheet], column: str | None) -> Header:
     """The header that names `column`. Without a name: the column "cost", or the only one."""
-    tops = [(sheet, top_rows(sheet)) for sheet in sheets]
+    tops = [(sheet, filled_rows(sheet)) for sheet in sheets]
     for ignore_unit in (False, True):
         found = [
             header
@@ -45,20 +42,29 @@ def find_header(sheets: list[Sheet], column: str | None) -> Header:
             if (header := _header_in(sheet, rows, "cost" if column is None else column, ignore_unit))
         ]
         if len(found) > 1 and not isinstance(found[0].sheet, TextSheet):
-            names = ", ".join(repr(header.sheet.name) for header in found)
-            raise InputError(f"the sheets {names} each have the column; set sheet to one of them")
+            raise several_sheets([header.sheet for header in found])
         if found:
             # Of the ways to split a text file, the right one gives its header the most cells.
             return max(found, key=lambda header: len(header.names))
 
-    filled = [(sheet, rows) for sheet, top in tops if (rows := [row for row in top if _width(row)])]
+    filled = [(sheet, rows) for sheet, rows in tops if rows]
     if not filled:
         raise MissingColumnError("the file is empty; give it a header and one cost a row")
     if column is None and (header := _only_column(filled)):
         return header
-    names = ", ".join(repr(name[:40]) for name in _likely_header(filled)[:20])
     problem = "the column of costs is not named" if column is None else f"there is no column {column!r}"
-    raise MissingColumnError(f"{problem}; the header seems to be {names}. Set column to one of its names")
+    raise MissingColumnError(f"{problem}; {_offer_columns(filled)}")
+
+
+def several_sheets(sheets: list[Sheet]) -> InputError:
+    names = ", ".join(repr(sheet.name) for sheet in sheets)
+    return InputError(f"the sheets {names} each have the column; set sheet to one of them")
+
+
+def rows_above(rows: list[Row], header_row: int) -> list[str]:
+    """A note on the rows that stand above the header, if any do."""
+    count = sum(number < header_row for number, _ in rows)
+    return [f"Skipped {count} row{'s' * (count > 1)} above the header in row {header_row}."] * (count > 0)
 
 
 def _header_in(sheet: Sheet, rows: list[Row], column: str, ignore_unit: bool) -> Header | None:
@@ -70,7 +76,7 @@ def _header_in(sheet: Sheet, rows: list[Row], column: str, ignore_unit: bool) ->
             # A title may say "Cost" too, but it has fewer cells than the header, or no number below.
             below = (cell_text(cell) for _, later in rows[index + 1 :] for cell in later[places[0] :][:1])
             above_number = any(map(str.isdigit, next(filter(None, below), "")))
-            candidates.append(((_width(rows[index]), above_number, -number), number, cells, places))
+            candidates.append(((filled_width(rows[index]), above_number, -number), number, cells, places))
     if not candidates:
         return None
     _, number, cells, places = max(candidates, key=lambda candidate: candidate[0])
@@ -78,12 +84,13 @@ def _header_in(sheet: Sheet, rows: list[Row], column: str, ignore_unit: bool) ->
     exact = [place for place in places if names[place] == column.strip()]
     if len(exact or places) > 1:
         twins = " and ".join(repr(names[place]) for place in places)
-        raise InputError(f"row {number}: the columns {twins} both match {column!r}; rename one of them")
+        choices = " or ".join(f"column = {place + 1}" for place in places)
+        raise InputError(
+            f"row {number}: the columns {twins} each match {column!r}; choose by position: {choices}"
+        )
     (place,) = exact or places
     notes = [f"The column {names[place]!r} was taken for {column!r}."] if ignore_unit else []
-    if above := sum(earlier < number and _width((earlier, row)) > 0 for earlier, row in rows):
-        notes.append(f"Skipped {above} {'row' if above == 1 else 'rows'} above the header in row {number}.")
-    return Header(sheet, number, names, place, tuple(notes))
+    return Header(sheet, number, names, place, (*notes, *rows_above(rows, number)))
 
 
 def _only_column(filled: list[tuple[Sheet, list[Row]]]) -> Header | None:
@@ -104,15 +111,35 @@ def _only_column(filled: list[tuple[Sheet, list[Row]]]) -> Header | None:
     return Header(sheet, number, [cell_text(cell) for cell in cells], place, (note,))
 
 
-def _likely_header(filled: list[tuple[Sheet, list[Row]]]) -> list[str]:
-    rows = [row for _, rows in filled for row in rows]
-    worded = [row for row in rows if not any(_starts_as_number((0, [cell])) for cell in row[1])]
-    _, cells = max(worded or rows, key=_width)
-    return [name for cell in cells if (name := cell_text(cell))]
+def _offer_columns(filled: list[tuple[Sheet, list[Row]]]) -> str:
+    """The names of the likeliest header or, if the file has none, the positions of its numbers."""
 
+    def numbers(row: Row) -> list[int]:
+        return [place for place, cell in enumerate(row[1]) if is_amount(cell_text(cell))]
 
-def _width(row: Row) -> int:
-    return sum(bool(cell_text(cell)) for cell in row[1])
+    # The right way to split a text gives many rows of several cells, and numbers among them.
+    _, rows = max(
+        filled, key=lambda each: sum(filled_width(row) > 1 and bool(numbers(row)) for row in each[1])
+    )
+    first = max(rows, key=filled_width)
+    worded = [
+        row
+        for row in rows
+        if not numbers(row) and (row is first or 2 * filled_width(row) > filled_width(first))
+    ]
+    last_number = max((row[0] for row in rows if numbers(row)), default=math.inf)
+    if headers := [row for row in worded if row[0] < last_number]:
+        names = [repr(name[:40]) for cell in max(headers, key=filled_width)[1] if (name := cell_text(cell))]
+        return (
+            f"the header seems to be {', '.join(names[:20])}. "
+            "Set column to one of its names, or to a position, counted from 1"
+        )
+    cells = first[1]
+    choices = [f"column = {place + 1} for {cell_text(cells[place])!r}" for place in numbers(first)[:8]]
+    return (
+        "the file seems to have no header. Set column to a position, counted from 1"
+        f"{': ' * bool(choices)}{', or '.join(choices)}"
+    )
 
 
 def _starts_as_number(row: Row) -> bool:

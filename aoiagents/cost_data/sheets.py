@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -61,15 +62,23 @@ class WorkbookSheet:
 Sheet = TextSheet | WorkbookSheet
 
 
-def top_rows(sheet: Sheet) -> list[Row]:
-    """The rows in which a header may stand, as far as they can be split."""
+def cell_text(cell: object) -> str:
+    """A cell without the spaces, visible or not, around it."""
+    return "" if cell is None else str(cell).strip().strip("\u200b\ufeff")
+
+
+def filled_width(row: Row) -> int:
+    """How many cells of the row are not empty."""
+    return sum(bool(cell_text(cell)) for cell in row[1])
+
+
+def filled_rows(sheet: Sheet) -> list[Row]:
+    """The rows in which a header may stand, as far as they can be split, without the blank ones."""
     rows: list[Row] = []
-    try:
+    # The wrong separator can leave a quote open; with the right one, reading the rest reports it.
+    with suppress(InputError):
         rows.extend(islice(sheet.rows(), HEADER_ROWS))
-    except InputError:
-        # The wrong separator can leave a quote open; with the right one, reading the rest reports it.
-        return rows
-    return rows
+    return list(filter(filled_width, rows))
 
 
 def text_sheets(text: str) -> list[Sheet]:
@@ -77,12 +86,6 @@ def text_sheets(text: str) -> list[Sheet]:
     if declared := re.match(r'"?sep=(.)"?\s*?\n', text):
         return [TextSheet("\n" + text[declared.end() :], declared[1])]
     return [TextSheet(text, separator) for separator in (None, "\t", ";", "|", ",")]
-
-
-def is_workbook(data: bytes) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook or has a password; save it as plain .xlsx or as CSV")
-    return data.startswith(b"PK\x03\x04")
 
 
 def workbook_sheets(data: bytes, only: str | None) -> list[Sheet]:

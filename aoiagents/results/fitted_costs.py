@@ -22,16 +22,16 @@ class FittedCosts(CostFit):
 
 def fit_costs(
     file: str | os.PathLike[str],
-    column: str | None = None,
+    column: str | int | None = None,
     *,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> FittedCosts:
     """Fit a prior to one column of a CSV, TSV or xlsx file, as a scenario's `data` prior does.
 
-    Without `column`, the costs are in the column "cost" or in the only one. `decimal` ("." or ",") and
-    `sheet` are needed only where the file leaves them open, and then the error asks for them. Each of
-    the fit's `notes`, such as a count of skipped cells, is also given as a warning.
+    `column` is a name, or a position counted from 1. Without it, the costs are in the column "cost" or in
+    the only one. `decimal` ("." or ",") and `sheet` are needed only where the file leaves them open, and then
+    the error asks for them. Each of the fit's `notes`, such as a count of skipped cells, is also a warning.
     """
     data = read_bytes(file, MAX_COST_FILE_BYTES)
     fit = fit_cost_file(data, os.fspath(file), column, decimal=decimal, sheet=sheet)

@@ -80,7 +80,7 @@ def test_a_clean_file_has_no_notes():
 
 
 @pytest.mark.parametrize(
-    "cell", ["NA", "nan", "inf", "1e999", "#N/A", "-", "5%", "1.2k", "1-2", "5²", "1 2", "1.2.3"]
+    "cell", ["twelve", "inf", "1e999", "#DIV/0!", "5%", "1.2k", "1-2", "5²", "1 2", "1.2.3"]
 )
 def test_a_cell_that_is_no_number_is_named(cell):
     with pytest.raises(InputError, match=r"costs\.csv: row 3: .* is not a number"):
@@ -170,3 +170,81 @@ def test_a_wrong_cell_of_a_workbook_is_named(cell, cause):
 def test_a_damaged_workbook_is_refused():
     with pytest.raises(InputError, match="not a readable xlsx"):
         fit_cost_file(workbook(May=[["cost"], [1], [2]])[:900], "costs.xlsx", "cost")
+
+
+@pytest.mark.parametrize(
+    "marker", ["NA", "n/a", "N.A.", "#N/A", "<NA>", "NaN", "NULL", "None", "-", "—", "?", ".", "\\N", "k.A."]
+)
+def test_markers_of_missing_values_are_skipped_and_counted(marker):
+    for text in (f"id,cost\na,{marker}\nb,1\nc,{marker}\nd,2\n", f"cost\n{marker}\n1\n{marker}\n2\n"):
+        fit = read(text)
+        assert fit.costs.tolist() == [1, 2]
+        assert "Skipped 2 markers of a missing value, such as NA or - (rows 2, 4)." in fit.notes[0]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "1,a,120 2,b,340 3,c,95 4,d,410 ,Total_of_the_offer,965",
+        "1,a,120 2,b,340 3,c,95 4,d,410 ,Total_for_lot_B,965 ,Total_for_lots_A_and_B,4670",
+        "1,a,120 2,b,340 3,c,95 4,d,410 5,Lot_total,965 6,VAT_20%,193 7,Total_with_VAT,1158",
+        "1,a,120 2,b,340 3,Subtotal_A,460 4,c,95 5,d,410 6,Subtotal_B,505 7,Grand_total_(net),965",
+        "1,a,120 2,b,340 ,Jumlah,460 3,c,95 4,d,410 ,Jumlah,505 ,,965",
+        "0,Total_of_all,965 1,Total_A,460 2,a,120 3,b,340 4,Total_B,505 5,c,95 6,d,410",
+        "1,a,120 2,b,340 3,c,95 4,d,410 ,Average_per_part,241 Total,,965 ,Max_of_lot,410",
+    ],
+)
+def test_totals_are_left_out_wherever_they_stand_and_however_they_are_worded(rows):
+    fit = read("item,what,cost\n" + rows.replace(" ", "\n").replace("_", " "))
+    assert fit.costs.tolist() == [120, 340, 95, 410]
+    assert "of totals or averages" in fit.notes[0]
+
+
+def test_a_name_with_the_word_total_is_kept_with_a_note():
+    fit = read("id,firm,cost\n1,Ash,12\n2,Birch,9\n3,Total Energy,25\n4,Lump sum works,21\n5,Max Power,7\n")
+    assert fit.costs.tolist() == [12, 9, 25, 21, 7]
+    assert "Kept 1 row summing up or labelled like a summary (row 4)" in fit.notes[0]
+
+
+SIDE_BY_SIDE = ",Firm A,,Firm B,\nitem,Price,Amount,Price,Amount\n1,10,20,12,24\n2,7,21,8,24\n3,15,15,13,13\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (SIDE_BY_SIDE, 2),
+        ("2024-01-01,10\n2024-01-02,7\n2024-01-03,15\n", 2),
+        ("a;NA\nb;10,0\nc;7,0\nd;15,0\n", 2),
+        ("1,10,5\n2,7,5\n3,15,5\n", 2),
+        ("10,0;a\n7,0;b\n15,0;c\n", 1),
+        ("price,id\n10,1\n7,2\n15,3\n", 1),
+        ("price\n10,0\n7,0\n15,0\n", 1),
+        ("10\n7\n15\n", 1),
+        ("item\t2023\n1\t10\n2\t7\n3\t15\n", 2),
+        ("Year,2024\n\nid,price,note\n,(EUR),\na,10,\nb,7,\nc,15,\n", 2),
+    ],
+)
+def test_a_column_is_found_by_its_position(text, column):
+    assert read(text, column).costs.tolist() == [10, 7, 15]
+
+
+def test_a_position_holds_in_a_workbook_too():
+    data = workbook(About=[["synthetic"]], May=[[datetime.date(2024, 5, day), day + 0.5] for day in (1, 2)])
+    assert fit_cost_file(data, "costs.xlsx", 2).costs.tolist() == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "cause"),
+    [
+        (SIDE_BY_SIDE, "price", "column = 2 or column = 4"),
+        ("2024-01-01,12.5\n2024-01-02,9\n", "cost", "no header.*column = 2 for '12.5'$"),
+        ("Ash;12,5\nBirch;9\n", None, "no header.*column = 2 for '12,5'$"),
+        ("10,5\n7,25\n", 1, "one number or two columns"),
+        ("a,1\nb,2\n", 3, "column 3 holds no numbers"),
+        ("a,1\nb,oops\nc,2\n", 2, "row 2: 'oops' is not a number"),
+        *(("a,1\nb,2\n", wrong, "counted from 1, not") for wrong in (0, -1, True, 1.5)),
+    ],
+)
+def test_where_a_position_is_needed_or_wrong_the_message_says_so(text, column, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, column)

@@ -4,7 +4,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from aoiagents.cost_data import fit_cost_file
 from aoiagents.cost_data.fitting import fit_histogram
+from mechanisms import CompleteInfo, Market, Optimal, PowerAgeCost, Source
 from mechanisms.market.priors import Histogram
 
 
@@ -65,3 +67,31 @@ def test_a_far_heap_does_not_drag_the_mean():
 def test_the_support_ends_just_past_an_outlier():
     edges, _ = fit_histogram(np.r_[np.linspace(1, 5, 400), 9999])
     assert 9999 <= edges[-1] < 1.03 * 9999
+
+
+@pytest.mark.parametrize("unit", [0.01, 1, 1e4])
+@pytest.mark.parametrize(
+    ("prices", "counts"),
+    [([10, 50], [38, 2]), ([10, 20, 30], [5, 9, 6]), ([4, 9, 20, 35, 80, 99, 150], [30, 1, 8, 8, 2, 1, 3])],
+)
+def test_tariffs_stay_where_they_are(prices, counts, unit):
+    costs = unit * np.repeat(prices, counts)
+    fit = fit_cost_file("\n".join(map(str, ["cost", *costs, costs[0]])).encode(), "costs.csv", decimal=".")
+    assert (fit.prior.low, fit.prior.high) == pytest.approx((costs.min(), costs.max()), rel=0.01)
+    assert "exact prices" in fit.notes[0]
+    # With g(x) = x, buying from the lower of two costs c comes to √(2c).
+    exact = np.sqrt(2 * np.minimum.outer(fit.costs, fit.costs)).mean()
+    market = Market([Source(fit.prior)] * 2, PowerAgeCost(1))
+    assert CompleteInfo(market).expected_cost() == pytest.approx(exact, rel=2e-3)
+
+
+def test_the_optimal_cost_under_two_tariffs_is_that_of_the_discrete_prior():
+    prior = Histogram(*fit_histogram(np.repeat([10.0, 50.0], [38, 2])))
+    # The high type's virtual cost is 50 + (50 − 10) · 0.95 / 0.05.
+    exact = 0.95 * np.sqrt(2 * 10) + 0.05 * np.sqrt(2 * 810)
+    assert Optimal(Market([Source(prior)], PowerAgeCost(1))).expected_cost() == pytest.approx(exact, rel=5e-3)
+
+
+def test_a_heap_among_scattered_costs_is_not_spread_below_itself():
+    edges, _ = fit_histogram(np.r_[np.full(20, 10.0), np.geomspace(30, 300, 25)])
+    assert edges[0] == pytest.approx(10, rel=0.01)
