@@ -1,164 +1,134 @@
-"""Parsing edge lists and GraphML. Nodes keep the names that the file gives them."""
+"""Network files: the standard formats through NetworkX and SciPy, and otherwise tables.
 
-import csv
+The format is told from the content. Nodes keep the names that the file gives them.
+"""
+
+import io
+import json
 import re
-import unicodedata
 import warnings
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 import networkx as nx
 
+from aoiagents.files.formats import JSON, XML, binary_format, format_of, not_read
+from aoiagents.files.limits import MAX_SOURCES
+from aoiagents.files.text_files import decode_text
+from aoiagents.scenario.network_tables import read_table
 from mechanisms.inputs.errors import InputError
 
-_Row = tuple[int, list[str]]
-
-_HEADER_PAIRS = (
-    *(("source", "target"), ("source", "neighbour"), ("source", "neighbor"), ("source", "destination")),
-    *(("from", "to"), ("src", "dst"), ("node1", "node2"), ("nodea", "nodeb"), ("source1", "source2")),
+#: The usual endings of the files that can be read.
+NETWORK_ENDINGS = (
+    *(".csv", ".tsv", ".txt", ".edges", ".edgelist", ".adjlist"),
+    *(".graphml", ".gexf", ".gml", ".net", ".mtx", ".json"),
 )
-_NUMBER = re.compile(r"\d{1,15}(\.\d+)?([eE]\+?0?\d)?")
-# A spreadsheet's error, such as #REF!, is a broken link and no comment.
-_COMMENT = re.compile(r"(^|\s)(#(?!N/A|[A-Z/0]+[!?])|%|//).*|^\s*\"#.*|^sep=.$")
-# NetworkX writes an edge's attributes after it, as a dictionary.
-_ATTRIBUTES = re.compile(r"[\s,;]\{.*\}\s*$")
+_SAVE_AS = "save the network as an edge list in CSV, or as GraphML, GEXF, GML, Pajek or Matrix Market"
 
 
-def parse_network(text: str) -> nx.Graph:
-    """The graph in GraphML, if the text opens with a tag, else in an edge list."""
-    return _graphml(text.lstrip()) if text.lstrip().startswith("<") else _edge_list(text)
+def parse_network(data: bytes, name: str, size: int) -> nx.Graph:
+    """The graph in a file. Where a table can be read in several ways, the one with `size` nodes counts."""
+    if found := binary_format(data):
+        raise not_read(found, _SAVE_AS)
+    text, found = decode_text(data, name).strip(), format_of(data, name)
+    if found == XML:
+        return _checked("GEXF" if "<gexf" in text[:5000] else "GraphML", _xml, text)
+    if found == JSON:
+        return _checked("node-link JSON", _node_link, text)
+    for title, opening, parse in (
+        ("Matrix Market", r"%+MatrixMarket", _matrix_market),
+        ("GML", r"^\s*graph\s*\[", _gml),
+        ("Pajek", r"^\*vertices\b", _pajek),
+    ):
+        if re.search(opening, text[:5000], re.IGNORECASE | re.MULTILINE):
+            return _checked(title, parse, text)
+    if found:
+        raise not_read(found, _SAVE_AS)
+    if name.lower().endswith(".adjlist"):
+        return _checked("adjacency list", lambda text: nx.parse_adjlist(re.findall(r".*\S.*", text)), text)
+    return read_table(decode_text(data, name), size)
 
 
-def _graphml(text: str) -> nx.Graph:
-    if "<!ENTITY" in text:
-        raise InputError("GraphML that defines XML entities is not read; export the graph without them")
+def _checked(title: str, parse: Callable[[str], nx.Graph], text: str) -> nx.Graph:
     try:
-        root = ElementTree.fromstring(text)
-        graphs = len(root.findall(".//{*}graph"))
-        if graphs != 1:
-            raise InputError(f"the file holds {graphs} GraphML graphs; save exactly one, without groups")
         with warnings.catch_warnings():
             # They concern attributes and ports, which are not used.
             warnings.simplefilter("ignore")
-            graph = nx.parse_graphml(text)
+            return parse(text)
     except InputError:
         raise
-    except (ElementTree.ParseError, nx.NetworkXError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"this is not valid GraphML ({error}); export the graph again") from None
-    if undeclared := set(graph) - {node.get("id") for node in root.findall(".//{*}node")}:
-        raise InputError(f"an edge ends at {min(undeclared)!r}, which is not a <node>; declare or correct it")
+    except Exception as error:
+        # These parsers let a damaged file fail anywhere, with any error.
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200] or "it is cut short"
+        raise InputError(f"this is not valid {title} ({cause}); export the graph again") from None
+
+
+def _xml(text: str) -> nx.Graph:
+    if "<!ENTITY" in text:
+        raise InputError("XML that defines entities is not read; export the graph without them")
+    root = ElementTree.fromstring(text)
+    title = {"graphml": "GraphML", "gexf": "GEXF"}.get(root.tag.rpartition("}")[2])
+    if title is None:
+        raise not_read("XML that is neither GraphML nor GEXF", _SAVE_AS)
+    if (graphs := len(root.findall(".//{*}graph"))) != 1:
+        raise InputError(f"the file holds {graphs} {title} graphs; save exactly one, without groups")
+    graph = nx.parse_graphml(text) if title == "GraphML" else nx.read_gexf(io.StringIO(text))
+    return _declared(graph, {node.get("id") for node in root.findall(".//{*}node")})
+
+
+def _node_link(text: str) -> nx.Graph:
+    tables, _ = json.JSONDecoder().raw_decode(text)
+    if not isinstance(tables, dict) or "nodes" not in tables or tables.keys().isdisjoint(("links", "edges")):
+        raise not_read('JSON without the lists "nodes" and "links"', _SAVE_AS)
+    graph = nx.node_link_graph(tables, edges="links" if "links" in tables else "edges")
+    return _declared(graph, set(list(graph)[: len(tables["nodes"])]))
+
+
+def _declared(graph: nx.Graph, nodes: set[object]) -> nx.Graph:
+    """NetworkX makes up a node for an edge with a misspelt end."""
+    if undeclared := set(graph) - nodes:
+        raise InputError(
+            f"an edge ends at {min(undeclared, key=str)!r}, which is not a node; declare or correct it"
+        )
     return graph
 
 
-def _edge_list(text: str) -> nx.Graph:
-    rows = _rows(unicodedata.normalize("NFKC", text))
-    graph = nx.Graph()
-    for line, cells in _endpoints(rows):
-        nodes = [str(int(float(cell))) if _is_whole_number(cell) else cell for cell in cells]
-        if not nodes[0]:
-            raise InputError(f"line {line}: the first node is missing; give two nodes, or one on its own")
-        graph.add_node(nodes[0])
-        if len(nodes) > 1 and nodes[1]:
-            graph.add_edge(*nodes)
-    if not graph:
-        raise InputError("the file lists no links; write one a line, such as 0,1")
-    _check_names(list(graph))
-    return graph
+def _gml(text: str) -> nx.Graph:
+    # Many published files repeat a link without declaring that they may.
+    graph = nx.parse_gml(re.sub(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", text, count=1), label="id")
+    labels = nx.get_node_attributes(graph, "label")
+    return nx.relabel_nodes(graph, labels) if len(set(labels.values())) == len(graph) else graph
 
 
-def _is_whole_number(cell: str) -> bool:
-    """Also as `numpy.savetxt` and spreadsheets write it: 3.0 or 3.000e+00."""
-    return _NUMBER.fullmatch(cell) is not None and float(cell).is_integer()
+def _pajek(text: str) -> nx.Graph:
+    if re.search(r"(?im)^\*(edges|arcs)list", text):
+        raise not_read("a Pajek file with lists of neighbours", _SAVE_AS)
+    lines = [line.strip() for line in text.split("\n") if line.strip() and not line.startswith("%")]
+    start = next(index for index, line in enumerate(lines) if line.lower().startswith("*vertices"))
+    count = _node_count(int(lines[start].split()[1]))
+    if lines[start + 1].startswith("*"):
+        # The list of vertices is optional, but NetworkX needs it.
+        lines[start + 1 : start + 1] = [f"{number} {number}" for number in range(1, count + 1)]
+    graph = nx.parse_pajek(lines)
+    return _declared(graph, set(nx.get_node_attributes(graph, "id")))
 
 
-def _check_names(nodes: list[str]) -> None:
-    """Refuse the slips that would turn one node into two, or move every node to another source."""
-    words = [node for node in nodes if not node.isdecimal()]
-    if 0 < len(words) < len(nodes):
+def _matrix_market(text: str) -> nx.Graph:
+    from scipy import sparse
+    from scipy.io import mminfo, mmread
+
+    # Some collections write the banner with a single percent sign.
+    data = ("%%" + text.lstrip("%").replace("\xa0", " ") + "\n").encode()
+    rows, columns, entries, *_ = mminfo(io.BytesIO(data))
+    if rows != columns or entries > len(data):
         raise InputError(
-            f"the node {words[0][:40]!r} is not a whole number like the others; "
-            "correct it, or start its line with # if it is a comment"
+            f"the matrix declares {rows} by {columns} with {entries:,} entries; give a whole, square one"
         )
-    spellings: dict[str, str] = {}
-    for node in words:
-        if (other := spellings.setdefault(node.casefold(), node)) != node:
-            raise InputError(f"the nodes {other!r} and {node!r} differ only in case; spell each one way")
+    _node_count(rows)
+    return nx.from_scipy_sparse_array(sparse.csr_array(mmread(io.BytesIO(data))) != 0)
 
 
-def _rows(text: str) -> list[_Row]:
-    lines = [_ATTRIBUTES.sub("", _COMMENT.sub("", line)) for line in text.split("\n")]
-    uses = {mark: sum(mark in line.strip() for line in lines) for mark in "\t;,|"}
-    uses[" "] = sum(" " in line.strip() and not any(mark in line for mark in ";,|\t") for line in lines)
-    separator = max(uses, key=uses.__getitem__)
-    rows = []
-    for number, line in enumerate(lines, start=1):
-        spaced = separator == " " or not (separator in line or re.search(r"[^\d\s]", line))
-        if spaced:
-            line = " ".join(line.split())
-        try:
-            parts = next(csv.reader([line], delimiter=" " if spaced else separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}; write one link a line, such as 0,1") from None
-        cells = [part.strip() for part in parts]
-        while cells and not cells[-1]:
-            cells.pop()
-        if any(character.isalnum() for cell in cells for character in cell):
-            rows.append((number, cells))
-    return rows
-
-
-def _endpoints(rows: list[_Row]) -> list[_Row]:
-    """The one or two cells of each row that name nodes."""
-    for place, (_, cells) in enumerate(rows[:20]):
-        names = [re.sub(r"[\W_]", "", cell).casefold() for cell in cells]
-        for pair in _HEADER_PAIRS:
-            if set(pair) <= set(names):
-                return _named_columns(rows[place + 1 :], names, pair)
-    # A title or an unknown header is safe to drop only above numbered nodes.
-    numbered = [any(map(_is_whole_number, cells[:2])) for _, cells in rows]
-    if any(numbered):
-        rows = rows[numbered.index(True) :]
-    _check_weights(rows)
-    return [(line, cells[:2]) for line, cells in rows]
-
-
-def _named_columns(rows: list[_Row], names: list[str], pair: tuple[str, str]) -> list[_Row]:
-    endpoints = []
-    for line, cells in rows:
-        if len(cells) > len(names):
-            raise InputError(f"line {line} has more cells than the header; write one link a line")
-        record = dict(zip(names, cells, strict=False))
-        if record.get("weight"):
-            _check_weight(line, record["weight"])
-        endpoints.append((line, cells if len(cells) == 1 else [record.get(name, "") for name in pair]))
-    return endpoints
-
-
-def _check_weights(rows: list[_Row]) -> None:
-    """Without a header, a third cell must be a weight and not a further neighbour."""
-    links = [(line, cells) for line, cells in rows if len(cells) > 1]
-    longer = [(line, cells) for line, cells in links if len(cells) > 2]
-    if not longer:
-        return
-    nodes = {cell for _, cells in rows for cell in cells[:2]}
-    could_list_neighbours = len({cells[0] for _, cells in rows}) == len(rows) and all(
-        cells[2] in nodes and cells[2] not in cells[:2] for _, cells in longer
-    )
-    if could_list_neighbours or any(len(cells) != 3 for _, cells in links):
-        raise InputError(
-            f"line {longer[0][0]} has {len(longer[0][1])} entries, which may be neighbours or weights; "
-            "write one link a line, or add a header such as source,target,weight"
-        )
-    for line, cells in longer:
-        _check_weight(line, cells[2])
-
-
-def _check_weight(line: int, weight: str) -> None:
-    try:
-        positive = float(weight.replace(",", ".")) > 0
-    except ValueError:
-        positive = False
-    if not positive:
-        raise InputError(
-            f"line {line}: the weight {weight[:40]!r} is not a positive number; every listed link "
-            "counts alike, so remove the line or the weights"
-        )
+def _node_count(count: int) -> int:
+    if count > MAX_SOURCES:
+        raise InputError(f"the network has {count:,} nodes, and a market at most {MAX_SOURCES:,} sources")
+    return count

@@ -8,8 +8,9 @@ from typing import Any
 import networkx as nx
 
 from aoiagents.files.limits import MAX_EDGES
-from aoiagents.files.text_files import check_size, decode_text
+from aoiagents.files.text_files import check_size
 from aoiagents.scenario.network_files import parse_network
+from aoiagents.scenario.network_tables import NOTES
 from mechanisms.inputs.errors import InputError
 
 MAX_NETWORK_BYTES = 50_000_000
@@ -62,20 +63,22 @@ def build_network(kind: str, size: int, seed: int, **parameters: Any) -> nx.Grap
 
 
 def read_network(data: bytes, name: str, size: int) -> nx.Graph:
-    """The graph in an edge list or a GraphML file, fitted to `size` sources as by `fit_network`."""
+    """The graph in a file, fitted to `size` sources. `graph.graph["notes"]` says what was assumed."""
     check_size(data, name, MAX_NETWORK_BYTES)
-    text = decode_text(data, name)
     try:
-        return fit_network(parse_network(text), size)
+        parsed = parse_network(data, name, size)
+        graph = fit_network(parsed, size)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+    graph.graph["notes"] = [f"{name}: {note}" for note in parsed.graph.get(NOTES, ())]
+    return graph
 
 
 def fit_network(graph: nx.Graph, size: int) -> nx.Graph:
     """A plain copy of any NetworkX graph that has one node per source, on the nodes 0..size-1.
 
-    Nodes numbered from 0 or from 1, bare or after a common stem ("s1", "s2"), are the sources in
-    the order of their numbers. Other names are the sources in the order in which the graph lists
+    Numbered nodes, bare or after a common stem ("s1", "s2"), are the sources in the order of their
+    numbers, which may have gaps. Other names are the sources in the order in which the graph lists
     them. Directions, weights, repeated links and links from a node to itself are dropped.
     """
     if not isinstance(graph, nx.Graph):
@@ -104,13 +107,10 @@ def _source_numbers(nodes: list[Hashable]) -> dict[Hashable, int]:
         return {node: place for place, node in enumerate(nodes)}
     # The hyphen of "sensor-1" is no minus sign.
     numbers = [abs(int(match[2])) if match[1] else int(match[2]) for match in matches]
-    first = min(numbers)
-    if first not in (0, 1) or sorted(numbers) != list(range(first, first + len(nodes))):
-        raise InputError(
-            f"the nodes are numbered {_listed(sorted(numbers))}, which does not match the sources; "
-            f"number them 0 to {len(nodes) - 1} or 1 to {len(nodes)}"
-        )
-    return {node: number - first for node, number in zip(nodes, numbers, strict=True)}
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"two of the nodes {_listed(nodes)} have the same number; write each number one way")
+    ranks = {number: rank for rank, number in enumerate(sorted(numbers))}
+    return {node: ranks[number] for node, number in zip(nodes, numbers, strict=True)}
 
 
 def _count(key: str, value: Any, size: int, given: bool) -> int:

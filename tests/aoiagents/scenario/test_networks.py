@@ -1,11 +1,17 @@
+import io
+import json
+
 import networkx as nx
+import numpy as np
 import pytest
+from scipy.io import mmwrite
 
 from aoiagents.scenario.networks import NETWORK_KINDS, build_network, fit_network, read_network
 from mechanisms import InputError
 
 # A path through three sources and a fourth on its own: no relabelling but one leaves it unchanged.
 EDGES = [(0, 1), (1, 3)]
+BANNER = "%%MatrixMarket matrix coordinate pattern symmetric\n"
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 30])
@@ -60,11 +66,69 @@ def test_wrong_parameters_are_explained(kind, parameters, cause):
         'Weight,"Source", Target \n1,s4,s2\n2,s1,s2\n,s3,\n',
         "New York,Oslo\nLima\nOslo,Abuja\n",
         "sensor-4 sensor-2\nsensor-1 sensor-2\nsensor-3",
+        "from,to\n1000,20\n20,3\n101\n",
+        "# plants\nsource,target\nDepot,Plant #1\nMill\nPlant #1,Plant #2\n",
+        "Depot,Plant # 1  # the old road\n50% Co\nPlant # 1,Plant # 2\n",
+        "#a,#b\nc\n#b,d\n",
+        "Ash,Birch\n#Ash,Cedar\nCedar\nBirch,Elm # new\n",
+        '"V1","V2"\n"Ash","Birch"\n"Cedar",\n"Birch","Elm"\n',
+        '"","V1","V2"\n"1","Ash","Birch"\n"2","Cedar",\n"3","Birch","Elm"\n',
+        "Our suppliers\nfirm1,firm2,contracts\nAsh,Birch,2\nCedar\nBirch,Elm,5\n",
+        "buyer;seller;kind;year\nAsh;Birch;road;2020\nCedar\nBirch;Elm;rail;2021\n",
+        "0,1,0,0\n1,0,0,1\n0,0,0,0\n0,1,0,0\n",
+        "0 0.5 0 0\n0 0 0 2\n0 0 0 0\n0 0 0 0\n",
+        ",b,a,c,d\na,1,0,0,0\nb,0,1,0,1\nc,0,0,0,0\nd,1,0,0,0\n",
+        "a;b;c;d\n1;1;0;0\n1;1;0;1\n0;0;1;0\n0;1;0;1\n",
+        ",0,1,2,3\n0,0,1,0,0\n1,1,0,0,1\n2,0,0,0,0\n3,0,1,0,0\n",
+        "%MatrixMarket matrix coordinate real general\n% a comment\n4 4 3\n2 1 1\n4 2 0.5\n3 1 0",
+        'Creator "us"\ngraph\n[\nnode [ id 9 ] node [ id 1 ] node [ id 2 ] node [ id 5 ]\n'
+        "edge [ source 1 target 2 ] edge [ source 2 target 1 ] edge [ source 9 target 2 ] ]",
+        "% a comment\n*Vertices 4\n*Arcs\n1 2\n*Edges\n2 4\n",
     ],
 )
 def test_edge_lists_as_people_write_them(text):
     graph = read_network(text.encode("utf-16"), "links.csv", 4)
     assert (list(graph), list(graph.edges)) == ([0, 1, 2, 3], EDGES)
+
+
+def matrix_market(graph):
+    file = io.BytesIO()
+    mmwrite(file, nx.to_scipy_sparse_array(graph, sorted(graph)))
+    return [file.getvalue().decode()]
+
+
+WRITERS = {
+    "a.graphml": nx.generate_graphml,
+    "a.gexf": nx.generate_gexf,
+    "a.gml": nx.generate_gml,
+    "a.net": nx.generate_pajek,
+    "a.adjlist": nx.generate_adjlist,
+    "a.mtx": matrix_market,
+    "a.json": lambda graph: [json.dumps(nx.node_link_data(graph, edges="links"))],
+    "a.csv": lambda graph: [nx.to_pandas_adjacency(graph).to_csv()],
+    "a.edges": lambda graph: [*nx.generate_edgelist(graph), *map(str, nx.isolates(graph))],
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_gives_back_the_graph_that_was_written(name):
+    for seed in range(2, 12):
+        graph = nx.gnp_random_graph(seed, 0.4, seed)
+        shuffled = nx.empty_graph(np.random.default_rng(seed).permutation(seed).tolist())
+        shuffled.add_edges_from(graph.edges)
+        read = read_network("\n".join(WRITERS[name](shuffled)).encode(), name, seed)
+        assert nx.utils.edges_equal(read.edges, graph.edges)
+
+
+def test_the_number_of_sources_settles_whether_the_first_row_is_a_link():
+    data = b"V1,V2\nAsh,Birch\nBirch,Cedar\n"
+    headed, bare = (read_network(data, "links.csv", size) for size in (3, 5))
+    assert (list(headed.edges), list(bare.edges)) == ([(0, 1), (1, 2)], [(0, 1), (2, 3), (3, 4)])
+    assert "Line 1 was taken for a header" in headed.graph["notes"][0] and not bare.graph["notes"]
+
+
+def test_three_weighted_links_are_no_matrix():
+    assert read_network(b"0,1,5\n1,2,7\n2,2,1\n", "links.csv", 3).number_of_edges() == 2
 
 
 def test_graphml_goes_by_the_numbers_of_its_nodes():
@@ -79,7 +143,21 @@ def test_graphml_goes_by_the_numbers_of_its_nodes():
     [
         ("", "no links"),
         ("0 1\n1 2\n", "3 nodes .* 4 sources.*a line of its own"),
-        ("0 1\n2 7\n", "numbered 0, 1, 2, 7"),
+        ("s0 s1\ns01 s7\n", "the same number"),
+        ("Ash,Birch\nBirch,Cedar\nElm,Fir\n", "5 nodes"),
+        ("Plant #1,Depot\nPlant #2,Depot\nMill,Quarry\n", "5 nodes"),
+        ("0,1,0\n1,0,1\n0,1,0\n", "3 nodes"),
+        ("0,1,0,0\n1,0,0,-1\n0,0,0,0\n0,-1,0,0\n", "negative"),
+        ("graph [ node [ id 1 ", "not valid GML"),
+        ("*Vertices 4\n*Edges\n1 5\n", "ends at '5'"),
+        ("*Vertices 4\n*Edgeslist\n1 2 3\n", "not read"),
+        ("*Vertices 9999999999\n*Edges\n1 2\n", "at most 10,000"),
+        (f"{BANNER}4 5 1\n1 2\n", "square"),
+        (f"{BANNER}4 4 2\n1 2\n", "not valid Matrix Market"),
+        (f"{BANNER}9999999999 9999999999 1\n1 2\n", "at most 10,000"),
+        ("graph G {\n a -- b\n c -- d\n}", "Graphviz DOT file, a format that is not read"),
+        ("[[0, 1], [2, 3]]", "JSON .* not read"),
+        ("<svg><g/></svg>", "XML .* not read"),
         ("0 1\n2 x\n", "'x' is not a whole number"),
         ("0,1\n2,3\n#REF!,2\n", "'#REF!' is not a whole number"),
         ("0 1 2\n1 3\n", "line 1 has 3 entries"),
