@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
-from aoiagents.cli.output import number, print_json, print_table, print_text
+from aoiagents.cli.output import number, print_json, print_table, print_text, print_wrapped
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario
@@ -29,13 +29,22 @@ def command(
         int | None,
         typer.Option(metavar="N", min=0, help="Seed a randomised mechanism. Default: the scenario's seed."),
     ] = None,
+    after: Annotated[
+        int,
+        typer.Option(
+            metavar="ROUNDS", min=0, help="Let an adaptive mechanism first learn from truthful sources."
+        ),
+    ] = 0,
     as_json: JsonOption = False,
 ) -> None:
     """Show the outcome and the schedule for one profile of reports."""
     loaded = open_scenario(scenario, seed=seed)
     profile = _read_profile(reports, "--reports", loaded)
-    true_costs = None if costs is None else _read_profile(costs, "--costs", loaded)
-    records = [_clear(loaded, label, profile, true_costs) for label in _chosen(loaded, mechanism)]
+    known = loaded.market.lows.tolist() if loaded.market.costs_known else None
+    true_costs = known if costs is None else _read_profile(costs, "--costs", loaded)
+    records = [
+        _clear(loaded, label, profile, true_costs, after) for label in chosen_labels(loaded, mechanism)
+    ]
     if as_json:
         print_json(records, loaded)
         return
@@ -64,17 +73,22 @@ def _read_profile(text: str, flag: str, scenario: "Scenario") -> list[float]:
                 f"the market needs {market.size} {noun}{'s' * (market.size > 1)}, one for each source, "
                 f"not {len(values)}. Separate them by commas and use a decimal point, as in 7.5,12."
             )
-        for source, value in enumerate(values):
-            low, high = float(market.lows[source]), float(market.highs[source])
+        for index, (source, value) in enumerate(zip(market.sources, values, strict=True)):
+            ranged = noun == "report" and source.report_range is not None
+            low, high = (
+                (source.report_low, source.report_high) if ranged else (source.prior.low, source.prior.high)
+            )
             if not low <= value <= high:
+                allowed = _exact(low) if low == high else f"a value from {_exact(low)} to {_exact(high)}"
                 raise InputError(
-                    f"the {noun} of source {source} ({_exact(value)}) is outside its support. "
-                    f"Give a value from {_exact(low)} to {_exact(high)}."
+                    f"the {noun} of source {index} ({_exact(value)}) is outside its "
+                    f"{'report_range' if ranged else 'support'}. Give {allowed}."
                 )
     return values
 
 
-def _chosen(scenario: "Scenario", label: str | None) -> list[str]:
+def chosen_labels(scenario: "Scenario", label: str | None) -> list[str]:
+    """The label given to --mechanism, or all the scenario's."""
     from aoiagents.text.suggestions import suggest
     from mechanisms import InputError
 
@@ -87,20 +101,25 @@ def _chosen(scenario: "Scenario", label: str | None) -> list[str]:
 
 
 def _clear(
-    scenario: "Scenario", label: str, reports: list[float], costs: list[float] | None
+    scenario: "Scenario", label: str, reports: list[float], costs: list[float] | None, after: int
 ) -> dict[str, Any]:
     import numpy as np
 
-    from aoiagents.plugins.guard import guarded
+    from aoiagents.plugins.adaptive_rule import as_it_stands
     from aoiagents.scenario.errors import located
 
-    index = scenario.labels.index(label)
-    mechanism, market = scenario.mechanisms[index], scenario.market
-    mechanism.rng = np.random.default_rng(scenario.seed)
-    seen = costs if mechanism.needs_true_costs and costs is not None else reports
+    index, market = scenario.labels.index(label), scenario.market
     with located(scenario.provenance.origin, "mechanisms", index):
-        outcome = guarded(mechanism).clear(np.array(seen))
-    schedule = market.schedule(outcome)
+        mechanism, adaptive_note = as_it_stands(scenario.mechanisms[index], after)
+        mechanism.rng = np.random.default_rng(scenario.seed)
+        seen = np.array(reports)
+        if mechanism.needs_true_costs:
+            seen = (
+                np.where(market.lows == market.highs, market.lows, seen) if costs is None else np.array(costs)
+            )
+        outcome = mechanism.clear(seen)
+    schedule, total_rate = market.schedule(outcome), float(outcome.rates.sum())
+    notes = adaptive_note, market.valuation.why_infinite(total_rate)
     return {
         "mechanism": label,
         "reports": reports,
@@ -110,9 +129,11 @@ def _clear(
         "probabilities": schedule.probabilities,
         "prices": schedule.prices,
         "destination_cost": float(market.destination_cost(outcome)),
+        "mean_age": float(market.valuation.mean_age(total_rate)),
         "costs": costs,
         "payoffs": None if costs is None else outcome.payments - np.array(costs) * outcome.rates,
         "needs_true_costs": mechanism.needs_true_costs,
+        "notes": " ".join(filter(None, notes)),
     }
 
 
@@ -132,12 +153,16 @@ def _print_outcome(record: dict[str, Any]) -> None:
         columns["payoff"] = [number(payoff, _PAYOFF_DIGITS) for payoff in record["payoffs"]]
     interval = record["interval"]
     pace = f"an update every {number(interval)}" if math.isfinite(interval) else "no updates"
+    if math.isfinite(record["mean_age"]):
+        pace += f", mean age {number(record['mean_age'])}"
     title = f"{record['mechanism']}: {pace}; the destination's cost is {number(record['destination_cost'])}"
     print_table(title, list(columns), zip(*columns.values(), strict=True))
     if record["needs_true_costs"]:
         used = "takes the reports for them" if record["costs"] is None else "ignores the reports"
         print_text(f"This bound needs the true costs, and {used}.")
+    if record["notes"]:
+        print_wrapped(record["notes"], indent=0)
 
 
 def _exact(value: float) -> str:
-    return repr(value).removesuffix(".0")
+    return repr(float(value)).removesuffix(".0")
