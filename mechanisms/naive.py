@@ -7,8 +7,11 @@ import numpy as np
 from mechanisms.base.ranked import RankedMechanism
 from mechanisms.clearing.merit_order import bounded_demand
 from mechanisms.expectations.grid_rates import GridRates, MeritRates, WinnerRates
-from mechanisms.expectations.price_integrals import scored_cost, with_lattice_error
+from mechanisms.expectations.price_integrals import PriceIntegrals, with_lattice_error
+from mechanisms.expectations.rate_distribution import Purchase
 from mechanisms.expectations.source_groups import SourceGroups
+from mechanisms.expectations.supply import Supply
+from mechanisms.market.channel import Channel
 from mechanisms.market.outcome import Estimate
 from mechanisms.numerics.arrays import Array, Indices
 
@@ -22,15 +25,29 @@ class Naive(RankedMechanism):
     ex_post_rational = True
     feasible = True
     monotone = True
+    design_channel: Channel | None = None
 
     def expected_cost(self) -> Estimate:
-        groups = SourceGroups(self.market)
-        return with_lattice_error(
-            lambda supply: scored_cost(self.market, supply, groups.chances, groups.landmarks()), groups.supply
-        )
+        if self.design_market is not self.market:
+            return super().expected_cost()
+        groups = self._truthful_groups()
+        return with_lattice_error(lambda supply: self._integrals(groups, supply).scored_cost(), groups.supply)
+
+    def exact_purchase(self) -> Purchase | None:
+        groups = self._truthful_groups()
+        if not groups.supply.is_exact:
+            return super().exact_purchase()
+        integrals = self._integrals(groups, groups.supply)
+        return Purchase(integrals, integrals.scored_payments())
 
     def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
-        demand = bounded_demand(self.market, reports)
+        demand = bounded_demand(self.design_market, reports)
         if self.market.caps.min() < demand.max():
             return MeritRates.build(self.market.caps, groups, demand)
         return WinnerRates(np.tile(demand[:, None], len(groups)), groups)
+
+    def _truthful_groups(self) -> SourceGroups:
+        return SourceGroups(self.market, self.market.priors if self.needs_true_costs else None)
+
+    def _integrals(self, groups: SourceGroups, supply: Supply) -> PriceIntegrals:
+        return PriceIntegrals(self.design_market, supply, groups.chances, groups.landmarks())

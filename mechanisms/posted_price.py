@@ -4,13 +4,17 @@ import numpy as np
 
 from mechanisms.base.ranked import RankedMechanism
 from mechanisms.expectations.price_integrals import unmet_cost, with_lattice_error
+from mechanisms.expectations.rate_distribution import Purchase, total_rate_of_scores
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.source_groups import SourceGroups
 from mechanisms.expectations.supply import Supply
 from mechanisms.inputs.errors import positive_number
+from mechanisms.market.channel import Channel
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.quadrature import thinned
+from mechanisms.numerics.zoom import zoom_minimum
 
 
 class PostedPrice(RankedMechanism):
@@ -23,15 +27,12 @@ class PostedPrice(RankedMechanism):
     feasible = True
     monotone = True
 
-    def __init__(self, market: Market, price: float | None = None) -> None:
-        super().__init__(market)
+    def __init__(
+        self, market: Market, price: float | None = None, design_channel: Channel | None = None
+    ) -> None:
+        super().__init__(market, design_channel=design_channel)
         self._groups = SourceGroups(market)
         self.price = self._best_price() if price is None else positive_number("price", price)
-
-    def expected_cost(self) -> Estimate:
-        return with_lattice_error(
-            lambda supply: self._costs(supply, np.array([self.price]))[0], self._groups.supply
-        )
 
     def score_source(self, source: int, reports: Array) -> Array:
         return np.where(reports <= self.price, self.price, np.inf)
@@ -39,18 +40,36 @@ class PostedPrice(RankedMechanism):
     def unit_prices(self, reports: Array) -> Array:
         return np.full_like(reports, self.price)
 
-    def _costs(self, supply: Supply, prices: Array) -> Array:
-        valuation = self.market.valuation
-        return valuation.least_cost(prices) + unmet_cost(
-            valuation, supply, self._groups.chances(prices), prices
+    def expected_cost(self) -> Estimate:
+        if self.design_market is not self.market:
+            return super().expected_cost()
+        return with_lattice_error(
+            lambda supply: self._costs(supply, np.array([self.price]))[0], self._groups.supply
         )
 
+    def exact_purchase(self) -> Purchase | None:
+        groups, scores = self._groups, np.array([self.price, np.inf])
+        if not groups.supply.is_exact:
+            return super().exact_purchase()
+        by_group = [ReportDistribution(scores, chances) for chances in groups.chances(scores[:1])[:, :, 0].T]
+        total = total_rate_of_scores(self.design_market, [by_group[group] for group in groups.group_of])
+        return Purchase(total, self.price and self.price * total.mean(np.asarray))
+
+    def _costs(self, supply: Supply, prices: Array) -> Array:
+        valuation = self.design_market.valuation
+        unmet = unmet_cost(valuation, supply, self._groups.chances(prices), prices)
+        return valuation.least_cost(prices) + unmet
+
     def _best_price(self) -> float:
-        marks = np.union1d(thinned(self._groups.landmarks(), 512), self.market.highs.min())
-        prices = np.union1d(marks, np.linspace(marks[0], marks[-1], 513))
-        prices = prices[prices > 0]
-        for _ in range(10):
-            best = int(self._costs(self._groups.supply, prices).argmin())
-            price, around = prices[best], prices[max(best - 1, 0) : best + 2]
-            prices = np.union1d(np.linspace(around[0], around[-1], 17), price)
-        return float(price)
+        groups, valuation = self._groups, self.design_market.valuation
+        marks = np.union1d(thinned(groups.landmarks(), 512), min(prior.high for prior in groups.priors))
+        # With a ceiling on age, all prices above the last kink may cost the same.
+        ends = np.clip([*valuation.kinks[-1:], marks[-1]], marks[0], marks[-1])
+        prices = np.union1d(marks, np.linspace(marks[0], ends, 513))
+        at = int(self._costs(groups.supply, prices).argmin())
+        left, best, right = prices[np.clip([[at - 1], [at], [at + 1]], 0, len(prices) - 1)]
+
+        def costs(trials: Array, _: Array) -> Array:
+            return self._costs(groups.supply, trials[0])[None]
+
+        return float(zoom_minimum(costs, left, best, right, rounds=9)[0])

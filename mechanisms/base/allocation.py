@@ -1,6 +1,6 @@
 """Mechanisms given by an allocation alone. The payment that makes it truthful is derived:
 
-h_i = b_i f_i + ∫ f_i(z, b_−i) dz, over z from the report b_i to the top of the support.
+h_i = b_i f_i + ∫ f_i(z, b_−i) dz, over z from the report b_i to the top of its range.
 
 A source that gets nothing is paid nothing, as the formula says of any monotone allocation.
 """
@@ -40,7 +40,7 @@ class AllocationMechanism(Mechanism):
 
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports, self.needs_true_costs)
-        profiles = reports.reshape(-1, self.market.size)
+        profiles = self.counted_reports(reports.reshape(-1, self.market.size))
         rates = self.allocate_profiles(profiles)
         payments = rates * profiles
         rows, sources = np.nonzero((rates > 0) | self.randomized)
@@ -53,7 +53,10 @@ class AllocationMechanism(Mechanism):
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        candidates = self.counted_reports(candidates, sources[:, None])
+
         def outcomes(reports: Array) -> Outcome:
+            reports = self.counted_reports(reports)
             shape = (len(sources), len(reports), candidates.shape[1])
             rates, rents = np.empty((2, shape[0] * shape[1], shape[2]))
             together = max(1, 2**16 // (self.market.size * shape[2]))
@@ -71,11 +74,17 @@ class AllocationMechanism(Mechanism):
     def clearing_effort(self) -> float:
         return super().clearing_effort() * 8 * max(1, self.market.size / 4)
 
+    def counted_reports(self, reports: Array, sources: Indices | slice = slice(None)) -> Array:
+        """The reports as the rule counts them. `sources` broadcasts against them, along the last axis."""
+        return reports
+
+    @property
+    def _payment_limits(self) -> Array:
+        """For each source, the report at which the integral in its payment ends."""
+        return self.market.report_highs
+
     def allocate_profiles(self, profiles: Array) -> Array:
         """`allocate` for shape (profiles, sources), whether it takes arrays or one profile at a time."""
-        return self._allocate_profiles(profiles)
-
-    def _allocate_profiles(self, profiles: Array) -> Array:
         if self.one_profile_at_a_time:
             return np.array([self.allocate(profile) for profile in profiles], dtype=float)
         return np.asarray(self.allocate(profiles), dtype=float)
@@ -90,7 +99,7 @@ class AllocationMechanism(Mechanism):
 
     def information_rents(self, profiles: Array, sources: Indices, reports: Array) -> Array:
         """The integral of `own_rates` from each of the non-decreasing `reports[k]` up."""
-        lowest, high = reports[:, :1], self.market.highs[sources, None]
+        lowest, high = reports[:, :1], self._payment_limits[sources, None]
         rivals = np.sort(np.where(profiles > lowest, profiles, np.inf), axis=1)[:, :_RIVAL_EDGES]
         even = lowest + (high - lowest) * np.linspace(0, 1, _EVEN_PANELS + 1)[1:-1]
         edges = np.hstack([reports, np.minimum(rivals, high), even, high])
@@ -103,8 +112,6 @@ class AllocationMechanism(Mechanism):
             areas[entry, panel] = self._areas(profiles[entry], sources[entry], left, right)
         from_edge = np.cumsum(areas[:, ::-1], axis=1)[:, ::-1]
         return np.take_along_axis(from_edge, order.argsort(axis=1)[:, : reports.shape[1]], axis=1)
-
-    _own_rates, _rents = own_rates, information_rents
 
     def _areas(self, profiles: Array, sources: Indices, left: Array, right: Array) -> Array:
         if self.randomized:  # no quadrature converges on noise; stratified draws are right on average

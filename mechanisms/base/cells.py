@@ -1,15 +1,16 @@
 """Mechanisms that round each report to a cell."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.base.designed import DesignedMechanism
 from mechanisms.market.priors import Prior
 from mechanisms.numerics.arrays import Array
 
 
-class CellMechanism(ScoreMechanism):
+class CellMechanism(DesignedMechanism):
     """A score that is constant on cells. A cell holds its lower edge, and the last holds both."""
 
     def edges(self, prior: Prior) -> Array:
@@ -25,6 +26,11 @@ class CellMechanism(ScoreMechanism):
 
     def _jumps(self, prior: Prior) -> Array:
         return self._cells[prior][0]
+
+    def _payments_by_multiplier(self) -> Callable[[float], float]:
+        return lambda multiplier: self._planned(
+            _multiplier=multiplier, _cells=self._cells
+        )._expected_payments()
 
     @cached_property
     def _cells(self) -> dict[Prior, tuple[Array, Array]]:

@@ -3,11 +3,14 @@
 **Fast paths, for contributors.** The rest of the project asks a mechanism a few questions, each of which
 has a slow, general answer through `clear`. A built-in mechanism overrides them with formulas:
 
-    expected_cost      the destination's cost under truthful reports     otherwise sampled
-    fast_deviations    a source's outcomes had it reported otherwise     otherwise one `clear` for each
-    exact_interim      a source's expected outcome for each report       otherwise None: callers sample
-    exact_age_cost     the expected age cost of a profile of strategies  otherwise None: callers sample
-    exact_grid_rates   expected rates and their slopes, for the solver   otherwise None: a slower solver
+    exact_purchase     the total rate and payments under truthful reports   otherwise sampled
+    expected_cost      their cost, where that alone is quicker to find      otherwise from the above
+    fast_deviations    a source's outcomes had it reported otherwise        otherwise one `clear` for each
+    exact_interim      a source's expected outcome for each report          otherwise None: callers sample
+    exact_total_rate   the total rate under a profile of strategies         otherwise None: callers sample
+    exact_grid_rates   expected rates and their slopes, for the solver      otherwise None: a slower solver
+    merit_rules        the rule as data, for the compiled rounds            otherwise None: they use `clear`
+    without_chance     a deterministic rule with the same expected outcome  otherwise None, if it draws lots
 
 A fast path must agree with `clear`; tests/mechanisms/base/test_fast_paths.py checks each on random markets.
 A subclass that changes `clear` or `allocate` loses the ones it inherited. They are not part of the public
@@ -16,18 +19,23 @@ interface, and may change between releases.
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mechanisms.base.merit_rule import MeritRule
+from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.grid_rates import GridRates
+from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution
-from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
+from mechanisms.market.beliefs import market_with_channel
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import Estimate, Outcome
+from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 PROPERTIES = (
@@ -40,7 +48,16 @@ PROPERTIES = (
 )
 TRAITS = ("needs_true_costs", "randomized", "one_profile_at_a_time")
 #: The methods that may be overridden with a faster or exact equivalent of what follows from `clear`.
-FAST_PATHS = ("expected_cost", "fast_deviations", "exact_interim", "exact_age_cost", "exact_grid_rates")
+FAST_PATHS = (
+    "exact_purchase",
+    "expected_cost",
+    "fast_deviations",
+    "exact_interim",
+    "exact_total_rate",
+    "exact_grid_rates",
+    "merit_rules",
+    "without_chance",
+)
 
 #: Maps reports (profiles, sources) to what the chosen sources would get: (chosen, profiles, candidates).
 Deviations = Callable[[Array], Outcome]
@@ -65,6 +82,8 @@ class Mechanism:
     feasible: bool | None = None
     #: A higher report never gets a higher rate.
     monotone: bool | None = None
+    #: Of an adaptive mechanism: no source gains over the rounds by steering what it learns.
+    long_run_truthful: bool | None = None
 
     #: `clear` is given the true costs in place of the reports.
     needs_true_costs = False
@@ -90,6 +109,13 @@ class Mechanism:
             raise InputError(f"{type(self).__name__} takes a Market first, not {market!r}")
         self.market = market
         set_options(self, Mechanism, options)
+        if options.get("design_channel") is not None:
+            self.design_market = market_with_channel(market, options["design_channel"])
+
+    @cached_property
+    def design_market(self) -> Market:
+        """The market whose demand the rule buys: another than `market` only with a `design_channel`."""
+        return market_with_channel(self.market, getattr(self, "design_channel", None))
 
     def __init_subclass__(cls) -> None:
         # A class that changes the rule must not inherit shortcuts which were exact for the old one.
@@ -123,16 +149,40 @@ class Mechanism:
 
     def expected_cost(self) -> Estimate:
         """The destination's expected cost under truthful reports, with its standard error."""
-        rng, size = np.random.default_rng(0), self.market.size
-        draws = 2 ** max(1, int(np.log2(2**16 / max(size, 4) / self.clearing_effort())))
-        means = np.empty(BATCHES)
-        for batch in range(BATCHES):
-            costs, weights = draw_costs(self.market, sobol(draws, size, rng))
-            outcome = clear_profiles(self, costs)
-            means[batch] = weighted_mean(self.market.destination_cost(outcome), weights.prod(axis=1))
-        # With many sources, no draw is likely to give them all a high cost.
-        high = 1 - np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
-        return Estimate(np.inf) if starves(self, draw_costs(self.market, high)[0]) else mean_of_batches(means)
+        purchase = self.exact_purchase()
+        return self._sampled_outcome().cost if purchase is None else self._cost_of(purchase)
+
+    def expected_outcome(self) -> ExpectedOutcome:
+        """`expected_cost`, with the payments, the mean age and the chance that nothing is bought."""
+        purchase = self.exact_purchase()
+        own_cost = None if type(self).expected_cost is Mechanism.expected_cost else self.expected_cost()
+        if purchase is None:
+            sampled = self._sampled_outcome()
+            return sampled if own_cost is None else replace(sampled, cost=own_cost)
+        return ExpectedOutcome(
+            cost=self._cost_of(purchase) if own_cost is None else own_cost,
+            payments=Estimate(purchase.payments),
+            mean_age=Estimate(purchase.total_rate.mean(self.market.valuation.mean_age)),
+            no_trade=Estimate(purchase.total_rate.no_trade),
+        )
+
+    def exact_purchase(self) -> Purchase | None:
+        """The total rate and the expected payments under truthful reports, or None if there is no formula."""
+        if self.randomized or not self.market.costs_known:
+            return None
+        outcome = self._truthful_outcome(np.array([self.market.lows]))
+        return Purchase(
+            RateDistribution(outcome.rates.sum(axis=1), np.ones(1)), float(outcome.payments.sum())
+        )
+
+    def _cost_of(self, purchase: Purchase) -> Estimate:
+        return Estimate(purchase.total_rate.mean(self.market.valuation.at_rate) + purchase.payments)
+
+    def _truthful_outcome(self, costs: Array) -> Outcome:
+        return clear_profiles(self, costs if self.needs_true_costs else self.market.truthful_reports(costs))
+
+    def _sampled_outcome(self) -> ExpectedOutcome:
+        return sampled_outcome(self.market, self._truthful_outcome, self.clearing_effort())
 
     def clearing_effort(self) -> float:
         """Roughly how many times longer a profile takes to clear than with a few array operations."""
@@ -171,9 +221,13 @@ class Mechanism:
         """
         return None
 
-    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
-        """The exact expected age cost when reports follow the distributions, or None."""
+    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        """The exact distribution of the total rate when reports follow the distributions, or None."""
         return None
+
+    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+        total = self.exact_total_rate(distributions)
+        return None if total is None else total.mean(self.market.valuation.at_rate)
 
     def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
         """Exact rates and their slopes, for groups of symmetric sources on one grid of ascending reports.
@@ -181,6 +235,14 @@ class Mechanism:
         Only a mechanism that pays each source its report per update may offer them.
         """
         return None
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        """The rule for each source, if it is a merit order. Symmetric sources share one object."""
+        return None
+
+    def without_chance(self) -> Self | None:
+        """A mechanism that draws no lots and gives the same expected rates and payments, if one is known."""
+        return None if self.randomized else self
 
 
 def overrides(cls: type, rule: str, shortcut: str) -> bool:
@@ -206,6 +268,6 @@ def clear_profiles(mechanism: Mechanism, reports: Array) -> Outcome:
 
 
 def starves(mechanism: Mechanism, reports: Array) -> bool:
-    """Whether one of these profiles buys nothing, at an infinite cost. However rare, it rules the mean."""
-    unbounded = np.isinf(mechanism.market.valuation.at_rate(0.0))
-    return bool(unbounded and (clear_profiles(mechanism, reports).rates.sum(axis=-1) == 0).any())
+    """Whether one of these profiles has an infinite age cost. However rare, it rules the mean."""
+    total = clear_profiles(mechanism, reports).rates.sum(axis=-1)
+    return bool(np.isinf(mechanism.market.valuation.at_rate(total)).any())

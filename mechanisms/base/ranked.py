@@ -1,11 +1,13 @@
 """What all mechanisms that buy in merit order share, whatever they score and however they pay."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import (
     CappedOrder,
     LowestScore,
@@ -14,7 +16,7 @@ from mechanisms.clearing.merit_order import (
     merit_order,
     refuse_endless,
 )
-from mechanisms.expectations.price_integrals import age_cost_of_scores
+from mechanisms.expectations.rate_distribution import RateDistribution, total_rate_of_scores
 from mechanisms.expectations.report_distribution import ReportDistribution, standings
 from mechanisms.expectations.shares import MOST_WORK, expected_rates
 from mechanisms.expectations.supply import MOST_TOTALS
@@ -34,7 +36,7 @@ class RankedMechanism(Mechanism):
             block = slice(start, start + together)
             rows = np.ascontiguousarray(profiles[block].T)
             scores = self.score_profiles(rows)
-            order = merit_order(self.market, scores)
+            order = merit_order(self.design_market, scores)
             bought = order.rates()
             refuse_endless(bought)
             rates[block], payments[block] = bought.T, self._payments(order, rows, scores, bought).T
@@ -81,11 +83,15 @@ class RankedMechanism(Mechanism):
         rates = self._rates_at(self._score_distributions(distributions), sources, scores)
         return None if rates is None else Outcome(rates, rates * self.unit_prices(deviations))
 
-    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
+    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
         caps = self.market.caps
         if 2 ** len(set(caps[caps < np.inf].tolist())) > MOST_TOTALS:
             return None
-        return age_cost_of_scores(self.market, self._score_distributions(distributions))
+        return total_rate_of_scores(self.design_market, self._score_distributions(distributions))
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        demand = partial(bounded_demand, self.design_market)
+        return [MeritRule(partial(self.score_source, 0), demand, price=self.unit_prices)] * self.market.size
 
     def _rates_at(
         self, score_distributions: Sequence[ReportDistribution], sources: Indices, scores: Array
@@ -93,7 +99,7 @@ class RankedMechanism(Mechanism):
         if self.market.size * len(scores) > MOST_WORK / 20:
             return None
         standing = standings(score_distributions, scores)
-        return expected_rates(self.market.caps, standing, sources, bounded_demand(self.market, scores))
+        return expected_rates(self.market.caps, standing, sources, bounded_demand(self.design_market, scores))
 
     def _score_distributions(self, distributions: Sequence[ReportDistribution]) -> list[ReportDistribution]:
         keys = list(zip(distributions, self.market.sources, strict=True))
@@ -114,7 +120,7 @@ class CandidateRanking:
 
     def __init__(self, mechanism: RankedMechanism, sources: Indices, candidates: Array) -> None:
         self._mechanism, self._sources, self._candidates = mechanism, sources, candidates
-        market = mechanism.market
+        market = mechanism.design_market
         self._own_scores = np.array(
             [mechanism.score_source(*each) for each in zip(sources, candidates, strict=True)]
         )
@@ -124,7 +130,7 @@ class CandidateRanking:
 
     def steps(self, reports: Array) -> list[Step]:
         """The steps of all entries, for reports of shape (profiles, sources)."""
-        market = self._mechanism.market
+        market = self._mechanism.design_market
         if len(reports) != self._width:
             self._width = width = len(reports)
             self.sources, self._profiles = (

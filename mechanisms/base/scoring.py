@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mechanisms.base.allocation import AllocationMechanism
 from mechanisms.base.mechanism import Deviations, Mechanism, overrides
+from mechanisms.base.merit_rule import MeritRule
 from mechanisms.base.ranked import CandidateRanking, RankedMechanism
 from mechanisms.clearing.merit_order import (
     CappedOrder,
@@ -17,10 +18,13 @@ from mechanisms.clearing.merit_order import (
     refuse_endless,
 )
 from mechanisms.clearing.payment_tables import ScoreTables, score_table
+from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
 from mechanisms.expectations.score_costs import ScoreCosts
-from mechanisms.expectations.shares import MOST_WORK, expected_rates, rival_capacities
+from mechanisms.expectations.shares import MOST_WORK, expected_rates
+from mechanisms.expectations.supply import cap_totals
 from mechanisms.inputs.errors import InputError
+from mechanisms.market.known_costs import floored
 from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.market.priors import Prior
 from mechanisms.numerics.arrays import Array, Indices
@@ -33,6 +37,8 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     dominant_strategy = True
     ex_post_rational = True
+    #: What every score is multiplied by, to keep within a budget.
+    _multiplier = 1.0
 
     def __init_subclass__(cls) -> None:
         if overrides(cls, "allocate", "clear"):  # the tables hold for the merit order only
@@ -47,7 +53,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     def allocate(self, reports: Array) -> Array:
         rows = np.ascontiguousarray(np.reshape(reports, (-1, self.market.size)).T)
-        rates = merit_order(self.market, self.score_profiles(rows)).rates()
+        rates = merit_order(self.design_market, self.score_profiles(rows)).rates()
         refuse_endless(rates)
         return rates.T.reshape(np.shape(reports))
 
@@ -55,8 +61,22 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return (AllocationMechanism if self.payment_tables is None else RankedMechanism).clear(self, reports)
 
     def expected_cost(self) -> Estimate:
-        exact = None if self.payment_tables is None else self._costs(self.payment_tables).expected_cost()
+        costs = self._costs() if self.design_market is self.market else None
+        exact = costs.expected_cost() if costs else None
         return Mechanism.expected_cost(self) if exact is None else exact
+
+    def exact_purchase(self) -> Purchase | None:
+        costs = self._costs()
+        return (costs and costs.purchase()) or Mechanism.exact_purchase(self)
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        if self.payment_tables is None:
+            return None
+        rules, demand = np.empty(self.market.size, dtype=object), partial(bounded_demand, self.design_market)
+        for first, members in self._symmetric:
+            table = self.payment_tables.tables[first]
+            rules[members] = MeritRule(partial(self.score_source, first), demand, table=table)
+        return list(rules)
 
     @property
     def _design_priors(self) -> Sequence[Prior]:
@@ -67,16 +87,41 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         """Reports at which the score is known to jump or bend. The table finds any others itself."""
         return prior.breaks
 
+    def _scores_virtual_costs(self) -> bool:
+        """Whether `score` is the ironed virtual cost of the prior that it is given."""
+        return False
+
     def score_source(self, source: int, reports: Array) -> Array:
-        prior, true_prior = self._design_priors[source], self.market.priors[source]
-        covered = prior.low <= true_prior.low and true_prior.high <= prior.high
+        prior, actual = self._design_priors[source], self.market.sources[source]
+        covered = prior.low <= min(actual.prior.low, actual.report_low) and actual.report_high <= prior.high
         inside = reports if covered else np.clip(reports, prior.low, prior.high)
         if self.one_profile_at_a_time:
             scores = np.vectorize(partial(self.score, prior=prior), otypes=[float])(inside)
         else:
             scores = np.asarray(self.score(inside, prior), dtype=float)
-        # A source whose cost is higher than the design allows for declines to sell.
-        return scores if covered else np.where(reports > prior.high, np.inf, scores)
+        if self._multiplier != 1:
+            scores = scores * self._multiplier
+        if covered or prior.high == actual.prior.high:
+            return scores
+        return np.where(reports > prior.high, np.inf, scores)  # above a belief, a report declines to sell
+
+    def counted_reports(self, reports: Array, sources: Indices | slice = slice(None)) -> Array:
+        """A report outside the support counts as its nearer end."""
+        bounds = self._counted_bounds
+        return reports if bounds is None else np.clip(reports, bounds[0][sources], bounds[1][sources])
+
+    @cached_property
+    def _counted_bounds(self) -> tuple[Array, Array] | None:
+        """None if every report counts as it is."""
+        market = self.market
+        lows, highs = np.array([(prior.low, prior.high) for prior in self._design_priors], dtype=float).T
+        lows, highs = np.minimum(lows, market.lows), np.where(highs == market.highs, highs, np.inf)
+        inside = (lows <= market.report_lows).all() and (market.report_highs <= highs).all()
+        return None if inside else (lows, highs)
+
+    @property
+    def _payment_limits(self) -> Array:
+        return np.maximum([prior.high for prior in self._design_priors], self.market.highs)
 
     def score_profiles(self, reports: Array) -> Array:
         if len(self._symmetric) == 1:
@@ -95,7 +140,8 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     @cached_property
     def _symmetric(self) -> list[tuple[int, Indices | slice]]:
-        groups = group_equal(zip(self.market.priors, self._design_priors, strict=True))
+        ranges = (source.report_range for source in self.market.sources)
+        groups = group_equal(zip(self.market.priors, ranges, self._design_priors, strict=True))
         return [(int(k[0]), slice(k[0], k[-1] + 1) if k[-1] - k[0] < len(k) else k) for k in groups]
 
     @cached_property
@@ -106,17 +152,22 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             for first, members in self._symmetric:
                 prior = self._design_priors[first]
                 known = np.append(self._jumps(prior), min(prior.low, self.market.lows[first]))
-                tables[members] = score_table(self.market, prior, partial(self.score_source, first), known)
+                tables[members] = score_table(
+                    self.design_market, prior, partial(self.score_source, first), known
+                )
         except NotMonotoneError:
             return None
-        return ScoreTables(self.market, list(tables))
+        return ScoreTables(self.design_market, list(tables))
 
-    @property
-    def _tables(self) -> ScoreTables | None:
-        return self.payment_tables
-
-    def _costs(self, tables: ScoreTables) -> ScoreCosts:
-        return ScoreCosts(tables, self.score_source)
+    def _costs(self) -> ScoreCosts | None:
+        if self.payment_tables is None:
+            return None
+        lowest = self.counted_reports(self.market.truthful_reports(self.market.lows))
+        priors = [floored(*each) for each in zip(self.market.priors, lowest.tolist(), strict=True)]
+        virtual = self._scores_virtual_costs() and priors == list(self._design_priors)
+        return ScoreCosts(
+            self.payment_tables, self.score_source, priors, self._multiplier if virtual else None
+        )
 
     def _payments(
         self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
@@ -124,7 +175,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         assert self.payment_tables is not None
         entries = np.flatnonzero(rates > 0)
         sources, profiles = np.divmod(entries, rates.shape[1])
-        own, own_scores = reports.take(entries), scores.take(entries)
+        own, own_scores = self.counted_reports(reports.take(entries), sources), scores.take(entries)
         uncapped = isinstance(order, LowestScore)
         if isinstance(order, LowestScore) and not self.payment_tables.has_flats:
             # The commonest case in one look-up: the demand is bought from the winner up to the second score.
@@ -143,6 +194,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         tables = self.payment_tables
         if tables is None:
             return AllocationMechanism.fast_deviations(self, sources, candidates)
+        candidates = self.counted_reports(candidates, sources[:, None])
         ranking = CandidateRanking(self, sources, candidates)
         scores = np.array([self.score_source(*each) for each in zip(sources, candidates, strict=True)])
         tail = tables.tail(sources.repeat(candidates.shape[1]), candidates.ravel(), scores.ravel())
@@ -159,14 +211,14 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
         return outcomes
 
-    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
-        return None if self.payment_tables is None else super().exact_age_cost(distributions)
+    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        return None if self.payment_tables is None else super().exact_total_rate(distributions)
 
     def exact_interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        market, source = self.market, sources[0]
-        capacities = rival_capacities(market.caps, source, most=1024)
+        market, source = self.design_market, sources[0]
+        capacities = cap_totals(np.delete(market.caps, source), most=1024)
         if self.payment_tables is None or capacities is None:
             return None
         if any(
@@ -206,5 +258,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         rents[:, :-1] += (rates * (after[0] - before[0]))[:, 1:]
         rents = np.cumsum(rents[:, ::-1], axis=1)[:, ::-1]
         # A report within a flat stretch is paid as the top of that stretch is.
-        tops = np.where(after[0, own] > before[0, own], after[0, own], deviations)
+        tops = np.where(
+            after[0, own] > before[0, own], after[0, own], self.counted_reports(deviations, sources[:1])
+        )
         return Outcome(rates[:, own], rates[:, own] * tops + rents[:, own])

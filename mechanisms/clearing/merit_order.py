@@ -47,7 +47,7 @@ def refuse_endless(rates: Array) -> None:
         source = np.unravel_index(rates.argmax(), rates.shape)[0]
         raise InputError(
             f"source {source} offers updates at a score of 0 and has no cap, which asks for an infinite "
-            "rate; give the source a max_rate, or report more than 0"
+            "rate; give the source a max_rate, or a cost and a report of more than 0"
         )
 
 
@@ -132,7 +132,7 @@ class CappedOrder:
         self, sources: Indices, profiles: Indices, *, from_own: bool, shares: bool = True
     ) -> Iterator[Step]:
         """From where each entry leaves its cap, or from its own score if higher, until its rate is 0."""
-        size, price = len(self._caps), self._market.valuation.price
+        size, price = len(self._caps), self._price
         own = self._places.take(sources * self._width + profiles)
         place = (self._slack >= 0).sum(axis=0)[profiles]
         if not from_own:
@@ -156,16 +156,24 @@ class CappedOrder:
             )
             demand, share = self._demand.take(at), np.empty(0)
             if shares:
-                left = np.where(passes, demand - ahead, self._caps[sources] if first else 0.0)
+                left = np.where(passes, demand, bounded_demand(self._market, score)) - ahead
                 share = self._share(left, sources, profiles, place, after, (place <= own) & (own < after))
             ahead = self._rivals_ahead(after, own, sources, profiles)
             yield Step(slice(None) if first else entries, score, share, ahead, leaves_cap=first)
             going = np.flatnonzero(~passes | (demand > ahead) if first else passes & (demand > ahead))
-            entries, sources, profiles, own = entries[going], sources[going], profiles[going], own[going]
-            place, ahead, first = after[going], ahead[going], False
-            score = np.maximum(
-                score[going], np.minimum(self._scores.take(place * self._width + profiles), price(ahead))
+            following = np.minimum(
+                self._scores.take(after[going] * self._width + profiles[going]), price(ahead[going])
             )
+            # Where the demand jumps, a rate can fall from its cap to 0 at one score.
+            rises = following > score[going]
+            going, score, first = going[rises], following[rises], False
+            entries, sources, profiles, own = entries[going], sources[going], profiles[going], own[going]
+            place, ahead = after[going], ahead[going]
+
+    def _price(self, rates: Array) -> Array:
+        """The score from which the demand is at most each rate. If that is 0, it holds for any score."""
+        prices = self._market.valuation.price(rates)
+        return np.where(prices > 0, prices, -NO_CAP)
 
     def _rivals_ahead(self, place: Indices, own: Indices, sources: Indices, profiles: Indices) -> Array:
         at, counted = place * self._width + profiles, own < place

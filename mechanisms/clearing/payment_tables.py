@@ -1,8 +1,8 @@
 """Truthful payments without quadrature, from one table for each prior.
 
 The table inverts the score: Z(s) is the least report that scores s or more, and T(s) is the integral of
-D(score(z)) from Z(s) to the top of the support. Between two steps of the merit order a source's rate is
-D(score(z)) − C, so its integral is a difference of T less C times a difference of Z.
+D(score(z)) from Z(s) to the top of the prior's support. Between two steps of the merit order a source's
+rate is D(score(z)) − C, so its integral is a difference of T less C times a difference of Z.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -23,7 +23,9 @@ def score_table(market: Market, prior: Prior, score: Callable[[Array], Array], b
     edges = [spread_costs(prior, 65), breaks]
     if prior.low < 1e-3 * prior.high:  # the demand has a pole at 0, which halving alone nears slowly
         edges.append(prior.low + (prior.high - prior.low) * 2.0 ** -np.arange(4, 101, 0.5))
-    return InverseTable(score, np.unique(np.concatenate(edges)), partial(bounded_demand, market))
+    cuts = np.unique(np.concatenate(edges))
+    # A known cost has one cell, of no width.
+    return InverseTable(score, cuts if len(cuts) > 1 else cuts.repeat(2), partial(bounded_demand, market))
 
 
 class ScoreTables:

@@ -26,12 +26,12 @@ _MOST_RANKS = 16
 _REFINEMENTS = 16
 
 
-def best_edges(market: Market, prior: Prior, levels: int) -> Array:
-    """The edges from low to high. Ironing may leave use for fewer cells than `levels`."""
+def best_edges(market: Market, prior: Prior, levels: int, multiplier: float = 1.0) -> Array:
+    """The edges from low to high, if scores are multiplied so. Ironing may leave use for fewer cells."""
     ends = np.array([prior.low]), np.array([prior.high])
-    if levels == 1:
+    if levels == 1 or prior.low == prior.high:
         return np.concatenate(ends)
-    cell_cost = _cell_cost(market, prior)
+    cell_cost = _cell_cost(market, prior, multiplier)
     coarse = spread_costs(prior, max(257, 4 * levels + 1), even_share=0.3)
     grid = np.unique(_off_ironed(prior, coarse))
     costs = [cell_cost(ends[0], grid), *[cell_cost(grid, grid)] * (levels - 2), cell_cost(grid, ends[1])]
@@ -73,7 +73,7 @@ def _shortest_path(costs: Sequence[Array]) -> list[int]:
     return path[:0:-1]
 
 
-def _cell_cost(market: Market, prior: Prior) -> Callable[[Array, Array], Array]:
+def _cell_cost(market: Market, prior: Prior, multiplier: float) -> Callable[[Array, Array], Array]:
     """A function from lower edges (..., A) and upper edges (..., B) to the cells' costs (..., A, B)."""
     from scipy.special import bdtr
 
@@ -82,10 +82,11 @@ def _cell_cost(market: Market, prior: Prior) -> Callable[[Array, Array], Array]:
     ranks = np.unique(np.linspace(0, len(own) if cap < np.inf else 1, _MOST_RANKS + 1).round())
     scores = np.unique(_score_curve(prior)[1])
     scores = scores[scores > 0]
-    scores = np.union1d(scores, np.geomspace(scores[0], scores[-1], 1024))
+    kinks = np.clip(market.valuation.kinks / multiplier, scores[0], scores[-1])
+    scores = np.unique(np.concatenate([scores, kinks, np.geomspace(scores[0], scores[-1], 1024)]))
     middles = np.sqrt(scores[:-1]) * np.sqrt(scores[1:])
     supply, chances = _rivals(market, prior, middles)
-    demand = bounded_demand(market, middles)
+    demand = bounded_demand(market, multiplier * middles)
     unmet = [supply.shortfall(chances, np.maximum(demand - (rank and rank * cap), 0.0)) for rank in ranks]
     worth = np.cumsum(np.pad(-np.diff(unmet, axis=0) * np.diff(scores), ((0, 0), (1, 0))), axis=1)
 
@@ -107,12 +108,12 @@ def _at_most(bdtr: Callable[..., Array], rank: int, count: int, prior: Prior, co
 
 def _rivals(market: Market, prior: Prior, scores: Array) -> tuple[Supply, Array]:
     """The supply of the sources with other priors, and their chances of being in and out at the scores."""
-    groups = SourceGroups(market)
+    groups = SourceGroups(market, market.priors)
     others = [group for group, other in enumerate(groups.priors) if other != prior]
     chances = np.empty((2, len(others), len(scores)))
     for row, group in enumerate(others):
         other = groups.priors[group]
-        costs = np.interp(scores, *_score_curve(other)[::-1])
+        costs = np.interp(scores, *_score_curve(other)[::-1], left=-np.inf)
         chances[:, row] = other.cdf(costs), other.survival(costs)
     return Supply(groups.supply.caps[others], groups.supply.counts[others], most_totals=256), chances
 

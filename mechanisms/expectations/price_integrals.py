@@ -1,43 +1,122 @@
-"""Exact expectations of the merit order, as one sum or integral over a price p.
+"""Exact expectations of the merit order on continuous scores, each as one integral.
 
-With S(p) the supply at p and D(p) the demand, the age cost plus each rate times its score has the mean
-g(0) + ∫ E[max(D(p) − S(p), 0)] dp. That is the destination's cost if the scores are what it pays per
+With S(p) the supply at the price p and D(p) the demand, the age cost plus each rate times its score has the
+mean min A + ∫ E[max(D(p) − S(p), 0)] dp. That is the destination's cost if the scores are what it pays per
 update, as true costs are under complete information and virtual costs are on average.
+
+The total rate is below x just when the supply is, at the highest price at which x is demanded. That gives
+its distribution function H, and the mean of any function V of it is V(most) − ∫ H(x) dV(x).
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mechanisms.clearing.merit_order import bounded_demand
-from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
-from mechanisms.expectations.supply import Supply
-from mechanisms.market.age_costs import AgeCost
+from mechanisms.expectations.rate_distribution import RARE
+from mechanisms.expectations.supply import Supply, cap_totals
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate
+from mechanisms.market.valuation import Valuation
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.grouping import group_equal
-from mechanisms.numerics.quadrature import integrate_over_scales
+from mechanisms.numerics.quadrature import integrate_against, integrate_over_scales, thinned
 
 #: Maps prices to the chances of a score of at most each, and of a higher one: (2, groups, prices).
 Chances = Callable[[Array], Array]
 
 
-def scored_cost(market: Market, supply: Supply, chances: Chances, prices: Array) -> float:
-    """The integral above. `prices` run from the least score to the greatest finite one, through kinks."""
-    prices = np.unique(np.maximum(prices, max(1e-30 * prices[prices > 0].min(initial=1.0), 1e-300)))
-    valuation, top = market.valuation, prices[-1:]
+class PriceIntegrals:
+    """`prices` run from the least score to the greatest finite one, through the scores' kinks and atoms."""
 
-    def shortfall(price: Array) -> Array:
-        return supply.shortfall(chances(price), bounded_demand(market, price))
+    def __init__(self, market: Market, supply: Supply, chances: Chances, prices: Array) -> None:
+        self._market, self._valuation, self._supply, self._chances = market, market.valuation, supply, chances
+        prices = np.maximum(prices, max(1e-30 * prices[prices > 0].min(initial=1.0), 1e-300))
+        kinks = self._valuation.kinks
+        self._prices = np.union1d(prices, kinks[(prices.min() < kinks) & (kinks < prices.max())])
 
-    within = integrate_over_scales(shortfall, prices, accuracy_for(supply))
-    beyond = unmet_cost(valuation, supply, chances(top), top)
-    return float(valuation.least_cost(prices[0]) + within + beyond[0])
+    def scored_cost(self) -> float:
+        """The mean of the age cost plus each rate times its score."""
+        top = self._prices[-1:]
+        return self._up_to_top() + float(
+            unmet_cost(self._valuation, self._supply, self._chances(top), top)[0]
+        )
+
+    def scored_payments(self) -> float:
+        """The mean of each rate times its score: finite, even where the age cost is not."""
+        top = self._prices[-1]
+        last_demand = bounded_demand(self._market, top)
+
+        def age_cost(rates: Array) -> Array:
+            """As if whatever is missing could be bought elsewhere at the top price."""
+            return self._valuation.at_rate(np.maximum(rates, last_demand)) + top * np.maximum(
+                last_demand - rates, 0.0
+            )
+
+        return max(self._up_to_top() - self.mean(age_cost), 0.0) if self._rates[-1] > 0 else 0.0
+
+    def mean(self, function: Callable[[Array], Array]) -> float:
+        """The expectation of a function of the total rate."""
+        rates = self._rates
+        nothing, lowest, highest = function(np.array([0.0, rates[0], rates[-1]])).tolist()
+        unsold = self.no_trade * nothing if self.no_trade else 0.0
+        if rates[-1] == 0 or not np.isfinite(unsold + lowest + highest):
+            return unsold if rates[-1] == 0 else unsold + lowest + highest
+
+        def parts(inner: Array, nodes: Array) -> tuple[Array, Array]:
+            return self._below(inner.ravel()).reshape(inner.shape) - self.no_trade, function(nodes)
+
+        return (
+            unsold
+            + (1 - self.no_trade) * highest
+            - integrate_against(parts, rates, accuracy_for(self._supply))
+        )
+
+    @cached_property
+    def no_trade(self) -> float:
+        price = self._prices[-1:]
+        if np.isfinite(self._valuation.at_rate(0.0)) and bounded_demand(self._market, price)[0] == 0:
+            price = self._valuation.price(self._rates[:1])
+        outside = self._chances(price)[1, :, 0]
+        if self._rates[-1] == 0:
+            return 1.0
+        return max(float((outside**self._supply.counts).prod()), RARE) if outside.all() else 0.0
+
+    def _up_to_top(self) -> float:
+        def shortfall(price: Array) -> Array:
+            return self._supply.shortfall(self._chances(price), bounded_demand(self._market, price))
+
+        within = integrate_over_scales(shortfall, self._prices, accuracy_for(self._supply))
+        return float(self._valuation.least_cost(self._prices[0]) + within)
+
+    def _below(self, rates: Array) -> Array:
+        inside, outside = self._chances(self._valuation.price(rates))
+        return self._supply.expect(inside, outside, rates, lambda *_: np.ones(1))
+
+    @cached_property
+    def _rates(self) -> Array:
+        """From the least total rate above 0 to the greatest, through those at which H may jump or bend."""
+        caps, counts, demand = (
+            self._supply.caps,
+            self._supply.counts,
+            bounded_demand(self._market, self._prices),
+        )
+        inside, outside = self._chances(self._prices)
+        least, most = (
+            np.minimum(demand, np.where(offers, (caps * counts)[:, None], 0.0).sum(axis=0)).max()
+            for offers in (outside == 0, inside > 0)
+        )
+        if most == 0:
+            return np.zeros(1)
+        if least == 0:
+            least = min(caps.min(), most, demand[-1] or 1e-12 * demand[demand > 0].min())
+        totals = cap_totals(caps.repeat(counts), self._supply.most_totals)
+        rates = np.concatenate([[least, most], thinned(demand, 128), () if totals is None else totals])
+        return np.unique(np.clip(rates, least, most))
 
 
-def unmet_cost(valuation: AgeCost, supply: Supply, chances: Array, prices: Array) -> Array:
+def unmet_cost(valuation: Valuation, supply: Supply, chances: Array, prices: Array) -> Array:
     """What the destination expects to lose at each price because it cannot buy all that it demands."""
 
     def loss(totals: Array, at: slice) -> Array:
@@ -56,66 +135,6 @@ def accuracy_for(supply: Supply) -> float:
 def with_lattice_error(cost: Callable[[Supply], float], supply: Supply) -> Estimate:
     """The cost. If the supply needs a lattice, the error is the change on one half as fine."""
     value = cost(supply)
-    if supply.totals <= supply.most_totals or np.isinf(value):
+    if supply.is_exact or np.isinf(value):
         return Estimate(value)
     return Estimate(value, abs(value - cost(replace(supply, most_totals=supply.most_totals // 2))))
-
-
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """Some consecutive scores, with every group's standing at them and the age cost that they add."""
-
-    scores: Array
-    standing: Array
-    age_cost: float
-
-
-def distribution_groups(
-    market: Market, distributions: Sequence[ReportDistribution]
-) -> tuple[Supply, list[ReportDistribution]]:
-    groups = group_equal(zip(distributions, market.caps.tolist(), strict=True))
-    firsts = [members[0] for members in groups]
-    supply = Supply(market.caps[firsts], np.array([len(members) for members in groups]))
-    return supply, [distributions[first] for first in firsts]
-
-
-def walk_levels(
-    market: Market,
-    supply: Supply,
-    distributions: Sequence[ReportDistribution],
-    also: Sequence[ReportDistribution] = (),
-) -> Iterator[Levels]:
-    """Go up through the scores of the groups' distributions, and of `also`, until the demand is surely met.
-
-    While the supply is short of the demand the price keeps rising, and the age cost rises with it.
-    """
-    scores, at_rate = all_values([*distributions, *also]), market.valuation.at_rate
-    demand = np.append(bounded_demand(market, scores), 0.0)
-    ages = at_rate(demand)
-    all_may_decline = all(each.probabilities[each.values == np.inf].any() for each in distributions)
-    if not len(scores) or (all_may_decline and np.isinf(ages[-1])):
-        yield Levels(scores[:0], np.empty((3, len(distributions), 0)), float(ages[-1]))
-        return
-    worst = float(at_rate(min(demand[-2], supply.caps.min())))
-    start, together, total = 0, max(64, 2**16 // len(distributions)), 0.0
-    while start < len(scores):
-        block = slice(start, min(start + together, len(scores)))
-        standing = standings(distributions, scores[block])
-        inside, outside = standing[0] + standing[1], standing[2]
-
-        def rise(totals: Array, at: slice, block: slice = block) -> Array:
-            with np.errstate(invalid="ignore"):
-                rises = np.minimum(ages[1:][block][at, None], at_rate(totals)) - ages[block][at, None]
-            return np.where(np.isnan(rises), np.inf, rises)
-
-        added = supply.expect(inside, outside, demand[block], rise).sum() + (0.0 if start else ages[0])
-        yield Levels(scores[block], standing, float(added))
-        total, start = total + added, block.stop
-        short = supply.expect(inside[:, -1:], outside[:, -1:], demand[block][-1:], lambda *_: np.ones(1))[0]
-        if short == 0 or (not all_may_decline and short * worst < 1e-15 * total):
-            return
-
-
-def age_cost_of_scores(market: Market, distributions: Sequence[ReportDistribution]) -> float:
-    """The expected age cost when each source's score follows its distribution."""
-    return sum(levels.age_cost for levels in walk_levels(market, *distribution_groups(market, distributions)))

@@ -5,21 +5,23 @@ its score is the virtual cost, that is the mean of score times rate, and the pri
 cost. Any other score adds the difference between the two.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from mechanisms.clearing.merit_order import bounded_demand
 from mechanisms.clearing.payment_tables import ScoreTables
-from mechanisms.expectations.price_integrals import accuracy_for, scored_cost, walk_levels, with_lattice_error
+from mechanisms.expectations.price_integrals import PriceIntegrals, accuracy_for, with_lattice_error
+from mechanisms.expectations.rate_distribution import Purchase, joined, walk_levels
 from mechanisms.expectations.report_distribution import ReportDistribution, standings
 from mechanisms.expectations.shares import expected_rates
 from mechanisms.expectations.source_groups import SourceGroups, landmarks
 from mechanisms.expectations.supply import Supply
 from mechanisms.inputs.errors import InputError
+from mechanisms.market.known_costs import atom
 from mechanisms.market.outcome import Estimate
-from mechanisms.market.priors import LARGEST_VIRTUAL_COST
+from mechanisms.market.priors import LARGEST_VIRTUAL_COST, Prior
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.quadrature import integrate_over_scales
 
@@ -32,41 +34,80 @@ class _TooManyCasesError(Exception):
 
 
 class ScoreCosts:
-    def __init__(self, tables: ScoreTables, scores: Callable[[int, Array], Array]) -> None:
-        self._market, self._scores = tables.market, scores
-        self._groups = SourceGroups(self._market, tables.tables)
-        self._tables = [tables.tables[first] for first in self._groups.firsts]
-        self._group_of = np.empty(self._market.size, dtype=int)
-        for group, members in enumerate(self._groups.members):
-            self._group_of[members] = group
+    """`priors` are those of the reports. `multiplier` is given if a score is that times the virtual cost.
+
+    The methods give None if the market has too many kinds of source for an exact sum.
+    """
+
+    def __init__(
+        self,
+        tables: ScoreTables,
+        scores: Callable[[int, Array], Array],
+        priors: Sequence[Prior],
+        multiplier: float | None,
+    ) -> None:
+        self._market, self._scores, self._multiplier = tables.market, scores, multiplier
+        self._groups = groups = SourceGroups(self._market, priors, tables.tables)
+        self._tables = [tables.tables[first] for first in groups.firsts]
+        self._lows = np.array([[prior.low] for prior in groups.priors])
+        self._least_scores = np.array([scores(*each) for each in zip(groups.firsts, self._lows, strict=True)])
+        self._stepped = all(table.is_stepped for table in self._tables)
 
     def expected_cost(self) -> Estimate | None:
-        """None if the market has too many kinds of source for the exact sum."""
+        """The cost in the market that the tables were made for."""
+        if not (self._stepped or self._multiplier == 1 or len(self._tables) <= _MOST_GROUPS):
+            return None
         try:
-            if all(table.is_stepped for table in self._tables):
-                return with_lattice_error(self._stepped_cost, self._groups.supply)
-            if len(self._tables) <= _MOST_GROUPS:
-                return with_lattice_error(self._smooth_cost, self._groups.supply)
+            cost = with_lattice_error(self._cost, self._groups.supply)
         except _TooManyCasesError:
-            pass
-        return None
-
-    def virtual_cost(self) -> Estimate:
-        """The expected cost if the scores are the ironed virtual costs of the true priors."""
-        cost = with_lattice_error(self._scored_cost, self._groups.supply)
+            return None
         edge = np.array([LARGEST_VIRTUAL_COST / 2])
-        beyond = self._chances(edge)[1].prod()
-        if beyond and beyond * self._market.valuation.least_cost(edge)[0] > 1e-9 * cost:
+        beyond = self._chances(edge)[1].prod() if self._multiplier else 0.0
+        if (
+            beyond
+            and beyond * self._market.valuation.least_cost(edge)[0] > 1e-9 * cost
+            and self._sells_at(edge)
+        ):
             raise InputError(
                 "the expected cost depends on virtual costs too large for floating point; "
                 "lower the prior's high, or choose an age cost that grows more slowly"
             )
         return cost
 
+    def purchase(self) -> Purchase | None:
+        supply = self._groups.supply
+        if not supply.is_exact or not (
+            self._stepped or self._multiplier or len(self._tables) <= _MOST_GROUPS
+        ):
+            return None
+        try:
+            if self._stepped:
+                return self._stepped_purchase(supply)
+            integrals = self._integrals(supply)
+            paid = integrals.scored_payments()
+            return Purchase(
+                integrals, paid / self._multiplier if self._multiplier else paid + self._gaps(supply)
+            )
+        except _TooManyCasesError:
+            return None
+
+    def _sells_at(self, scores: Array) -> bool:
+        return bool(
+            bounded_demand(self._market, scores).any() or np.isinf(self._market.valuation.at_rate(0.0))
+        )
+
+    def _cost(self, supply: Supply) -> float:
+        if self._stepped:
+            purchase = self._stepped_purchase(supply)
+            return purchase.total_rate.mean(self._market.valuation.at_rate) + purchase.payments
+        cost = self._integrals(supply).scored_cost()
+        return cost if self._multiplier == 1 or np.isinf(cost) else cost + self._gaps(supply)
+
     def _chances(self, scores: Array, *, strictly: bool = False) -> Array:
+        """Shape (2, groups, scores): the chance of a score up to each, or strictly below it, and the rest."""
         levels = scores if strictly else np.nextafter(scores, np.inf)
-        reports = (table(levels)[0] for table in self._tables)
-        pairs = zip(self._groups.priors, reports, strict=True)
+        reports = np.maximum([table(levels)[0] for table in self._tables], self._lows)
+        pairs = zip(self._groups.priors, np.where(levels > self._least_scores, reports, -np.inf), strict=True)
         return np.stack([(prior.cdf(report), prior.survival(report)) for prior, report in pairs], axis=1)
 
     def _reports(self, group: int) -> Array:
@@ -75,24 +116,34 @@ class ScoreCosts:
         reports = np.append(landmarks(prior), table(np.append(table.jump_levels, np.inf))[0])
         return np.unique(np.clip(reports, prior.low, max(prior.low, table.last_edge)))
 
-    def _scored_cost(self, supply: Supply) -> float:
+    def _integrals(self, supply: Supply) -> PriceIntegrals:
         scores = [
             self._scores(first, self._reports(group)) for group, first in enumerate(self._groups.firsts)
         ]
         prices = np.concatenate([*scores, *(table.jump_levels for table in self._tables)])
         prices = prices[np.isfinite(prices)]
         # Just past the greatest score, so that rounding leaves no source out.
-        return scored_cost(self._market, supply, self._chances, np.append(prices, prices.max() * (1 + 1e-12)))
+        return PriceIntegrals(
+            self._market, supply, self._chances, np.append(prices, prices.max() * (1 + 1e-12))
+        )
 
-    def _smooth_cost(self, supply: Supply) -> float:
-        cost = self._scored_cost(supply)
-        for group, count in enumerate(supply.counts if np.isfinite(cost) else ()):
-            reports = self._reports(group)
-            reports = np.maximum(reports, 1e-30 * reports[-1])
-            cost += count * integrate_over_scales(
-                partial(self._gap, supply, group), reports, accuracy_for(supply)
-            )
-        return cost
+    def _gaps(self, supply: Supply) -> float:
+        """The expected payments, less the mean of each rate times its score."""
+        total = 0.0
+        for group, (count, prior) in enumerate(zip(supply.counts, self._groups.priors, strict=True)):
+            reports, score = self._reports(group), self._least_scores[group]
+            if reports[-1] > reports[0]:
+                reports = np.maximum(reports, 1e-30 * reports[-1])
+                gap = partial(self._gap, supply, group)
+                total += count * integrate_over_scales(gap, reports, accuracy_for(supply))
+            if atom(prior) and prior.low != score[0] < np.inf:
+                rate = self._tied_rates(self._standing(score), group, score)[0]
+                total += count * atom(prior) * (prior.low - score[0]) * rate
+        return float(total)
+
+    def _standing(self, levels: Array) -> Array:
+        (below, at_least), above = self._chances(levels, strictly=True), self._chances(levels)[1]
+        return np.stack([below, at_least - above, above])
 
     def _gap(self, supply: Supply, group: int, reports: Array) -> Array:
         source, prior = self._groups.firsts[group], self._groups.priors[group]
@@ -105,37 +156,36 @@ class ScoreCosts:
         flat = np.isin(scores, np.concatenate([table.flat_levels for table in self._tables]))
         if flat.any():
             levels, which = np.unique(scores[flat], return_inverse=True)
-            below = self._chances(levels, strictly=True)
-            above = self._chances(levels)[1]
-            rates[flat] = self._tied_rates(np.stack([below[0], below[1] - above, above]), group, levels)[
-                which
-            ]
+            rates[flat] = self._tied_rates(self._standing(levels), group, levels)[which]
         priced = np.where(rates > 0, np.maximum(scores, 0.0), 0.0)
         return ((reports - priced) * prior.density(reports) + prior.cdf(reports)) * rates
 
     def _tied_rates(self, standing: Array, group: int, levels: Array) -> Array:
         source, demand = self._groups.firsts[group : group + 1], bounded_demand(self._market, levels)
-        rates = expected_rates(self._market.caps, standing[:, self._group_of], source, demand)
+        rates = expected_rates(self._market.caps, standing[:, self._groups.group_of], source, demand)
         if rates is None:
             raise _TooManyCasesError
         return rates[0]
 
-    def _stepped_cost(self, supply: Supply) -> float:
+    def _stepped_purchase(self, supply: Supply) -> Purchase:
         """Each group's cells are atoms. One from a to b is paid bΓ(b) − aΓ(a) times its expected rate."""
         distributions, weights = [], []
-        for table, prior in zip(self._tables, self._groups.priors, strict=True):
-            scores = np.append(table.flat_levels[table.flat_levels < np.inf], np.inf)
-            left = table(scores)[0]
-            right = np.append(left[1:], np.inf)
-            masses = prior.mass(left, right)
-            distributions.append(ReportDistribution(scores, masses))
+        for table, prior, least in zip(self._tables, self._groups.priors, self._least_scores, strict=True):
+            scores = np.union1d(table.flat_levels[table.flat_levels > least], np.append(least, np.inf))
+            edges = np.maximum(table(scores)[0], prior.low)
+            # The first cell starts below the prior, so that it holds any atom at the lowest report.
+            left = np.append(-np.inf, edges[1:])
+            below, at_least = prior.cdf(left), prior.survival(left)
+            masses = np.where(below < 0.5, np.diff(below, append=1.0), -np.diff(at_least, append=0.0))
+            distributions.append(ReportDistribution(scores, np.maximum(masses, 0.0)))
             weights.append(
-                ReportDistribution(scores[:-1], left[1:] * masses[:-1] + np.diff(left) * prior.cdf(left[:-1]))
+                ReportDistribution(scores[:-1], edges[1:] * masses[:-1] + np.diff(edges) * below[:-1])
             )
-        cost = 0.0
+        parts, paid = [], 0.0
         for levels in walk_levels(self._market, supply, distributions, also=weights):
-            cost += levels.age_cost + self._cell_payments(supply, levels.scores, levels.standing, weights)
-        return cost
+            parts.append((levels.rates, levels.probabilities))
+            paid += self._cell_payments(supply, levels.scores, levels.standing, weights)
+        return Purchase(joined(parts), paid)
 
     def _cell_payments(
         self, supply: Supply, scores: Array, standing: Array, cells: list[ReportDistribution]

@@ -61,17 +61,6 @@ def expected_rates(caps: Array, standing: Array, sources: Indices, demand: Array
     return rates
 
 
-def rival_capacities(caps: Array, source: int, most: int) -> Array | None:
-    """Every finite total of some of the rivals' caps, or None if there are more than `most`."""
-    totals = np.zeros(1)
-    rivals = np.delete(caps, source)
-    for cap, count in zip(*np.unique(rivals[rivals < np.inf], return_counts=True), strict=True):
-        totals = np.unique(totals[:, None] + cap * np.arange(count + 1))
-        if len(totals) > most:
-            return None
-    return totals
-
-
 def _capped_rates(caps: Array, standing: Array, sources: Indices, demand: Array, ties: bool) -> Array | None:
     kinds, counts = np.unique(np.delete(caps, sources[0]), return_counts=True)
     # For each distinct cap: how many of its rivals are in front, and how many are tied.

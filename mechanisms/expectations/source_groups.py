@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from mechanisms.expectations.supply import Supply
+from mechanisms.market.known_costs import floored
 from mechanisms.market.market import Market
 from mechanisms.market.priors import Prior
 from mechanisms.numerics.arrays import Array
@@ -12,11 +13,17 @@ from mechanisms.numerics.grouping import group_equal
 
 
 class SourceGroups:
-    def __init__(self, market: Market, keys: Sequence[Hashable] | None = None) -> None:
-        """Sources whose `keys` differ are kept apart too."""
-        self.members = group_equal(zip(market.sources, keys or market.priors, strict=True))
+    def __init__(
+        self, market: Market, priors: Sequence[Prior] | None = None, keys: Sequence[Hashable] | None = None
+    ) -> None:
+        """`priors` are by default those of the truthful reports. Sources whose `keys` differ stay apart."""
+        priors = priors or [floored(source.prior, source.report_low) for source in market.sources]
+        self.members = group_equal(zip(priors, market.caps.tolist(), keys or priors, strict=True))
         self.firsts = np.array([members[0] for members in self.members])
-        self.priors = [market.priors[first] for first in self.firsts]
+        self.priors = [priors[first] for first in self.firsts]
+        self.group_of = np.empty(market.size, dtype=int)
+        for group, members in enumerate(self.members):
+            self.group_of[members] = group
         self.supply = Supply(market.caps[self.firsts], np.array([len(members) for members in self.members]))
 
     def chances(self, costs: Array) -> Array:

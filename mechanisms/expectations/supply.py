@@ -4,7 +4,7 @@ Each source is in or out independently, so the supply is a sum of two-point vari
 outcomes in which it falls short of the demand ever matter, and those are enumerated.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,6 +32,11 @@ class Supply:
         _, kinds = np.unique(self.caps[finite], return_inverse=True)
         return float(np.exp(min(np.log1p(np.bincount(kinds, self.counts[finite])).sum(), 99)).round())
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the totals are few enough to need no lattice."""
+        return self.totals <= self.most_totals
+
     def without(self, group: int) -> "Supply":
         """The supply of one source's rivals."""
         return Supply(self.caps, self.counts - (np.arange(len(self.counts)) == group), self.most_totals)
@@ -48,20 +53,25 @@ class Supply:
         `inside` and `outside` have the shape (groups, prices): the chance that a source is in, and one
         less that. `value(totals, at)` gives the value for the prices `at`, of shape (prices, totals).
         """
+        result = np.empty(len(demand))
+        for at, totals, chances in self.cases(inside, outside, demand):
+            result[at] = (np.where(chances > 0, value(totals, at), 0.0) * chances).sum(axis=1)
+        return result
+
+    def cases(self, inside: Array, outside: Array, demand: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """For some prices at a time: the totals below the demand, and their chances (prices, totals)."""
         endless = np.isinf(self.caps)
         short = (outside[endless] ** self.counts[endless, None]).prod(axis=0)
         capped = np.flatnonzero(~endless & (self.counts > 0))
         widest = min(self.totals, self.most_totals) * (self.counts[capped[1:]].max(initial=0) + 1)
         together = max(8, int(2**20 // widest))
-        result = np.empty(len(demand))
         for start in range(0, len(demand), together):
             at = slice(start, start + together)
             totals, chances = np.zeros(1), (short[at] * (demand[at] > 0))[:, None]
             for group in capped:
                 added = _binomial(self.counts[group], inside[group, at], outside[group, at])
                 totals, chances = self._add(totals, chances, self.caps[group], added, demand[at])
-            result[at] = (np.where(chances > 0, value(totals, at), 0.0) * chances).sum(axis=1)
-        return result
+            yield at, totals, chances
 
     def _add(
         self, totals: Array, chances: Array, cap: float, added: Array, demand: Array
@@ -83,6 +93,16 @@ class Supply:
             totals, chances = _on_lattice(totals, chances, self.most_totals // 2)
             chances *= totals < demand[:, None]
         return totals, chances
+
+
+def cap_totals(caps: Array, most: int) -> Array | None:
+    """Every finite total of some of the caps, or None if there are more than `most`."""
+    totals = np.zeros(1)
+    for cap, count in zip(*np.unique(caps[caps < np.inf], return_counts=True), strict=True):
+        totals = np.unique(totals[:, None] + cap * np.arange(count + 1))
+        if len(totals) > most:
+            return None
+    return totals
 
 
 def _binomial(count: int, inside: Array, outside: Array) -> Array:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mechanisms.market.priors import Prior
 
 _CELLS = 8192
+_LEAST_MASS = 1e-200
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class Ironing:
 
 def iron(prior: "Prior") -> Ironing:
     costs = _grid(prior)
-    corners = _hull_corners(prior, costs)
-    first, last = corners[:-1][np.diff(corners) > 1], corners[1:][np.diff(corners) > 1]
+    first, last = _pooled_cells(prior, costs)
     starts, ends = costs[first], costs[last]
     for _ in range(4):  # Newton's method in the level, from a start that is right to the grid's square
         levels = prior.mean_virtual_cost(starts, ends)
@@ -65,18 +65,20 @@ def _grid(prior: "Prior") -> Array:
     )
 
 
-def _hull_corners(prior: "Prior", costs: Array) -> np.ndarray:
-    """The indices of the costs on the hull, by pooling neighbouring cells whose mean φ falls."""
+def _pooled_cells(prior: "Prior", costs: Array) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the first and the last cost of each block that the isotonic regression pools."""
+    from scipy.optimize import isotonic_regression
+
     masses = prior.mass(costs[:-1], costs[1:])
     rises = costs[1:] * masses + np.diff(costs) * prior.cdf(costs[:-1])
-    pools: list[tuple[int, float, float]] = []
-    for index, (mass, rise) in enumerate(zip(masses.tolist(), rises.tolist(), strict=True)):
-        start = index
-        while pools and pools[-1][2] * mass > rise * pools[-1][1] * (1 + 1e-9) + 1e-300:
-            start, earlier_mass, earlier_rise = pools.pop()
-            mass, rise = mass + earlier_mass, rise + earlier_rise
-        pools.append((start, mass, rise))
-    return np.array([*(pool[0] for pool in pools), len(masses)])
+    # A gap in the prior has no mass, yet cΓ(c) rises across it. A slight mass keeps that rise.
+    weights = np.maximum(masses, _LEAST_MASS)
+    means = rises / weights
+    blocks = isotonic_regression(means, weights=weights).blocks
+    first, last = blocks[:-1], blocks[1:]
+    beyond_rounding = np.maximum.reduceat(means, first) > np.minimum.reduceat(means, first) * (1 + 1e-9)
+    real = beyond_rounding & (np.add.reduceat(masses, first) > 0)
+    return first[real], last[real]
 
 
 def _tangent_point(prior: "Prior", costs: Array, near: np.ndarray, levels: Array) -> Array:

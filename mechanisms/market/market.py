@@ -10,38 +10,40 @@ from numpy.typing import ArrayLike
 
 from mechanisms.inputs.errors import InputError, finite_number
 from mechanisms.market.age_costs import AgeCost
-from mechanisms.market.integrated_age_costs import DiscountedAgeCost, FunctionAgeCost
+from mechanisms.market.channel import Channel
+from mechanisms.market.choose_valuation import as_age_cost, valuation_of
 from mechanisms.market.outcome import Outcome, Schedule
 from mechanisms.market.priors import Prior
 from mechanisms.market.source import Source
+from mechanisms.market.valuation import Valuation
 from mechanisms.numerics.arrays import Array
 
 
 @dataclass(frozen=True, init=False)
 class Market:
-    """`age_cost` is an `AgeCost` or any increasing function of the age.
+    """`age_cost` is an `AgeCost`, any increasing function of the age, or a cost for each total rate.
+
+    `channel` is the link that updates pass. By default each arrives at once.
 
     With `discount`, the factor δ per unit of time, all rates, payments and costs are discounted totals
     over an endless future, in place of averages per unit of time.
     """
 
     sources: tuple[Source, ...]
-    age_cost: AgeCost
+    age_cost: Valuation
     discount: float | None
+    channel: Channel | None
 
     def __init__(
         self,
         sources: Iterable[Source],
-        age_cost: AgeCost | Callable[[Any], Any],
+        age_cost: Valuation | Callable[[Any], Any],
         discount: float | None = None,
+        channel: Channel | None = None,
     ) -> None:
         sources = tuple(sources)
         if not sources or not all(isinstance(source, Source) for source in sources):
             raise InputError("sources must be a list of one Source or more, such as [Source(Uniform(5, 30))]")
-        if not callable(age_cost) or isinstance(age_cost, type):
-            raise InputError(
-                f"age_cost must be an increasing function such as PowerAgeCost(1), not {age_cost!r}"
-            )
         if discount is not None and not 0 < finite_number("discount", discount) < 1:
             raise InputError(f"discount ({discount:g}) must be above 0 and below 1; omit it for the long run")
         if discount is not None and len(sources) > 1:
@@ -49,17 +51,19 @@ class Market:
                 f"the discounted model covers one source, and this market has {len(sources)}; "
                 "remove discount, or keep one source"
             )
-        age_cost = age_cost if isinstance(age_cost, AgeCost) else FunctionAgeCost(age_cost)
-        vars(self).update(sources=sources, age_cost=age_cost, discount=discount)
+        age_cost = as_age_cost(age_cost)
+        vars(self).update(sources=sources, age_cost=age_cost, discount=discount, channel=channel)
+        if channel is not None or not isinstance(age_cost, AgeCost):  # what is not covered is refused at once
+            vars(self).update(valuation=valuation_of(age_cost, discount, channel))
 
     @property
     def size(self) -> int:
         return len(self.sources)
 
     @cached_property
-    def valuation(self) -> AgeCost:
-        """The age cost as the destination weighs it, discounted or not. Take the demand from here."""
-        return self.age_cost if self.discount is None else DiscountedAgeCost(self.age_cost, self.discount)
+    def valuation(self) -> Valuation:
+        """The age cost of a rate, with any channel or discount applied. Take the demand from here."""
+        return valuation_of(self.age_cost, self.discount, self.channel)
 
     @cached_property
     def priors(self) -> tuple[Prior, ...]:

@@ -48,3 +48,16 @@ class Estimate(float):
         estimate = super().__new__(cls, value)
         estimate.error = float(error)
         return estimate
+
+
+@dataclass(frozen=True)
+class ExpectedOutcome:
+    """A mechanism's means over the sources' costs, under truthful reports."""
+
+    #: The destination's cost: the age cost plus `payments`.
+    cost: Estimate
+    payments: Estimate
+    #: The time average of the age. It is infinite if nothing may be bought, and NaN if it is unknown.
+    mean_age: Estimate
+    #: The probability that nothing is bought.
+    no_trade: Estimate

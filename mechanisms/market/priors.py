@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.inputs.errors import InputError, finite_number, positive_number
+from mechanisms.inputs.errors import InputError, finite_number, positive_number, whole_number
 from mechanisms.market.ironing import Ironing, iron
 from mechanisms.numerics.arrays import Array
 
@@ -168,12 +168,23 @@ class Exponential(Prior):
 
 @dataclass(init=False, unsafe_hash=True)
 class Histogram(Prior):
-    """A constant density within each bin. `weights` are the bins' masses, in any scale."""
+    """A constant density within each bin. `weights` are the bins' masses, in any scale.
+
+    `observations` is the number of costs that it was fitted to, if it was.
+    """
 
     edges: tuple[float, ...]
     weights: tuple[float, ...]
 
-    def __init__(self, edges: Sequence[float] | Array, weights: Sequence[float] | Array) -> None:
+    def __init__(
+        self,
+        edges: Sequence[float] | Array,
+        weights: Sequence[float] | Array,
+        observations: int | None = None,
+    ) -> None:
+        self.observations = (
+            None if observations is None else whole_number("observations", observations, 1, 2**62)
+        )
         cuts = np.array([finite_number("each of edges", edge) for edge in edges])
         masses = np.array([finite_number("each of weights", weight) for weight in weights])
         if len(masses) == 0 or len(cuts) != len(masses) + 1:

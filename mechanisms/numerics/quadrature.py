@@ -14,7 +14,10 @@ from mechanisms.numerics.arrays import Array, Indices
 # From NumPy 2.5 on, real roots come as complex numbers.
 _LOBATTO = np.concatenate([[-1.0], legendre.legroots(legendre.legder([0] * 6 + [1])).real, [1.0]])
 _WEIGHTS = 1 / (42 * legendre.legval(_LOBATTO, [0] * 6 + [1]) ** 2)
-_NODES = np.clip((_LOBATTO + 1) / 2, 1e-11, 1 - 1e-11)
+_EXACT_NODES = (_LOBATTO + 1) / 2
+_NODES = np.clip(_EXACT_NODES, 1e-11, 1 - 1e-11)
+# From the values of a polynomial at the nodes to its slopes there, on [0, 1].
+_SLOPES = legendre.legval(_LOBATTO, legendre.legder(np.linalg.inv(legendre.legvander(_LOBATTO, 6)), scl=2))
 # Uneven, so that evenly spaced jumps cannot cancel between a panel and its parts.
 _CUTS = np.array([0.0, 0.22, 0.49, 0.77, 1.0])
 _DEEPEST = 24
@@ -56,12 +59,23 @@ def refine(
     def apply(left: Array, right: Array, owner: Indices) -> Array:
         return lobatto(lambda x: function(x, owner), left, right)
 
+    return _subdivide(apply, left, right, owner, accuracy)
+
+
+def _subdivide(
+    apply: Callable[[Array, Array, Indices], Array],
+    left: Array,
+    right: Array,
+    owner: Indices,
+    accuracy: float,
+) -> Panels:
     value = apply(left, right, owner)
     allowed = accuracy * np.bincount(owner, np.abs(value))
     noisy = np.zeros(len(left), dtype=int)
     done = []
     for depth in range(_DEEPEST):
         cuts = left[:, None] + (right - left)[:, None] * _CUTS
+        cuts[:, -1] = right
         left, right, owner = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), owner.repeat(4)
         parts = apply(left, right, owner)
         failed = np.abs(parts.reshape(-1, 4).sum(axis=1) - value) > allowed[owner[::4]]
@@ -91,6 +105,33 @@ def integrate_over_scales(function: Callable[[Array], Array], edges: Array, accu
     logs = np.log(edges)
     logs = np.append(thinned(logs, 128), np.linspace(logs.min(), logs.max(), 17))
     return integrate(lambda log: function(np.exp(log)) * np.exp(log), logs, accuracy)
+
+
+def integrate_against(
+    parts: Callable[[Array, Array], tuple[Array, Array]], edges: Array, accuracy: float = 1e-10
+) -> float:
+    """The Stieltjes integral ∫ u dv between edges from 0 up, with no need for the derivative of v.
+
+    `parts(inner, nodes)` gives u at the first and v at the second, both of shape (panels, nodes), and may add
+    leading axes, which are summed. `inner` keeps off a panel's ends, where u may jump. `nodes` includes them,
+    so that no change of v is lost.
+    """
+    edges = np.unique(edges)
+    if len(edges) < 2:
+        return 0.0
+    start = edges[0] or edges[1]
+    scales = np.geomspace(start, edges[-1], 2 + int((np.log2(edges[-1]) - np.log2(start)) / 2))
+    edges = np.union1d(edges, np.clip(scales, start, edges[-1]))
+
+    def apply(left: Array, right: Array, _: Indices) -> Array:
+        inner, nodes = (left[:, None] + (right - left)[:, None] * shares for shares in (_NODES, _EXACT_NODES))
+        nodes[:, -1] = right
+        values, levels = parts(inner, np.minimum(nodes, right[:, None]))
+        terms = (values * ((levels - levels[..., :1]) @ _SLOPES)) @ _WEIGHTS
+        return terms.reshape(-1, len(left)).sum(axis=0)
+
+    owner = np.zeros(len(edges) - 1, dtype=int)
+    return float(_subdivide(apply, edges[:-1], edges[1:], owner, accuracy).value.sum())
 
 
 def thinned(points: Array, most: int) -> Array:

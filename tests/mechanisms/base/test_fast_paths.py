@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import mechanisms as m
+from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.grouping import group_equal
 from tests.mechanisms.random_markets import built_ins, markets, profiles
@@ -38,7 +39,7 @@ def test_counterfactual_outcomes_equal_those_of_clearing_each_changed_profile(ma
 
 @settings(max_examples=30)
 @given(markets())
-def test_expectations_over_lotteries_equal_a_sum_over_all_profiles(market):
+def test_expectations_over_report_distributions_equal_a_sum_over_all_profiles(market):
     rng = np.random.default_rng(0)
     atoms, chances = np.sort(profiles(market, 3, seed=3), axis=0).T, rng.dirichlet([1, 1, 1], market.size)
     distributions = [ReportDistribution(*each) for each in zip(atoms, chances, strict=True)]
@@ -52,20 +53,29 @@ def test_expectations_over_lotteries_equal_a_sum_over_all_profiles(market):
             )
             wanted = m.Outcome(weights @ each.rates, weights @ each.payments)
             assert_close(mechanism.exact_interim(distributions, sources, deviations), wanted, name)
-        age_cost = mechanism.exact_age_cost(distributions)
-        if age_cost is not None:
-            ages = market.valuation.at_rate(mechanism.clear(reports).rates.sum(axis=1))
-            assert age_cost == pytest.approx(weights @ ages, rel=1e-9), name
+        total = mechanism.exact_total_rate(distributions)
+        if total is not None:
+            rates = mechanism.clear(reports).rates.sum(axis=1)
+            for function in (market.valuation.at_rate, market.valuation.mean_age):
+                assert total.mean(function) == pytest.approx(weights @ function(rates), rel=1e-9), name
+            assert total.no_trade == pytest.approx(weights @ (rates == 0), abs=1e-12), name
 
 
-@settings(max_examples=6)
+@settings(max_examples=8)
 @given(markets(most_groups=2))
-def test_exact_expected_costs_agree_with_the_mean_of_sampled_outcomes(market):
+def test_exact_expected_outcomes_agree_with_the_mean_of_sampled_outcomes(market):
     for name, mechanism in built_ins(market).items():
-        sampled = m.Mechanism.expected_cost(mechanism)
-        assert mechanism.expected_cost() == pytest.approx(
-            sampled, rel=1e-4, abs=8 * sampled.error + 1e-4 * sampled
-        ), name
+        exact = mechanism.expected_outcome()
+        sampled = sampled_outcome(
+            market, lambda costs, m=mechanism: m.clear(market.truthful_reports(costs)), 1
+        )
+        for figure in ("cost", "payments", "mean_age", "no_trade"):
+            got, wanted = getattr(exact, figure), getattr(sampled, figure)
+            slack = 8 * wanted.error + 2e-4 * (1 if figure == "no_trade" else min(wanted, 1e300))
+            assert got == pytest.approx(wanted, abs=slack), (name, figure)
+        if (purchase := mechanism.exact_purchase()) is not None:
+            by_parts = purchase.total_rate.mean(market.valuation.at_rate) + purchase.payments
+            assert by_parts == pytest.approx(exact.cost, rel=1e-7), name
 
 
 def test_a_cell_edge_within_rounding_of_a_table_edge_is_not_taken_for_a_falling_score():

@@ -1,0 +1,93 @@
+"""Mechanisms that are designed for a prior, and can be held to a budget.
+
+A budget B on the expected payments P has a Lagrange multiplier: the destination minimises A + λP in place of
+A + P, which multiplies every score by λ. The scores still rise with the report, so the truth stays dominant.
+λ is the least number from 1 up at which P ≤ B. Where demand jumps, P may jump too, and so stay below B.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.inputs.errors import InputError, positive_number
+from mechanisms.market.beliefs import Belief, believed_market, believed_priors
+from mechanisms.market.channel import Channel
+from mechanisms.market.market import Market
+from mechanisms.market.priors import Prior
+
+#: The largest virtual cost times this is still a float.
+_MOST_MULTIPLIER = 1e50
+
+
+class DesignedMechanism(ScoreMechanism):
+    belief: Belief = None
+    #: The most that it may expect to pay, by its belief and its design channel.
+    budget: float | None = None
+
+    def __init__(self, market: Market, belief: Belief, design_channel: Channel | None) -> None:
+        super().__init__(market, design_channel=design_channel)
+        self.belief = belief
+        believed_priors(market, belief)
+
+    @property
+    def budget_multiplier(self) -> float:
+        """λ: 1 if there is no budget, or it does not bind."""
+        return self._multiplier
+
+    @cached_property
+    def _design_priors(self) -> Sequence[Prior]:
+        return believed_priors(self.market, self.belief)
+
+    def _keep_within(self, budget: float | None) -> None:
+        """Call this last in the constructor."""
+        if budget is not None:
+            self._multiplier = self._least_multiplier(budget, self._payments_by_multiplier(), accuracy=1e-11)
+            self.budget = float(budget)
+
+    def _payments_by_multiplier(self) -> Callable[[float], float]:
+        return lambda multiplier: self._planned(_multiplier=multiplier)._expected_payments()
+
+    def _planned(self, **changes: Any) -> Self:
+        """A copy with nothing cached, in the market that the designer expects."""
+        cls = type(self)
+        market = believed_market(self.design_market, self.belief)
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(cls, name, None), cached_property)
+        }
+        planned = cls.__new__(cls)
+        vars(planned).update(kept, market=market, design_channel=None, **changes)
+        return planned
+
+    def _expected_payments(self) -> float:
+        purchase = self.exact_purchase()
+        return self.expected_outcome().payments if purchase is None else purchase.payments
+
+    @staticmethod
+    def _least_multiplier(budget: float, payments: Callable[[float], float], accuracy: float) -> float:
+        budget = positive_number("budget", budget)
+        excesses: dict[float, float] = {}
+
+        def excess(log_multiplier: float) -> float:
+            if log_multiplier not in excesses:
+                excesses[log_multiplier] = payments(math.exp(log_multiplier)) - budget
+            return excesses[log_multiplier]
+
+        low, high, most = 0.0, 0.0, math.log(_MOST_MULTIPLIER)
+        while excess(high) > 0:
+            if high == most:
+                raise InputError(
+                    f"budget ({budget:g}) cannot be met: the least rate at which the age cost is finite "
+                    f"already takes payments of {budget + excess(high):.6g}; raise the budget above that"
+                )
+            low, high = high, min(2 * high + 1, most)
+        if high > 0:
+            from scipy.optimize import brentq
+
+            brentq(excess, low, high, xtol=accuracy, maxiter=200)
+        # The search may end on either side of a jump. Take the side within the budget, clear of rounding.
+        least = min(trial for trial, over in excesses.items() if over <= 0)
+        return math.exp(least and least + 1e-11)

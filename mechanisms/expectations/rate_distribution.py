@@ -1,0 +1,122 @@
+"""The distribution of the total rate, which gives the age cost, the mean age and the chance of no trade.
+
+In merit order the price rises through the scores until the supply S meets the demand D. So the total rate
+is either the demand at some score, or a total of caps that lies between the demands at two scores.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mechanisms.clearing.merit_order import ENDLESS_DEMAND, bounded_demand
+from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
+from mechanisms.expectations.supply import Supply
+from mechanisms.market.market import Market
+from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.grouping import group_equal
+
+#: The chance given to an event that is possible, but too rare to compute. If it costs infinitely much, so
+#: does the mean.
+RARE = 1e-300
+
+
+class TotalRate(Protocol):
+    """The total rate as a random variable."""
+
+    def mean(self, function: Callable[[Array], Array]) -> float:
+        """The expectation of a function of the total rate."""
+
+    @property
+    def no_trade(self) -> float:
+        """The probability that nothing is bought."""
+
+
+@dataclass(frozen=True, eq=False)
+class Purchase:
+    """What the destination buys, and the mean of all that it pays."""
+
+    total_rate: TotalRate
+    payments: float
+
+
+@dataclass(frozen=True, eq=False)
+class RateDistribution:
+    """Finitely many total rates, in any order, and their probabilities, in any scale."""
+
+    values: Array
+    probabilities: Array
+
+    def mean(self, function: Callable[[Array], Array]) -> float:
+        possible = self.probabilities > 0
+        values = self.values[possible]
+        results = function(np.where(values < ENDLESS_DEMAND, values, np.inf))
+        return float(results @ self.probabilities[possible] / self.probabilities.sum())
+
+    @property
+    def no_trade(self) -> float:
+        return float(self.probabilities[self.values == 0].sum() / self.probabilities.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Some consecutive scores, every group's standing at them, and the total rates that are settled there."""
+
+    scores: Array
+    standing: Array
+    rates: Array
+    probabilities: Array
+
+
+def total_rate_of_scores(market: Market, distributions: Sequence[ReportDistribution]) -> RateDistribution:
+    """The total rate in merit order, when each source's score follows its distribution."""
+    groups = group_equal(zip(distributions, market.caps.tolist(), strict=True))
+    firsts = [members[0] for members in groups]
+    supply = Supply(market.caps[firsts], np.array([len(members) for members in groups]))
+    walk = walk_levels(market, supply, [distributions[first] for first in firsts])
+    return joined([(levels.rates, levels.probabilities) for levels in walk])
+
+
+def joined(parts: Sequence[tuple[Array, Array]]) -> RateDistribution:
+    return RateDistribution(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def walk_levels(
+    market: Market,
+    supply: Supply,
+    distributions: Sequence[ReportDistribution],
+    also: Sequence[ReportDistribution] = (),
+) -> Iterator[Levels]:
+    """Go up through the groups' scores, and those of `also`, until the demand is surely met."""
+    scores = all_values([*distributions, *also])
+    demand = np.append(bounded_demand(market, scores), 0.0)
+    ends = np.array([each.values[each.probabilities > 0][[-1, 0]] for each in distributions]).T
+    least, most = extremes = np.array([_total_rate(market, supply, end) for end in ends])
+    yield Levels(scores[:0], np.empty((3, len(distributions), 0)), extremes, np.full(2, RARE))
+    worst, best = market.valuation.at_rate(extremes).tolist()
+    # Below this chance, what is left changes neither the age cost nor the mean age.
+    negligible = 1e-15 * min(least / most, best / worst) if least > 0 and 0 < worst < np.inf else 0.0
+    together, unmet = max(64, 2**16 // len(distributions)), 1.0
+    for start in range(0, len(scores), together):
+        block = slice(start, min(start + together, len(scores)))
+        standing, following = standings(distributions, scores[block]), demand[1:][block]
+        short, passing = np.empty((2, len(following)))
+        parts = []
+        for at, totals, chances in supply.cases(standing[0] + standing[1], standing[2], demand[block]):
+            enough = totals >= following[at, None]
+            short[at], passing[at] = chances.sum(axis=1), (chances * ~enough).sum(axis=1)
+            parts.append((totals, (chances * enough).sum(axis=0)))
+        settled = joined([*parts, (demand[block], np.maximum(np.append(unmet, passing[:-1]) - short, 0.0))])
+        # Rounding must not give a chance to a rate that cannot occur, which may cost infinitely much.
+        yield Levels(scores[block], standing, np.clip(settled.values, least, most), settled.probabilities)
+        unmet = passing[-1]
+        if unmet <= negligible:
+            return
+
+
+def _total_rate(market: Market, supply: Supply, scores: Array) -> float:
+    """The total rate if all sources of each group have that group's score."""
+    order = scores.argsort()
+    offered = np.cumsum((supply.caps * supply.counts)[order])
+    return float(np.minimum(bounded_demand(market, scores[order]), offered).max())
