@@ -1,11 +1,19 @@
 """`aoiagents evaluate`."""
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
-from aoiagents.cli.output import estimate, print_json, print_notes, print_table
+from aoiagents.cli.output import (
+    estimate,
+    percent,
+    print_json,
+    print_notes,
+    print_table,
+    print_text,
+    print_wrapped,
+)
 
 
 def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
-    """Compute each mechanism's expected cost under truthful reports."""
+    """Compute each mechanism's expected cost, payments and mean age under truthful reports."""
     loaded = open_scenario(scenario)
     from aoiagents.scenario.truthful_costs import evaluate
 
@@ -15,22 +23,20 @@ def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
         return
     print_table(
         f"{loaded.name}: the destination's expected cost if every source tells the truth",
-        ["mechanism", "truthful cost"],
+        ["mechanism", "truthful cost", "payments", "mean age", "no trade"],
         [
-            (row["mechanism"], estimate(row["truthful_cost"], row["truthful_cost_error"], 6))
+            (
+                row["mechanism"],
+                *(
+                    estimate(row[name], row[f"{name}_error"], 6)
+                    for name in ("truthful_cost", "payments", "mean_age")
+                ),
+                percent(row["no_trade"]),
+            )
             for row in records
         ],
     )
-    notes = []
-    for mechanism, row in zip(loaded.mechanisms, records, strict=True):
-        sentences = []
-        if mechanism.needs_true_costs:
-            sentences.append("A bound only, since it needs the true costs.")
-        elif not mechanism.truthful:
-            sentences.append("Not declared truthful; `aoiagents run` shows its cost when sources misreport.")
-        elif type(mechanism) in loaded.plugins.values():
-            sentences.append("Declared truthful, which only `aoiagents audit` tests.")
-        if row["truthful_cost_error"] > 0:
-            sentences.append("Estimated from draws; ± gives the sampling error.")
-        notes.append((row["mechanism"], " ".join(sentences)))
-    print_notes(notes)
+    print_notes((row["mechanism"], row["notes"]) for row in records)
+    if (loaded.market.lows < loaded.market.report_lows).any():
+        print_text()
+        print_wrapped("For a cost below its report_range, the truth is the lowest report in that range.")

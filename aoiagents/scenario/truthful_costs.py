@@ -1,24 +1,68 @@
 """What each mechanism of a scenario costs if all sources report the truth."""
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import pandas as pd
 
 from aoiagents.learners.base.streams import Purpose, Streams
-from aoiagents.plugins.guard import guarded
+from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.scenario.scenario import Scenario
-from mechanisms import Estimate, InputError, Mechanism
+from aoiagents.text.number_text import format_number
+from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism
+from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms.base.designed import DesignedMechanism
 
 
 def evaluate(scenario: Scenario) -> pd.DataFrame:
-    """Each mechanism's expected cost under truthful reports, and its standard error: 0 if it is exact."""
+    """Each mechanism's expected `truthful_cost`, `payments`, `mean_age` and `no_trade`, with `notes`.
+
+    Reports are truthful. Each figure has a standard error, such as `payments_error`: 0 if it is exact.
+    """
     require_scenario(scenario)
-    costs = [expected_truthful_cost(guarded(mechanism), scenario.seed) for mechanism in scenario.mechanisms]
-    return pd.DataFrame(
-        {
-            "mechanism": list(scenario.labels),
-            "truthful_cost": [float(cost) for cost in costs],
-            "truthful_cost_error": [cost.error for cost in costs],
-        }
+    rows = []
+    for label, given in zip(scenario.labels, scenario.mechanisms, strict=True):
+        mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
+        outcome = _seeded(mechanism, scenario.seed).expected_outcome()
+        row: dict[str, Any] = {"mechanism": label}
+        for name, figure in vars(outcome).items():
+            column = "truthful_cost" if name == "cost" else name
+            row |= {column: float(figure), f"{column}_error": figure.error}
+        rows.append(row | {"notes": " ".join(filter(None, [adaptation, *_notes(mechanism, outcome)]))})
+    return pd.DataFrame(rows)
+
+
+def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
+    market = mechanism.market
+    if mechanism.needs_true_costs:
+        yield "A bound only, since it needs the true costs."
+    elif not mechanism.truthful:
+        yield "Not declared truthful; `aoiagents run` shows its cost when sources misreport."
+    elif type(mechanism) not in BUILT_IN.values():
+        yield "Declared truthful, which only `aoiagents audit` tests."
+    if math.isinf(outcome.cost):
+        yield why_infinite(market, outcome.no_trade)
+    elif math.isinf(outcome.mean_age) and outcome.no_trade > 0:
+        yield "The mean age is infinite because sometimes nothing is bought, though that has a finite cost."
+    if isinstance(mechanism, DesignedMechanism) and mechanism.budget is not None:
+        yield _budget_note(mechanism, mechanism.budget, outcome.payments)
+    if outcome.cost.error > 0 or outcome.payments.error > 0:
+        yield "Estimated from draws; each figure's error (±) is its standard error."
+
+
+def _budget_note(mechanism: DesignedMechanism, budget: float, payments: Estimate) -> str:
+    amount, slack = format_number(budget), 1e-6 * budget + 4 * payments.error
+    if payments > budget + slack:
+        return f"Its belief expects payments within the budget of {amount}, but the true priors exceed it."
+    if mechanism.budget_multiplier == 1:
+        return f"The budget of {amount} does not bind."
+    scaled = (
+        f"To keep within the budget of {amount}, scores are multiplied by {mechanism.budget_multiplier:.5g}."
     )
+    if payments < budget - slack and mechanism.belief is None:
+        return f"{scaled} Some is left unspent, since payments jump past it at any lower multiplier."
+    return scaled
 
 
 def require_scenario(given: object) -> None:
@@ -30,5 +74,9 @@ def require_scenario(given: object) -> None:
 
 
 def expected_truthful_cost(mechanism: Mechanism, seed: int) -> Estimate:
+    return _seeded(mechanism, seed).expected_cost()
+
+
+def _seeded(mechanism: Mechanism, seed: int) -> Mechanism:
     mechanism.rng = Streams(seed, range(1)).generator(Purpose.ASSESSMENT)
-    return mechanism.expected_cost()
+    return mechanism
