@@ -14,6 +14,7 @@ from mechanisms.best_quantized import BestQuantized
 from mechanisms.complete_info import CompleteInfo
 from mechanisms.first_price import FirstPrice
 from mechanisms.inputs.errors import InputError
+from mechanisms.learned_optimal import LearnedOptimal
 from mechanisms.market.age_costs import AgeCost, ExponentialAgeCost, LogAgeCost, PowerAgeCost
 from mechanisms.market.channel import Channel
 from mechanisms.market.integrated_age_costs import FunctionAgeCost
@@ -45,6 +46,7 @@ BUILT_IN: Mapping[str, type[Mechanism]] = MappingProxyType(
         "first-price": FirstPrice,
         "second-price": SecondPrice,
         "best-quantized": BestQuantized,
+        "learned-optimal": LearnedOptimal,
     }
 )
 
@@ -67,6 +69,7 @@ __all__ = [
     "FunctionAgeCost",
     "Histogram",
     "InputError",
+    "LearnedOptimal",
     "LogAgeCost",
     "Market",
     "Mechanism",
