@@ -33,7 +33,7 @@ def merit_order_figure(
     purchases need not end on the demand curve. `source` is outlined.
     """
     view = Standpoint.of(mechanism, reports, source or 0, cost)
-    market, outcome = view.market, view.outcome()
+    market, outcome = mechanism.design_market, view.outcome()
     rates, total = outcome.rates, float(outcome.rates.sum())
     scores = _scores(mechanism, view.cleared, rates)
     heights = view.cleared if scores is None else scores
@@ -87,7 +87,7 @@ def _scores(mechanism: Mechanism, profile: Array, rates: Array) -> Array | None:
     if not isinstance(mechanism, RankedMechanism):
         return None
     scores = np.asarray(mechanism.score_profiles(profile[:, None].copy()), dtype=float)
-    ranked = merit_order(mechanism.market, scores).rates()[:, 0]
+    ranked = merit_order(mechanism.design_market, scores).rates()[:, 0]
     return scores[:, 0] if np.allclose(ranked, rates, rtol=1e-9, atol=0) else None
 
 

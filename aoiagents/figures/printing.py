@@ -1,7 +1,6 @@
 """A figure as a paper prints it: still, at the width of a column, in smaller type."""
 
 import html
-import math
 
 import plotly.graph_objects as go
 
@@ -20,13 +19,16 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
     layout.sliders = layout.updatemenus = ()
     # On a screen these are a click away in the legend.
     printed.data = tuple(trace for trace in printed.data if trace.visible != "legendonly")
+    # Groups fill each row of a legend, where single entries would all get the width of the widest.
+    for trace in printed.data:
+        trace.legendgroup = trace.legendgroup or trace.name
     top = 10 + 16 * (bool(layout.title.text) + bool(layout.title.subtitle.text))
     printed.update_layout(
         width=round(width),
         height=round(top + stretch * min(0.72 * width, 300) + _LEGEND_ROW * _legend_rows(printed, width)),
-        margin={"l": 4, "r": 10, "t": top, "b": 4},
+        margin={"l": 8, "r": 10, "t": top, "b": 4},
         font={"family": _FONT, "size": _SMALL_TYPE},
-        legend_font_size=_SMALL_TYPE,
+        legend={"font_size": _SMALL_TYPE, "traceorder": "grouped"},
         title={"font_size": _TYPE, "y": 1, "yanchor": "top", "pad": {"l": 4, "t": 5}},
         title_subtitle_font_size=_SMALL_TYPE,
     )
@@ -40,9 +42,11 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
 
 
 def _legend_rows(figure: go.Figure, width: float) -> int:
-    """Once a legend needs several rows, Plotly gives every entry the width of the widest."""
-    names = [trace.name for trace in figure.data if trace.name and trace.showlegend is not False]
-    if not names or figure.layout.showlegend is False:
+    if figure.layout.showlegend is False:
         return 0
-    widths = [_LEGEND_KEY + _LETTER * len(html.unescape(name)) for name in names]
-    return 1 if sum(widths) <= width else math.ceil(len(names) / max(1, width // max(widths)))
+    rows, room = 0, 0.0
+    for trace in figure.data:
+        if trace.name and trace.showlegend is not False:
+            entry = _LEGEND_KEY + _LETTER * len(html.unescape(trace.name))
+            rows, room = (rows, room - entry) if entry <= room else (rows + 1, 0.9 * width - entry)
+    return rows

@@ -8,8 +8,10 @@ from aoiagents.plugins.guard import PluginError
 from mechanisms import (
     BUILT_IN,
     AllocationMechanism,
+    Channel,
     CompleteInfo,
     Exponential,
+    Fixed,
     InputError,
     Market,
     Mechanism,
@@ -23,7 +25,12 @@ from mechanisms import (
 )
 
 FIGURES = (payoff_figure, rules_figure, merit_order_figure, sawtooth_figure)
-OPTIONS = {"quantized": {"step": 1}, "first-price": {"rate": 0.2}, "best-quantized": {"levels": 3}}
+OPTIONS = {
+    "quantized": {"step": 1},
+    "first-price": {"rate": 0.2},
+    "second-price": {"rate": 0.2},
+    "best-quantized": {"levels": 3},
+}
 
 
 def uniform(size, cap=None, unit=1.0, discount=None):
@@ -118,6 +125,25 @@ def test_a_rule_without_scores_is_drawn_by_its_reports():
     assert (figure.data[0].y, figure.data[0].width) == ((10,), (0.2,))
     assert {shape.y0 for shape in figure.layout.shapes} == {16, 22}
     assert figure.layout.yaxis.title.text.startswith("Report")
+
+
+def test_a_known_cost_below_its_report_range_has_payoffs_over_that_range():
+    market = Market([Source(Fixed(5), report_range=(6, 20))] * 2, PowerAgeCost(1))
+    figure = payoff_figure(LowestWins(market), [9, 14], cost=5, counterexample=13)
+    reports, payoffs = trace(figure, "payoff")
+    assert (reports.min(), reports.max()) == (6, 20)
+    assert payoffs == pytest.approx(0.2 * (reports - 5) * (np.sign(14 - reports) + 1) / 2)
+    assert np.ravel(trace(figure, "nearest the truth")) == pytest.approx([6, 0.2])
+    assert np.ravel(trace(figure, "counterexample, gain 1.4")) == pytest.approx([13, 1.6])
+
+
+def test_the_merit_order_ends_on_the_demand_that_the_rule_was_designed_for():
+    market = Market([Source(Uniform(5, 30))] * 2, PowerAgeCost(1), channel=Channel(loss=0.5))
+    for design, factor in ((None, 3), (Channel(), 1)):
+        figure = merit_order_figure(Naive(market, design_channel=design), [8, 20])
+        # A loss of one half makes the age cost 3 / (2f) in place of 1 / (2f).
+        assert figure.data[0].width == pytest.approx([(factor / 16) ** 0.5])
+        assert np.interp(figure.data[0].width[0], *trace(figure, "demand")) == pytest.approx(8, rel=1e-3)
 
 
 def test_buying_nothing_is_said():

@@ -10,6 +10,7 @@ from aoiagents.figures import (
     checkpoint_rounds,
     cost_history_figure,
     cost_split_figure,
+    for_print,
     network_figure,
     prior_figure,
     regret_figure,
@@ -146,3 +147,20 @@ def test_the_report_has_every_figure_and_keeps_users_text_as_text():
     names = {each.get("name") for figure in figures for each in figure["data"]}
     assert plain(MARKUP) in names
     assert MARKUP not in names
+
+
+def test_the_cost_history_has_the_equilibrium_as_a_level_and_the_truthful_cost_as_a_mark():
+    naive = learned_run().summary.iloc[0]
+    figure = cost_history_figure(learned_run())
+    assert trace(figure, "naive, Bayes–Nash equilibrium").y == (naive["equilibrium_cost"],) * 2
+    assert trace(figure, "naive, if truthful").y == (naive["truthful_cost"],)
+
+
+def test_a_printed_figure_has_the_columns_width_and_no_controls_and_leaves_the_original():
+    figure = run_figures(learned_run())["strategies"]
+    printed = for_print(figure, 326)
+    assert (printed.layout.width, printed.layout.sliders) == (326, ())
+    assert "complete-info" not in {each.name for each in printed.data}
+    assert trace(printed, "naive").y == trace(figure, "naive").y
+    assert len(figure.layout.sliders) == 1
+    assert run_figures(learned_run(), still=True)["strategies"].layout.sliders == ()
