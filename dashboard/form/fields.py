@@ -27,8 +27,6 @@ _READINGS: dict[str, Reading] = {
     # A name or a number. A name that is a number goes in quotes.
     "column": "value",
 }
-#: The options of built-in classes that are one of a few words.
-_WORDS = {"ties": typing.Literal["share", "random"], "evidence": typing.Literal["others", "own"]}
 # What a newly chosen kind starts with, so that there is something to see at once.
 _STARTING_VALUES: dict[str, dict[str, Any]] = {
     "age_cost": {"exponent": 1, "rate": 0.1, "rates": [0.05, 0.1, 0.2, 0.4], "costs": [10, 5, 3, 2]},
@@ -56,7 +54,7 @@ def field_for(name: str, default: Any = None, *, family: str = "", annotation: A
     placeholder = "required" if default is _REQUIRED else _show_default(default)
     field = Field(name, label, hint, placeholder=placeholder, wide=len(hint) > 45)
     types = {annotation, *typing.get_args(annotation), type(default)}
-    words = [word for each in types if typing.get_origin(each) is typing.Literal for word in each.__args__]
+    words = [word for each in types if _is_words(each) for word in each.__args__]
     if bool in types:
         unset = "default" if not isinstance(default, bool) else f"default ({'yes' if default else 'no'})"
         return replace(field, choices=(("", unset), ("true", "yes"), ("false", "no")))
@@ -142,13 +140,19 @@ def _class_fields(family: Family, kind: str, kinds: Kinds) -> list[Field]:
     cls = kinds.find(family, kind)
     if cls is None:
         return []
-    if kind in kinds.plugins:
-        # Its options may mean anything, so none gets a built-in's hint.
-        return [field_for(name, default, family="plug-in") for name, default in cls.options().items()]
+    declared = inspect.signature(cls.__init__).parameters
+    words = {name: each.annotation for name, each in declared.items() if _is_words(each.annotation)}
+    # A plug-in's options may mean anything, so none gets a built-in's hint.
+    glossary = "plug-in" if kind in kinds.plugins else family
     return [
-        field_for(name, default, family=family, annotation=_WORDS.get(name))
+        field_for(name, default, family=glossary, annotation=words.get(name))
         for name, default in cls.options().items()
     ]
+
+
+def _is_words(annotation: Any) -> bool:
+    is_literal = typing.get_origin(annotation) is typing.Literal
+    return is_literal and all(isinstance(word, str) for word in typing.get_args(annotation))
 
 
 def _show_default(default: Any) -> str:

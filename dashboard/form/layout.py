@@ -22,7 +22,7 @@ from dashboard.inputs.uploads import Tokens
 SECTIONS = {
     "sources": "Sources",
     "mechanisms": "Mechanisms",
-    "age_cost": "Age cost",
+    "age_cost": "Age cost and channel",
     "network": "Network",
     "settings": "Rounds and settings",
 }
@@ -36,6 +36,7 @@ _SETTINGS_ORDER = (
     "costs",
     "solve",
 )
+_CHANNEL_KEYS = ("loss", "delay", "service_rate")
 _TITLES = {
     "prior": "Prior",
     "learner": "Learner",
@@ -70,7 +71,8 @@ class Form:
             return [*rows, problem_place(name), button("Add a mechanism", _action("add", name), "small")]
         if name == "settings":
             return [html.Div([render(field, (), document) for field in _settings()], className="fields")]
-        return self._kind_table(name, (name,), document.get(name) or {})
+        parts = self._kind_table(name, (name,), document.get(name) or {})
+        return [*parts, _channel(document.get("channel") or {})] if name == "age_cost" else parts
 
     def options(self, family: str, key: Key, table: Mapping[str, Any]) -> list[Any]:
         """What stands below the choice of a kind."""
@@ -166,6 +168,13 @@ def form_panel(kinds: Kinds, document: Document, tokens: Tokens) -> Any:
         className="card panel",
         **{"aria-labelledby": "set-up"},
     )
+
+
+def _channel(table: Mapping[str, Any]) -> Any:
+    key = ("channel",)
+    fields = [replace(field_for(name, family="channel"), placeholder="none") for name in _CHANNEL_KEYS]
+    controls = html.Div([render(field, key, table) for field in fields], className="fields")
+    return html.Fieldset([html.Legend("Channel"), controls, problem_place(path_of(key))])
 
 
 def _examples() -> Any:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from aoiagents.scenario import Scenario, example_paths, parse_toml, scenario_from_dict
+from aoiagents.scenario.network_files import NETWORK_ENDINGS
 from dashboard.inputs import limits
 from dashboard.inputs.catalogue import Document, check_keys
 from dashboard.inputs.uploads import Tokens
 from dashboard.state.workspace import Workspace
 from mechanisms import InputError
 
-_GRAPH_ENDINGS = (".graphml", ".edges", ".edgelist")
+# The others may as well be files of costs, or a scenario in the wrong format.
+_GRAPH_ENDINGS = tuple(set(NETWORK_ENDINGS) - {".csv", ".tsv", ".txt", ".json"})
 
 
 @dataclass(frozen=True)

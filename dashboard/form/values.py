@@ -74,6 +74,8 @@ def read_form(fields: Iterable[Mapping[str, Any]], namespace: str = "field") -> 
     for owner, name in optional:
         if not owner.get(name, {}).get("kind"):
             owner.pop(name, None)
+    if not document.get("channel"):
+        document.pop("channel", None)
     return document
 
 
