@@ -4,7 +4,7 @@ Every figure is an expectation over the strategies. None is a running mean of ro
 would spoil.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -19,10 +19,10 @@ from aoiagents.equilibrium.interim import (
     list_profiles,
 )
 from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
+from aoiagents.equilibrium.staleness import Staleness, sampled_costs, with_extremes
 from aoiagents.equilibrium.strategy import Strategy
 from mechanisms import Estimate, Mechanism
-from mechanisms.base.mechanism import clear_profiles, starves
-from mechanisms.expectations.sampling import mean_of_batches, weighted_mean
+from mechanisms.expectations.sampling import mean_of_batches
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
@@ -33,6 +33,7 @@ SAMPLED_PROBES = SAMPLED_DEVIATIONS
 _MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
 _ROUNDING = 1e-9
+_MOST_REMEMBERED = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,18 @@ class Assessment:
     age_cost: float
     sampling_cost: float
     rent: float
-    #: These four are the largest over the sources.
+    payments: float
+    #: The mean Age of Information, and the chance that nothing is bought.
+    mean_age: float
+    no_trade: float
+    #: Of all that is sold, the shares whose reports are pressed against an end of their range.
+    low_end_share: float
+    high_end_share: float
+    #: These five are the largest over the sources.
     regret: float
     relative_regret: Estimate
+    #: The relative regret when a source that has a grid of reports must keep to it.
+    grid_regret: float
     worst_regret: float
     truth_distance: float
     #: Whether no figure was estimated from draws.
@@ -56,35 +66,53 @@ class Assessment:
     #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
     rates_by_cost: tuple[Array, ...]
 
+    @property
+    def price(self) -> float:
+        """The expected payments over the expected rate. NaN if nothing is ever bought."""
+        return self.payments / float(self.rates.sum()) if self.rates.any() else np.nan
+
 
 def assess(
-    mechanism: Mechanism, strategies: Sequence[Strategy], *, seed: int = 0, draws: int = 4096
+    mechanism: Mechanism,
+    strategies: Sequence[Strategy],
+    *,
+    seed: int = 0,
+    draws: int = 4096,
+    memo: dict[Hashable, Assessment] | None = None,
+    symmetric: bool = False,
 ) -> Assessment:
-    """Assess one independent strategy for each source. `draws` bounds the work where there is no formula."""
+    """Assess one independent strategy for each source. `draws` bounds the work where there is no formula.
+
+    `symmetric` vouches that the mechanism does not tell apart symmetric sources that share a strategy object.
+    Replications with known costs often end in the same play. A `memo`, which the caller keeps for as long
+    as the mechanism is unchanged, saves assessing it again.
+    """
+    if memo is not None and all(len(each.costs) == 1 for each in strategies):
+        key = tuple(part.tobytes() for each in strategies for part in (each.costs, each.reports, each.policy))
+        found = memo.get(key) or assess(mechanism, strategies, seed=seed, draws=draws)
+        if found.exact and len(memo) < _MOST_REMEMBERED:
+            memo[key] = found
+        return found
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
     groups, affordable = group_equal(market.sources), affordable_draws(mechanism, draws)
     atoms = likeliest_atoms(strategies, 2 * (EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS))
     if len(groups) > _MOST_GROUPS:
         profiles = draw_profiles(distributions, affordable, seed)
-        found = earnings_against(mechanism, profiles, dict(enumerate(strategies)), atoms)
+        earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), atoms)
     else:
-        found = {}
+        earned = {}
         for members in groups:
-            found |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable)
-    each_source = [found[source] for source in range(market.size)]
+            earned |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable, symmetric)
+    each_source = [earned[source] for source in range(market.size)]
     paid_exactly = all(len(source.payment) == 1 for source in each_source)
-    age_cost = mechanism.exact_age_cost(distributions) if paid_exactly else None
-    if age_cost is not None:
-        ages, paid = np.array([age_cost]), None
-    else:
-        many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
-        profiles = list_profiles(mechanism, distributions, many) or draw_profiles(distributions, many, seed)
-        ages, paid = sampled_costs(mechanism, profiles)
-        if starves(
-            mechanism, np.array([[each.values[each.probabilities > 0][-1] for each in distributions]])
-        ):
-            ages[:] = np.inf
-    return combine(mechanism, ages, each_source, None if paid_exactly else paid)
+    total_rate = mechanism.exact_total_rate(distributions) if paid_exactly else None
+    if total_rate is not None:
+        return combine(mechanism, Staleness.of(market, [total_rate]), each_source)
+    many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
+    profiles = list_profiles(mechanism, distributions, many) or draw_profiles(distributions, many, seed)
+    staleness, paid = sampled_costs(mechanism, profiles)
+    staleness = with_extremes(mechanism, distributions, staleness)
+    return combine(mechanism, staleness, each_source, None if paid_exactly else paid)
 
 
 def _group_earnings(
@@ -94,28 +122,34 @@ def _group_earnings(
     atoms: Array,
     seed: int,
     draws: int,
+    symmetric: bool,
 ) -> dict[int, Earnings]:
-    """The earnings of sources with one prior and cap."""
+    """The earnings of symmetric sources."""
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
-    prior = market.priors[members[0]]
-    has_formula = mechanism.exact_interim(distributions, members[:1], np.array([prior.high])) is not None
-    # A plug-in may tell symmetric sources apart, but no formula does.
-    twins = group_equal(strategies[k] if has_formula else k for k in members)
-    sources = members[[each[0] for each in twins]]
-    cheap = has_formula or market.size == 1
-    size, most = (
-        EXACT_DEVIATIONS if cheap and market.size <= 32 else SAMPLED_DEVIATIONS,
-        None if cheap else 2 * SAMPLED_DEVIATIONS,
-    )
-    deviations = deviation_reports(
-        prior, [strategies[k].coarsened(most) for k in sources], atoms[: 2 * size], size
-    )
-    outcome = interim_outcomes(mechanism, distributions, sources, deviations, seed=seed, draws=draws)
+    source = market.sources[members[0]]
+
+    # A formula does not tell symmetric sources apart, so one of those with the same strategy will do.
+    twins, exact, most = group_equal(strategies[k] for k in members), None, None
+
+    def deviations(size: int) -> tuple[Indices, Array]:
+        chosen = members[[each[0] for each in twins]]
+        own = [strategies[k].coarsened(most) for k in chosen]
+        return chosen, deviation_reports(source, own, atoms[: 2 * size], size)
+
+    if type(mechanism).exact_interim is not Mechanism.exact_interim:
+        chosen, reports = deviations(EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS)
+        exact = mechanism.exact_interim(distributions, chosen, reports)
+    if exact is not None:
+        rates, payments = exact.rates[None], exact.payments[None]
+    else:
+        twins = twins if symmetric else list(np.arange(len(members))[:, None])
+        most = None if market.size == 1 else 2 * SAMPLED_DEVIATIONS
+        chosen, reports = deviations(SAMPLED_DEVIATIONS if most else EXACT_DEVIATIONS)
+        outcome = interim_outcomes(mechanism, distributions, chosen, reports, seed=seed, draws=draws)
+        rates, payments = outcome.rates, outcome.payments
     found: dict[int, Earnings] = {}
-    for row, (source, same) in enumerate(zip(sources, twins, strict=True)):
-        each = earnings(
-            prior, strategies[source], deviations, outcome.rates[:, row], outcome.payments[:, row], most
-        )
+    for row, (first, same) in enumerate(zip(chosen, twins, strict=True)):
+        each = earnings(source, strategies[first], reports, rates[:, row], payments[:, row], most)
         found |= dict.fromkeys(members[same].tolist(), each)
     return found
 
@@ -124,67 +158,68 @@ def earnings_against(
     mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
 ) -> dict[int, Earnings]:
     """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
-    priors, most = mechanism.market.priors, 2 * SAMPLED_DEVIATIONS
+    sources, most = mechanism.market.sources, 2 * SAMPLED_DEVIATIONS
     rows = [
-        deviation_reports(priors[k], [own.coarsened(most)], atoms, SAMPLED_DEVIATIONS)
+        deviation_reports(sources[k], [own.coarsened(most)], atoms, SAMPLED_DEVIATIONS)
         for k, own in strategies.items()
     ]
     width = max(map(len, rows))
     deviations = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
     outcome = against(mechanism, profiles, np.array(list(strategies)), deviations)
     return {
-        source: earnings(
-            priors[source], own, deviations[row], outcome.rates[:, row], outcome.payments[:, row], most
-        )
-        for row, (source, own) in enumerate(strategies.items())
+        k: earnings(sources[k], own, deviations[row], outcome.rates[:, row], outcome.payments[:, row], most)
+        for row, (k, own) in enumerate(strategies.items())
     }
 
 
-def sampled_costs(mechanism: Mechanism, profiles: Profiles) -> tuple[Array, Array]:
-    """The mean age cost and the mean total payment in each batch."""
-    outcome, chances = clear_profiles(mechanism, profiles.reports), profiles.chances()
-    ages = mechanism.market.valuation.at_rate(outcome.rates.sum(axis=2))
-    mean_ages = np.array([weighted_mean(*each) for each in zip(ages, chances, strict=True)])
-    return mean_ages, (outcome.payments.sum(axis=2) * chances).sum(axis=1)
-
-
 def combine(
-    mechanism: Mechanism, ages: Array, sources: Sequence[Earnings], paid: Array | None = None
+    mechanism: Mechanism, staleness: Staleness, sources: Sequence[Earnings], paid: Array | None = None
 ) -> Assessment:
     """Add up the age cost of each batch and the sources' earnings.
 
     `paid` is a closer estimate of all payments in each batch than the sources' own, which are scaled to it.
     """
-    totals = ages + (sum(source.payment for source in sources) if paid is None else paid)
-    payments = np.array([source.payment.mean() for source in sources])
-    scale = paid.mean() / payments.sum() if paid is not None and payments.min() >= 0 < payments.sum() else 1.0
-    payments, sampling = (
-        scale * payments,
-        scale * np.array([source.sampling_cost.mean() for source in sources]),
-    )
+    totals = staleness.age_cost + (sum(source.payment for source in sources) if paid is None else paid)
+    rates, payments, sampling = np.array(
+        [(source.rate.mean(), source.payment.mean(), source.sampling_cost.mean()) for source in sources]
+    ).T
+    if paid is not None and payments.min() >= 0 < payments.sum():
+        rates, payments, sampling = paid.mean() / payments.sum() * np.array([rates, payments, sampling])
     best = np.abs([source.best_payoff for source in sources])
     regrets = np.array([source.regret for source in sources]) * (not mechanism.needs_true_costs)
+    off_grid = np.array([source.off_grid_gain for source in sources])
     stakes = np.maximum(np.abs(payments), best)
-    regrets[regrets <= _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())] = 0.0
+    rounding = _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())
+    regrets[regrets <= rounding] = 0.0
+    best_on_grid = np.abs([source.best_payoff for source in sources] - off_grid)
     if all(len(source.rates_by_cost) == 1 for source in sources):
-        # With persistent types a loser has nothing to earn, so regret is set against the best payoff of all.
-        best[:] = best.max()
+        # Where all costs are fixed a loser has nothing to earn, so regret is set against the largest payoff.
+        best[:], best_on_grid[:] = best.max(), best_on_grid.max()
     payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         relative = np.where(regrets > 0, regrets / best, 0.0)
+        on_grid = np.where(regrets - off_grid > rounding, (regrets - off_grid) / best_on_grid, 0.0)
     worst = int(relative.argmax())
     error = sources[worst].regret_error / best[worst] if regrets[worst] and best[worst] else 0.0
+    ends = np.sum([source.sold_at_ends for source in sources], axis=0) / max(rates.sum(), 1e-300)
+    low_end_share, high_end_share = np.minimum(ends * (not mechanism.needs_true_costs), 1.0).tolist()
     return Assessment(
         destination_cost=Estimate(totals[0]) if len(totals) == 1 else mean_of_batches(totals),
-        age_cost=float(ages.mean()),
+        age_cost=float(staleness.age_cost.mean()),
         sampling_cost=float(sampling.sum()),
         rent=float(payoffs.sum()),
+        payments=float(payments.sum() if paid is None else paid.mean()),
+        mean_age=staleness.mean_age,
+        no_trade=staleness.no_trade,
+        low_end_share=low_end_share,
+        high_end_share=high_end_share,
         regret=float(regrets.max()),
         relative_regret=Estimate(relative[worst], error),
+        grid_regret=float(on_grid.max()),
         worst_regret=max(source.worst_regret for source in sources) if regrets.any() else 0.0,
         truth_distance=max(source.truth_distance for source in sources),
         exact=len(totals) == 1,
-        rates=np.array([source.rate.mean() for source in sources]),
+        rates=rates,
         payoffs=payoffs,
         regrets=regrets,
         markups=np.array([source.markup for source in sources]),

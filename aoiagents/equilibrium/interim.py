@@ -1,6 +1,6 @@
 """What a source can expect for each report, against rivals whose reports follow distributions.
 
-The answer is exact if the mechanism has a formula, or if the rivals' profiles are few enough to list.
+This serves mechanisms without a formula. The answer is exact if the rivals' profiles are few enough to list.
 Otherwise it comes from batches of quasi-random profiles, whose spread gives the standard error.
 """
 
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechanisms import Mechanism, Outcome
+from mechanisms.base.mechanism import Deviations
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import draw_cells, sobol, tail_share
 from mechanisms.numerics.arrays import Array, Indices
@@ -42,9 +43,6 @@ def interim_outcomes(
     draws: int = 4096,
 ) -> Outcome:
     """Expected rates and payments, of shape (batches, sources, deviations), for symmetric sources."""
-    exact = mechanism.exact_interim(distributions, sources, deviations)
-    if exact is not None:
-        return Outcome(exact.rates[None], exact.payments[None])
     own = ReportDistribution(deviations[-1:], np.ones(1))
     listed = [
         list_profiles(mechanism, [*distributions[:source], own, *distributions[source + 1 :]], draws)
@@ -108,7 +106,7 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviatio
     batches, size, _ = profiles.reports.shape
     rates, payments = np.zeros((2, batches, len(sources), deviations.shape[-1]))
     chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
-    outcomes = mechanism.fast_deviations(sources, np.broadcast_to(deviations, rates.shape[1:]).copy())
+    outcomes = deviation_outcomes(mechanism, sources, np.broadcast_to(deviations, rates.shape[1:]).copy())
     together = max(1, 2**17 // rates[0].size)
     for batch in range(batches):
         for start in range(0, size, together):
@@ -117,6 +115,27 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviatio
             rates[batch] += (weights @ outcome.rates)[:, 0]
             payments[batch] += (weights @ outcome.payments)[:, 0]
     return Outcome(rates, payments)
+
+
+def deviation_outcomes(mechanism: Mechanism, sources: Indices, candidates: Array) -> Deviations:
+    """`fast_deviations`, with common random numbers if the mechanism draws lots.
+
+    All the candidates then meet the same luck, so that the differences between them are not lost in noise.
+    """
+    if not mechanism.randomized or type(mechanism).fast_deviations is not Mechanism.fast_deviations:
+        return mechanism.fast_deviations(sources, candidates)
+
+    def outcomes(reports: Array) -> Outcome:
+        generator, parts = mechanism.rng.bit_generator, []
+        start = generator.state
+        for column in candidates.T:
+            generator.state = start
+            parts.append(mechanism.fast_deviations(sources, column[:, None])(reports))
+        return Outcome(
+            np.dstack([each.rates for each in parts]), np.dstack([each.payments for each in parts])
+        )
+
+    return outcomes
 
 
 def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool = False) -> int:

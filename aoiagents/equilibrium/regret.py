@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoiagents.equilibrium.range_ends import sold_at_ends
 from aoiagents.equilibrium.strategy import Strategy
-from mechanisms import Prior
+from mechanisms import Source
 from mechanisms.expectations.sampling import mean_of_batches
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array, Indices
@@ -30,11 +31,15 @@ class Earnings:
     regret_error: float
     #: The regret at the cost that has the most.
     worst_regret: float
-    #: The mean and the root mean square of report less cost, as shares of the support's width.
+    #: The mean and the root mean square of report less cost, as shares of `markup_unit`.
     markup: float
     truth_distance: float
     #: The expected rate at each cost of its strategy.
     rates_by_cost: Array
+    #: The part of the regret that takes a report outside the strategy's own grid, if it has one.
+    off_grid_gain: float = 0.0
+    #: The rate that it sells with a report pressed against the low end of its range, and the high end.
+    sold_at_ends: tuple[float, float] = (0.0, 0.0)
 
 
 def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
@@ -45,23 +50,28 @@ def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
     return atoms[np.argsort(-chances.round(12), kind="stable")[:most]]
 
 
-def deviation_reports(prior: Prior, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
-    """Where to look for the best report: all over the support, at the truth, and just under rivals' atoms."""
-    grid = report_grid(prior, size + 1)
-    deviations = np.concatenate(
+def deviation_reports(source: Source, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
+    """Where to seek the best report: all over the range, at the truth, and just under the rivals' atoms."""
+    low, high, grid = source.report_low, source.report_high, report_grid(source, size + 1)
+    reports = np.concatenate(
         [
             grid,
-            grid[0] * 0.25 ** np.arange(1, 5) if prior.low == 0 else [],
+            grid[0] * 0.25 ** np.arange(1, 5) if low == 0 else [],
             thinned(np.concatenate([strategy.costs for strategy in own]), size if size > 256 else 8),
-            atoms - 1e-9 * np.minimum(atoms, prior.high - prior.low),
-            *(strategy.reports for strategy in set(own)),
+            atoms - 1e-9 * np.minimum(atoms, high - low),
         ]
     )
-    return np.unique(deviations[(deviations >= prior.low) & (deviations <= prior.high) & (deviations > 0)])
+    allowed = reports[(reports >= low) & (reports <= high) & (reports > 0)]
+    return np.unique(np.concatenate([allowed, *(strategy.reports for strategy in set(own))]))
+
+
+def markup_unit(source: Source) -> float:
+    """The width of the support or, where the cost is known, of the range of reports."""
+    return source.prior.high - source.prior.low or source.report_high - source.report_low
 
 
 def earnings(
-    prior: Prior,
+    source: Source,
     strategy: Strategy,
     deviations: Array,
     rates: Array,
@@ -76,30 +86,35 @@ def earnings(
     costs, weights, own = strategy.costs, strategy.weights, deviations.searchsorted(strategy.reports)
     own_rates, own_payments = strategy.expect(rates[:, own]), strategy.expect(payments[:, own])
     payoffs = own_payments - costs * own_rates
+    mean_rates, mean_payments, payoff = rates.mean(axis=0), payments.mean(axis=0), payoffs.mean(axis=0)
+
+    def best_gain(among: Indices | slice) -> Array:
+        best = best_reports(costs, mean_rates[among], mean_payments[among])
+        return mean_payments[among][best] - costs * mean_rates[among][best] - payoff
 
     def gains(judged: slice, chosen: slice) -> Array:
         best = best_reports(costs, rates[chosen].mean(axis=0), payments[chosen].mean(axis=0))
-        return payments[judged, best] - costs * rates[judged, best] - payoffs[judged]
+        return (payments[judged, best] - costs * rates[judged, best] - payoffs[judged]) @ weights
 
-    gain = gains(slice(None), slice(None)).mean(axis=0)
-    regret, error = float(gain @ weights), 0.0
-    if len(rates) > 1:
-        regret, error = regret_with_error(lambda judged, chosen: gains(judged, chosen) @ weights)
-    width = prior.high - prior.low
-    offsets = (strategy.reports - prior.low) / width
-    position, mean_offset = (costs - prior.low) / width, strategy.expect(offsets)
+    gain = best_gain(slice(None))
+    regret, error = regret_with_error(gains) if len(rates) > 1 else (float(gain @ weights), 0.0)
+    unit, low = markup_unit(source), source.prior.low
+    offsets = (strategy.reports - low) / unit
+    position, mean_offset = (costs - low) / unit, strategy.expect(offsets)
     spread = np.maximum(strategy.expect(offsets**2) - mean_offset**2, 0.0)
     return Earnings(
         rate=own_rates @ weights,
         payment=own_payments @ weights,
         sampling_cost=own_rates @ (costs * weights),
-        best_payoff=float(payoffs.mean(axis=0) @ weights) + regret,
+        best_payoff=float(payoff @ weights) + regret,
         regret=regret,
         regret_error=error,
         worst_regret=float(gain.max()),
         markup=float((mean_offset - position) @ weights),
         truth_distance=float(np.sqrt(((mean_offset - position) ** 2 + spread) @ weights)),
         rates_by_cost=np.interp(all_costs, costs, own_rates.mean(axis=0)),
+        off_grid_gain=float((gain - best_gain(own)) @ weights) if strategy.policy.ndim == 2 else 0.0,
+        sold_at_ends=sold_at_ends(source, strategy, deviations, mean_rates, mean_payments),
     )
 
 
@@ -118,6 +133,8 @@ def best_reports(costs: Array, rates: Array, payments: Array) -> Indices:
 
     A higher cost never prefers a higher rate, so a few costs bracket the search for those between.
     """
+    if len(costs) * len(rates) <= 2**15:
+        return (payments - costs[:, None] * rates).argmax(axis=1)
     order = np.argsort(-rates, kind="stable")
     rates, payments = rates[order], payments[order]
     marks = np.append(np.arange(0, len(costs), 64), len(costs) - 1)

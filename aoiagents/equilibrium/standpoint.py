@@ -33,14 +33,16 @@ class Standpoint:
 
     @classmethod
     def of(cls, mechanism: Mechanism, reports: ArrayLike, source: int, cost: float | None) -> Self:
-        """Check the arguments. With no `cost`, the source's report is the truth."""
+        """Check the arguments. With no `cost`, it is the one in the support that is nearest to the report."""
         market = mechanism.market
-        profile = market.check_reports(reports)
+        profile = market.check_reports(reports, true_costs=mechanism.needs_true_costs)
         if profile.ndim != 1:
             raise InputError(f"reports have the shape {profile.shape}; give one report for each source")
         source = whole_number("source", source, 0, market.size - 1)
         low, high = market.lows[source], market.highs[source]
-        cost = number_between("cost", profile[source] if cost is None else cost, low, high)
+        cost = number_between(
+            "cost", np.clip(profile[source], low, high) if cost is None else cost, low, high
+        )
         draws = DRAWS if mechanism.randomized else 1
         rivals = np.tile(profile, (draws, 1))
         return cls(guarded(mechanism), source, cost, profile, rivals, np.full(draws, 1 / draws))
@@ -70,6 +72,8 @@ class Standpoint:
             return self
         rivals, weights = draw_costs(self.market, sobol(DRAWS, self.market.size, np.random.default_rng(0)))
         weights = np.delete(weights, self.source, axis=1).prod(axis=1)
+        if not self.mechanism.needs_true_costs:
+            rivals = self.market.truthful_reports(rivals)
         return replace(self, rivals=rivals, weights=weights / weights.sum())
 
     def terms(self, reports: ArrayLike) -> Array:
@@ -94,9 +98,9 @@ class Standpoint:
 
     def rules(self, *marked: float) -> Array:
         """Shape (3, points): ascending reports, rates and payments, with points closing in on each jump."""
-        grid = report_grid(self.market.priors[self.source], _POINTS)
+        grid = report_grid(self.market.sources[self.source], _POINTS)
         known = np.array([self.cost, self.report, *marked, *self.reports[:_MOST_JUMPS]])
-        reports = np.union1d(grid, known[(known > self.market.lows[self.source]) & (known < grid[-1])])
+        reports = np.union1d(grid, known[(known > self.market.report_lows[self.source]) & (known < grid[-1])])
         points = np.vstack([reports, self.terms(reports)])
         for _ in range(2 if len(self.rivals) == 1 else 0):
             spans = np.abs(points[1:]).max(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mechanisms import Prior
+from mechanisms import Prior, Source
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.market.cost_grids import costs_within, spread_costs
 from mechanisms.numerics.arrays import Array, Indices
@@ -19,8 +19,8 @@ def cost_nodes(
     prior: Prior, market_size: int, size: int, kept_cost: float | None = None
 ) -> tuple[Array, Array]:
     """About `size` ascending costs that stand for the prior, and their chances; or a persistent type."""
-    if kept_cost is not None:
-        return np.array([kept_cost]), np.ones(1)
+    if kept_cost is not None or prior.low == prior.high:
+        return np.array([prior.low if kept_cost is None else kept_cost], dtype=float), np.ones(1)
     edges = [spread_costs(prior, size + 1 if market_size <= 8 else size // 2 + 1)]
     if market_size > 8:  # among many sources only the cheapest sell
         lowest_of_all = np.linspace(1, 0, size // 2, endpoint=False)[1:] ** (2 / market_size)
@@ -50,9 +50,13 @@ class Strategy:
 
     @staticmethod
     @lru_cache(maxsize=16)
-    def truthful(prior: Prior, market_size: int, kept_cost: float | None = None) -> "Strategy":
-        costs, weights = cost_nodes(prior, market_size, PURE_NODES, kept_cost)
-        return Strategy.pure(costs, weights, costs)
+    def truthful(source: Source | Prior, market_size: int, kept_cost: float | None = None) -> "Strategy":
+        """Each cost reports itself or, if it lies outside the source's range of reports, the nearer end."""
+        if isinstance(source, Prior):
+            costs, weights = cost_nodes(source, market_size, PURE_NODES, kept_cost)
+            return Strategy.pure(costs, weights, costs)
+        costs, weights = cost_nodes(source.prior, market_size, PURE_NODES, kept_cost)
+        return Strategy.pure(costs, weights, source.truthful_report(costs))
 
     def expect(self, values: Array) -> Array:
         """For each cost, the mean of a value that each report has: (..., reports) to (..., costs)."""

@@ -106,8 +106,8 @@ class SampledSearch:
         regrets = []
         for group, strategy in enumerate(strategies):
             rates, payments = np.moveaxis(np.array(batches)[:, :, grid.allowed[:, group], group], 1, 0)
-            prior = grid.market.priors[grid.firsts[group]]
-            each = earnings(prior, strategy, strategy.reports, rates, payments, None)
+            source = grid.market.sources[grid.firsts[group]]
+            each = earnings(source, strategy, strategy.reports, rates, payments, None)
             shares = [
                 relative_regret(gain, each.best_payoff - gain) for gain in (each.regret, each.regret_error)
             ]

@@ -5,6 +5,7 @@ import pytest
 
 import mechanisms as m
 from aoiagents.equilibrium.assessment import assess
+from aoiagents.equilibrium.range_ends import range_note
 from aoiagents.equilibrium.regret import best_reports
 from aoiagents.equilibrium.strategy import Strategy, cost_nodes
 from tests.reference import MARKETS, build_mechanism, reference_market
@@ -109,3 +110,68 @@ def test_a_cost_is_infinite_if_there_is_the_least_chance_that_nothing_is_bought(
     assert assess(Reserve(market), truthful(market), draws=64).destination_cost == np.inf
     bounded = m.Market(market.sources, lambda age: 1 - np.exp(-age))
     assert Reserve(bounded).expected_cost() < 25
+
+
+def known_costs(*costs):
+    return m.Market([m.Source(m.Fixed(cost), report_range=(6, 20)) for cost in costs], m.PowerAgeCost(1))
+
+
+def mixing(cost, reports, chances):
+    return Strategy(np.array([float(cost)]), np.ones(1), np.array(reports, float), np.array([chances], float))
+
+
+@pytest.mark.parametrize("mechanism", [m.Naive, PlainNaive])
+def test_the_best_report_ranges_over_the_report_range(mechanism):
+    market = m.Market([m.Source(m.Uniform(5, 10), report_range=(5, 50))], m.PowerAgeCost(1))
+    assessment = assess(mechanism(market), [Strategy.truthful(market.sources[0], 1)])
+    assert assessment.regret == pytest.approx((50 - 7.5) / np.sqrt(2 * 50))
+
+
+@pytest.mark.parametrize("mechanism", [m.Naive, PlainNaive])
+def test_every_figure_of_known_costs_is_as_computed_by_hand(mechanism):
+    # The price is 8 with chance 3/4, when 1/4 is bought, and otherwise 18, when 1/6 is.
+    assessment = assess(mechanism(known_costs(5, 5)), [mixing(5, [8, 18], [0.5, 0.5])] * 2)
+    assert assessment.payments == pytest.approx(0.75 * 2 + 0.25 * 3)
+    assert assessment.price == pytest.approx(2.25 / (0.75 / 4 + 0.25 / 6))
+    assert assessment.mean_age == pytest.approx(0.75 * 2 + 0.25 * 3)
+    assert assessment.no_trade == 0
+    at_8, at_18, under_18 = 3 * 0.75 / 4, 13 * 0.25 / 6, 13 * 0.5 / 6
+    assert assessment.grid_regret == pytest.approx(1 - (at_8 + at_18) / 2 / at_8)
+    assert assessment.relative_regret == pytest.approx(1 - (at_8 + at_18) / 2 / under_18)
+    assert assessment.markups == pytest.approx((13 - 5) / 14)
+
+
+def test_no_trade_and_the_real_age_are_not_hidden_by_a_ceiling_on_its_cost():
+    market = m.Market([m.Source(PRIOR)] * 2, m.PowerAgeCost(1, max_age=20))
+    assessment = assess(m.FirstPrice(market, 0.2, reserve=20), truthful(market))
+    assert assessment.no_trade == pytest.approx(0.16, rel=1e-3)
+    assert assessment.age_cost == pytest.approx(0.16 * 20 + 0.84 * 2.5, rel=1e-3)
+    assert assessment.mean_age == np.inf
+
+
+def test_a_memo_answers_only_for_the_same_play():
+    mechanism, memo = m.Naive(known_costs(5, 5)), {}
+    first, again, other = (
+        assess(mechanism, [mixing(5, [8, 18], chances)] * 2, memo=memo)
+        for chances in ([1, 0], [1, 0], [0, 1])
+    )
+    assert again is first
+    assert (first.price, other.price) == pytest.approx((8, 18))
+
+
+def test_reports_that_press_against_an_end_of_the_range_get_a_note():
+    play = [mixing(5, [6, 20], [0.5, 0.5])] * 2
+    assessment = assess(m.FirstPrice(known_costs(5, 5), 1), play)
+    assert (assessment.low_end_share, assessment.high_end_share) == pytest.approx((0.75, 0.25))
+    note = range_note(assessment.low_end_share, assessment.high_end_share)
+    assert "25% is reported at the top" in note and "75% is reported at the bottom" in note
+
+
+def test_reports_that_a_wider_range_would_not_move_get_no_note():
+    steep = m.Market([m.Source(m.Exponential(0, 3000, rate=1))] * 2, m.PowerAgeCost(1))
+    for mechanism, play in (
+        (m.Optimal(steep), truthful(steep)),
+        (m.Optimal(known_costs(5, 5)), [mixing(5, [6, 20], [0.5, 0.5])] * 2),
+    ):
+        assessment = assess(mechanism, play)
+        assert range_note(assessment.low_end_share, assessment.high_end_share) == ""
