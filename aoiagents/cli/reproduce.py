@@ -30,14 +30,21 @@ def command(
     """Recompute the paper's figures, and check each of its claims.
 
     It writes one HTML page that works offline, and a CSV file for each figure. A claim that does not hold is
-    a finding, so the status is still 0.
+    a finding, so the status is still 0. Ctrl-C keeps what is done.
     """
     from aoiagents.paper import page, reproduce
 
     page.check_free(out, overwrite)
     check_writable(out)
-    with progress_bar() as advance:
-        reproduction = reproduce(learning=learning, rounds=rounds, seed=seed, progress=advance)
+    try:
+        with progress_bar() as advance:
+            reproduction = reproduce(learning=learning, rounds=rounds, seed=seed, progress=advance)
+    except KeyboardInterrupt as interruption:
+        done = getattr(interruption, "result", None)
+        if done is not None and done.exhibits:
+            path = done.save(out, overwrite)
+            say(f"What was done is in {path}. For all of it, repeat the command with --overwrite.")
+        raise
     claims = reproduction.claims
     try:
         path = reproduction.save(out, overwrite)

@@ -1,6 +1,6 @@
 """What the paper could not show: the costs that are reached when sources have to learn what to report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,9 +71,8 @@ _COLUMNS = [
 
 def exhibits(
     rounds: int, seed: int, progress: Callable[[str, float], object], stop: Callable[[], bool]
-) -> tuple[list[Exhibit], bool]:
-    """The exhibits of the markets that were finished, and whether all were. Progress runs from 0 to 1."""
-    found: list[Exhibit] = []
+) -> Iterator[Exhibit | None]:
+    """The exhibits of each market as it is finished, and then None if it was stopped. Progress runs to 1."""
     for number, case in enumerate(_CASES):
 
         def advance(label: str, done: int, total: int, number: int = number) -> None:
@@ -83,19 +82,17 @@ def exhibits(
         mechanisms = [Naive(market), Benchmark(market), Optimal(market), Quantized(market, step=case.step)]
         result = run(Scenario(market, mechanisms, rounds=rounds, seed=seed), progress=advance, stop=stop)
         if not result.complete:
-            return found, False
+            yield None
+            return
         chosen = (
             f"{case.description}; g(x) = x, no caps, and a step of {case.step:g}.",
             f"The learner {result.sources['learner'].iloc[0]}, for {rounds:,} rounds from seed {seed}.",
         )
         summary = result.summary[_COLUMNS]
         figure = _cost_figure(summary, f"Learned costs: {case.title}")
-        found.append(
-            Exhibit(f"learning-{case.name}", SECTION, _caption(result.summary), chosen, summary, figure)
-        )
+        yield Exhibit(f"learning-{case.name}", SECTION, _caption(result.summary), chosen, summary, figure)
         if case.name == "two-uniform":
-            found.append(_reports(result, chosen))
-    return found, True
+            yield _reports(result, chosen)
 
 
 def _caption(summary: pd.DataFrame) -> str:

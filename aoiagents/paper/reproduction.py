@@ -60,29 +60,40 @@ def reproduce(
 
     With `learning`, agents then play `rounds` rounds under each mechanism, from `seed`. Nothing else depends
     on those two. `progress(label, done, total)` is called as the work goes on, and it ends early once
-    `stop()` is true.
+    `stop()` is true. After Ctrl-C, the `KeyboardInterrupt` has a `result` with what was done.
     """
     rounds = whole_number("rounds", learned_costs.ROUNDS if rounds is None else rounds, 1, limits.MAX_ROUNDS)
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)
     progress, stop = progress or (lambda *_: None), stop or (lambda: False)
+    exhibits: list[Exhibit] = []
+    rows: list[dict[str, object]] = []
+
+    def result(complete: bool) -> Reproduction:
+        claims = pd.DataFrame(rows, columns=["name", "topic", "claim", "claimed", "computed", "holds"])
+        return Reproduction(tuple(exhibits), claims.astype({"holds": bool}), complete)
+
     # In thousandths of the work, of which the theory is about a tenth.
     theory_share = 100 if learning else 1000
-    exhibits, rows, complete = [], [], True
-    for done, part in enumerate(_THEORY):
-        if not (complete := not stop()):
-            break
-        progress(part.SECTION, theory_share * done // len(_THEORY), 1000)
-        for finding in part.findings():
-            if isinstance(finding, Claim):
-                rows.append({**asdict(finding), "topic": part.SECTION, "holds": bool(finding.holds)})
-            else:
-                exhibits.append(finding)
-    if learning and complete:
-        learned, complete = learned_costs.exhibits(
+    try:
+        for done, part in enumerate(_THEORY):
+            if stop():
+                return result(complete=False)
+            progress(part.SECTION, theory_share * done // len(_THEORY), 1000)
+            for finding in part.findings():
+                if isinstance(finding, Claim):
+                    rows.append({**asdict(finding), "topic": part.SECTION, "holds": bool(finding.holds)})
+                else:
+                    exhibits.append(finding)
+        learned = learned_costs.exhibits(
             rounds, seed, lambda label, done: progress(label, 100 + int(900 * done), 1000), stop
         )
-        exhibits += learned
-    if complete:
-        progress("Done", 1000, 1000)
-    claims = pd.DataFrame(rows, columns=["name", "topic", "claim", "claimed", "computed", "holds"])
-    return Reproduction(tuple(exhibits), claims.astype({"holds": bool}), complete)
+        for exhibit in learned if learning else ():
+            if exhibit is None:
+                return result(complete=False)
+            exhibits.append(exhibit)
+    except KeyboardInterrupt:
+        interruption = KeyboardInterrupt()
+        vars(interruption)["result"] = result(complete=False)
+        raise interruption from None
+    progress("Done", 1000, 1000)
+    return result(complete=True)

@@ -178,3 +178,14 @@ def test_wrong_arguments_are_refused_at_once():
     for arguments in ({"rounds": 0}, {"seed": -1}, {"rounds": "many"}):
         with pytest.raises(InputError, match=next(iter(arguments))):
             reproduce(**arguments)
+
+
+def test_ctrl_c_keeps_what_is_done(quick, tmp_path, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(learned_costs, "run", interrupted)
+    finished = invoke("reproduce", "--out", tmp_path)
+    assert finished.status == 130 and "--overwrite" in finished.err
+    assert "stopped early" in (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert pd.read_csv(tmp_path / "claims.csv")["name"].equals(reproduce(learning=False).claims["name"])
