@@ -56,7 +56,7 @@ def fit_cost_file(
             raise InputError("every row is a total or an average; give one cost a row")
         costs = np.array(values)
         notes += Ties(costs).notes()
-        prior = Histogram(*fit_histogram(costs))
+        prior = Histogram(*fit_histogram(costs), observations=len(costs))
     except InputError as error:
         raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
     if len(costs) < _FEW_COSTS:
