@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aoiagents.cli import audit, clear, dashboard, evaluate, listing, new, reproduce, run, solve, sweep
+from aoiagents.cli import audit, clear, dashboard, evaluate, export, listing, new, reproduce, run, solve, sweep
 from aoiagents.cli.output import print_text, say
 
 BAD_INPUT = 2
@@ -81,6 +81,7 @@ register("clear", clear.command)
 register("audit", audit.command)
 register("solve", solve.command)
 register("sweep", sweep.command)
+register("export", export.command)
 register("reproduce", reproduce.command)
 register("list", listing.command)
 register("new", new.command)

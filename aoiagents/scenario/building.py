@@ -24,6 +24,7 @@ from aoiagents.scenario.schema import (
     ScenarioTable,
     Settings,
 )
+from aoiagents.scenario.toml_text import TOO_DEEP, is_too_deep
 from aoiagents.scenario.validation import unknown_key, validate
 from mechanisms.inputs.options import check_options
 
@@ -41,6 +42,8 @@ class Builder:
         self._notes = [] if note is None else [note]
 
     def build(self, document: Mapping[str, Any]) -> Scenario:
+        if is_too_deep(document):
+            raise ScenarioError(self._origin, [Problem((), TOO_DEEP)])
         written = _plain(document)
         table = validate(ScenarioTable, written, self._origin)
         # Kinds and the names of their options are checked first, since a prior may be slow to build.
@@ -165,7 +168,7 @@ class Builder:
         elif isinstance(table, NetworkFileTable):
             read = networks.read_network(self._files.read(table.file)[0], table.file, size)
             edges = read.edges
-            self._notes += read.graph.get("notes", [])
+            self._notes += read.graph["notes"]
         elif len(members) > 1:
             parameters = table.model_dump(exclude=set(NetworkTable.model_fields))
             shape = networks.build_network(table.kind, len(members), seed, **parameters)

@@ -242,3 +242,10 @@ def test_a_well_known_distribution_gets_a_scipy_table_that_loads(tmp_path, kind)
     assert "uniform" not in caught.value.message
     offered = caught.value.message.partition("numbers: ")[2].removesuffix(".")
     assert load_scenario(write(tmp_path, MARKET.replace(PRIOR, f"{{ {offered} }}"))).market.highs[0] == 30
+
+
+def test_a_dictionary_that_holds_itself_is_refused():
+    tables = document()
+    tables["mechanisms"][0]["again"] = tables
+    with pytest.raises(ScenarioError, match="nested too deeply"):
+        load_scenario(tables)
