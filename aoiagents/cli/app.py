@@ -8,7 +8,19 @@ from typing import Annotated, Any
 
 import typer
 
-from aoiagents.cli import audit, clear, dashboard, evaluate, export, listing, new, reproduce, run, solve, sweep
+from aoiagents.cli import (
+    audit,
+    clear,
+    dashboard,
+    evaluate,
+    export,
+    listing,
+    new,
+    reproduce,
+    run,
+    solve,
+    sweep,
+)
 from aoiagents.cli.output import print_text, say
 
 BAD_INPUT = 2

@@ -10,13 +10,13 @@ from aoiagents.files.named_files import NamedFiles
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Catalogue, Family, base_class
 from aoiagents.scenario.errors import Problem, ScenarioError, located
+from aoiagents.scenario.prior_schema import DataTable
 from aoiagents.scenario.priors import build_prior, describe_prior
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.schema import (
-    DataTable,
+    ChannelTable,
     EdgesTable,
-    KindTable,
     MechanismTable,
     NetworkFileTable,
     NetworkTable,
@@ -25,7 +25,7 @@ from aoiagents.scenario.schema import (
     Settings,
 )
 from aoiagents.scenario.toml_text import TOO_DEEP, is_too_deep
-from aoiagents.scenario.validation import unknown_key, validate
+from aoiagents.scenario.validation import KindTable, unknown_key, validate
 from mechanisms.inputs.options import check_options
 
 if TYPE_CHECKING:
@@ -115,8 +115,13 @@ class Builder:
         cls = getattr(mechanisms, f"{parameters.pop('kind').capitalize()}AgeCost")
         with located(self._origin, "age_cost", fields=parameters):
             age_cost = cls(**parameters)
-        with located(self._origin, fields=["discount"]):
-            return mechanisms.Market(sources, age_cost, discount=table.discount)
+        channel = None if table.channel is None else self._channel(table.channel, "channel")
+        with located(self._origin, fields=["discount", "channel"]):
+            return mechanisms.Market(sources, age_cost, table.discount, channel)
+
+    def _channel(self, table: ChannelTable, *key: str | int) -> "mechanisms.Channel":
+        with located(self._origin, *key, fields=table.written()):
+            return mechanisms.Channel(**table.written())
 
     def _prior(self, table: KindTable, *key: str | int) -> "mechanisms.Prior":
         """Equal tables give one object, so that a mechanism tabulates it once."""
@@ -150,6 +155,9 @@ class Builder:
             priors = [self._prior(prior, *key, "belief", index) for index, prior in enumerate(table.belief)]
             per_source = [prior for prior, count in zip(priors, counts, strict=True) for _ in range(count)]
             options["belief"] = arguments["belief"] = tuple(per_source)
+        if isinstance(table.design_channel, ChannelTable):
+            channel = self._channel(table.design_channel, *key, "design_channel")
+            options["design_channel"] = arguments["design_channel"] = channel
         with located(self._origin, *key, fields=options):
             mechanism = construct(cls, cls.build, market, **arguments)
         label = {} if table.label is None else {"label": table.label}

@@ -10,6 +10,8 @@ from aoiagents.text.suggestions import closest, suggest
 def build_prior(table: dict[str, Any], origin: str, *key: str | int) -> "mechanisms.Prior":
     """The prior for a checked table of any kind but `data`, which lies at `key`."""
     parameters = {name: value for name, value in table.items() if name not in ("kind", "observed")}
+    if "observed" in table:
+        parameters.setdefault("observations", sum(table["observed"]["counts"]))
     with located(origin, *key, fields=parameters):
         if table["kind"] == "scipy":
             distribution = _distribution(table["name"], table["params"], origin, *key)
@@ -63,6 +65,7 @@ def describe_prior(prior: Any) -> dict[str, Any]:
             "kind": "histogram",
             "edges": [*map(float, prior.edges)],
             "weights": [*map(float, prior.weights)],
+            **({"observations": prior.observations} if prior.observations else {}),
         }
     if type(prior) is mechanisms.Truncated and (named := _describe_distribution(prior.distribution)):
         return {"kind": "scipy", **support, **named}

@@ -1,5 +1,6 @@
 """From a scenario's objects back to tables, with every default filled in and no file of data needed."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from itertools import groupby
@@ -46,6 +47,7 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
     resolved = {
         "discount": market.discount,
         "age_cost": _describe_age_cost(market.age_cost),
+        "channel": market.channel,
         "sources": sources,
         "mechanisms": tables,
     }
@@ -78,13 +80,19 @@ def _describe_age_cost(age_cost: Any) -> dict[str, Any]:
             return {"kind": kind} | {
                 key: getattr(age_cost, key) for key in table.model_fields if key != "kind"
             }
-    return {"kind": "python", "name": _name(getattr(age_cost, "function", age_cost))}
+    return {
+        "kind": "python",
+        "name": _name(getattr(age_cost, "function", age_cost)),
+        "max_age": getattr(age_cost, "max_age", None),
+    }
 
 
 def _storable(value: Any, provenance: Provenance) -> Any:
     """A copy in the types that both JSON and TOML have."""
     if isinstance(value, mechanisms.Prior):
         value = provenance.recipe(value) or describe_prior(value)
+    if isinstance(value, mechanisms.Channel):
+        value = dataclasses.asdict(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -2,17 +2,17 @@
 
 import datetime
 import math
-import re
-from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from aoiagents.files import limits
+from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
+from aoiagents.scenario.prior_schema import PriorTable, read_prior
 from aoiagents.scenario.validation import (
     Index,
+    KindTable,
     NotNegative,
     Number,
     Positive,
@@ -22,146 +22,40 @@ from aoiagents.scenario.validation import (
     refuse,
     show,
 )
-from aoiagents.text.suggestions import suggest
-
-
-class KindTable(Table):
-    kind: str
 
 
 class PowerTable(KindTable):
     exponent: Positive
+    max_age: Positive | None = None
 
 
 class GrowthTable(KindTable):
     rate: Positive
+    max_age: Positive | None = None
+
+
+class LogTable(KindTable):
+    max_age: Positive | None = None
+
+
+class CurveTable(KindTable):
+    rates: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS)
+    costs: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS)
+    is_mean_age: bool = False
 
 
 AGE_COST_TABLES: dict[str, type[KindTable]] = {
     "power": PowerTable,
     "exponential": GrowthTable,
-    "log": KindTable,
+    "log": LogTable,
+    "curve": CurveTable,
 }
 
 
-class SupportTable(KindTable):
-    low: NotNegative
-    high: NotNegative
-
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        if self.low >= self.high:
-            refuse(f"low ({show(self.low)}) must be below high ({show(self.high)})")
-        return self
-
-
-class FixedTable(KindTable):
-    cost: NotNegative
-
-
-class ExponentialTable(SupportTable):
-    rate: Positive | None = None
-    mean: Positive | None = None
-
-    @model_validator(mode="after")
-    def _check_scale(self) -> Self:
-        if (self.rate is None) == (self.mean is None):
-            refuse("give exactly one of rate and mean (the mean is 1 / rate, before truncation).")
-        return self
-
-
-Edges = Annotated[list[NotNegative], Field(min_length=2, max_length=limits.MAX_BINS + 1)]
-
-
-def _check_bins(edges: list[float], contents: Sequence[float], key: str) -> None:
-    for left, right in pairwise(edges):
-        if left >= right:
-            refuse(f"must increase, but {show(right)} follows {show(left)}.", "edges")
-    if len(contents) != len(edges) - 1:
-        refuse(f"{len(edges)} edges need {len(edges) - 1} {key}, one for each bin, not {len(contents)}.", key)
-    if not any(contents):
-        refuse("are all 0. At least one must be above 0.", key)
-
-
-class TallyTable(Table):
-    edges: Edges
-    counts: list[Index]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_bins(self.edges, self.counts, "counts")
-        return self
-
-
-def _read_tally(value: Any) -> dict[str, Any]:
-    return TallyTable.model_validate(value).written()
-
-
-class HistogramTable(KindTable):
-    edges: Edges
-    weights: list[NotNegative]
-    #: The costs that it was fitted to. Only figures use them.
-    observed: Annotated[dict[str, Any] | None, PlainValidator(_read_tally)] = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_bins(self.edges, self.weights, "weights")
-        return self
-
-
-class ScipyTable(SupportTable):
-    name: str
-    params: dict[str, Number] = Field(default={})
-
-
-def _read_column(value: Any) -> str | int:
-    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
-        refuse(f"must be the column's name in quotes, or its number from 1, not {show(value)}.")
-    return value
-
-
-class DataTable(KindTable):
-    file: str
-    column: Annotated[str | int | None, PlainValidator(_read_column)] = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-
-
-PRIOR_TABLES: dict[str, type[KindTable]] = {
-    "uniform": SupportTable,
-    "exponential": ExponentialTable,
-    "histogram": HistogramTable,
-    "scipy": ScipyTable,
-    "data": DataTable,
-    "fixed": FixedTable,
-}
-#: Everyday names of distributions, with SciPy's name and some parameters to start from.
-_SCIPY_FAMILIES = {
-    **dict.fromkeys(("normal", "gaussian", "norm", "truncnorm"), ("norm", "loc = 15, scale = 5")),
-    **dict.fromkeys(("lognormal", "lognorm"), ("lognorm", "s = 0.5, scale = 10")),
-    **dict.fromkeys(("weibull", "weibullmin"), ("weibull_min", "c = 2, scale = 10")),
-    **dict.fromkeys(("triangular", "triangle", "triang"), ("triang", "c = 0.5, loc = 5, scale = 25")),
-    "gamma": ("gamma", "a = 2, scale = 5"),
-    "beta": ("beta", "a = 2, b = 3, loc = 5, scale = 25"),
-    "pareto": ("pareto", "b = 2, scale = 5"),
-    "logistic": ("logistic", "loc = 15, scale = 3"),
-}
-
-
-def _prior_remedy(kind: str) -> str:
-    word = re.sub(r"[\W_]|truncated", "", kind.casefold())
-    name, parameters = _SCIPY_FAMILIES.get(word, _SCIPY_FAMILIES["normal"])
-    scipy = f'kind = "scipy", name = "{name}", params = {{ {parameters} }}, low = 5, high = 30'
-    if word in _SCIPY_FAMILIES:
-        return f"Take it from SciPy, with your own numbers: {scipy}."
-    return f"{suggest(kind, PRIOR_TABLES, 'kinds')} Write any other distribution as {scipy}."
-
-
-def _read_prior(table: Any) -> KindTable:
-    return by_kind(PRIOR_TABLES, table, _prior_remedy)
-
-
-PriorTable = Annotated[KindTable, PlainValidator(_read_prior)]
+class ChannelTable(Table):
+    loss: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    delay: NotNegative | None = None
+    service_rate: Positive | None = None
 
 
 class OptionsTable(KindTable):
@@ -195,9 +89,17 @@ def _check_label(label: str) -> str:
 def _read_belief(value: Any) -> Any:
     """Tables are priors. Anything else is left for the class, since a plug-in may mean another thing."""
     if isinstance(value, dict):
-        return _read_prior(value)
+        return read_prior(value)
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         return tuple(TypeAdapter(list[PriorTable]).validate_python(value))
+    _check_storable(value)
+    return value
+
+
+def _read_design_channel(value: Any) -> Any:
+    """As for `belief`, a plug-in may mean another thing by anything but a table."""
+    if isinstance(value, dict):
+        return ChannelTable.model_validate(value)
     _check_storable(value)
     return value
 
@@ -208,6 +110,7 @@ Label = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), AfterValidator
 class MechanismTable(OptionsTable):
     label: Label | None = None
     belief: Annotated[Any, PlainValidator(_read_belief)] = None
+    design_channel: Annotated[Any, PlainValidator(_read_design_channel)] = None
 
 
 def _read_range(value: Any) -> list[float]:
@@ -288,6 +191,7 @@ class Labels(Table):
 class ScenarioTable(Settings):
     discount: Annotated[Number, Field(gt=0, lt=1)] | None = None
     age_cost: Annotated[KindTable, PlainValidator(partial(by_kind, AGE_COST_TABLES))]
+    channel: ChannelTable | None = None
     sources: list[SourceTable] = Field(min_length=1, max_length=limits.MAX_SOURCES)
     mechanisms: list[MechanismTable] = Field(min_length=1, max_length=limits.MAX_MECHANISMS)
     network: Annotated[NetworkTable | None, PlainValidator(partial(by_kind, NETWORK_TABLES))] = None

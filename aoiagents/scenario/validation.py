@@ -26,12 +26,20 @@ TOP_LEVEL_KEYS = (
     "controls",
     "discount",
 )
+#: The table of each key that is easily put in another.
+_HOMES = {
+    **dict.fromkeys(("loss", "delay", "service_rate"), "[channel]"),
+    "max_age": "[age_cost], of any kind but curve",
+    "report_range": "[[sources]], beside the prior",
+    "budget": "[[mechanisms]], of the kinds optimal, quantized and best-quantized",
+}
 _EXAMPLES = {
     "age_cost": '[age_cost] with kind = "power" and exponent = 1',
     "sources": "a [[sources]] table, with double brackets, for each group of symmetric sources",
     "mechanisms": 'a [[mechanisms]] table, with double brackets and a key such as kind = "optimal"',
     "prior": 'prior = { kind = "uniform", low = 5, high = 30 }',
     "learner": 'learner = { kind = "hedge" }',
+    "channel": "[channel] with keys such as loss = 0.2",
     "network": '[network] with a key such as kind = "ring"',
 }
 _BOUNDS = {
@@ -67,6 +75,8 @@ def unknown_key(key: str, known: Iterable[str], plural: str) -> str:
     """The message for a key that its table does not take."""
     if key in TOP_LEVEL_KEYS:
         return "this is a top-level key. Move it to the start of the file, above the first table."
+    if key in _HOMES:
+        return f"this key belongs in {_HOMES[key]}. Move it there."
     return f"unknown key. {suggest(key, known, plural)}"
 
 
@@ -111,6 +121,10 @@ class Table(BaseModel):
     def written(self) -> dict[str, Any]:
         """The keys that have a value."""
         return {key: value for key, value in self if value is not None}
+
+
+class KindTable(Table):
+    kind: str
 
 
 T = TypeVar("T", bound=Table)

@@ -26,6 +26,7 @@ from aoiagents.scenario import (
     to_toml,
 )
 from mechanisms import (
+    Channel,
     Exponential,
     Fixed,
     Histogram,
@@ -238,6 +239,17 @@ def test_known_costs_and_report_ranges_load_and_resolve():
     resolved = json.loads(json.dumps(Scenario(market, [Naive]).resolved))
     assert [table.get("report_range") for table in resolved["sources"]] == [[6, 20], [5, 30], None]
     assert load_scenario(resolved).market == market
+
+
+def test_channels_and_ceilings_load_and_resolve():
+    market = Market([Source(Uniform(5, 30))], PowerAgeCost(1, max_age=20), channel=Channel(0.2, 1.5, 0.6))
+    resolved = json.loads(json.dumps(Scenario(market, [Optimal(market, design_channel=Channel())]).resolved))
+    again = load_scenario(parse_toml(to_toml(resolved).encode(), "again"))
+    assert again.market == market
+    assert again.mechanisms[0].design_channel == Channel()
+    curve = {"kind": "curve", "rates": [0.1, 0.2, 0.4], "costs": [9, 5, 4]}
+    measured = load_scenario(load_scenario(document(age_cost=curve)).resolved)
+    assert measured.market.valuation.at_rate(0.15) == pytest.approx(7)
 
 
 def test_what_no_table_can_say_is_not_loaded_as_something_else():
