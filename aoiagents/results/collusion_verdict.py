@@ -1,0 +1,91 @@
+"""Whether high prices are tacit collusion or poor learning: one sentence, and the table behind it."""
+
+import math
+
+import pandas as pd
+
+from aoiagents.tables.collusion import AS_GIVEN, MYOPIC, Mean, variants_of
+from aoiagents.tables.run_tables import RunTables
+from aoiagents.text.number_text import format_number
+
+#: A collusion index up to this reads as competition.
+_COMPETITIVE = 0.1
+#: Fewer replications than this give a description, and no finding.
+_FEWEST = 5
+
+
+def collusion_verdict(result: RunTables, mechanism: str) -> str:
+    """Empty where no test was made, or where there is no collusion index."""
+    variants = variants_of(result.collusion, mechanism)
+    if AS_GIVEN not in variants or variants[AS_GIVEN]["collusion_index"].isna().all():
+        return ""
+    rows = variants[AS_GIVEN]
+    index = Mean.of(rows["collusion_index"])
+    level = f"the collusion index of greedy play is {_index(index.value)}"
+    if index.value <= _COMPETITIVE:
+        return f"No collusion to speak of: {level}."
+    at_rest = (rows["tempted"] == 0).mean()
+    if at_rest > 0.5:
+        where = "the one replication" if len(rows) == 1 else f"{at_rest:.0%} of the replications"
+        return (
+            f"High prices that need no threat: {level}, and in {where} the reports are another one-round "
+            "equilibrium."
+        )
+    punished, returned, paid = (Mean.of(rows[name]) for name in ("punished", "returned", "paid"))
+    if punished.value == 0 and paid.value == 1:
+        return (
+            f"Poor learning, not collusion by threats: {level}, but no forced deviation was punished, and "
+            "every one paid."
+        )
+    found = (
+        f"{level}; {punished.value:.0%} of forced deviations were punished, {paid.value:.0%} paid, and "
+        f"prices returned after {returned.value:.0%}"
+    )
+    if rows["paid"].count() < _FEWEST:
+        return f"Too few replications to tell collusion from poor learning, which takes {_FEWEST}: {found}."
+    if paid.low > 0.5:
+        return f"Poor learning more than collusion by threats: {found}."
+    if paid.high >= 0.5 or punished.low <= 0.5:
+        return f"The test does not tell collusion from poor learning: {found}."
+    if MYOPIC not in variants:
+        return f"Consistent with tacit collusion, though no control was run: {found}."
+    myopic = Mean.of(variants[MYOPIC]["collusion_index"])
+    if myopic.high >= index.low:
+        return (
+            f"The test does not tell collusion from poor learning: {found}, but myopic learners, who "
+            f"ignore threats, reach {_index(myopic.value)}."
+        )
+    return f"Tacit collusion: {found}, while myopic learners reach only {_index(myopic.value)}."
+
+
+def collusion_table(result: RunTables) -> pd.DataFrame:
+    """A row of text for each mechanism and variant. A ± spans the 95% interval over replications."""
+    rows = [
+        {
+            "mechanism": mechanism,
+            "learners": variant,
+            "price": _with_interval(Mean.of(part["price"]), 3),
+            "collusion index": _with_interval(Mean.of(part["collusion_index"].round(9)), 2),
+            "can gain by deviating": _share((part["tempted"] > 0).mean()),
+            "deviation punished": _share(part["punished"].mean()),
+            "prices return": _share(part["returned"].mean()),
+            "deviation pays": _share(part["paid"].mean()),
+        }
+        for (mechanism, variant), part in result.collusion.groupby(["mechanism", "variant"], sort=False)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _index(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}"
+
+
+def _share(share: float) -> str:
+    return "-" if math.isnan(share) else f"{share:.0%}"
+
+
+def _with_interval(mean: Mean, digits: int) -> str:
+    if math.isnan(mean.value):
+        return "-"
+    spread = f" ± {format_number(mean.high - mean.value, 1)}" if mean.high > mean.low else ""
+    return format_number(mean.value, digits) + spread
