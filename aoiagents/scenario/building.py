@@ -1,7 +1,7 @@
 """From checked tables to objects. Numerical libraries load only once the keys have passed."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,12 @@ class Builder:
         self._priors: dict[str, mechanisms.Prior] = {}
         self._notes = [] if note is None else [note]
 
-    def build(self, document: Mapping[str, Any]) -> Scenario:
+    def build(
+        self,
+        document: Mapping[str, Any],
+        complete_market: "Callable[[mechanisms.Market], mechanisms.Market] | None" = None,
+    ) -> Scenario:
+        """`complete_market` puts parts made in Python in the place of their stand-ins in the tables."""
         if is_too_deep(document):
             raise ScenarioError(self._origin, [Problem((), TOO_DEEP)])
         written = _plain(document)
@@ -52,6 +57,7 @@ class Builder:
         for index, group in enumerate(table.sources):
             learners += [self._learner(group.learner, "sources", index, "learner")] * group.count
         market = self._market(table)
+        market = complete_market(market) if complete_market else market
         counts = [group.count for group in table.sources]
         built = [
             self._mechanism(cls, row, market, counts, "mechanisms", index)

@@ -15,6 +15,7 @@ from aoiagents.scenario.validation import (
     Number,
     Positive,
     Table,
+    Whole,
     by_kind,
     refuse,
     show,
