@@ -1,4 +1,4 @@
-"""`optimal.clear` with payments, against a sort of its input and against the paper's method."""
+"""`optimal.clear` with payments, against a sort of its input and the paper's method, and on a channel."""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +9,16 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from benchmarks.measuring import Row, peak_megabytes, seconds, time_ratio
-from mechanisms import Exponential, Market, Optimal, PowerAgeCost, Source
+from mechanisms import Channel, Exponential, Market, Optimal, PowerAgeCost, Source
 from mechanisms.numerics.arrays import Array
 
 MEANS, HIGH = (0.5, 1.0, 2.0, 4.0), 20.0
+LINK = Channel(loss=0.2, delay=1, service_rate=2)
 
 
-def four_exponential(cap: float | None = None) -> Market:
-    return Market([Source(Exponential(0, HIGH, mean=mean), cap) for mean in MEANS], PowerAgeCost(1))
+def four_exponential(cap: float | None = None, channel: Channel | None = None) -> Market:
+    sources = [Source(Exponential(0, HIGH, mean=mean), cap) for mean in MEANS]
+    return Market(sources, PowerAgeCost(1), channel=channel)
 
 
 def draw_profiles(market: Market, size: int) -> Array:
@@ -35,6 +37,8 @@ def rows() -> Iterator[Row]:
             target,
             peak_megabytes=peak_megabytes(work),
         )
+        on_link = partial(Optimal(four_exponential(cap, LINK)).clear, reports)
+        yield Row(f"optimal.clear on a channel, {name}, to none", time_ratio(on_link, work), 2)
     optimal, some = Optimal(four_exponential()), reports[:200]
     slow: list[float] = []
     theirs = seconds(lambda: slow.extend(_by_quadrature(profile) for profile in some)) / len(some)

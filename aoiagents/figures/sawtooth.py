@@ -9,9 +9,9 @@ from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import name_and_colour, source_colour, subtitle
 from aoiagents.figures.theme import MUTED, empty_figure, new_figure, translucent
 from aoiagents.text.number_text import format_number
-from mechanisms import Mechanism
-from mechanisms.analysis.timeline import simulate_updates
+from mechanisms import AgeCost, Market, Mechanism, Timeline, simulate_updates
 from mechanisms.inputs.errors import whole_number
+from mechanisms.numerics.arrays import Array
 
 TIME = "Time"
 AGE = "Age (time since the last update)"
@@ -32,40 +32,69 @@ def sawtooth_figure(
     label: str | None = None,
     colour: str | None = None,
 ) -> go.Figure:
-    """Each tooth ends with an update, marked by its sender. `unevenness` is as for `simulate_updates`."""
+    """Each tooth ends with an update's arrival, marked by its sender. A cross on the time axis marks the
+    sending of an update that is lost. `unevenness` is as for `simulate_updates`.
+    """
     view = Standpoint.of(mechanism, reports, source or 0, cost)
     updates = whole_number("updates", updates, 1, _MOST_UPDATES)
-    timeline = simulate_updates(
-        view.market, view.outcome(), view.cleared, updates=updates, unevenness=unevenness, rng=seed
-    )
     name, colour = name_and_colour(mechanism, label, colour)
-    title = f"Age of the data: {name}"
+    title, outcome = f"Age of the data: {name}", view.outcome()
+    if not isinstance(view.market.age_cost, AgeCost):
+        reason = "The age cost is given for each rate, so single updates cannot be drawn."
+        return empty_figure(reason).update_layout(title_text=title)
+    timeline = simulate_updates(
+        view.market, outcome, view.cleared, updates=updates, unevenness=unevenness, rng=seed
+    )
     if not len(timeline.times):
         return empty_figure("Nothing is bought, so the age grows for ever.").update_layout(title_text=title)
 
-    figure, (times, ages) = new_figure(title, TIME, AGE), timeline.sawtooth
+    figure = new_figure(title, TIME, AGE if timeline.packets is None else "Age of the newest data received")
+    times, ages = timeline.sawtooth
     shade = {"fill": "tozeroy", "fillcolor": translucent(colour, 0.12), "line_color": colour}
     figure.add_scatter(x=values(times), y=values(ages), mode="lines", name="age", showlegend=False, **shade)
+    _mark_updates(figure, timeline, source)
+    if view.market.age_cost.max_age is not None:
+        figure.add_hline(
+            view.market.age_cost.max_age, line={"color": MUTED, "dash": "dot"}, annotation_text="max_age"
+        )
+    subtitle(figure, _summary(view.market, timeline, float(outcome.rates.sum())))
+    return figure.update_layout(showlegend=True).update_yaxes(range=[0, 1.2 * ages.max()])
 
-    def mark_updates(name: str, chosen: np.ndarray, **marker: object) -> None:
+
+def _mark_updates(figure: go.Figure, timeline: Timeline, first: int | None) -> None:
+    times, ages = timeline.sawtooth
+    shown = timeline.arrivals <= times[-1]
+
+    def mark(name: str, x: Array, y: Array, **marker: object) -> None:
+        marker = {"size": 11, "line": {"width": 1, "color": "white"}, **marker}
         figure.add_scatter(
-            x=values(timeline.times[chosen]),
-            y=values(ages[1::2][chosen]),
-            mode="markers",
-            name=name,
-            marker={"size": 11, "line": {"width": 1, "color": "white"}, **marker},
-            cliponaxis=False,
+            x=values(x), y=values(y), mode="markers", name=name, marker=marker, cliponaxis=False
         )
 
-    senders = sorted(set(timeline.senders.tolist()), key=lambda each: (each != source, each))
+    def mark_arrivals(name: str, senders: list[int], **marker: object) -> None:
+        arrivals = timeline.arrivals[shown & np.isin(timeline.senders, senders)]
+        mark(name, arrivals, ages[times.searchsorted(arrivals)], **marker)
+
+    senders = sorted(set(timeline.senders[shown].tolist()), key=lambda each: (each != first, each))
     for sender in sorted(senders[:_MOST_NAMED]):
-        chosen, symbol = timeline.senders == sender, _SYMBOLS[sender % len(_SYMBOLS)]
-        price = format_number(timeline.prices[chosen][0], 4)
-        mark_updates(
-            f"source {sender}, paid {price} each", chosen, color=source_colour(sender), symbol=symbol
+        price = format_number(timeline.prices[timeline.senders == sender][0], 4)
+        symbol = _SYMBOLS[sender % len(_SYMBOLS)]
+        mark_arrivals(
+            f"source {sender}, paid {price} each", [sender], color=source_colour(sender), symbol=symbol
         )
     if len(senders) > _MOST_NAMED:
-        mark_updates("other sources", np.isin(timeline.senders, senders[_MOST_NAMED:]), color=MUTED)
-    interval, age_cost = (format_number(each, 3) for each in (times[-1] / updates, timeline.age_cost))
-    subtitle(figure, f"Mean interval {interval}, age cost {age_cost}")
-    return figure.update_layout(showlegend=True).update_yaxes(range=[0, 1.2 * ages.max()])
+        mark_arrivals("other sources", senders[_MOST_NAMED:], color=MUTED)
+    lost = timeline.times[np.isinf(timeline.arrivals)]
+    if len(lost):
+        mark("sent, paid for and lost", lost, 0 * lost, color=MUTED, symbol="x")
+
+
+def _summary(market: Market, timeline: Timeline, rate: float) -> str:
+    interval = format_number(timeline.times[-1] / len(timeline.times), 3)
+    text = f"Mean interval {interval}, age cost {format_number(timeline.age_cost, 3)}"
+    if market.channel is None or timeline.packets is None:
+        return text
+    if rate >= (market.channel.service_rate or np.inf):
+        return f"Mean interval {interval}: the queue is overrun, so the age grows for ever"
+    long_run = format_number(float(market.valuation.at_rate(rate)), 3)
+    return f"{text} here; {long_run} for even updates in the long run"

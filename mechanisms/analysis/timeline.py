@@ -1,7 +1,8 @@
 """An outcome played update by update: the age sawtooth, and what each source sends and earns.
 
 The updates that are played count as one cycle that repeats for ever. Its totals are then in the units of
-the outcome: averages per unit of time or, in a discounted market, discounted totals.
+the outcome: averages per unit of time or, in a discounted market, discounted totals. On a
+channel they are the averages over the time in which those updates are sent.
 """
 
 import math
@@ -10,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mechanisms.analysis.packets import Packets, send_packets
 from mechanisms.inputs.errors import InputError, number_between, whole_number
+from mechanisms.market.age_costs import AgeCost
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Outcome
 from mechanisms.numerics.arrays import Array, Indices
@@ -36,25 +39,39 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The age is 0 at time 0, grows with time, and returns to 0 at each of `times`."""
+    """The age grows with time. When an update arrives, it falls to the time since that update was sent."""
 
-    #: Shape (updates,), as are the next two. Empty if nothing is bought.
+    #: When each update is sent. Shape (updates,), as are the next two. Empty if nothing is bought.
     times: Array
     senders: Indices
     prices: Array
     ledger: Ledger
     age_cost: float
+    #: The same updates and those before them, with the times at which they arrive. None for no channel.
+    packets: Packets | None = None
 
     @property
     def destination_cost(self) -> float:
         return self.age_cost + float(self.ledger.payments.sum())
 
     @property
+    def arrivals(self) -> Array:
+        """When each update arrives: infinite if it is lost."""
+        return self.times if self.packets is None else self.packets.arrived[-len(self.times) :]
+
+    @property
     def sawtooth(self) -> tuple[Array, Array]:
-        """The times and ages of the corners: the start, then the peak and the foot of each tooth."""
-        ages = np.zeros(2 * len(self.times) + 1)
-        ages[1::2] = np.diff(self.times, prepend=0.0)
-        return np.append(0.0, self.times.repeat(2)), ages
+        """The times and ages of the corners, from time 0 until the last update is sent.
+
+        They are the start, the peak and the foot at each arrival, and the end if nothing arrives just then.
+        """
+        sent = np.append(0.0, self.times)
+        return (self.packets or Packets(sent, sent)).sawtooth()
+
+    @property
+    def mean_age(self) -> float:
+        times, ages = self.sawtooth
+        return float(np.diff(times) @ (ages[1:] + ages[:-1]) / (2 * times[-1])) if times[-1] else math.inf
 
 
 def simulate_updates(
@@ -69,11 +86,17 @@ def simulate_updates(
     """Play the schedule of one outcome, for sources whose true costs per update are `costs`.
 
     Each update comes from a source drawn at random, and is paid that source's price. A payment to a source
-    with a rate of 0 accrues without updates.
+    with a rate of 0 accrues without updates. On the market's channel, each update is followed through the
+    queue, the delay and the loss, and is paid for even if it is lost.
 
     `unevenness` is the intervals' standard deviation over their mean: 0 for equal spacing, 1 for Poisson
     arrivals. They are gamma draws, stretched so that the total rate is exactly the outcome's.
     """
+    if not isinstance(market.age_cost, AgeCost):
+        raise InputError(
+            "this market's age cost is given for each rate, which does not say when updates arrive; "
+            "to play them, give the cost at each age, and a channel"
+        )
     updates = whole_number("updates", updates, 1, MOST_UPDATES)
     unevenness = number_between("unevenness", unevenness, 0, MOST_UNEVENNESS)
     rates = _per_source(market, "the outcome's rates", outcome.rates, least=0.0)
@@ -94,8 +117,13 @@ def simulate_updates(
     sent = np.bincount(senders, weights[1:], market.size).astype(float)
     paid = np.where(rates > 0, sent * schedule.prices, payments)
     ledger = Ledger(np.bincount(senders, minlength=market.size), sent, paid, sent * costs)
-    age_cost = float(weights[:-1] @ market.valuation.integral(intervals))
-    return Timeline(times, senders, schedule.prices[senders], ledger, age_cost)
+    if isinstance(market.valuation, AgeCost):  # every update arrives at once
+        packets, age_cost = None, weights[:-1] @ market.valuation.integral(intervals)
+    else:
+        assert market.channel is not None
+        packets = send_packets(market.channel, intervals, rng)
+        age_cost = packets.mean_cost(market.age_cost)
+    return Timeline(times, senders, schedule.prices[senders], ledger, float(age_cost), packets)
 
 
 def _weights(market: Market, times: Array) -> Array:

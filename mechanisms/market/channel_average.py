@@ -116,7 +116,7 @@ class ChannelAverage:
 
     def _find_growth(self) -> None:
         lags = np.append(0.0, np.exp(_OCTAVES))
-        for _ in range(3):
+        for _ in range(4):
             over = max(int((self.cost(lags) >= _HUGE).argmax()), 1)
             lags = np.linspace(lags[over - 1], lags[over], 65)
         before, last = self.cost(lags[0] * np.array([0.75, 1.0]))

@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from mechanisms import InputError, LogAgeCost, Market, Optimal, Outcome, PowerAgeCost, Source, Uniform
+from mechanisms import (
+    Channel,
+    CurveAgeCost,
+    InputError,
+    LogAgeCost,
+    Market,
+    Optimal,
+    Outcome,
+    PowerAgeCost,
+    Source,
+    Uniform,
+)
 from mechanisms.analysis.timeline import simulate_updates
 
 COSTS = np.array([6.0, 7.0, 8.0, 29.0])
@@ -60,6 +71,45 @@ def test_a_discounted_timeline_gives_the_discounted_totals(updates):
     assert (0.9 ** (timeline.times[0] * np.arange(1, 2000))).sum() == pytest.approx(outcome.rates[0])
     assert timeline.ledger.payments == pytest.approx(outcome.payments, rel=1e-9)
     assert timeline.destination_cost == pytest.approx(DISCOUNTED.destination_cost(outcome), rel=1e-9)
+
+
+def play(age_cost, channel, rate, **options):
+    market = Market([Source(Uniform(5, 30))], age_cost, channel=channel)
+    return market, simulate_updates(market, Outcome(np.array([rate]), np.array([9 * rate])), [6], **options)
+
+
+@pytest.mark.parametrize("age_cost", [PowerAgeCost(2), LogAgeCost(), PowerAgeCost(1, max_age=5)])
+@pytest.mark.parametrize("channel", [Channel(loss=0.3), Channel(service_rate=1), Channel(0.2, 1.5, 1)])
+def test_the_packets_bear_out_the_formula(age_cost, channel):
+    market, timeline = play(age_cost, channel, 0.4, updates=500_000)
+    # The largest standard error, that of the squared age, is 0.5%.
+    assert timeline.age_cost == pytest.approx(market.valuation.at_rate(0.4), rel=0.025)
+    assert timeline.mean_age == pytest.approx(channel.mean_age(0.4), rel=0.012)
+    assert np.isinf(timeline.arrivals).mean() == pytest.approx(channel.loss, abs=0.004)
+    assert timeline.ledger.payments == pytest.approx(9 * 0.4)
+
+
+def test_poisson_updates_in_a_queue_have_the_age_of_m_m_1():
+    _, timeline = play(PowerAgeCost(1), Channel(service_rate=1), 0.5, updates=500_000, unevenness=1)
+    assert timeline.age_cost == pytest.approx(3.5, rel=0.02)
+
+
+def test_a_short_sawtooth_starts_with_updates_already_under_way():
+    _, timeline = play(PowerAgeCost(1), Channel(delay=101), 0.5, updates=2)
+    assert np.array(timeline.sawtooth).tolist() == [[0, 1, 1, 3, 3, 4], [102, 103, 101, 103, 101, 102]]
+    assert timeline.arrivals.tolist() == [103, 105]
+    assert timeline.age_cost == timeline.mean_age == 102
+
+
+def test_the_age_behind_an_overrun_queue_keeps_growing():
+    # Half of what is sent is served, so the data is half as old as the run.
+    _, timeline = play(PowerAgeCost(1), Channel(service_rate=1), 2.0, updates=100_000)
+    assert timeline.sawtooth[1][-1] == pytest.approx(timeline.times[-1] / 2, rel=0.03)
+
+
+def test_an_age_cost_of_the_rate_has_no_sawtooth():
+    with pytest.raises(InputError, match="given for each rate"):
+        play(CurveAgeCost([0.1, 0.5], [5, 1]), None, 0.4)
 
 
 def test_one_seed_gives_one_timeline():
