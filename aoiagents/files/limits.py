@@ -1,6 +1,8 @@
 """How large an input may be. Each limit lies above real use, and catches a slip before it fills memory."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 MAX_FILE_BYTES = 50_000_000
 MAX_SOURCES = 10_000
@@ -17,7 +19,7 @@ MAX_WORKERS = 1_024
 MAX_MEMORY_BYTES = 16 * 2**30
 
 
-def estimate_memory(learners: Sequence[object], replications: int, mechanisms: int) -> int:
+def estimate_memory(learners: Sequence[Any], replications: int, mechanisms: int) -> int:
     """Roughly the bytes that a run needs, given each source's learner."""
     grids = sum(
         grid if isinstance(grid := getattr(learner, "grid", None), int) else 128 for learner in learners
@@ -27,4 +29,24 @@ def estimate_memory(learners: Sequence[object], replications: int, mechanisms: i
         64 * grids + 128 * len(learners) * mechanisms,
         512 * grids + 8192 * len(learners) * mechanisms,
     )
-    return 8 * (replications * learned + read)
+    # A table of states is held twice while it is stored.
+    profiles = min(math.prod(profile_levels(learners)), 2**100)
+    tables = sum(2 * profiles * (learner.grid + 1) for learner in learners if _remembers_profile(learner))
+    return 8 * (replications * (learned + tables) + read)
+
+
+def profile_levels(learners: Sequence[Any]) -> list[int]:
+    """How many of each source's reports are told apart by the learners that remember the last profile.
+
+    Those of an even grid are seen exactly, and any others rounded to the finest such learner's grid.
+    """
+    finest = max((learner.grid for learner in learners if _remembers_profile(learner)), default=0)
+    return (
+        [each.grid if getattr(each, "has_even_grid", False) else finest for each in learners]
+        if finest
+        else []
+    )
+
+
+def _remembers_profile(learner: Any) -> bool:
+    return getattr(learner, "has_even_grid", False) and learner.remembers

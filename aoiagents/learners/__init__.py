@@ -14,6 +14,7 @@ from aoiagents.learners.policy_gradient import PolicyGradient
 from aoiagents.learners.q_learning import QLearning
 from aoiagents.learners.regret_matching import RegretMatching
 from aoiagents.learners.roth_erev import RothErev
+from aoiagents.learners.tabular_q import TabularQ
 from aoiagents.learners.truthful import Truthful
 
 #: The class behind each `kind` of a scenario.
@@ -25,6 +26,7 @@ BUILT_IN: Mapping[str, type[Learner]] = MappingProxyType(
         "fictitious-play": FictitiousPlay,
         "regret-matching": RegretMatching,
         "q-learning": QLearning,
+        "tabular-q": TabularQ,
         "roth-erev": RothErev,
         "policy-gradient": PolicyGradient,
         "markup": Markup,
@@ -44,5 +46,6 @@ __all__ = [
     "QLearning",
     "RegretMatching",
     "RothErev",
+    "TabularQ",
     "Truthful",
 ]

@@ -1,18 +1,26 @@
-"""Fictitious play (Brown 1951): the best response to the rivals' past play."""
+"""Fictitious play (Brown 1951): the best response to the rivals' past play.
 
-from aoiagents.learners.base.batch import softmax
-from aoiagents.learners.base.observation import Observation
-from aoiagents.learners.hedge import Hedge
-from mechanisms.numerics.arrays import Array, Indices
+It is `hedge` with no softness, and with every round counted once.
+"""
+
+from aoiagents.learners import hedge
+from aoiagents.learners.base import records
+from aoiagents.learners.base.choice import GREEDY
+from aoiagents.learners.base.kernels import kernel
+from mechanisms.numerics.arrays import Array
 
 
-class FictitiousPlay(Hedge):
-    """The best report against the rivals' play in all past rounds alike."""
+class FictitiousPlay(hedge.Hedge):
+    """The best report against the rivals' play in all past rounds, each counted once."""
 
-    def observe(self, observed: Observation) -> None:
-        self._rates += observed.rates
-        self._payments += observed.payments
+    rule = records.FICTITIOUS_PLAY
 
-    def _weights(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
-        # Only reports that differ by rounding share the choice.
-        return softmax(self._payments[rows] - costs[:, None] * self._rates[rows], 1e-12)
+
+@kernel
+def weigh(memory: Array, cost: float, weights: Array) -> None:
+    hedge.weigh(memory, cost, GREEDY, weights)
+
+
+@kernel
+def learn(memory: Array, rates: Array, payments: Array) -> None:
+    hedge.learn(memory, 1.0, rates, payments)

@@ -1,38 +1,52 @@
 """Hedge, or exponential weights (Freund and Schapire 1997), on what each report would have got.
 
 A payoff is payment − cost × rate, so two totals over the reports hold the lesson for every cost.
+
+Memory: the total rate of each report, then its total payment.
 """
 
-import numpy as np
+import math
 
-from aoiagents.learners.base.batch import GridLearner, LearnerContext, softmax
-from aoiagents.learners.base.observation import Observation
-from mechanisms.numerics.arrays import Array, Indices
-
-
-def hedge_softness(rounds: int) -> float:
-    """It falls as one over the root of the rounds, as does the noise in a mean payoff."""
-    return 1.0 / (1 + rounds) ** 0.5
+from aoiagents.learners.base import records
+from aoiagents.learners.base.built_in import GridLearner, LearnerContext
+from aoiagents.learners.base.choice import payoffs_at, softmax
+from aoiagents.learners.base.kernels import kernel, vector_kernel
+from mechanisms.numerics.arrays import Array
 
 
 class Hedge(GridLearner):
     """Exponential weights on what each report would have earned so far, round t counting t times."""
 
     feedback = "counterfactual"
+    rule = records.HEDGE
 
     def __init__(self, grid: int = 128) -> None:
         super().__init__(grid)
 
-    def begin(self, context: LearnerContext) -> None:
-        super().begin(context)
-        self._rates, self._payments = np.zeros((2, context.replications, self.grid))
+    def memory_size(self, context: LearnerContext) -> int:
+        return 2 * self.grid
 
-    def observe(self, observed: Observation) -> None:
-        # Later rounds count for more, so that the rivals' first fumbling is soon forgotten.
-        self._rates += self.rounds_seen * observed.rates
-        self._payments += self.rounds_seen * observed.payments
 
-    def _weights(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
-        return softmax(
-            self._payments[rows] - costs[:, None] * self._rates[rows], hedge_softness(self.rounds_seen)
-        )
+@kernel
+def softness_after(rounds: int) -> float:
+    """It falls as one over the root of the rounds, as does the noise in a mean payoff, and stays above it.
+
+    Otherwise many costs would pool on the few reports that were lucky, which invites undercutting.
+    """
+    return 1.5 / math.sqrt(1 + rounds)
+
+
+@kernel
+def weigh(memory: Array, cost: float, softness: float, weights: Array) -> None:
+    payoffs_at(cost, memory, memory[len(weights) :], weights)
+    softmax(weights, softness)
+
+
+@vector_kernel
+def learn(memory: Array, weight: float, rates: Array, payments: Array) -> None:
+    """A `weight` that grows with the rounds soon forgets how the rivals played before they had learned."""
+    total_payments = memory[len(rates) :]
+    for k in range(len(rates)):
+        memory[k] += weight * rates[k]
+    for k in range(len(rates)):
+        total_payments[k] += weight * payments[k]

@@ -1,21 +1,19 @@
-"""A learner that copies whichever neighbour does best."""
+"""A learner that copies whichever neighbour does best.
+
+Memory: its markup; then the payoffs in this period of itself and each neighbour; then their markups.
+"""
 
 import numpy as np
 
-from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.learners.base.batch import BatchLearner, LearnerContext
-from aoiagents.learners.base.observation import Observation
+from aoiagents.learners.base import records
+from aoiagents.learners.base.built_in import FormulaLearner, LearnerContext
+from aoiagents.learners.base.kernels import Record, kernel, large_kernel
+from mechanisms import Source
 from mechanisms.inputs.errors import number_between, whole_number
 from mechanisms.numerics.arrays import Array
 
 
-def markups_of(costs: Array, reports: Array, lows: Array, highs: Array) -> Array:
-    """The share of the way from each cost to an end of the support: up to 1 above, down to −1 below."""
-    room = np.where(reports >= costs, highs - costs, costs - lows)
-    return (reports - costs) / np.maximum(room, 1e-300)
-
-
-class Imitate(BatchLearner):
+class Imitate(FormulaLearner):
     """Keeps one markup, at first a random one. Every `period` rounds it copies its best neighbour.
 
     It copies only one that earned more than itself, and then shifts its markup by up to `mutation`.
@@ -23,36 +21,49 @@ class Imitate(BatchLearner):
     """
 
     feedback = "neighbours"
+    rule = records.IMITATE
 
     def __init__(self, period: int = 200, mutation: float = 0.05) -> None:
         self.period = whole_number("period", period, 1, 10**9)
         self.mutation = number_between("mutation", mutation, 0, 1)
 
-    def begin(self, context: LearnerContext) -> None:
-        super().begin(context)
-        self._uniforms = context.uniforms()
-        self._markups = 2 * next(self._uniforms) - 1
-        self._totals = np.zeros(1)
+    def settings(self) -> dict[str, float]:
+        return {"period": self.period, "mutation": self.mutation}
 
-    def _reports(self, costs: Array, markups: Array) -> Array:
-        low, high = self.prior.low, self.prior.high
-        reports = costs + markups * np.where(markups >= 0, high - costs, costs - low)
+    def memory_size(self, context: LearnerContext) -> int:
+        return 1 + 2 * (1 + context.neighbours)
+
+    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
+        memory[:, 0] = 2 * draws - 1
+
+    def formula(self, costs: Array, source: Source, markups: Array) -> Array:
+        room = np.where(markups >= 0, source.report_high - costs, costs - source.report_low)
         # Never 0, where the demand is infinite.
-        return np.minimum(np.maximum(reports, np.maximum(low, 1e-3 * costs)), high)
+        least = 1e-3 * np.where(costs > 0, costs, source.report_high)
+        return np.maximum(costs + markups * np.maximum(room, 0.0), least)
 
-    def act(self, costs: Array) -> Array:
-        return self._reports(costs, self._markups)
 
-    def observe(self, observed: Observation) -> None:
-        payoffs = np.column_stack([observed.payoff, observed.neighbour_payoffs])
-        markups = np.column_stack([self._markups, observed.neighbour_markups])
-        self._totals = self._totals + np.array([payoffs, markups])
-        if self.rounds_seen % self.period == 0:
-            best = self._totals[0].argmax(axis=1)  # itself, after a tie
-            copied = self._totals[1, np.arange(len(best)), best] / self.period
-            self._markups = np.clip(copied + self.mutation * (2 * next(self._uniforms) - 1), -1, 1)
-            self._totals = np.zeros(1)
+@kernel
+def markup_of(source: Record, turn: Record) -> float:
+    """The share of the way from the cost to an end of the range: up to 1 above, down to −1 below."""
+    room = source.high - turn.cost if turn.report >= turn.cost else turn.cost - source.low
+    return (turn.report - turn.cost) / max(room, 1e-300)
 
-    def strategy(self, replication: int, kept_cost: float | None, band: int) -> Strategy:
-        costs, weights = self._context.nodes(kept_cost)
-        return Strategy.pure(costs, weights, self._reports(costs, self._markups[replication]))
+
+@large_kernel
+def learn(source: Record, memory: Array, turn: Record, rounds: int, payoffs: Array, markups: Array) -> None:
+    earned, marked_up = 1, 2 + source.neighbours
+    memory[earned] += turn.payment - turn.cost * turn.rate
+    memory[marked_up] += memory[0]
+    for k in range(source.neighbours):
+        memory[earned + 1 + k] += payoffs[k]
+        memory[marked_up + 1 + k] += markups[k]
+    if rounds % source.period == 0:
+        best = 0  # itself, after a tie
+        for k in range(1 + source.neighbours):
+            if memory[earned + k] > memory[earned + best]:
+                best = k
+        copied = memory[marked_up + best] / source.period
+        memory[0] = min(max(copied + source.mutation * (2 * turn.draw - 1), -1.0), 1.0)
+        for k in range(1, len(memory)):
+            memory[k] = 0.0

@@ -1,73 +1,114 @@
-"""Q-learning (Watkins 1989) for a source with a private cost."""
+"""Q-learning (Watkins 1989) for a source with a private cost.
+
+Memory: for each state, the rate of each report, then its payment, its future value and its visits. Last
+comes the position of the future value that awaits its update, or 0.
+"""
 
 import math
+from typing import Any, Self
 
-import numpy as np
-
-from aoiagents.learners.base.batch import GridLearner, LearnerContext, softmax, with_exploration
-from aoiagents.learners.base.observation import Observation
+from aoiagents.learners.base import records
+from aoiagents.learners.base.built_in import GridLearner, LearnerContext
+from aoiagents.learners.base.choice import GREEDY, softmax
+from aoiagents.learners.base.kernels import Record, kernel, large_kernel
 from mechanisms import InputError
 from mechanisms.inputs.errors import number_between, positive_number
-from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array
+
+_DISCOUNT = 0.95
 
 
 class QLearning(GridLearner):
     """ε-greedy Q-learning. With `memory`, its state is the band of the last round's price.
 
-    Q(state, cost, report) = payment − cost × rate + `patience` × future value, where each of the three
-    moves by `learning_rate` toward what was seen. ε is e^(−round / `exploration`).
+    Q(state, cost, report) = payment − cost × rate + `discount` × future value, where each of the three
+    moves by `learning_rate` toward what was seen. ε is e^(−round / `exploration`). `patience` is another
+    name for `discount`.
     """
+
+    rule = records.Q_LEARNING
 
     def __init__(
         self,
         grid: int = 16,
         memory: bool = False,
         learning_rate: float = 0.02,
-        patience: float = 0.95,
+        patience: float = _DISCOUNT,
         exploration: float = 3000,
+        discount: float | None = None,
     ) -> None:
         super().__init__(grid)
-        if not isinstance(memory, bool):
-            raise InputError(f"memory must be true or false, not {memory!r}")
-        self.memory = self.remembers = memory
+        self.memory = self.remembers = checked_memory(memory)
         self.feedback = "market" if memory else "own"
         self.learning_rate = number_between("learning_rate", learning_rate, 1e-6, 1)
         self.patience = number_between("patience", patience, 0, 0.9999)
         self.exploration = positive_number("exploration", exploration)
+        self.discount = discount
+        if discount is not None:
+            if patience not in (_DISCOUNT, discount):
+                raise InputError("discount and patience are two names for one option; give only one")
+            self.patience = number_between("discount", discount, 0, 0.9999)
 
-    def begin(self, context: LearnerContext) -> None:
-        super().begin(context)
-        states = len(context.price_bands) + 1 if self.memory else 1
-        self._rates, self._payments, self._future, self._visits = np.zeros(
-            (4, context.replications, states, self.grid)
-        )
-        self._state = np.zeros(context.replications, dtype=int)
-        self._pending: tuple[Indices, ...] | None = None
+    def with_options(self, **changes: Any) -> Self:
+        if changes.keys() & {"discount", "patience"}:
+            changes = {"discount": None, "patience": _DISCOUNT} | changes
+        return super().with_options(**changes)
 
-    def _values(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
-        at = self._rows[rows], self._state[rows] if band is None or not self.memory else band
-        return self._payments[at] - costs[:, None] * self._rates[at] + self.patience * self._future[at]
+    def settings(self) -> dict[str, float]:
+        return {
+            "learning_rate": self.learning_rate,
+            "discount": self.patience,
+            "exploration": self.exploration,
+        }
 
-    def act(self, costs: Array) -> Array:
-        # The next state's value depends on the next cost, so it is learned only now. Without memory it
-        # is the same after every report, and cannot matter.
-        if self.memory and self._pending is not None:
-            self._move(self._future, self._pending, self._values(slice(None), costs, None).max(axis=1))
-        return super().act(costs)
+    def memory_size(self, context: LearnerContext) -> int:
+        return 4 * self.grid * (records.PRICE_BANDS if self.memory else 1) + 1
 
-    def observe(self, observed: Observation) -> None:
-        tried = self._pending = self._rows, self._state, self._chosen
-        self._visits[tried] += 1
-        self._move(self._rates, tried, observed.rate)
-        self._move(self._payments, tried, observed.payment)
-        if self.memory:
-            self._state = self._context.price_bands.searchsorted(observed.price)
 
-    def _move(self, table: Array, at: tuple[Indices, ...], seen: Array) -> None:
-        # The first visits are averaged, so that the table's start, which has no unit, leaves no trace.
-        table[at] += np.maximum(self.learning_rate, 1 / self._visits[at]) * (seen - table[at])
+def checked_memory(memory: object) -> bool:
+    if not isinstance(memory, bool):
+        raise InputError(f"memory must be true or false, not {memory!r}")
+    return memory
 
-    def _weights(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
-        greedy = softmax(self._values(rows, costs, band), 1e-12)
-        share = math.exp(-self.rounds_seen / self.exploration)
-        return with_exploration(greedy, share if share > 1e-12 else 0.0)
+
+@kernel
+def _value(source: Record, memory: Array, cost: float, state: int, choice: int) -> float:
+    rate = 4 * source.grid * state + choice
+    return memory[rate + source.grid] - cost * memory[rate] + source.discount * memory[rate + 2 * source.grid]
+
+
+@kernel
+def _move(source: Record, memory: Array, at: int, visits: float, seen: float) -> None:
+    # The first visits are averaged, so that the table's start, which has no unit, leaves no trace.
+    memory[at] += max(source.learning_rate, 1 / visits) * (seen - memory[at])
+
+
+@large_kernel
+def see_cost(source: Record, memory: Array, cost: float, state: int) -> None:
+    """The value of a state depends on the cost, so the last report's future value is learned only now."""
+    future = int(memory[-1])
+    if future > 0:
+        best = -math.inf
+        for choice in range(source.grid):
+            best = max(best, _value(source, memory, cost, state, choice))
+        _move(source, memory, future, memory[future + source.grid], best)
+
+
+@large_kernel
+def weigh(source: Record, memory: Array, cost: float, rounds: int, state: int, weights: Array) -> float:
+    """Returns the chance that it explores."""
+    for choice in range(source.grid):
+        weights[choice] = _value(source, memory, cost, state, choice)
+    softmax(weights, GREEDY)
+    return math.exp(-rounds / source.exploration) if rounds < 27.6 * source.exploration else 0.0
+
+
+@kernel
+def learn(source: Record, memory: Array, turn: Record, state: int) -> None:
+    rate = 4 * source.grid * state + turn.choice
+    visits = rate + 3 * source.grid
+    memory[visits] += 1
+    _move(source, memory, rate, memory[visits], turn.rate)
+    _move(source, memory, rate + source.grid, memory[visits], turn.payment)
+    if source.feedback == records.MARKET:  # without memory the future is the same after every report
+        memory[-1] = rate + 2 * source.grid

@@ -1,12 +1,17 @@
-"""Reinforcement by past earnings (Roth and Erev 1995)."""
+"""Reinforcement by past earnings (Roth and Erev 1995).
 
-import numpy as np
+Memory: for each bin of costs, what each report has earned, then what is left of the propensity that all
+reports start with, in mean gains of the source. Last comes the sum of its gains.
+"""
 
-from aoiagents.learners.base.batch import GridLearner, LearnerContext
-from aoiagents.learners.base.cost_bins import CostBins
-from aoiagents.learners.base.observation import Observation
+from aoiagents.learners.base import records
+from aoiagents.learners.base.built_in import GridLearner, LearnerContext, cost_bins
+from aoiagents.learners.base.kernels import Record, kernel, large_kernel
+from mechanisms import Prior
 from mechanisms.inputs.errors import number_between
-from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.arrays import Array
+
+_FIRST_PROPENSITY = 10.0
 
 
 class RothErev(GridLearner):
@@ -15,29 +20,38 @@ class RothErev(GridLearner):
     Each visit to a bin forgets the share `forgetting` of its past. A loss counts against a report.
     """
 
+    rule = records.ROTH_EREV
+
     def __init__(self, grid: int = 24, forgetting: float = 0.05) -> None:
         super().__init__(grid)
         self.forgetting = number_between("forgetting", forgetting, 0, 0.5)
 
-    def begin(self, context: LearnerContext) -> None:
-        super().begin(context)
-        self._bins = CostBins(context.prior, 16)
-        self._earned = np.zeros((context.replications, 16, self.grid))
-        # The propensity that every report starts with, in mean gains of the source.
-        self._novelty = np.full((context.replications, 16, 1), 10.0)
-        self._gains = np.zeros(context.replications)
+    def settings(self) -> dict[str, float]:
+        return {"forgetting": self.forgetting}
 
-    def observe(self, observed: Observation) -> None:
-        at = self._rows, self._bins.of(observed.cost)
-        self._gains += np.maximum(observed.payoff, 0.0)
-        self._earned[at] *= 1 - self.forgetting
-        self._novelty[at] *= 1 - self.forgetting
-        self._earned[*at, self._chosen] = np.maximum(self._earned[*at, self._chosen] + observed.payoff, 0.0)
+    def bin_edges(self, prior: Prior) -> Array:
+        return cost_bins(prior, 16)
 
-    def _weights(self, rows: Indices | slice, costs: Array, band: int | None) -> Array:
-        at = self._rows[rows], self._bins.of(costs)
-        return (
-            self._earned[at]
-            + self._novelty[at] * (self._gains[rows, None] / max(self.rounds_seen, 1))
-            + 1e-200
-        )
+    def memory_size(self, context: LearnerContext) -> int:
+        return context.bins * (self.grid + 1) + 1
+
+    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
+        memory[:, self.grid :: self.grid + 1] = _FIRST_PROPENSITY
+
+
+@kernel
+def weigh(memory: Array, cost_bin: int, rounds: int, weights: Array) -> None:
+    earned = memory[cost_bin * (len(weights) + 1) :]
+    common = earned[len(weights)] * memory[-1] / max(rounds, 1) + 1e-200
+    for k in range(len(weights)):
+        weights[k] = earned[k] + common
+
+
+@large_kernel
+def learn(source: Record, memory: Array, turn: Record, cost_bin: int) -> None:
+    earned, payoff = memory[cost_bin * (source.grid + 1) :], turn.payment - turn.cost * turn.rate
+    memory[-1] += max(payoff, 0.0)
+    kept = 1 - source.forgetting
+    for k in range(source.grid + 1):
+        earned[k] = earned[k] * kept if earned[k] > 1e-250 else 0.0  # smaller numbers slow the processor
+    earned[turn.choice] = max(earned[turn.choice] + payoff, 0.0)

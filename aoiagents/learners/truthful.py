@@ -1,20 +1,17 @@
 """A source that reports its cost."""
 
-from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.learners.base.batch import BatchLearner
+from aoiagents.learners.base.built_in import FormulaLearner
+from mechanisms import Source
 from mechanisms.numerics.arrays import Array
 
 
-class Truthful(BatchLearner):
-    """Always reports its cost."""
+class Truthful(FormulaLearner):
+    """Always reports its cost, or the nearest report that its range allows."""
 
     feedback = "none"
 
     def __init__(self) -> None:
         pass
 
-    def act(self, costs: Array) -> Array:
+    def formula(self, costs: Array, source: Source, markups: Array) -> Array:
         return costs
-
-    def strategy(self, replication: int, kept_cost: float | None, band: int) -> Strategy:
-        return Strategy.truthful(self.prior, self._context.market_size, kept_cost)

@@ -1,67 +1,56 @@
-"""A source as a Mesa agent. It alone knows its cost, and it owns its learner.
+"""A source as a Mesa agent."""
 
-Each of its figures is an array with one entry for each replication.
-"""
-
-from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import mesa
-
-from aoiagents.learners import Learner, Observation
-from aoiagents.learners.base.batch import LearnerContext
-from aoiagents.learners.base.plugin_adapter import learner_for
-from aoiagents.learners.base.streams import Purpose
-from aoiagents.simulation.cartels import Cartel
-from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from aoiagents.simulation.model import MarketModel
 
 
 class SourceAgent(mesa.Agent):
-    cost: Array
-    report: Array
-    rate: Array
-    payment: Array
+    """One source, whose figures are those of the current round: NaN before the first.
 
-    def __init__(
-        self,
-        model: "MarketModel",
-        context: LearnerContext,
-        learner: Learner,
-        cartel: Cartel | None,
-        keeps_cost: bool,
-    ) -> None:
+    The model keeps all learners' arrays together, so that it can play many rounds at once. A subclass may
+    override `make_report` and `learn`.
+    """
+
+    def __init__(self, model: "MarketModel", source: int) -> None:
         super().__init__(model)
-        self.source, self.cartel, self.keeps_cost = context.source, cartel, keeps_cost
-        self.learner = learner_for(learner, context)
-        #: A cartel learns for its members.
-        self.feedback = self.learner.feedback if cartel is None else "none"
-        self._costs = chain.from_iterable(
-            map(context.prior.quantile, context.streams.blocks(Purpose.COSTS, context.source))
-        )
-        if keeps_cost:
-            self.cost = next(self._costs)
-
-    def draw_cost(self) -> None:
-        if not self.keeps_cost:
-            self.cost = next(self._costs)
-        if self.cartel is not None:
-            self.cartel.confide(self.source, self.cost)
-
-    def make_report(self) -> None:
-        self.report = (
-            self.learner.act(self.cost) if self.cartel is None else self.cartel.report_of(self.source)
+        #: Its index in the market, from 0.
+        self.source = source
+        self.prior = model.market.priors[source]
+        self.report_range = (
+            float(model.market.report_lows[source]),
+            float(model.market.report_highs[source]),
         )
 
-    def get_paid(self, rates: Array, payments: Array) -> None:
-        self.rate, self.payment = rates[:, self.source], payments[:, self.source]
+    @property
+    def cost(self) -> float:
+        return self._figure("cost")
 
-    def learn(self, news: dict[int, dict[str, Any]]) -> None:
-        """`news` holds, for each source, what its kind of feedback adds to its own outcome."""
-        if self.feedback != "none":
-            self.learner.rounds_seen += 1
-            self.learner.observe(
-                Observation(self.cost, self.report, self.rate, self.payment, **news.get(self.source, {}))
-            )
+    @property
+    def report(self) -> float:
+        return self._figure("report")
+
+    @property
+    def rate(self) -> float:
+        return self._figure("rate")
+
+    @property
+    def payment(self) -> float:
+        return self._figure("payment")
+
+    @property
+    def payoff(self) -> float:
+        return self.payment - self.cost * self.rate
+
+    def make_report(self) -> float:
+        """Its report, once `cost` is drawn. By default it is the one that its learner has chosen."""
+        return self.report
+
+    def learn(self) -> None:
+        """Called once it has been paid, and its learner has taken in the round."""
+
+    def _figure(self, name: str) -> float:
+        return float(self.model.game.population.state.turns[name][0, self.source])

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from aoiagents.equilibrium.assessment import (
-    SAMPLED_PROBES,
+    SAMPLED_DEVIATIONS,
     Assessment,
     combine,
     earnings_against,
     sampled_costs,
 )
 from aoiagents.equilibrium.interim import Profiles, affordable_draws, batch_points, profiles_at
-from aoiagents.equilibrium.regret import Earnings, likeliest_atoms, regret_with_error
+from aoiagents.equilibrium.regret import Earnings, likeliest_atoms, markup_unit, regret_with_error
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.simulation.cartels import Cartel
 from mechanisms import Market, Mechanism
@@ -51,7 +51,7 @@ def assess_with_cartels(
     usual, counts = np.unique(np.delete(reports, others, axis=2), return_counts=True)
     plans = Strategy(np.ones(1), np.ones(1), usual, counts[None] / counts.sum())
     if outsiders:
-        atoms = likeliest_atoms([*outsiders.values(), plans], 2 * SAMPLED_PROBES)
+        atoms = likeliest_atoms([*outsiders.values(), plans], 2 * SAMPLED_DEVIATIONS)
         found = earnings_against(mechanism, profiles, outsiders, atoms)
     for cartel in cartels:
         each = _member_earnings(mechanism, cartel, replication, profiles, costs[..., cartel.members])
@@ -119,7 +119,7 @@ def _member_earnings(
     regret, error = regret_with_error(
         lambda judged, chosen: (gains(judged, chosen) * own[judged]).sum(axis=1)
     )
-    widths = (market.highs - market.lows)[cartel.members]
+    widths = np.array([markup_unit(market.sources[member]) for member in cartel.members])
     means = by_member(cartel.plans)
     markups, spreads = (
         (means - costs) / widths,

@@ -1,17 +1,14 @@
 """Sources that share their costs and choose all their reports together, for the greatest joint payoff.
 
-A plan gives a report to each seat. Alike members take their seats in order of cost, so one plan can
+A plan gives a report to each seat. Symmetric members take their seats in order of cost, so one plan can
 say "the cheapest reports b, and the rest stand aside". A plan's joint payoff is linear in the seats'
 costs, so the cartel learns as `hedge` does, with plans in place of reports.
 """
 
-from itertools import chain
-
 import numpy as np
 
-from aoiagents.learners.base.batch import choose, softmax
-from aoiagents.learners.base.streams import Purpose, Streams
-from aoiagents.learners.hedge import hedge_softness
+from aoiagents.learners.hedge import softness_after
+from aoiagents.simulation.compiled import compile_rounds
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
 from mechanisms.expectations.sampling import sobol
@@ -23,22 +20,21 @@ _GRID = 128
 
 
 class Cartel:
-    def __init__(self, market: Market, members: Indices, streams: Streams) -> None:
+    def __init__(self, market: Market, members: Indices, replications: int) -> None:
         self._market, self.members = market, members
         self._groups = group_equal(market.sources[member] for member in members)
-        self._position = {int(member): position for position, member in enumerate(members)}
         self.plans = self.make_plans(_GRID)
-        size = len(streams.replications)
-        self._costs, self._reports = np.zeros((size, len(members))), np.empty(0)
-        self._payments = np.zeros((size, len(self.plans)))
-        self._rates = np.zeros((size, *self.plans.shape))
-        self._uniforms = chain.from_iterable(streams.blocks(Purpose.CHOICES, int(members[0])))
-        self._rounds = 0
+        #: For each replication: the rounds learned from, and each plan's total payment and seats' rates.
+        self.memory = {
+            "rounds": np.zeros(replications),
+            "payments": np.zeros((replications, len(self.plans))),
+            "rates": np.zeros((replications, *self.plans.shape)),
+        }
 
     def make_plans(self, size: int) -> Array:
-        """Shape (plans, seats). A seat's report is one of `size` from its support, or just under the top."""
+        """Shape (plans, seats). A seat's report is one of `size` from its range, or just under the top."""
         market, seats = self._market, len(self.members)
-        grids = np.column_stack([report_grid(market.priors[member], size) for member in self.members])
+        grids = np.column_stack([report_grid(market.sources[member], size) for member in self.members])
         # Just under the top, one member sells at the highest price without sharing with the others.
         grids = np.insert(grids, -1, grids[-1] - 1e-4 * (grids[-1] - grids[-2]), axis=0)
         coarse = np.append(np.arange(0, size - 1, 4), size - 1)
@@ -57,21 +53,18 @@ class Cartel:
             plans.append(np.take_along_axis(grids, picks, axis=0))
         return np.unique(np.vstack(plans), axis=0)
 
-    def confide(self, source: int, cost: Array) -> None:
-        self._costs[:, self._position[source]] = cost
-        self._reports = np.empty(0)
+    def learn(self, mechanism: Mechanism, rows: Indices, reports: Array, costs: Array) -> None:
+        """`reports` and `costs` are those of all sources, in the replications `rows`."""
+        self.memory["rounds"][rows] += 1
+        outcome, weight = (
+            self.outcomes(mechanism, self.plans, reports, costs[:, self.members]),
+            self._rounds(rows),
+        )
+        self.memory["payments"][rows] += weight * outcome.payments.sum(axis=2)
+        self.memory["rates"][rows] += weight * outcome.rates
 
-    def report_of(self, source: int) -> Array:
-        if not self._reports.size:
-            self._reports = self.reports(slice(None), self._costs, next(self._uniforms))
-        return self._reports[:, self._position[source]]
-
-    def learn(self, mechanism: Mechanism, reports: Array) -> None:
-        self._rounds += 1
-        if not mechanism.needs_true_costs:
-            outcome = self.outcomes(mechanism, self.plans, reports, self._costs)
-            self._payments += self._rounds * outcome.payments.sum(axis=2)
-            self._rates += self._rounds * outcome.rates
+    def _rounds(self, rows: Indices) -> int:
+        return int(self.memory["rounds"][rows[0]])
 
     def seating(self, costs: Array) -> Indices:
         """For costs of shape (profiles, members): which member takes each seat."""
@@ -80,15 +73,18 @@ class Cartel:
             seating[:, group] = group[costs[:, group].argsort(axis=1)]
         return seating
 
-    def weights(self, rows: Indices | slice, seat_costs: Array) -> Array:
+    def weights(self, rows: Indices, seat_costs: Array) -> Array:
         """Shape (profiles, plans). `rows` is one replication, or one for each profile."""
-        payoffs = self._payments[rows] - (self._rates[rows] @ seat_costs[:, :, None])[:, :, 0]
-        return softmax(payoffs, hedge_softness(self._rounds))
+        spent = (self.memory["rates"][rows] @ seat_costs[:, :, None])[:, :, 0]
+        payoffs = np.ascontiguousarray(self.memory["payments"][rows] - spent)
+        compile_rounds().softmax_rows(payoffs, softness_after(self._rounds(rows)))
+        return payoffs
 
-    def reports(self, rows: Indices | slice, costs: Array, uniforms: Array) -> Array:
+    def reports(self, rows: Indices, costs: Array, uniforms: Array) -> Array:
         """The members' reports for each profile of their costs."""
         seating = self.seating(costs)
-        plans = self.plans[choose(self.weights(rows, np.take_along_axis(costs, seating, axis=1)), uniforms)]
+        running = self.weights(rows, np.take_along_axis(costs, seating, axis=1)).cumsum(axis=1)
+        plans = self.plans[(running > uniforms[:, None] * running[:, -1:]).argmax(axis=1)]
         return np.take_along_axis(plans, seating.argsort(axis=1), axis=1)
 
     def outcomes(self, mechanism: Mechanism, plans: Array, reports: Array, costs: Array) -> Outcome:

@@ -1,144 +1,308 @@
 """The Mesa model of one market under one mechanism. A round is: draw costs, report, clear, pay, learn."""
 
-from functools import cached_property
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import mesa
-import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aoiagents.learners.base.batch import LearnerContext
-from aoiagents.learners.base.streams import Purpose, Streams
-from aoiagents.learners.imitate import markups_of
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.files import limits
+from aoiagents.learners import Observation
+from aoiagents.learners.base.streams import Streams
+from aoiagents.plugins.guard import guarded
 from aoiagents.scenario import Scenario
+from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.agents import SourceAgent
-from aoiagents.simulation.cartels import Cartel
-from mechanisms import Mechanism, Outcome
-from mechanisms.base.mechanism import Deviations, clear_profiles
-from mechanisms.numerics.arrays import Array, Indices
-from mechanisms.numerics.grouping import group_equal
+from aoiagents.simulation.auctioneer import AdaptiveAuctioneer, chosen_mechanism
+from aoiagents.simulation.game import Game
+from aoiagents.simulation.game_state import read_state, restore_state
+from aoiagents.simulation.population import Outside
+from aoiagents.simulation.trained import learner_notes, situation_after, trained_learners, weighted_strategies
+from mechanisms import InputError, Mechanism
+from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.inputs.errors import whole_number
+from mechanisms.numerics.arrays import Array
 
-_PRICE_BANDS = 4
+__all__ = ["MarketModel", "Outside", "SourceAgent"]
+
+_FIGURES = ("cost", "report", "rate", "payment")
+
+# Mesa logs a line for each step. This drops those of our steps, and leaves any other model's.
+_IS_STEPPING = ContextVar("is_stepping", default=False)
+logging.getLogger("MESA.mesa.model").addFilter(
+    lambda line: line.levelno > logging.INFO or not _IS_STEPPING.get()
+)
 
 
 class MarketModel(mesa.Model):
-    """All replications advance together, as arrays. Call `release` when done."""
+    """`step()` plays one round and collects it. `advance(rounds)` plays many, fast, to the same state.
 
-    def __init__(self, scenario: Scenario, mechanism: Mechanism, first_replication: int = 0) -> None:
-        super().__init__(rng=scenario.seed)
-        self.market, self.mechanism, self.round = scenario.market, mechanism, 0
-        self.streams = Streams(
-            scenario.seed, range(first_replication, first_replication + scenario.replications)
+    mechanism: a label of the scenario, or a mechanism built on its market. By default the first.
+    first_replication, replications: the numbers of the replications that it plays side by side. Each has
+        random streams of its own. A `row` counts them from 0; agents and the collector show row 0.
+    seed: in place of the scenario's.
+    agent_class: a subclass of `SourceAgent`, for all sources.
+    outside: the sources whose reports are given to `finish_round`.
+    collect: whether `step` fills `datacollector`, which then grows with each step.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        mechanism: str | Mechanism | None = None,
+        first_replication: int = 0,
+        *,
+        replications: int = 1,
+        seed: int | None = None,
+        agent_class: type[SourceAgent] = SourceAgent,
+        outside: Mapping[int, Outside] | None = None,
+        collect: bool = True,
+    ) -> None:
+        require_scenario(scenario)
+        seed = whole_number("seed", scenario.seed if seed is None else seed, 0, limits.MAX_SEED)
+        first = whole_number("first_replication", first_replication, 0, 2**31)
+        count = whole_number("replications", replications, 1, limits.MAX_REPLICATIONS)
+        if not (isinstance(agent_class, type) and issubclass(agent_class, SourceAgent)):
+            raise InputError(f"agent_class must be a subclass of SourceAgent, not {agent_class!r}")
+        if count > 1 and (outside or agent_class is not SourceAgent):
+            raise InputError("agent_class and outside need replications=1; make a model for each replication")
+        super().__init__(rng=seed)
+        self.step = partial(_quietly, self.step)  # type: ignore[method-assign]
+        self.market, self._outside = scenario.market, dict(outside or {})
+        self.replications = range(first, first + count)
+        self.streams, chosen = Streams(seed, self.replications), chosen_mechanism(scenario, mechanism)
+        self.mechanism = guarded(chosen)
+        played = chosen if isinstance(chosen, AdaptiveMechanism) else self.mechanism
+        self.game = Game(scenario, played, self.streams, self._outside)
+        self.cartels = self.game.population.cartels
+        self._keeps_costs, self._collects = scenario.costs == "kept", collect
+        self._is_subclassed = agent_class is not SourceAgent or type(self).step is not MarketModel.step
+        self.datacollector = mesa.DataCollector(
+            {name: name for name in ("round", "total_rate", "price", "destination_cost")},
+            {name: name for name in ("source", *_FIGURES, "payoff")},
         )
-        self._network = scenario.network
-        mechanism.rng = self.streams.generator(Purpose.MECHANISM)
-        market = self.market
-        groups = nx.connected_components(scenario.network) if scenario.cartels else ()
-        self.cartels = [
-            Cartel(market, np.array(group), self.streams)
-            for group in sorted(map(sorted, groups))
-            if group[1:]
-        ]
-        cartel_of = {int(member): cartel for cartel in self.cartels for member in cartel.members}
-        self._price_bands = np.linspace(market.lows.min(), market.highs.max(), _PRICE_BANDS + 1)[1:-1]
+        # Mesa's batch_run takes row k of the model's figures for step k, so there must be one for step 0.
+        self.datacollector.collect(self)
         try:
-            self.sources = [
-                SourceAgent(
-                    self,
-                    LearnerContext(
-                        source, market.priors[source], market.size, self.streams, self._price_bands
-                    ),
-                    learner,
-                    cartel_of.get(source),
-                    scenario.costs == "kept",
-                )
-                for source, learner in enumerate(scenario.learners)
-            ]
-        except BaseException:
-            self.release()  # the caller never gets a model whose learner was refused
-            raise
-        self._told = {
-            kind: [agent.source for agent in self.sources if agent.feedback == kind]
-            for kind in ("market", "counterfactual", "neighbours")
-        }
-        #: How often each band has held the price since this was last zeroed: (replications, bands).
-        self.band_counts = np.zeros((scenario.replications, _PRICE_BANDS))
+            self.sources = [agent_class(self, source) for source in range(self.market.size)]
+        finally:
+            _forget(self)
+
+    # Playing
 
     def step(self) -> None:
-        agents = self.agents
-        agents.do("draw_cost")
-        agents.do("make_report")
-        # Only a mechanism that declares the need sees the true costs.
-        inputs = self._gather("cost" if self.mechanism.needs_true_costs else "report")
-        outcome = clear_profiles(self.mechanism, inputs)
-        agents.do("get_paid", outcome.rates, outcome.payments)
-        agents.do("learn", self._news(inputs, outcome))
-        for cartel in self.cartels:
-            cartel.learn(self.mechanism, inputs)
-        self.round += 1
+        if self._outside:
+            raise InputError("some reports come from outside; play with begin_round and finish_round")
+        self.begin_round()
+        self.finish_round({})
+        if self._collects:
+            self.datacollector.collect(self)
 
-    def release(self) -> None:
-        """Let the model be freed. Mesa 3.3 keeps every model that had agents in a table of its own."""
-        self.remove_all_agents()
-        self.sources = []
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+    def begin_round(self) -> Array:
+        """The first half of a step. It returns each source's cost, and until `finish_round` does no more."""
+        if not self.game.is_round_open:
+            self.game.begin_round()
+        return self.last_round()["cost"][0]
 
-    def _gather(self, figure: str) -> Array:
-        return np.array([getattr(agent, figure) for agent in self.sources]).T
-
-    def _news(self, inputs: Array, outcome: Outcome) -> dict[int, dict[str, Any]]:
-        """What each source may know beyond its own outcome: what its learner declares, and no more."""
-        news: dict[int, dict[str, Any]] = {}
-        for sources, deviations in self._deviations:
-            other = deviations(inputs)
-            for source, rates, payments in zip(sources, other.rates, other.payments, strict=True):
-                news[source] = {"rates": rates, "payments": payments}
-        if self._told["market"]:
-            total = outcome.rates.sum(axis=1)
-            price = np.divide(
-                outcome.payments.sum(axis=1), total, out=np.full(len(total), np.inf), where=total > 0
+    def finish_round(self, reports: Mapping[int, float]) -> dict[int, Observation]:
+        """The second half. It takes the outside sources' reports, and returns what each of them is told."""
+        if set(reports) != set(self._outside):
+            raise InputError(
+                f"give a report for each outside source, {sorted(self._outside)}, and for no other"
             )
-            self.band_counts[np.arange(len(price)), self._price_bands.searchsorted(price)] += 1
-            for source in self._told["market"]:
-                news[source] = {"total_rate": total, "price": price}
-        if self._told["neighbours"]:
-            costs = self._gather("cost")
-            payoffs = outcome.payments - costs * outcome.rates
-            markups = markups_of(costs, self._gather("report"), self.market.lows, self.market.highs)
-            for source, others in self._neighbours.items():
-                news[source] = {
-                    "neighbour_payoffs": payoffs[:, others],
-                    "neighbour_markups": markups[:, others],
-                }
-        return news
+        self.begin_round()
+        given = dict(reports)
+        for agent in self.sources:
+            if agent.source not in given and (report := agent.make_report()) != agent.report:
+                given[agent.source] = report
+        for source, report in given.items():
+            low, high = self.sources[source].report_range
+            if not (isinstance(report, Real) and low <= float(report) <= high):
+                raise InputError(
+                    f"source {source} reported {report!r}; give a number from {low:g} to {high:g}"
+                )
+        self.game.finish_round(given)
+        self.running = not self.game.settled.all()
+        self.agents.do("learn")
+        return {source: self.game.population.observation(0, source) for source in self._outside}
 
-    @cached_property
-    def _deviations(self) -> list[tuple[list[int], Deviations]]:
-        told = np.array(self._told["counterfactual"], dtype=int)
-        grids = [self.sources[source].learner.candidates for source in told]
-        return [
-            (told[same].tolist(), self._deviations_of(told[same], np.array([grids[k] for k in same])))
-            for same in group_equal(map(len, grids))
+    def advance(self, rounds: int, *, seconds: float | None = None) -> None:
+        """Play so many more rounds, or as many as fit in about `seconds`.
+
+        They are compiled and use all cores, unless `stepping_reason` says why not. Only a subclass's are
+        collected, or counted among Mesa's steps, since each of them is then a call of `step`.
+        """
+        rounds, allowed = whole_number("rounds", rounds, 0, 2**62), math.inf if seconds is None else seconds
+        if self.game.is_round_open and rounds:
+            self.step()
+            rounds -= 1
+        if self._is_subclassed or self._outside:
+            deadline = time.perf_counter() + allowed
+            for _ in range(rounds):
+                self.step()
+                if time.perf_counter() > deadline:
+                    break
+        else:
+            self.game.advance(rounds, allowed)
+            self.running = not self.game.settled.all()
+
+    @property
+    def stepping_reason(self) -> str | None:
+        """A sentence on why `advance` plays round by round in Python, or None if it does not."""
+        reason = "a subclass takes part in each" if self._is_subclassed else self.game.stepping_reason()
+        return (
+            f"Rounds were stepped in Python, which is slower than the compiled loop: {reason}."
+            if reason
+            else None
+        )
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that is learned and drawn, as arrays for `numpy.savez`, but for a subclass's attributes."""
+        return read_state(self.game)
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Go on from the `state` of a model that was made as this one was."""
+        restore_state(self.game, state)
+        self.running = not self.game.settled.all()
+
+    # The last round
+
+    @property
+    def round(self) -> int:
+        return self.game.round
+
+    def last_round(self) -> dict[str, Array]:
+        """Each cost, report, rate and payment, of shape (replications, sources)."""
+        return {name: self.game.population.state.turns[name].copy() for name in _FIGURES}
+
+    def last_reports(self, row: int = 0) -> Array:
+        return self.game.population.state.turns["report"][row].copy()
+
+    @property
+    def total_rate(self) -> float:
+        return float(self.game.population.state.turns["rate"][0].sum())
+
+    @property
+    def price(self) -> float:
+        """The mean price per update. NaN if nothing was bought."""
+        return self._paid() / self.total_rate if self.total_rate > 0 else math.nan
+
+    @property
+    def destination_cost(self) -> float:
+        return (
+            float(self.market.valuation.at_rate(self.total_rate)) + self._paid() if self.round else math.nan
+        )
+
+    def _paid(self) -> float:
+        return float(self.game.population.state.turns["payment"][0].sum())
+
+    # What has been learned
+
+    def trained(self, row: int = 0) -> list[Any]:
+        """A frozen copy of each source's learner, with `report(costs)`. None for a cartel's member."""
+        return trained_learners(self.game.population, row, self._rounds_of(row))
+
+    def strategies(self, row: int = 0) -> list[tuple[float, dict[int, Strategy]]]:
+        """The strategies of the sources outside cartels: one set for each recent state, with its share.
+
+        If reports change nothing, every source's is taken as the truth.
+        """
+        market, kept = self.market, self.kept_costs(row)
+        costs = [None] * market.size if kept is None else kept.tolist()
+        if self.mechanism.needs_true_costs:
+            return [
+                (
+                    1.0,
+                    {
+                        k: Strategy.truthful(market.priors[k], market.size, costs[k])
+                        for k in range(market.size)
+                    },
+                )
+            ]
+        return weighted_strategies(self.game.population, row, self._rounds_of(row), costs)
+
+    def greedy_reports(self, row: int, last_reports: ArrayLike) -> Array:
+        """What each frozen learner would report at its last cost, after a round with these reports.
+
+        A cartel's member repeats its last real report.
+        """
+        population, turns = self.game.population, self.game.population.state.turns[row]
+        situation = situation_after(
+            population, self.mechanism_of(row), self.market.check_reports(last_reports)
+        )
+        learners = trained_learners(population, row, self._rounds_of(row), situation)
+        return np.array(
+            [
+                turns["report"][k] if learner is None else learner.report(turns["cost"][k : k + 1].copy())[0]
+                for k, learner in enumerate(learners)
+            ]
+        )
+
+    def kept_costs(self, row: int = 0) -> Array | None:
+        """The costs, if they were drawn once and kept."""
+        return self.game.costs.of(slice(row, row + 1), range(1))[0, 0].copy() if self._keeps_costs else None
+
+    @property
+    def settled_rounds(self) -> np.ndarray:
+        """For each replication, the round at which the stopping rule ended it, or 0."""
+        return self.game.settled.copy()
+
+    @property
+    def cartel_numbers(self) -> list[int]:
+        """Each source's place in `cartels`, or −1."""
+        numbers = {id(cartel): number for number, cartel in enumerate(self.cartels)}
+        return [numbers.get(id(learner), -1) for learner in self.game.population.learners]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its results should know of the learners."""
+        return (
+            [] if self.mechanism.needs_true_costs else learner_notes(self.game.population, self._keeps_costs)
+        )
+
+    def _rounds_of(self, row: int) -> int:
+        return int(self.game.settled[whole_number("row", row, 0, len(self.replications) - 1)]) or self.round
+
+    # A mechanism that learns
+
+    def mechanism_of(self, row: int = 0) -> Mechanism:
+        """As it stands in this replication. An adaptive one has a copy in each."""
+        return self._adaptive()[row].mechanism if self._adaptive() else self.mechanism
+
+    def mean_costs(self) -> Array:
+        """For each replication, the destination's mean cost over all rounds. NaN unless it is adaptive."""
+        return np.array([each.mean_cost() for each in self._adaptive()] or [np.nan] * len(self.replications))
+
+    def recorded(self) -> dict[str, np.ndarray]:
+        """The columns replication, round, name and value of what an adaptive mechanism has recorded."""
+        rows = [
+            (self.replications[row], *entry)
+            for row, each in enumerate(self._adaptive())
+            for entry in each.recorded()
         ]
+        types = {"replication": int, "round": int, "name": str, "value": float}
+        return {name: np.array([row[k] for row in rows], dtype=types[name]) for k, name in enumerate(types)}
 
-    def _deviations_of(self, sources: Indices, candidates: Array) -> Deviations:
-        if not self.mechanism.needs_true_costs:
-            return self.mechanism.fast_deviations(sources, candidates)
+    def _adaptive(self) -> list[Any]:
+        return self.game.auctioneers if isinstance(self.game.auctioneers[0], AdaptiveAuctioneer) else []
 
-        def unchanged(costs: Array) -> Outcome:
-            outcome, size = clear_profiles(self.mechanism, costs), candidates.shape[1]
-            return Outcome(
-                *(part.T[sources, :, None].repeat(size, axis=2) for part in (outcome.rates, outcome.payments))
-            )
 
-        return unchanged
+def _quietly(step: Callable[..., None], *arguments: Any, **options: Any) -> None:
+    token = _IS_STEPPING.set(True)
+    try:
+        step(*arguments, **options)
+    finally:
+        _IS_STEPPING.reset(token)
 
-    @cached_property
-    def _neighbours(self) -> dict[int, Indices]:
-        everyone, network = np.arange(self.market.size), self._network
-        return {
-            source: np.delete(everyone, source)
-            if network is None
-            else np.array(sorted(network[source]), dtype=int)
-            for source in self._told["neighbours"]
-        }
+
+def _forget(model: MarketModel) -> None:
+    """Mesa 3.3 counts each model's agents in a table of its own, which would keep the model for good."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

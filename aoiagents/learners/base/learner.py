@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aoiagents.learners.base.observation import Observation
-from mechanisms import InputError, Prior
+from mechanisms import InputError, Market, Prior
 from mechanisms.inputs.options import options_of, set_options
 from mechanisms.numerics.arrays import Array
 
@@ -17,11 +17,12 @@ class Learner:
     each source gets a copy of its own in each replication.
     """
 
-    #: What `learn` is told: "none", "own", "market", "counterfactual" or "neighbours".
+    #: What `learn` is told: "none", "own", "market", "counterfactual", "neighbours" or "reports".
     feedback: str = "own"
 
-    #: These are set before `start`: the source's own prior, and a seeded generator.
+    #: These are set before `start`: the source's own prior, the ends of its reports, and a seeded generator.
     prior: Prior
+    report_range: tuple[float, float]
     rng: np.random.Generator
     #: The ascending reports that "counterfactual" feedback covers. `start` may replace them.
     candidates: Array
@@ -34,11 +35,15 @@ class Learner:
         """Each option with its default, or with `inspect.Parameter.empty` if it must be given."""
         return options_of(cls, Learner)
 
+    def reports_for(self, market: Market, source: int) -> Array | None:
+        """The grid of reports that it keeps to as this source of the market, if it is known before play."""
+        return None
+
     def start(self) -> None:
         """Set up what is learned, before the first round."""
 
     def report(self, costs: Array) -> Array:
-        """A report within the support for each of an array of costs. It may draw from `self.rng`."""
+        """A report within the range for each of an array of costs. It may draw from `self.rng`."""
         raise InputError(f"{type(self).__name__} has no rule; give it a method report(self, costs)")
 
     def learn(self, observed: Observation) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 #: The kinds of feedback. Each but "none" includes "own".
-FEEDBACK = ("none", "own", "market", "counterfactual", "neighbours")
+FEEDBACK = ("none", "own", "market", "counterfactual", "neighbours", "reports")
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,9 +23,11 @@ class Observation:
     rates: Any = None
     payments: Any = None
     #: "neighbours": each neighbour's payoff and markup. A markup of m ≥ 0 reports the share m of the way
-    #: from the cost to the top of the support, and one below 0 the same toward the bottom.
+    #: from the cost to the top of the report range, and one below 0 the same toward the bottom.
     neighbour_payoffs: Any = None
     neighbour_markups: Any = None
+    #: "reports": every source's report.
+    reports: Any = None
 
     @property
     def payoff(self) -> Any:

@@ -2,35 +2,30 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, NoReturn
 
 import numpy as np
 
-from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.learners.base.batch import BatchLearner, LearnerContext
+from aoiagents.equilibrium.strategy import PURE_NODES, Strategy, cost_nodes
 from aoiagents.learners.base.learner import Learner
 from aoiagents.learners.base.observation import FEEDBACK, Observation
-from aoiagents.learners.base.streams import Purpose
-from mechanisms import InputError
+from aoiagents.learners.base.streams import Purpose, Streams
+from aoiagents.plugins.rule_state import PlainState
+from mechanisms import InputError, Market
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array
 
 #: Reports drawn to estimate the strategy of a learner that randomises.
 _DRAWS = 32_768
-_FIELDS = [field.name for field in fields(Observation)]
 
 
-def learner_for(prototype: Learner, context: LearnerContext) -> BatchLearner:
-    """A fresh learner for one source, ready to play."""
-    learner = copy.deepcopy(prototype) if isinstance(prototype, BatchLearner) else PluginAdapter(prototype)
-    learner.begin(context)
-    return learner
+class PluginAdapter:
+    """One source's copies of a user's learner. A row is the index of a replication."""
 
-
-class PluginAdapter(BatchLearner):
-    def __init__(self, prototype: Learner) -> None:
+    def __init__(self, prototype: Learner, market: Market, source: int, streams: Streams) -> None:
         self._prototype, self.feedback = prototype, prototype.feedback
+        self._market, self._number, self._streams = market, source, streams
+        self._source = market.sources[source]
         if self.feedback not in FEEDBACK:
             self._refuse(f"declares the feedback {self.feedback!r}; choose one of {', '.join(FEEDBACK)}")
         if (
@@ -39,47 +34,42 @@ class PluginAdapter(BatchLearner):
             and type(prototype).learn is Learner.learn
         ):
             self._refuse('declares feedback but never takes it; add learn(self, observed), or declare "none"')
-
-    def begin(self, context: LearnerContext) -> None:
-        super().begin(context)
-        self._copies = []
-        for rng in context.streams.generators(Purpose.LEARNER, context.source):
-            learner = self._call("when copied", copy.deepcopy, self._prototype)
-            learner.prior, learner.rng, learner.candidates = (
-                context.prior,
-                rng,
-                report_grid(context.prior, 64),
-            )
-            self._call("in start", learner.start)
-            self._copies.append(learner)
+        self._copies = [self._started(rng) for rng in streams.generators(Purpose.LEARNER, source)]
+        self.states = [PlainState(learner, skip=("prior",)) for learner in self._copies]
         self.candidates = np.asarray(self._copies[0].candidates, dtype=float)
         if self.feedback == "counterfactual":
             same = all(np.array_equal(learner.candidates, self.candidates) for learner in self._copies)
             if not same or self.candidates.ndim != 1 or (np.diff(self.candidates) < 0).any():
                 self._refuse("needs candidates in one ascending row, the same in every replication")
-            self._check_support(self.candidates, "has the candidate {report!r}")
+            self._check_range(self.candidates, "has the candidate {report!r}")
 
-    def act(self, costs: Array) -> Array:
-        return np.concatenate(
-            [self._reports(learner, costs[k : k + 1]) for k, learner in enumerate(self._copies)]
-        )
+    def _started(self, rng: np.random.Generator) -> Learner:
+        learner, source = self._call("when copied", copy.deepcopy, self._prototype), self._source
+        learner.prior, learner.rng, learner.candidates = source.prior, rng, report_grid(source, 64)
+        learner.report_range = (source.report_low, source.report_high)
+        self._call("in start", learner.start)
+        return learner
 
-    def observe(self, observed: Observation) -> None:
-        values = [getattr(observed, name) for name in _FIELDS]
-        for k, learner in enumerate(self._copies):
-            own = Observation(*(None if value is None else value[k].copy() for value in values))
-            self._call(
-                f"in learn, given {own.cost=:g} and {own.report=:g}".replace("own.", ""), learner.learn, own
-            )
+    def act(self, row: int, cost: float) -> float:
+        return float(self._reports(self._copies[row], np.array([cost]))[0])
 
-    def strategy(self, replication: int, kept_cost: float | None, band: int) -> Strategy:
-        learner = self._call("when copied", copy.deepcopy, self._copies[replication])
-        learner.rng = self._context.streams.generator(Purpose.ASSESSMENT, self._context.source, 0)
-        costs, weights = self._context.nodes(kept_cost)
+    def observe(self, row: int, observed: Observation) -> None:
+        given = f"in learn, given cost={observed.cost:g} and report={observed.report:g}"
+        self._call(given, self._copies[row].learn, observed)
+
+    def trained(self, row: int) -> Learner:
+        """A copy that draws from no stream of the run."""
+        learner = self._call("when copied", copy.deepcopy, self._copies[row])
+        learner.rng = self._streams.generator(Purpose.ASSESSMENT, self._number, 0)
+        return learner
+
+    def strategy(self, row: int, kept_cost: float | None) -> Strategy:
+        learner, prior, size = self.trained(row), self._source.prior, self._market.size
+        costs, weights = cost_nodes(prior, size, PURE_NODES, kept_cost)
         twice = self._reports(learner, np.tile(costs, max(2, 512 // len(costs)))).reshape(-1, len(costs))
         if (twice == twice[0]).all():
             return Strategy.pure(costs, weights, twice[0])
-        costs, weights = self._context.nodes(kept_cost, 256)
+        costs, weights = cost_nodes(prior, size, 256, kept_cost)
         drawn = self._reports(learner, costs.repeat(_DRAWS // len(costs))).reshape(len(costs), -1)
         reports = np.unique(drawn)
         if len(reports) > 256:  # a continuum: each draw goes to the nearest of some quantiles of all
@@ -98,11 +88,11 @@ class PluginAdapter(BatchLearner):
             self._refuse(
                 f"returned the shape {reports.shape} for {given}; return an array with a report for each cost"
             )
-        self._check_support(reports, "reported {report!r} at the cost {cost!r}", costs)
+        self._check_range(reports, "reported {report!r} at the cost {cost!r}", costs)
         return reports
 
-    def _check_support(self, reports: Array, what: str, costs: Array | None = None) -> None:
-        low, high = self.prior.low, self.prior.high
+    def _check_range(self, reports: Array, what: str, costs: Array | None = None) -> None:
+        low, high = self._source.report_low, self._source.report_high
         inside = (reports >= low) & (reports <= high) & (reports > 0)
         if not inside.all():
             at = inside.argmin()
