@@ -1,21 +1,66 @@
-"""A progress bar on standard error."""
+"""Progress on standard error: a bar on a terminal, and lines in a log file."""
 
+import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from aoiagents.cli.output import printable, say
 
-Advance = Callable[[str, int, int], None]
+#: The seconds of silence after which a log file gets a line. They double from the first to the longest.
+_FIRST_SILENCE, _LONGEST_SILENCE = 2.0, 60.0
+
+
+class Progress:
+    """Call it with a label, the work done and the work in all. `status` adds what is being done just now."""
+
+    def __init__(self, on_change: Callable[["Progress"], None]) -> None:
+        self._on_change = on_change
+        self.label, self.activity, self.done, self.total = "starting", "", 0, 0
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        self.label, self.done, self.total = label, done, total
+        self._on_change(self)
+
+    def status(self, activity: str) -> None:
+        self.activity = activity
+        self._on_change(self)
+
+    @property
+    def text(self) -> str:
+        return f"{self.label}: {self.activity}" if self.activity else self.label
 
 
 @contextmanager
-def progress_bar() -> Iterator[Advance]:
-    """Yield `advance(label, done, total)`. A log file gets a line for each tenth in place of a bar."""
-    if not sys.stderr.isatty():
-        yield _ProgressLines()
-        return
+def progress_bar() -> Iterator[Progress]:
+    """Show progress, and what the library logs meanwhile."""
+    logger, handler = logging.getLogger("aoiagents"), _Saying()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with _bar() if sys.stderr.isatty() else _lines() as progress:
+            yield progress
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say_if_heard(f"{'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+
+
+def _say_if_heard(text: str) -> None:
+    """A reader that has gone, as with a closed terminal, is no reason to end the work."""
+    with suppress(OSError):
+        say(text)
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
@@ -33,26 +78,55 @@ def progress_bar() -> Iterator[Advance]:
     )
     with bar:
         task = bar.add_task("starting", total=None)
-        yield lambda label, done, total: bar.update(
-            task, description=printable(label), completed=done, total=total
+        yield Progress(
+            lambda now: bar.update(
+                task, description=printable(now.text), completed=now.done, total=now.total or None
+            )
         )
 
 
-class _ProgressLines:
-    def __init__(self) -> None:
-        # A resumed sweep starts part of the way, so speed is measured from the first call.
-        self._start: tuple[float, int] | None = None
-        self._tenths = 0
+@contextmanager
+def _lines() -> Iterator[Progress]:
+    lines, ended = _Lines(), threading.Event()
+    progress = Progress(lines.on_change)
 
-    def __call__(self, label: str, done: int, total: int) -> None:
-        now = time.monotonic()
-        self._start = self._start or (now, done)
-        tenths = 10 * done // max(total, 1)
-        if tenths <= self._tenths:
-            return
-        self._tenths = tenths
-        began, done_before = self._start
-        left = ""
-        if done_before < done < total:
-            left = f", about {(now - began) * (total - done) / (done - done_before):,.0f} s left"
-        say(f"{done / total:4.0%} {label}{left}")
+    def break_silences() -> None:
+        while not ended.wait(0.25):
+            lines.break_silence(progress)
+
+    watcher = threading.Thread(target=break_silences, daemon=True)
+    watcher.start()
+    try:
+        yield progress
+    finally:
+        ended.set()
+        watcher.join()
+
+
+class _Lines:
+    """A line for each tenth of the work, and more where a tenth takes long."""
+
+    def __init__(self) -> None:
+        # Resumed work starts part of the way, so speed is measured from the first call.
+        self._start: tuple[float, int] | None = None
+        self._tenths, self._said_at, self._pause = 0, time.monotonic(), _FIRST_SILENCE
+
+    def on_change(self, progress: Progress) -> None:
+        if progress.total:
+            self._start = self._start or (time.monotonic(), progress.done)
+            if (tenths := 10 * progress.done // progress.total) > self._tenths:
+                self._tenths = tenths
+                self._say(progress, progress.label)
+
+    def break_silence(self, progress: Progress) -> None:
+        if time.monotonic() - self._said_at >= self._pause:
+            self._pause = min(2 * self._pause, _LONGEST_SILENCE)
+            self._say(progress, progress.text)
+
+    def _say(self, progress: Progress, text: str) -> None:
+        self._said_at, done, total = time.monotonic(), progress.done, progress.total
+        began, done_before = self._start or (self._said_at, done)
+        # The first hundredth is mostly the setting up, and says little of the rest.
+        if done_before + total / 100 < done < total:
+            text += f", about {(self._said_at - began) * (total - done) / (done - done_before):,.0f} s left"
+        _say_if_heard(f"{done / max(total, 1):4.0%} {text}")

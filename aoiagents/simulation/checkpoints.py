@@ -1,7 +1,8 @@
 """Reading a model's strategies, and assessing them, at a few rounds of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
 
 #: Draws for a mechanism without formulas: at the last checkpoint, and at those before.
 FINAL_DRAWS, DRAWS = 8192, 512
-_MOST_CHECKPOINTS = 20
+
+_FIGURES = (
+    *("destination_cost", "age_cost", "sampling_cost", "rent", "price", "mean_age", "no_trade"),
+    *("regret", "relative_regret", "grid_regret", "truth_distance", "low_end_share", "high_end_share"),
+)
+_ESTIMATES = ("destination_cost", "relative_regret")
+_BY_SOURCE = ("markup", "rate", "payoff", "regret")
 
 
 class Curve(NamedTuple):
@@ -43,91 +50,104 @@ class MeanCurve(NamedTuple):
 @dataclass(frozen=True)
 class Checkpoint:
     round: int
-    #: One for each replication.
-    assessments: list[Assessment]
+    #: Each figure of the assessments, with an entry for each replication.
+    figures: dict[str, Array]
+    #: Each source's markup, rate, payoff and regret, as means over the replications.
+    by_source: dict[str, Array]
     #: One for each source.
     curves: list[MeanCurve]
 
 
-def checkpoint_rounds(rounds: int) -> list[int]:
-    """Round 0, and five rounds to each factor of ten up to the last, but never more than a fixed number."""
-    first = min(10, rounds)
-    size = min(_MOST_CHECKPOINTS, 1 + round(5 * np.log10(rounds / first)))
-    return sorted({0, rounds, *np.geomspace(first, rounds, size).round().astype(int).tolist()})
-
-
 def curve_of(strategy: Strategy, rates: Array, market_size: int) -> Curve:
     """As many of a strategy's costs as a figure needs."""
-    size = 129 if market_size <= 32 else 33
-    shown = np.unique(np.linspace(0, len(strategy.costs) - 1, size).round().astype(int))
+    size, shown = 129 if market_size <= 32 else 33, np.arange(len(strategy.costs))
+    if len(shown) > size:
+        shown = np.linspace(0, len(shown) - 1, size).round().astype(int)
     return Curve(strategy.costs[shown], strategy.mean_reports[shown], rates[shown])
 
 
-def take_checkpoint(model: "MarketModel", truthful_cost: Estimate, draws: int) -> Checkpoint:
-    """It leaves the run's random streams as they were."""
-    mechanism, playing = model.mechanism, model.mechanism.rng
-    assessments, curves = [], []
-    for row, replication in enumerate(model.streams.replications):
-        mechanism.rng = model.streams.generator(Purpose.ASSESSMENT, 0, replication)
-        assessment, own_curves = _read(model, row, truthful_cost, int(mechanism.rng.integers(2**32)), draws)
-        assessments.append(assessment)
+def take_checkpoint(
+    model: "MarketModel",
+    number: int,
+    truthful_cost: Estimate | None,
+    draws: int,
+    on_row: Callable[[int], None],
+) -> Checkpoint:
+    """Assess each replication as it stands after `number` rounds. The model is left as it was.
+
+    truthful_cost: the mechanism's cost under truthful reports; None if it is adaptive.
+    on_row: called with each replication's place, before that one is assessed.
+    """
+    assessor = _Assessor(model, truthful_cost, draws)
+    figures, by_source, curves = [], np.zeros((len(_BY_SOURCE), model.market.size)), []
+    for row in range(len(model.replications)):
+        on_row(row)
+        assessment, own_curves = assessor.read(row)
+        errors = [getattr(assessment, name).error for name in _ESTIMATES]
+        figures.append([*(getattr(assessment, name) for name in _FIGURES), *errors])
+        by_source += [getattr(assessment, f"{name}s") for name in _BY_SOURCE]
         curves.append(own_curves)
-    mechanism.rng = playing
-    model.band_counts[:] = 0
+    names = (*_FIGURES, *(f"{name}_error" for name in _ESTIMATES))
     return Checkpoint(
-        model.round, assessments, [_over_replications(each) for each in zip(*curves, strict=True)]
+        number,
+        dict(zip(names, np.array(figures, dtype=float).T, strict=True), mean_cost=model.mean_costs()),
+        dict(zip(_BY_SOURCE, by_source / len(figures), strict=True)),
+        [_over_replications(each) for each in zip(*curves, strict=True)],
     )
 
 
-def _read(
-    model: "MarketModel", row: int, truthful_cost: Estimate, seed: int, draws: int
-) -> tuple[Assessment, list[Curve]]:
-    """Learners that remember the last price are assessed in each band of it, as often as it came up."""
-    market, mechanism = model.market, model.mechanism
-    kept = np.array([agent.cost[row] for agent in model.sources]) if model.sources[0].keeps_cost else None
-    cartels = [] if mechanism.needs_true_costs else model.cartels
-    counts = model.band_counts[row] * any(agent.learner.remembers for agent in model.sources)
-    bands = np.flatnonzero(counts) if counts.any() else np.zeros(1, dtype=int)
-    shares = counts[bands] / counts.sum() if counts.any() else np.ones(1)
-    assessments = []
-    curves: dict[int, Curve] = {}
-    for band, share in zip(bands.tolist(), shares, strict=True):
-        strategies = _strategies(model, row, kept, band)
-        if cartels:
-            assessment = assess_with_cartels(
-                mechanism, cartels, strategies, row, kept, seed=seed, draws=draws
-            )
-        else:
-            assessment = assess(mechanism, list(strategies.values()), seed=seed, draws=draws)
-            if all(strategy.is_truthful for strategy in strategies.values()):
-                assessment = _with_cost(assessment, truthful_cost)
-        assessments.append(assessment)
-        for source, strategy in strategies.items():
-            curve = curve_of(strategy, assessment.rates_by_cost[source], market.size)
-            so_far = curves.get(source, Curve(curve.cost, 0 * curve.cost, 0 * curve.cost))
-            curves[source] = curve._replace(
-                mean_report=share * curve.mean_report + so_far.mean_report,
-                rate=share * curve.rate + so_far.rate,
-            )
-    for cartel in cartels:
-        for same in group_equal(market.sources[k] if kept is None else k for k in cartel.members):
-            source = int(cartel.members[same[0]])
-            costs = spread_costs(market.priors[source], 49) if kept is None else kept[source : source + 1]
-            curve = Curve(costs, member_reports(market, cartel, source, row, costs, kept), costs * np.nan)
-            curves.update(dict.fromkeys(cartel.members[same].tolist(), curve))
-    return mixture(assessments, shares), [curves[source] for source in range(market.size)]
+class _Assessor:
+    """The assessments of one checkpoint. Replications often play the same strategies, and then share one."""
 
+    def __init__(self, model: "MarketModel", truthful_cost: Estimate | None, draws: int) -> None:
+        self._model, self._truthful_cost, self._draws = model, truthful_cost, draws
+        self._cartels = [] if model.mechanism.needs_true_costs else model.cartels
+        self._memo: dict[Any, Any] | None = None if truthful_cost is None else {}
+        self._truthful: Assessment | None = None
 
-def _strategies(model: "MarketModel", row: int, kept: Array | None, band: int) -> dict[int, Strategy]:
-    """The strategy of each source that acts alone. If reports change nothing, it is taken as the truth."""
-    market, costs = model.market, [None] * model.market.size if kept is None else kept.tolist()
-    if model.mechanism.needs_true_costs:
-        return {k: Strategy.truthful(market.priors[k], market.size, cost) for k, cost in enumerate(costs)}
-    return {
-        agent.source: agent.learner.strategy(row, cost, band)
-        for agent, cost in zip(model.sources, costs, strict=True)
-        if agent.cartel is None
-    }
+    def read(self, row: int) -> tuple[Assessment, list[Curve]]:
+        """Learners with memory are assessed in each state of the recent rounds, as often as it came up."""
+        model = self._model
+        rng = model.streams.generator(Purpose.ASSESSMENT, 0, model.replications[row])
+        model.mechanism_of(row).rng, seed = rng, int(rng.integers(2**32))
+        weights, assessments, curves = [], [], self._cartel_curves(row)
+        for weight, strategies in model.strategies(row):
+            assessment = self._assess(row, strategies, seed)
+            weights.append(weight)
+            assessments.append(assessment)
+            for source, strategy in strategies.items():
+                curve = curve_of(strategy, assessment.rates_by_cost[source], model.market.size)
+                so_far = curves.get(source) or Curve(curve.cost, 0 * curve.cost, 0 * curve.cost)
+                curves[source] = curve._replace(
+                    mean_report=so_far.mean_report + weight * curve.mean_report,
+                    rate=so_far.rate + weight * curve.rate,
+                )
+        return mixture(assessments, np.array(weights)), [curves[k] for k in range(model.market.size)]
+
+    def _assess(self, row: int, strategies: dict[int, Strategy], seed: int) -> Assessment:
+        mechanism, draws = self._model.mechanism_of(row), self._draws
+        if self._cartels:
+            kept = self._model.kept_costs(row)
+            return assess_with_cartels(
+                mechanism, self._cartels, strategies, row, kept, seed=seed, draws=draws
+            )
+        truthful = all(strategy.is_truthful for strategy in strategies.values())
+        if truthful and self._truthful is not None and self._truthful.exact:
+            return self._truthful
+        assessment = assess(mechanism, list(strategies.values()), seed=seed, draws=draws, memo=self._memo)
+        if truthful and self._truthful_cost is not None:
+            assessment = self._truthful = _with_cost(assessment, self._truthful_cost)
+        return assessment
+
+    def _cartel_curves(self, row: int) -> dict[int, Curve]:
+        market, kept, curves = self._model.market, self._model.kept_costs(row), {}
+        for cartel in self._cartels:
+            for same in group_equal(market.sources[k] if kept is None else k for k in cartel.members):
+                source = int(cartel.members[same[0]])
+                costs = np.unique(spread_costs(market.priors[source], 49) if kept is None else kept[source])
+                curve = Curve(costs, member_reports(market, cartel, source, row, costs, kept), costs * np.nan)
+                curves.update(dict.fromkeys(cartel.members[same].tolist(), curve))
+        return curves
 
 
 def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
@@ -142,7 +162,7 @@ def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
 
 def _over_replications(curves: tuple[Curve, ...]) -> MeanCurve:
     costs = curves[0].cost
-    if len(costs) == 1:
+    if len(costs) == 1 and any(curve.cost[0] != costs[0] for curve in curves):
         # Each replication has drawn one persistent type, so their points are put side by side.
         points = np.hstack(curves)
         cost, report, rate = points[:, points[0].argsort()]

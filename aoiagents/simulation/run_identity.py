@@ -2,9 +2,17 @@
 
 import hashlib
 import linecache
+import os
+from contextlib import suppress
+from typing import Any
 
+import numpy as np
+
+from aoiagents.plugins.code_digest import code_digest
 from aoiagents.plugins.loading import source_paths
+from aoiagents.results.storage import package_versions
 from aoiagents.scenario import Scenario
+from mechanisms import Market
 
 
 def plugin_digest(cls: type) -> str:
@@ -16,3 +24,52 @@ def plugin_digest(cls: type) -> str:
 def plugin_digests(scenario: Scenario) -> dict[str, str]:
     """The digest of each plug-in that has one, by kind."""
     return {kind: digest for kind, cls in scenario.plugins.items() if (digest := plugin_digest(cls))}
+
+
+def basis_of(scenario: Scenario, first_replication: int) -> dict[str, Any]:
+    """What must stay the same if a run is to go on; and the `folder` in which its plug-ins were found."""
+    files = {
+        name: hashlib.sha256(content).hexdigest()
+        for name, content in scenario.provenance.files.items()
+        if name.lower().endswith(".py") or name.startswith("module:")
+    }
+    objects = {
+        name: code_digest(part, by_type=(Market, np.random.Generator)).text
+        for name, part in _made_in_python(scenario).items()
+    }
+    basis = {
+        "version": package_versions().get("aoiagents"),
+        "first_replication": int(first_replication),
+        "code": files | objects,
+    }
+    if files and scenario.provenance.folder is not None:
+        with suppress(ValueError):  # on another drive
+            basis["folder"] = os.path.relpath(scenario.provenance.folder)
+    return basis
+
+
+def _made_in_python(scenario: Scenario) -> dict[str, Any]:
+    """The parts that neither the scenario's tables nor its files describe in full, by a name for messages."""
+    tables, market, parts = scenario.resolved, scenario.market, {}
+    if tables["age_cost"]["kind"] == "python":
+        parts["the age cost"] = getattr(market.age_cost, "function", market.age_cost)
+    if any(group["prior"]["kind"] == "python" for group in tables["sources"]):
+        parts["the priors"] = list(dict.fromkeys(market.priors))
+    plugins = set(scenario.plugins.values())
+    named = [
+        (f"the mechanism {label}", part)
+        for label, part in zip(scenario.labels, scenario.mechanisms, strict=True)
+    ]
+    named += [
+        (f"the learner of source {scenario.learners.index(part)}", part)
+        for part in dict.fromkeys(scenario.learners)
+    ]
+    for name, part in named:
+        if type(part) in plugins and (
+            scenario.provenance.recipe(part) is None or not scenario.provenance.files
+        ):
+            parts[name] = part
+    for (name, part), table in zip(named, tables["mechanisms"], strict=False):
+        if name not in parts and "python" in str(table.get("belief")):
+            parts[name] = part.belief
+    return parts

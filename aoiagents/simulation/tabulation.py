@@ -1,197 +1,171 @@
-"""From the checkpoints of a run to the tables of its result."""
+"""From what a run has kept of each mechanism to the tables of its result."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms.base.adaptive import AdaptiveMechanism
 
-from aoiagents.equilibrium.assessment import Assessment
-from aoiagents.results.result import Result
+from aoiagents.equilibrium.range_ends import range_note
+from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
-from aoiagents.simulation.checkpoints import Checkpoint, Curve, MeanCurve, curve_of
-from aoiagents.simulation.run_identity import plugin_digests
-from aoiagents.tables.convergence import cost_gap, has_converged
+from aoiagents.simulation.run_track import Rows, Track, curve_rows
+from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.intervals import mean_interval
-from aoiagents.tables.run_tables import typed_table
-from mechanisms import Estimate
+from aoiagents.tables.run_tables import COLUMNS, typed_table
 
-if TYPE_CHECKING:
-    from aoiagents.simulation.model import MarketModel
-    from aoiagents.solver import Equilibrium
+#: The rows of one mechanism, by table.
+Tables = Mapping[str, pd.DataFrame]
 
-_MEANS = ("age_cost", "sampling_cost", "rent", "regret", "relative_regret", "truth_distance")
-_KEPT = (
-    "Costs were drawn once and kept (persistent types). That is another game than the Bayesian one: regret "
-    "is against the actual rivals, and relative to the largest best payoff."
+_ENDS = ("", "_low", "_high")
+_MEANS = (
+    *("age_cost", "sampling_cost", "rent", "mean_age", "no_trade", "mean_cost", "collusion_index"),
+    *("regret", "relative_regret", "grid_regret", "truth_distance"),
 )
-_MEMORY = (
-    "Some sources remember the last price. Regret is that of a change in one round, and leaves out its "
-    "effect on later ones."
-)
+_GAMES = {
+    "kept-costs": "Costs were drawn once and kept (persistent types). That is another game than the Bayesian "
+    "one: regret is against the actual rivals, and relative to the largest best payoff.",
+    "known-costs": "Costs are known, so the reference is the one-round game on the sources' own grids of "
+    "reports, and the regret that is tested is that within those grids.",
+}
 _CARTELS = (
     "A cartel's members learn together, in place of their own learners, and its regret is that of the joint "
     "payoff. The equilibrium is the competitive one, without cartels."
 )
-_UNSOLVED = "Those strategies are too far from an equilibrium to stand beside the learned ones."
 
 
-@dataclass(frozen=True)
-class Track:
-    """All that a run keeps of one mechanism."""
-
-    label: str
-    needs_true_costs: bool
-    replications: range
-    #: Each source's cartel, or −1.
-    cartels: list[int]
-    truthful_cost: Estimate
-    equilibrium_cost: float
-    equilibrium_curves: list[Curve]
-    notes: list[str]
-    checkpoints: list[Checkpoint] = field(default_factory=list)
-
-    @classmethod
-    def of(
-        cls, label: str, model: "MarketModel", truthful_cost: Estimate, equilibrium: "Equilibrium | None"
-    ) -> "Track":
-        agents = model.sources
-        said = {
-            _KEPT: agents[0].keeps_cost,
-            _MEMORY: any(agent.learner.remembers and agent.cartel is None for agent in agents),
-            _CARTELS: bool(model.cartels),
-        }
-        notes = [note for note, holds in said.items() if holds and not model.mechanism.needs_true_costs]
-        cost, curves = math.nan, []
-        if equilibrium is not None and not equilibrium.usable:
-            notes += [*equilibrium.notes, _UNSOLVED]
-        elif equilibrium is not None:
-            cost, notes = float(equilibrium.assessment.destination_cost), [*notes, *equilibrium.notes]
-            curves = [
-                curve_of(strategy, strategy.costs * np.nan, len(agents))
-                for strategy in equilibrium.strategies
-            ]
-        cartels = [-1 if agent.cartel is None else model.cartels.index(agent.cartel) for agent in agents]
-        return cls(
-            label,
-            model.mechanism.needs_true_costs,
-            model.streams.replications,
-            cartels,
-            truthful_cost,
-            cost,
-            curves,
-            notes,
-        )
-
-
-def tabulate(scenario: Scenario, tracks: Sequence[Track], complete_info_cost: float) -> Result:
-    finished = [track for track in tracks if track.checkpoints[-1].round == scenario.rounds]
-    edges = [] if scenario.network is None else sorted(map(sorted, scenario.network.edges))
-    tables = {
-        "summary": pd.DataFrame([_summary(scenario, track, complete_info_cost) for track in tracks]),
-        "history": pd.DataFrame([row for track in tracks for row in _history(track)]),
-        "strategies": _curves(
-            [
-                ({"mechanism": track.label, "round": checkpoint.round}, checkpoint.curves)
-                for track in tracks
-                for checkpoint in track.checkpoints
-            ],
-            MeanCurve._fields,
-        ),
-        "equilibria": _curves(
-            [({"mechanism": track.label}, track.equilibrium_curves) for track in tracks],
-            Curve._fields,
-        ),
-        "sources": pd.DataFrame([row for track in tracks for row in _sources(scenario, track)]),
-        "edges": pd.DataFrame(edges, columns=["source", "neighbour"]),
-    }
-    typed = {name: typed_table(name, table) for name, table in tables.items()}
-    return Result(
-        scenario=scenario.resolved,
-        complete=len(finished) == len(scenario.mechanisms),
-        plugin_digests=plugin_digests(scenario),
-        **typed,
+def tables_of(scenario: Scenario, label: str, track: Track, complete_info_cost: float) -> Tables:
+    """One mechanism's rows, up to the last checkpoint of its track."""
+    history, reference = track.history(), track.reference
+    history["collusion_index"] = (
+        history["rent"] * np.nan
+        if reference.game is None
+        else np.asarray(reference.game.collusion_index(history["rent"], reference.equilibrium_rent))
     )
+    parts: dict[str, Any] = {
+        "summary": [_summary(scenario, track, history) | {"complete_info_cost": float(complete_info_cost)}],
+        "history": history,
+        "strategies": track.strategies(),
+        "equilibria": curve_rows(reference.curves),
+        "sources": _sources(scenario, track),
+        "play": track.played(),
+        "recorded": track.recorded,
+        **track.examined,
+    }
+    return {name: pd.DataFrame(rows).assign(mechanism=label) for name, rows in parts.items()}
 
 
-def _mean(assessments: Sequence[Assessment], figure: str) -> Any:
-    return np.mean([getattr(assessment, figure) for assessment in assessments], axis=0)
+def joined(scenario: Scenario, mechanisms: Iterable[Tables]) -> dict[str, pd.DataFrame]:
+    """All the tables of a result."""
+    edges = [] if scenario.network is None else sorted(map(sorted, scenario.network.edges))
+    parts = [*mechanisms, {"edges": pd.DataFrame(edges, columns=["source", "neighbour"])}]
+    found = {name: [part[name] for part in parts if len(part.get(name, ()))] for name in COLUMNS}
+    return {name: typed_table(name, pd.concat(frames) if frames else None) for name, frames in found.items()}
 
 
-def _error(assessments: Sequence[Assessment], figure: str) -> float:
-    return math.hypot(*(getattr(assessment, figure).error for assessment in assessments)) / len(assessments)
+def _game(scenario: Scenario) -> str:
+    if scenario.market.costs_known:
+        return "known-costs"
+    return "kept-costs" if scenario.costs == "kept" else "bayesian"
 
 
-def _summary(scenario: Scenario, track: Track, complete_info_cost: float) -> dict[str, Any]:
-    last = track.checkpoints[-1].assessments
-    since, cost_tolerance = math.nan, scenario.cost_tolerance
-    reference = math.nan if max(track.cartels) >= 0 else track.equilibrium_cost
-    for checkpoint in reversed(track.checkpoints):
-        regret, cost = (
-            _mean(checkpoint.assessments, name) for name in ("relative_regret", "destination_cost")
-        )
-        if not has_converged(regret, scenario.tolerance, cost_gap(cost, reference), cost_tolerance):
-            break
-        since = checkpoint.round
-    costs = mean_interval([assessment.destination_cost for assessment in last])
+def _summary(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
+    checkpoint, reference, model = track.checkpoints[-1], track.reference, track.model
+    last = {**checkpoint.figures, "collusion_index": history["collusion_index"][-scenario.replications :]}
+    costs, equilibrium_cost = mean_interval(last["destination_cost"]), _equilibrium_cost(track, last)
+    prices = mean_interval(last["price"][~np.isnan(last["price"])])
     return {
-        "mechanism": track.label,
-        "rounds": track.checkpoints[-1].round,
-        **{f"destination_cost{end}": cost for end, cost in zip(("", "_low", "_high"), costs, strict=True)},
+        "rounds": checkpoint.round,
+        **{f"destination_cost{end}": cost for end, cost in zip(_ENDS, costs, strict=True)},
+        **{f"excess_cost{end}": cost - equilibrium_cost for end, cost in zip(_ENDS, costs, strict=True)},
+        **{f"price{end}": price for end, price in zip(_ENDS, prices, strict=True)},
         **{
-            f"excess_cost{end}": cost - track.equilibrium_cost
-            for end, cost in zip(("", "_low", "_high"), costs, strict=True)
+            name: math.hypot(*errors) / len(errors)
+            for name, errors in last.items()
+            if name.endswith("_error")
         },
-        **{f"{figure}_error": _error(last, figure) for figure in ("destination_cost", "relative_regret")},
-        **{figure: _mean(last, figure) for figure in _MEANS},
-        "truthful_cost": float(track.truthful_cost),
-        "truthful_cost_error": track.truthful_cost.error,
-        "complete_info_cost": float(complete_info_cost),
-        "equilibrium_cost": track.equilibrium_cost,
+        **{figure: last[figure].mean() for figure in _MEANS},
+        **_convergence(scenario, track, history),
+        "truthful_cost": float(reference.truthful_cost),
+        "truthful_cost_error": reference.truthful_cost.error,
+        "equilibrium_cost": equilibrium_cost,
+        "stable_share": (track.settled_rounds > 0).mean() if scenario.stop_when_stable else math.nan,
+        "needs_true_costs": model.mechanism.needs_true_costs,
+        "game": _game(scenario),
+        "notes": " ".join(dict.fromkeys(filter(None, _notes(scenario, track)))),
+    }
+
+
+def _equilibrium_cost(track: Track, figures: Rows) -> float:
+    known = track.reference.equilibrium_costs
+    return nearest_equilibrium_cost(figures["destination_cost"], known) if known else math.nan
+
+
+def _convergence(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
+    """The two tests at the last checkpoint, and the checkpoint since which both have been passed."""
+    regrets, gaps, rounds = [], [], np.unique(history["round"])
+    for number in rounds:
+        figures = {name: values[history["round"] == number] for name, values in history.items()}
+        regrets.append(
+            tested_regret(_game(scenario), figures["relative_regret"].mean(), figures["grid_regret"].mean())
+        )
+        # The solved equilibrium is not one of the game that cartels play.
+        has_cartels = track.model.cartels and not track.model.mechanism.needs_true_costs
+        reference = math.nan if has_cartels else _equilibrium_cost(track, figures)
+        gaps.append(cost_gap(float(figures["destination_cost"].mean()), reference))
+    since = math.nan
+    for number, regret, gap in zip(rounds[::-1], regrets[::-1], gaps[::-1], strict=True):
+        if not has_converged(regret, scenario.tolerance, gap, scenario.cost_tolerance):
+            break
+        since = number
+    return {
         "tolerance": scenario.tolerance,
-        "cost_tolerance": cost_tolerance,
-        "cost_gap": cost_gap(costs[0], reference),
-        "low_regret": _mean(last, "relative_regret") <= scenario.tolerance,
+        "cost_tolerance": scenario.cost_tolerance,
+        "low_regret": regrets[-1] <= scenario.tolerance,
+        "cost_gap": gaps[-1],
         "converged": not math.isnan(since),
         "converged_round": since,
-        "needs_true_costs": track.needs_true_costs,
-        "game": "kept-costs" if scenario.costs == "kept" else "bayesian",
-        "notes": " ".join(track.notes),
     }
 
 
-def _history(track: Track) -> Iterator[dict[str, Any]]:
-    for checkpoint in track.checkpoints:
-        for replication, assessment in zip(track.replications, checkpoint.assessments, strict=True):
-            figures = {figure: float(getattr(assessment, figure)) for figure in ("destination_cost", *_MEANS)}
-            yield {"mechanism": track.label, "replication": replication, "round": checkpoint.round, **figures}
+def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
+    model, last = track.model, track.checkpoints[-1].figures
+    if math.inf in (last["destination_cost"].max(), track.reference.truthful_cost):
+        yield why_infinite(scenario.market, float(last["no_trade"].mean()))
+    if not model.mechanism.needs_true_costs:
+        yield _GAMES.get(_game(scenario))
+        yield from model.notes
+        yield _CARTELS if model.cartels else None
+        yield ONE_ROUND_NOTE if isinstance(model.mechanism, AdaptiveMechanism) else None
+        yield _stopping_note(scenario, track.settled_rounds) if scenario.stop_when_stable else None
+        yield range_note(last["low_end_share"].mean(), last["high_end_share"].mean())
+    yield from track.reference.notes
 
 
-def _sources(scenario: Scenario, track: Track) -> Iterator[dict[str, Any]]:
-    last = track.checkpoints[-1].assessments
-    means = {figure: _mean(last, f"{figure}s") for figure in ("markup", "rate", "payoff", "regret")}
+def _stopping_note(scenario: Scenario, settled_rounds: np.ndarray) -> str:
+    stopped = settled_rounds[settled_rounds > 0]
+    rule = f"the stopping rule (greedy play unchanged for {scenario.stop_when_stable:,} rounds)"
+    if not len(stopped):
+        return f"No replication has met {rule}."
+    when = f"{stopped[0]:,}" if len(stopped) == 1 else f"{np.median(stopped):,.0f} in the median"
+    return f"{len(stopped):,} of {scenario.replications:,} replications met {rule}, at round {when}."
+
+
+def _sources(scenario: Scenario, track: Track) -> dict[str, Any]:
     kinds = {
         learner: recipe_of(learner, "learner", scenario.provenance)["kind"]
         for learner in set(scenario.learners)
     }
-    for source, (learner, cartel) in enumerate(zip(scenario.learners, track.cartels, strict=True)):
-        names = {
-            "mechanism": track.label,
-            "source": source,
-            "learner": kinds[learner] if cartel < 0 else "cartel",
-        }
-        yield {**names, "cartel": cartel, **{figure: values[source] for figure, values in means.items()}}
-
-
-def _curves(groups: Sequence[tuple[dict[str, Any], list[Any]]], columns: Sequence[str]) -> pd.DataFrame:
-    frames = [
-        pd.DataFrame(np.hstack(curves).T, columns=columns).assign(
-            source=np.arange(len(curves)).repeat([len(curve.cost) for curve in curves]), **names
-        )
-        for names, curves in groups
-        if curves
-    ]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    cartels = track.model.cartel_numbers
+    return {
+        "source": range(len(cartels)),
+        "learner": [
+            kinds[each] if k < 0 else "cartel" for each, k in zip(scenario.learners, cartels, strict=True)
+        ],
+        "cartel": cartels,
+        **track.checkpoints[-1].by_source,
+    }

@@ -77,7 +77,7 @@ class RunTables:
     edges: pd.DataFrame
     #: What each source reported and got in some of the rounds.
     play: pd.DataFrame = field(default_factory=partial(typed_table, "play"))
-    #: The numbers that an adaptive mechanism recorded at each checkpoint.
+    #: The numbers that an adaptive mechanism recorded as it went.
     recorded: pd.DataFrame = field(default_factory=partial(typed_table, "recorded"))
     #: With known costs: where each replication ended, and how it answered a forced deviation.
     collusion: pd.DataFrame = field(default_factory=partial(typed_table, "collusion"))

@@ -91,3 +91,10 @@ def grouped_notes(result: RunTables) -> list[tuple[str, str]]:
 def cost_unit(result: RunTables) -> str:
     """The unit of the destination's cost and of payoffs."""
     return "discounted total" if result.scenario.get("discount") else "per unit of time"
+
+
+def recorded_ends(result: RunTables) -> pd.DataFrame:
+    """The first and last value of each number that a mechanism records, as means over the replications."""
+    series = result.recorded.groupby(["mechanism", "name", "replication"], sort=False)["value"]
+    means = series.agg(["first", "last"]).groupby(["mechanism", "name"], sort=False).mean()
+    return means.reset_index().rename(columns=str.capitalize)

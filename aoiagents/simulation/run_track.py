@@ -1,0 +1,94 @@
+"""All that a run keeps of one mechanism while it is played, as rows of the result's tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from aoiagents.simulation.checkpoints import Checkpoint, Curve, MeanCurve
+from aoiagents.simulation.run_reference import Reference
+from aoiagents.tables.run_tables import COLUMNS
+
+if TYPE_CHECKING:
+    from aoiagents.simulation.model import MarketModel
+
+#: Some rows of a table, as an array for each column. These are far quicker to make than a DataFrame.
+Rows = dict[str, np.ndarray]
+
+
+@dataclass
+class Track:
+    model: "MarketModel"
+    reference: Reference
+    #: The scheduled checkpoints, and last the latest one, which need not be on the schedule.
+    checkpoints: list[Checkpoint] = field(default_factory=list)
+    play: list[Rows] = field(default_factory=list)
+    #: The rows that a resumed run had stored before this sitting, by table.
+    earlier: dict[str, Rows] = field(default_factory=dict)
+    #: What the mechanism had recorded, and the round at which each replication had stopped or else 0.
+    recorded: Rows = field(default_factory=dict)
+    settled_rounds: np.ndarray = field(default_factory=lambda: np.zeros(1, dtype=int))
+    #: The tables of the test for collusion.
+    examined: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def add(self, checkpoint: Checkpoint, schedule: Sequence[int]) -> None:
+        kept = [each for each in self.checkpoints if each.round in schedule and each.round < checkpoint.round]
+        self.recorded, self.settled_rounds = self.model.recorded(), self.model.settled_rounds.copy()
+        self.checkpoints = [*kept, checkpoint]
+
+    def record_play(self, replications: int) -> None:
+        """Keep the round that was just played, for those of the first replications that had not stopped."""
+        model, settled = self.model, self.model.settled_rounds[:replications]
+        rows = np.flatnonzero((settled == 0) | (settled == model.round))
+        played = {name: values[rows] for name, values in model.last_round().items()}
+        total, paid = played["rate"].sum(axis=1), played["payment"].sum(axis=1)
+        price = np.divide(paid, total, out=np.full(len(rows), np.nan), where=total > 0)
+        size = model.market.size
+        self.play.append(
+            {
+                "replication": (model.replications[0] + rows).repeat(size),
+                "round": np.full(len(rows) * size, model.round),
+                "source": np.tile(np.arange(size), len(rows)),
+                "price": price.repeat(size),
+                "total_rate": total.repeat(size),
+                **{name: values.ravel() for name, values in played.items()},
+            }
+        )
+
+    def take_over(self, stored: Mapping[str, pd.DataFrame], rounds: Mapping[str, Sequence[int]]) -> None:
+        """Start from the stored rows at these rounds of each table."""
+        for name, wanted in rounds.items():
+            rows = stored[name][stored[name]["round"].isin(wanted)].drop(columns="mechanism")
+            self.earlier[name] = {column: rows[column].to_numpy() for column in rows}
+
+    def history(self) -> Rows:
+        numbers = np.array(self.model.replications)
+        parts = [
+            {"replication": numbers, "round": np.full(len(numbers), each.round), **each.figures}
+            for each in self.checkpoints
+        ]
+        return self._joined("history", parts)
+
+    def strategies(self) -> Rows:
+        return self._joined(
+            "strategies", [curve_rows(each.curves, round=each.round) for each in self.checkpoints]
+        )
+
+    def played(self) -> Rows:
+        return self._joined("play", self.play)
+
+    def _joined(self, table: str, parts: list[Rows]) -> Rows:
+        parts = [self.earlier[table], *parts] if table in self.earlier else parts
+        columns = [name for name in COLUMNS[table] if parts and all(name in part for part in parts)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in columns}
+
+
+def curve_rows(curves: Sequence[Curve] | Sequence[MeanCurve], **constants: Any) -> Rows:
+    """A row for each source and cost."""
+    if not curves:
+        return {}
+    sources = np.arange(len(curves)).repeat([len(curve.cost) for curve in curves])
+    columns = dict(zip(curves[0]._fields, np.hstack(curves), strict=True))
+    return {"source": sources, **columns, **{name: np.full(len(sources), v) for name, v in constants.items()}}
