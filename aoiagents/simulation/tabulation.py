@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from mechanisms.analysis.infinite_cost import why_infinite
-from mechanisms.base.adaptive import AdaptiveMechanism
 
 from aoiagents.equilibrium.range_ends import range_note
 from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
@@ -17,6 +15,8 @@ from aoiagents.simulation.run_track import Rows, Track, curve_rows
 from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.tables.run_tables import COLUMNS, typed_table
+from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms.base.adaptive import AdaptiveMechanism
 
 #: The rows of one mechanism, by table.
 Tables = Mapping[str, pd.DataFrame]
@@ -134,8 +134,13 @@ def _convergence(scenario: Scenario, track: Track, history: Rows) -> dict[str, A
 
 def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
     model, last = track.model, track.checkpoints[-1].figures
-    if math.inf in (last["destination_cost"].max(), track.reference.truthful_cost):
+    if last["destination_cost"].max() == math.inf:
         yield why_infinite(scenario.market, float(last["no_trade"].mean()))
+    elif math.inf in (track.reference.truthful_cost, _equilibrium_cost(track, last)):
+        where = (
+            "Under truthful reports" if track.reference.truthful_cost == math.inf else "In the equilibrium"
+        )
+        yield f"{where}: {why_infinite(scenario.market, math.nan)}"
     if not model.mechanism.needs_true_costs:
         yield _GAMES.get(_game(scenario))
         yield from model.notes
