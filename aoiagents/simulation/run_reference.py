@@ -56,7 +56,7 @@ def with_equilibrium(
     """The reference of a mechanism that is the same in all replications, with its equilibrium."""
     from aoiagents.solver import equilibrium
 
-    found = equilibrium(mechanism, seed=scenario.seed, stop=stop, game=reference.game)
+    found = equilibrium(mechanism, seed=scenario.seed, stop=stop)
     return _with_found(reference, [found] * scenario.replications)
 
 
@@ -75,7 +75,7 @@ def of_final_states(
     if len(mechanisms) > _MOST_STATES:
         return replace(reference, notes=[*reference.notes, _TOO_MANY])
     found = [
-        equilibrium(mechanism, seed=scenario.seed, stop=stop, game=known_costs_game(scenario, mechanism))
+        equilibrium(mechanism, seed=scenario.seed, stop=stop)
         for mechanism in mechanisms
     ]
     return _with_found(reference, found)
@@ -88,7 +88,7 @@ def _with_found(reference: Reference, found: "Sequence[Equilibrium]") -> Referen
     strategies = found[0].strategies
     return replace(
         reference,
-        equilibrium_costs=[each.costs for each in found],
+        equilibrium_costs=[(float(each.assessment.destination_cost),) for each in found],
         equilibrium_rent=found[0].assessment.rent,
         curves=[curve_of(strategy, strategy.costs * np.nan, len(strategies)) for strategy in strategies],
         notes=[*reference.notes, *found[0].notes],
