@@ -158,12 +158,11 @@ def _print_result(result: "Result", scenario: "Scenario") -> None:
 
 
 def _print_later_tables(result: "Result") -> None:
+    from aoiagents.results.collusion_verdict import collusion_table
     from aoiagents.tables.views import recorded_ends
 
     tables = {"What the mechanisms recorded": recorded_ends(result)}
     if len(result.collusion):
-        from aoiagents.results.collusion_verdict import collusion_table
-
         tables["One source is forced to deviate"] = collusion_table(result)
     for title, table in tables.items():
         if len(table):

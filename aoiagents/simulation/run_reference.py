@@ -74,10 +74,7 @@ def of_final_states(
         return reference
     if len(mechanisms) > _MOST_STATES:
         return replace(reference, notes=[*reference.notes, _TOO_MANY])
-    found = [
-        equilibrium(mechanism, seed=scenario.seed, stop=stop)
-        for mechanism in mechanisms
-    ]
+    found = [equilibrium(mechanism, seed=scenario.seed, stop=stop) for mechanism in mechanisms]
     return _with_found(reference, found)
 
 

@@ -57,7 +57,7 @@ def test_reports_that_differ_from_the_truth_at_no_cost_are_not_called_truthful()
     ],
 )
 def test_not_learned_yet_is_told_from_settled_on_no_equilibrium(regrets, reports, expected):
-    said = verdict(regrets, reports, converged=False, low_regret=False, relative_regret=0.3)
+    said = verdict(regrets, reports, converged=False, low_regret=False, relative_regret=0.3, grid_regret=0.3)
     assert re.search(expected, said)
     assert "regret is 30%, against a tolerance of 5%" in said
 

@@ -208,7 +208,7 @@ def test_a_change_to_a_part_made_in_python_is_refused(tmp_path, quick_reports):
 class Hoarder(Drifter):
     def learn(self, observed):
         super().learn(observed)
-        self.memory = (step for step in range(3))
+        self.rule = lambda: observed
 
 
 def test_a_learner_that_cannot_be_stored_is_played_again_from_the_start(tmp_path, caplog, quick_reports):

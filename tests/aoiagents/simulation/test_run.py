@@ -110,9 +110,11 @@ def test_a_learner_without_feedback_is_told_nothing():
 
 @pytest.mark.parametrize("needs_true_costs", [False, True])
 def test_a_mechanism_sees_true_costs_only_if_it_says_so(needs_true_costs):
+    seen = []
+
     class Watching(m.Naive):
         def clear(self, reports):
-            self.seen = reports.copy()
+            seen.append(reports.copy())
             return super().clear(reports)
 
     Watching.needs_true_costs = needs_true_costs
@@ -120,10 +122,9 @@ def test_a_mechanism_sees_true_costs_only_if_it_says_so(needs_true_costs):
     model = MarketModel(small([mechanism], learners=learners.Bandit), mechanism)
     model.step()
     assert all(isinstance(agent, mesa.Agent) for agent in model.sources)
-    assert mechanism.seen[0].tolist() == [
-        (each.cost if needs_true_costs else each.report)[0] for each in model.sources
-    ]
-    model.release()
+    profiles = np.vstack([each.reshape(-1, 2) for each in seen]).tolist()
+    assert ([each.cost for each in model.sources] in profiles) == needs_true_costs
+    assert ([each.report for each in model.sources] in profiles) != needs_true_costs
 
 
 def test_all_learners_can_share_a_market():
@@ -151,9 +152,9 @@ def test_with_kept_costs_regret_is_against_the_actual_rival():
         market, [m.FirstPrice(market, rate=1)], learners=learners.Truthful, rounds=3, costs="kept"
     )
     (record,) = run(scenario).records()
-    cheap, dear = sorted(source["costs"][0] for source in record["sources"])
-    assert record["regret"] == pytest.approx(dear - cheap, rel=1e-6)
-    assert record["destination_cost"] == pytest.approx(0.5 + cheap)
+    low, high = sorted(source["costs"][0] for source in record["sources"])
+    assert record["regret"] == pytest.approx(high - low, rel=1e-6)
+    assert record["destination_cost"] == pytest.approx(0.5 + low)
     assert record["game"] == "kept-costs"
     assert "another game" in record["notes"]
 
@@ -197,7 +198,7 @@ def test_ctrl_c_keeps_the_checkpoints_so_far():
 
 def test_memory_does_not_grow_with_the_rounds_and_the_model_is_freed():
     scenario = small(learners=[learners.Hedge, learners.Bandit])
-    model = MarketModel(scenario, scenario.mechanisms[0])
+    model = MarketModel(scenario, collect=False)
     tracemalloc.start()
     held = []
     for rounds in (256, 1280):
@@ -209,7 +210,6 @@ def test_memory_does_not_grow_with_the_rounds_and_the_model_is_freed():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[1] - held[0] < 8 * 1280
-    model.release()
     del model
     run(replace(scenario, rounds=5))
     with pytest.raises(InputError):
