@@ -91,5 +91,6 @@ def _from_rule(name: str) -> Callable[..., Any]:
     return fast_path
 
 
-for _name in set(FAST_PATHS) - {"without_chance"}:
+# The two that are left out follow from the others.
+for _name in set(FAST_PATHS) - {"expected_cost", "without_chance"}:
     setattr(LearnedOptimal, _name, _from_rule(_name))
