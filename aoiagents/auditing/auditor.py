@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aoiagents.auditing.adaptive import audit_adaptive
 from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Audit
 from aoiagents.files.limits import MAX_SEED
-from mechanisms import BUILT_IN, InputError, Mechanism, Optimal
+from mechanisms import BUILT_IN, Estimate, InputError, Market, Mechanism, Optimal
+from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.inputs.errors import positive_number, whole_number
 
 if TYPE_CHECKING:
@@ -23,7 +25,9 @@ def audit(
     seconds: float = 30.0,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Audit:
-    """Search a mechanism, or each of a scenario's, for violations of the six properties.
+    """Search a mechanism, or each of a scenario's, for violations of incentive compatibility and the like.
+
+    An adaptive mechanism is searched as it starts and after it has learned, and over whole histories too.
 
     `profiles` sizes the first search: by default 200,000, and fewer for a large market or a slow kind of
     mechanism. A mechanism that would need more than `seconds` is searched less, and its notes say so;
@@ -34,7 +38,7 @@ def audit(
     seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)
     profiles = None if profiles is None else whole_number("profiles", profiles, 1000, 10**9)
     seconds = positive_number("seconds", seconds)
-    optimal_cost, audits = Optimal(subject.market).expected_cost(), {}
+    optimal_cost, audits = _optimal_cost(subject.market), {}
     for done, (label, mechanism) in enumerate(named.items()):
         if progress:
             progress(label, done, len(named))
@@ -42,10 +46,20 @@ def audit(
         try:
             # The edges of a support provoke warnings that do no harm. The guard refuses those that do.
             with np.errstate(all="ignore"):
-                audits[label] = Examination(mechanism, seed, profiles, seconds).run(label, optimal_cost)
+                if isinstance(mechanism, AdaptiveMechanism):
+                    audits[label] = audit_adaptive(mechanism, label, optimal_cost, seed, profiles, seconds)
+                else:
+                    audits[label] = Examination(mechanism, seed, profiles, seconds).run(label, optimal_cost)
         finally:
             mechanism.rng = generator
     return Audit(audits)
+
+
+def _optimal_cost(market: Market) -> Estimate:
+    try:
+        return Optimal(market).expected_cost()
+    except InputError:  # a known cost of 0 with no cap asks for an infinite rate
+        return Estimate(np.nan)
 
 
 def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int]:

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from aoiagents.auditing.evidence import confirmed_gain, log_wealth, noise_of
+from aoiagents.auditing.jumps import locate_jumps, relative_change
 from aoiagents.auditing.oracle import Oracle, OutOfTime
 from aoiagents.auditing.points import FINE, TestPoints, rounded
 from aoiagents.auditing.pointwise import best_misreports
 from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
-from aoiagents.auditing.zoom import relative_change, zoom
 from mechanisms import Estimate
 from mechanisms.numerics.arrays import Array
 
@@ -84,13 +84,13 @@ class _Pair:
         """
         oracle, points, size = self.oracle, self.points, self.oracle.market.size
         starts = self.sample(_PATHS)[0].profiles
-        starts[1::2] = points.highs
+        starts[1::2] = points.cost_highs
         moved = np.arange(size) == oracle.rng.choice(np.delete(np.arange(size), self.source), (_PATHS, 1))
         moved[0] = True
         worst, seed = [0.0], oracle.new_seed()
 
         def evaluate(shares: Array) -> Array:
-            along = points.lows + shares[..., None] * (points.highs - points.lows)
+            along = points.cost_lows + shares[..., None] * (points.cost_highs - points.cost_lows)
             trials, weights = self._against(
                 np.where(moved[:, None], along, starts[:, None]).reshape(-1, size)
             )
@@ -98,7 +98,7 @@ class _Pair:
             worst.append(self.loss_bound(values, oracle.judge(self.check, trials, values)[0], weights))
             return np.moveaxis(values, 2, 0).reshape(-1, *shares.shape)
 
-        zoom(evaluate, np.tile(np.linspace(0, 1, 17), (_PATHS, 1)), [relative_change] * 2, oracle.rng)
+        locate_jumps(evaluate, np.tile(np.linspace(0, 1, 17), (_PATHS, 1)), [relative_change] * 2, oracle.rng)
         return max(worst)
 
     def loss_bound(self, values: Array, gains: Array, weights: Array) -> float:
@@ -125,7 +125,7 @@ class _Pair:
     def _against(self, rivals: Array) -> tuple[Trials, Array]:
         high = ((rivals >= min(self.cost, self.misreport)) | (self._shares == 1)).all(axis=1)
         chance = self._shares.prod()
-        trials = Trials.of(self.points.inside(rivals), self.source, self.cost, self.misreport)
+        trials = Trials.of(self.points.as_costs(rivals), self.source, self.cost, self.misreport)
         return trials, np.where(high, 2 * chance / (1 + chance), 2.0)
 
 
@@ -137,7 +137,10 @@ def _promising_pairs(
     starts = list(dict.fromkeys(_starts(oracle, points, check, lead, budget)))
     if check != DOMINANT:
         # A loss may be largest at the very top of the support, where the source never sells.
-        starts += [(cost, cost) for cost in _ladder(points, source, *starts[0]).tolist()]
+        costs = np.clip(
+            _ladder(points, source, *starts[0]), points.cost_lows[source], points.cost_highs[source]
+        )
+        starts += [(cost, cost) for cost in np.unique(costs).tolist()]
     for cost, start in starts:
         misreports = _ladder(points, source, cost, start) if check == DOMINANT else np.array([cost])
         count = max(16, budget // (len(starts) * (len(misreports) + 1)))
@@ -162,25 +165,31 @@ def _starts(
     """The lead's pair, and the best pair in each band of costs by the mean outcomes of one sweep."""
     yield float(lead.costs[0]), float(lead.misreports[0])
     source = int(lead.sources[0])
-    reports = np.unique(_tidy(points, source, points.reports(source, lead.profiles[0], FINE)))
+    low, high = points.cost_lows[source], points.cost_highs[source]
+    reports = np.union1d(_tidy(points, source, points.reports(source, lead.profiles[0], FINE)), [low, high])
     rivals = points.draws(max(4, budget // (2 * len(reports))))
     sources, grid = np.full(len(rivals), source), np.tile(reports, (len(rivals), 1))
     means = oracle.own(rivals, sources, grid, oracle.new_seed()).mean(axis=1)
     lies = best_misreports(check, reports, means)
     gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])
-    for band in np.array_split(np.arange(len(reports)), min(_BANDS, len(reports))):
+    costs = np.flatnonzero((low <= reports) & (reports <= high))
+    for band in np.array_split(costs, min(_BANDS, len(costs))):
         best = band[gains[band].argmax()]
         yield float(reports[best]), float(reports[lies[best]])
 
 
 def _ladder(points: TestPoints, source: int, cost: float, start: float) -> Array:
     width = points.widths[source]
-    steps = np.geomspace(min(1e-3 * min(cost, width), width / (4 * points.market.size)), width / 2, _RUNGS)
+    if not width:
+        return np.array([start])
+    steps = np.geomspace(
+        min(1e-3 * min(cost or width, width), width / (4 * points.market.size)), width / 2, _RUNGS
+    )
     misreports = np.union1d(_tidy(points, source, cost + np.append(steps, -steps)), start)
     return misreports[misreports != cost]
 
 
 def _tidy(points: TestPoints, source: int, reports: Array) -> Array:
     """Reports with no more digits than the search needs."""
-    digits = 5 + int(np.log10(points.highs[source] / points.widths[source]))
+    digits = 5 + int(np.log10(points.highs[source] / points.widths[source])) if points.widths[source] else 17
     return np.clip(rounded(reports, digits), points.lows[source], points.highs[source])

@@ -20,7 +20,7 @@ class Counterexample:
 
     check: str
     source: int
-    #: Every source's report while this one reports its true cost.
+    #: Every source's report while this one reports its true cost, or the allowed report nearest to that.
     truthful_reports: tuple[float, ...]
     #: None for rationality and feasibility, which need no lie.
     misreport: float | None
@@ -30,10 +30,14 @@ class Counterexample:
     expected_gain: Estimate | None = None
     #: The seed with which a randomised mechanism gives `gain`.
     seed: int | None = None
+    #: Every source's true cost, if they differ from `truthful_reports`.
+    costs: tuple[float, ...] | None = None
+    #: The truthful rounds from which an adaptive mechanism has learned, as in `aoiagents clear --after`.
+    after: int | None = None
 
     @property
     def true_cost(self) -> float:
-        return self.truthful_reports[self.source]
+        return (self.costs or self.truthful_reports)[self.source]
 
     @property
     def rival_reports(self) -> tuple[float, ...]:
@@ -42,12 +46,13 @@ class Counterexample:
     @property
     def reports(self) -> tuple[float, ...]:
         """Every source's report, with the misreport if there is one."""
-        own = self.true_cost if self.misreport is None else self.misreport
+        own = self.truthful_reports[self.source] if self.misreport is None else self.misreport
         return (*self.truthful_reports[: self.source], own, *self.truthful_reports[self.source + 1 :])
 
     def replay_arguments(self) -> list[list[str]]:
         """The options of `aoiagents clear` for the truth, and then for the misreport if there is one."""
-        rest = ["--costs", ",".join(map(_exact, self.truthful_reports))]
+        rest = ["--costs", ",".join(map(_exact, self.costs or self.truthful_reports))]
+        rest += [] if self.after is None else ["--after", str(self.after)]
         rest += [] if self.seed is None else ["--seed", str(self.seed)]
         profiles = dict.fromkeys([self.truthful_reports, self.reports])
         return [["--reports", ",".join(map(_exact, profile)), *rest] for profile in profiles]
@@ -60,17 +65,20 @@ class Counterexample:
             "truthful_reports": self.truthful_reports,
             "reports": self.reports,
             "seed": self.seed,
+            "after": self.after,
         }
 
     def __str__(self) -> str:
         cost, gain = _exact(self.true_cost), format_number(self.gain, 4)
         source, lie = f"source {self.source}", _exact(self.reports[self.source])
+        truth = _exact(self.truthful_reports[self.source])
         if self.check == "feasible":
-            text = f"{source} reports {cost} and gets a rate that is {gain} beyond its limits"
+            text = f"{source} reports {truth} and gets a rate that is {gain} beyond its limits"
         elif self.misreport is None:
-            text = f"{source} reports its true cost of {cost} and loses {gain}"
+            nearest = "" if truth == cost else f"{truth}, the nearest to "
+            text = f"{source} reports {nearest}its true cost of {cost} and loses {gain}"
         elif self.check == "monotone":
-            text = f"{source} gets {gain} more rate for the report {lie} than for {cost}"
+            text = f"{source} gets {gain} more rate for the report {lie} than for {truth}"
         else:
             text = f"{source}, with a true cost of {cost}, gains {gain} by reporting {lie}"
         if rivals := self.rival_reports:
@@ -82,6 +90,8 @@ class Counterexample:
         if self.expected_gain is not None:
             error = f" ± {format_number(self.expected_gain.error, 2)}" * (self.expected_gain.error > 0)
             text += f", and {format_number(self.expected_gain, 3)}{error} in expectation"
+        if self.after is not None:
+            text += f", after {self.after:,} truthful rounds" if self.after else ", in the first round"
         return text
 
 

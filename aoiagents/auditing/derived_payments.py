@@ -19,6 +19,8 @@ def pays_by_quadrature(mechanism: Mechanism) -> bool:
 
 def own_outcomes(mechanism: AllocationMechanism, profiles: Array, sources: Indices, reports: Array) -> Array:
     """Shape (2, rows, columns): the rate and payment that `clear` gives `sources[k]` for `reports[k]`."""
+    profiles = mechanism.counted_reports(profiles, np.arange(profiles.shape[1]))
+    reports = mechanism.counted_reports(reports, sources[:, None])
     order = reports.argsort(axis=1)
     rates, rents = mechanism.own_rates(profiles, sources, reports), np.zeros(reports.shape)
     selling = np.flatnonzero((rates > 0).any(axis=1))

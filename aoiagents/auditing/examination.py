@@ -27,15 +27,18 @@ _REPLAY_SEEDS = 4096
 
 
 class Examination:
-    def __init__(self, mechanism: Mechanism, seed: int, profiles: int | None, seconds: float) -> None:
-        self.mechanism, self.seconds = mechanism, seconds
+    def __init__(
+        self, mechanism: Mechanism, seed: int, profiles: int | None, seconds: float, after: int | None = None
+    ) -> None:
+        """`after` is the number of rounds from which an adaptive `mechanism` has learned."""
+        self.mechanism, self.seconds, self._after = mechanism, seconds, after
         rng = np.random.default_rng(seed)
-        self.oracle, self.points = Oracle(mechanism, rng), TestPoints(mechanism.market, rng)
+        self.oracle, self.points = Oracle(mechanism, rng), TestPoints(mechanism, rng)
         self.found: dict[str, Counterexample] = {}
         self.searched: dict[str, str] = {}
         self._start, self._profiles = time.monotonic(), profiles
 
-    def run(self, label: str, optimal_cost: Estimate) -> MechanismAudit:
+    def run(self, label: str, optimal_cost: Estimate, with_cost: bool = True) -> MechanismAudit:
         oracle = self.oracle
         self._allow(0.15)
         with suppress(OutOfTime):
@@ -47,7 +50,7 @@ class Examination:
         if leads.sources:
             self._follow(leads, budget)
         self._allow(1.0)
-        cost = Estimate(np.nan) if oracle.infeasible else self._truthful_cost()
+        cost = self._truthful_cost() if with_cost and not oracle.infeasible else Estimate(np.nan)
         if oracle.infeasible:
             cost = Estimate(np.nan)
             self._settle(FEASIBLE, oracle.infeasible)
@@ -105,21 +108,24 @@ class Examination:
 
     def _record(self, name: str, check: str, trial: Trials, expected: Estimate | None) -> None:
         """Clear the trial as `aoiagents clear` will, with a seed that shows the gain if one is needed."""
-        oracle = self.oracle
+        oracle, source = self.oracle, int(trial.sources[0])
         for seed in range(_REPLAY_SEEDS if oracle.randomized else 1):
             gain, rounding = oracle.replayed_gain(check, trial, seed)
             if gain > rounding or time.monotonic() > self._start + 2 * self.seconds:
                 break
         if gain <= rounding and not oracle.randomized:
             return
+        reports, costs = oracle.reported(trial.profiles[0]), self.points.as_costs(trial.profiles[0])
         self.found[name] = Counterexample(
             name,
-            int(trial.sources[0]),
-            tuple(trial.profiles[0].tolist()),
-            float(trial.misreports[0]) if check in WITH_MISREPORT else None,
+            source,
+            tuple(reports.tolist()),
+            float(max(trial.misreports[0], self.points.lows[source])) if check in WITH_MISREPORT else None,
             gain,
             expected,
             seed if oracle.randomized else None,
+            None if np.array_equal(costs, reports) else tuple(costs.tolist()),
+            self._after,
         )
 
     def _truthful_cost(self) -> Estimate:

@@ -1,10 +1,12 @@
 """What an audit found: a named result for each check of each mechanism."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from aoiagents.auditing.counterexample import Counterexample
+from aoiagents.auditing.long_run import LongRunGain
+from aoiagents.auditing.trials import LONG_RUN
 from aoiagents.text.suggestions import suggest
 from mechanisms import Estimate, InputError
 
@@ -15,7 +17,14 @@ TITLES = {
     "ex_post_rational": "ex post individually rational (IR)",
     "feasible": "feasible",
     "monotone": "monotone",
+    LONG_RUN: "incentive compatible in the long run",
 }
+_HEADINGS = ("BIC", "DSIC", "interim IR", "ex post IR", "feasible", "monotone", "long run")
+LEGEND = (
+    "pass: no violation found.  fail: violated.  BROKEN: violated, though the class declares it.\n"
+    "BIC: no lie gains on average (truthful).  DSIC: none ever gains.  IR: the truth does not lose."
+)
+_SHOWN = 4
 #: The field's names for four of the checks. `check` and `assert_holds` take them too, in either case.
 ALIASES = {
     "bic": "truthful",
@@ -66,6 +75,8 @@ class MechanismAudit:
     #: How many profiles of reports were cleared.
     profiles: int
     notes: tuple[str, ...] = ()
+    #: The distortion that pays, if `long_run_truthful` is violated. Only adaptive mechanisms have it.
+    long_run: LongRunGain | None = None
 
     @property
     def passed(self) -> bool:
@@ -90,6 +101,12 @@ class MechanismAudit:
             return "It can be gamed, so its cost under truthful reports is not what it would cost."
         if self.checks["truthful"].holds is None:
             return "The time allowed was too short to tell whether it is incentive compatible."
+        if self.long_run is not None:
+            return (
+                "A lie does not pay in its own round, but a patient source gains by steering what it learns."
+            )
+        if LONG_RUN in self.checks and self.checks[LONG_RUN].holds is None:
+            return "The time allowed was too short to tell whether a patient source can steer what it learns."
         if self.checks["dominant_strategy"].holds:
             return "No misreport was found that gains, whatever the rivals report."
         return (
@@ -97,14 +114,28 @@ class MechanismAudit:
             "average."
         )
 
+    def marks(self, names: Iterable[str]) -> list[str | None]:
+        """A table's cell for each of these checks, in the words of `LEGEND`; None if it was not made."""
+        checks = [self.checks.get(name) for name in names]
+        return [
+            None
+            if each is None or each.holds is None
+            else "pass"
+            if each
+            else "BROKEN"
+            if each.broken
+            else "fail"
+            for each in checks
+        ]
+
     def record(self) -> dict[str, Any]:
         return {
             "mechanism": self.label,
-            **{name: check.holds for name, check in self.checks.items()},
+            **{name: self.checks[name].holds if name in self.checks else None for name in TITLES},
             "passed": self.passed,
             "declared": {name: check.declared for name, check in self.checks.items()},
             "findings": {name: check.finding for name, check in self.checks.items()},
-            "counterexamples": [each.record() for each in self.counterexamples],
+            "counterexamples": [each.record() for each in (*self.counterexamples, self.long_run) if each],
             "truthful_cost": self.truthful_cost,
             "truthful_cost_error": self.truthful_cost.error,
             "optimal_cost": self.optimal_cost,
@@ -119,7 +150,7 @@ class MechanismAudit:
         return "\n  ".join([f"{self.label}: {self.verdict}", *map(str, self.checks.values()), *self.notes])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Audit:
     """The audits of one mechanism or of all in a scenario, by label."""
 
@@ -137,6 +168,8 @@ class Audit:
             (label,) = self.mechanisms
         if label is None or label not in self.mechanisms:
             raise InputError(f"give the label of one mechanism: {', '.join(map(repr, self.mechanisms))}")
+        if name not in self.mechanisms[label].checks:
+            raise InputError(f"{label} is not adaptive, so it has no check {name!r}; see 'truthful'")
         return self.mechanisms[label].checks[name]
 
     def assert_holds(self, *names: str) -> None:
@@ -166,6 +199,34 @@ class Audit:
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.mechanisms.values()))
+
+    def __repr__(self) -> str:
+        violated = {
+            label: [name for name, check in each.checks.items() if check.holds is False]
+            for label, each in self.mechanisms.items()
+        }
+        parts = [f"{label!r} violates {', '.join(names) or 'nothing'}" for label, names in violated.items()]
+        more = f"; and {len(parts) - _SHOWN} more" if len(parts) > _SHOWN else ""
+        return f"<Audit: {'; '.join(parts[:_SHOWN])}{more}>"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        from aoiagents.text.html_tables import notebook_html
+
+        columns, rows, notes = self.columns(), [], [("", LEGEND)]
+        for label, each in self.mechanisms.items():
+            marks = dict(zip(columns.values(), each.marks(columns), strict=True))
+            costs = {"cost if truthful": float(each.truthful_cost), "over optimal": each.cost_ratio}
+            rows.append({"mechanism": label, **marks, **costs})
+            notes.append((label, " ".join([each.verdict, *each.notes])))
+            notes += [("", str(check)) for check in each.checks.values() if check.holds is False]
+        return notebook_html("Audit", pd.DataFrame(rows), notes=notes)
+
+    def columns(self) -> dict[str, str]:
+        """A table's heading for each check that some mechanism has."""
+        made = {name for each in self.mechanisms.values() for name in each.checks}
+        return {name: heading for name, heading in zip(TITLES, _HEADINGS, strict=True) if name in made}
 
 
 def _known(name: str) -> str:

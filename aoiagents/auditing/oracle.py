@@ -73,6 +73,10 @@ class Oracle:
         self.cut_short |= bool(fitting < profiles)
         return int(max(min(profiles, fitting), 0))
 
+    def reported(self, profiles: Array) -> Array:
+        """What the mechanism is given for these costs or reports."""
+        return profiles if self.mechanism.needs_true_costs else self.market.truthful_reports(profiles)
+
     def clear(self, profiles: Array) -> Outcome:
         """The outcome for profiles of shape (profiles, sources)."""
         parts, start = [], 0
@@ -124,7 +128,9 @@ class Oracle:
         source, values = trial.sources[0], []
         for report in (trial.costs[0], trial.misreports[0])[: 1 + (check in WITH_MISREPORT)]:
             self.reseed(seed)
-            outcome = self.mechanism.clear(Trials.of(trial.profiles, source, report, report).profiles[0])
+            outcome = self.mechanism.clear(
+                self.reported(Trials.of(trial.profiles, source, report, report).profiles[0])
+            )
             values.append([[outcome.rates[source]], [outcome.payments[source]]])
         gain, rounding = self.judge(check, trial, np.stack(values, axis=-1))
         return float(gain[0]), float(rounding[0])
@@ -148,7 +154,7 @@ class Oracle:
 
     def _survey_derived(self, profiles: Array) -> None:
         """Among many sellers even one profile would take too long to clear, so one seller's is timed."""
-        rates = self._derived.allocate_profiles(profiles)
+        rates = self._derived.allocate_profiles(self.reported(profiles))
         self._set_usual(profiles, np.abs(rates), np.zeros_like(rates))
         sellers = rates.argmax(axis=1)
         self._own_derived(profiles, sellers, np.take_along_axis(profiles, sellers[:, None], axis=1))
@@ -176,6 +182,11 @@ class Oracle:
 
     def _own_derived(self, profiles: Array, sources: Indices, reports: Array) -> Array:
         values, start = np.empty((2, *reports.shape)), 0
+        if not self.mechanism.needs_true_costs:
+            profiles, reports = (
+                self.reported(profiles),
+                np.maximum(reports, self.market.report_lows[sources, None]),
+            )
         while start < len(profiles):
             # The quadrature multiplies the memory of a block some hundred times.
             most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
@@ -189,6 +200,7 @@ class Oracle:
         return values
 
     def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
+        profiles = self.reported(profiles)
         with self._working_on(len(profiles)):
             outcome = self.mechanism.clear(profiles)
         rates, caps = outcome.rates, self.market.caps

@@ -5,24 +5,33 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms import Market
+from aoiagents.auditing.trials import OF_RATES
+from mechanisms import Mechanism
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
-#: So many even reports put one in every window of 1% of the support.
+#: So many even reports put one in every window of 1% of the range.
 FINE, COARSE = 128, 16
 _NEAR = 1e-9
 
 
 class TestPoints:
-    def __init__(self, market: Market, rng: np.random.Generator) -> None:
-        self.market, self.rng = market, rng
+    """True costs come from the supports, and lies and rivals' reports from the ranges of reports."""
+
+    def __init__(self, mechanism: Mechanism, rng: np.random.Generator) -> None:
+        self.market, self.rng = (market := mechanism.market), rng
         self._groups = group_equal(market.priors)
         self._bulk = {prior: spread_costs(prior, 257, even_share=0.0) for prior in set(market.priors)}
+        bound = mechanism.needs_true_costs
+        lows, self.highs = (market.lows, market.highs) if bound else (market.report_lows, market.report_highs)
         # A report of 0 may ask for an infinite rate, which is the market's doing and no fault of the rule.
-        self.lows = np.array([prior.low or 1e-4 * self._bulk[prior][1] for prior in market.priors])
-        self.highs, self.widths = market.highs, market.highs - market.lows
+        self.lows = np.where(lows > 0, lows, [1e-4 * self._bulk[prior][1] for prior in market.priors])
+        self.widths = self.highs - lows
+        self.cost_lows, self.cost_highs = (
+            np.where((lows > 0) | (market.lows > 0), market.lows, self.lows),
+            market.highs,
+        )
 
     @cached_property
     def source_order(self) -> Indices:
@@ -34,12 +43,19 @@ class TestPoints:
     def inside(self, profiles: ArrayLike) -> Array:
         return np.clip(profiles, self.lows, self.highs)
 
+    def as_costs(self, profiles: ArrayLike) -> Array:
+        return np.clip(profiles, self.cost_lows, self.cost_highs)
+
+    def truths(self, check: str) -> tuple[Array, Array]:
+        """The limits of each source's truth in a trial. A check of rates holds for every allowed report."""
+        return (self.lows, self.highs) if check in OF_RATES else (self.cost_lows, self.cost_highs)
+
     def draws(self, count: int, above: Array | float = 1.0) -> Array:
-        """Profiles from the priors, or from the top share `above` of each."""
+        """Costs from the priors, or from the top share `above` of each."""
         tails = (1 - self.rng.random((count, self.market.size))) * above
         for members in self._groups:
             tails[:, members] = self.market.priors[members[0]].upper_quantile(tails[:, members])
-        return self.inside(tails)
+        return self.as_costs(tails)
 
     def shares_above(self, cost: float) -> Array:
         """For each source, the chance of a cost above this one."""
@@ -49,7 +65,7 @@ class TestPoints:
         return shares
 
     def ordinary(self, count: int) -> Array:
-        """Profiles with no ties: in turn from the priors, and even over the supports."""
+        """Profiles with no ties: in turn from the priors, and even over the ranges."""
         profiles = self.draws(count)
         profiles[1::2] = self.inside(self.highs - self.widths * self.rng.random(profiles[1::2].shape))
         return profiles
@@ -79,7 +95,7 @@ class TestPoints:
         return self.inside(np.array([sorts[sort][row] for row, sort in enumerate(chosen)]))
 
     def reports(self, source: int, profile: Array, even: int) -> Array:
-        """Ascending reports of a source. Their number depends on `even` alone."""
+        """Ascending points, to serve as a source's reports or costs. Their number depends on `even` alone."""
         rng, prior, extra = self.rng, self.market.priors[source], max(1, even // 32)
         low, high, width = self.lows[source], self.highs[source], self.widths[source]
         steps = (np.arange(even) + rng.random()) / even
@@ -89,14 +105,15 @@ class TestPoints:
         kinds = [
             [low, high],
             low + width * steps,
-            np.interp(steps[::4], np.linspace(0, 1, 257), self._bulk[prior]),
             low + width * 10 ** rng.uniform(-6, -2, extra),
             high - width * 10 ** rng.uniform(-6, -2, extra),
             (tied[:, None] + width * np.array([-_NEAR, 0, _NEAR])).ravel(),
             breaks[rng.integers(len(breaks), size=extra)],
             rounded(low + width * rng.random(extra), 2),
         ]
-        return np.sort(np.clip(np.concatenate(kinds), low, high))
+        costs = np.interp(np.append(steps[::4], [0, 1]), np.linspace(0, 1, 257), self._bulk[prior])
+        costs = np.clip(costs, self.cost_lows[source], self.cost_highs[source])
+        return np.sort(np.append(np.clip(np.concatenate(kinds), low, high), costs))
 
 
 def rounded(values: ArrayLike, digits: int) -> Array:

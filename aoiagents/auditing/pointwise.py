@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aoiagents.auditing.jumps import POINTS_PER_ZOOM, Suspicion, locate_jumps, relative_change, share_of
 from aoiagents.auditing.oracle import Oracle, OutOfTime
 from aoiagents.auditing.points import COARSE, FINE, TestPoints
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FLOOR, MONOTONE, Trials, gain_and_stake
-from aoiagents.auditing.zoom import POINTS_PER_ZOOM, Suspicion, relative_change, share_of, zoom
 from mechanisms.numerics.arrays import Array, Indices
 
 SWEPT = (DOMINANT, EX_POST, MONOTONE)
@@ -44,10 +44,12 @@ def search_pointwise(oracle: Oracle, points: TestPoints, budget: int) -> Leads:
             sources = points.source_order[(done + np.arange(count)) % oracle.market.size]
             rivals = points.rivals(count)
             if not done:
-                rivals[0] = points.highs
+                rivals[0], rivals[1] = points.highs, points.inside(points.draws(1)[0])
             reports, values = _sweep(oracle, points, rivals, sources, even, draws)
             for check in SWEPT:
-                costs, misreports, gains = _best_pairs(oracle, check, reports, values)
+                lows, highs = points.truths(check)
+                possible = (lows[sources, None] <= reports) & (reports <= highs[sources, None])
+                costs, misreports, gains = _best_pairs(oracle, check, reports, values, possible)
                 rows = _worth_keeping(gains, sources)
                 if len(rows):
                     trials = Trials.of(rivals[rows], sources[rows], costs[rows], misreports[rows])
@@ -113,16 +115,18 @@ def _sweep(
         return np.reshape(total, (2, -1, *reports.shape)).sum(axis=1) / draws
 
     reports = np.array([points.reports(*each, even) for each in zip(sources, rivals, strict=True)])
-    return zoom(evaluate, reports, _suspicions(even), oracle.rng)
+    return locate_jumps(evaluate, reports, _suspicions(even), oracle.rng)
 
 
-def _best_pairs(oracle: Oracle, check: str, reports: Array, values: Array) -> tuple[Array, Array, Array]:
-    """Each sweep's true cost and misreport with the largest gain, and that gain; 0 if none counts."""
+def _best_pairs(
+    oracle: Oracle, check: str, reports: Array, values: Array, possible: Indices
+) -> tuple[Array, Array, Array]:
+    """Each sweep's `possible` truth and misreport with the largest gain, and that gain; 0 if none counts."""
     rows = np.arange(len(reports))
     lies = np.array([best_misreports(check, reports[row], values[:, row]) for row in rows])
     gains, stakes = gain_and_stake(check, reports, np.inf, values, values[:, rows[:, None], lies])
     rounding = oracle.allowance(check, stakes) + FLOOR * stakes.max(axis=1, keepdims=True)
-    gains = np.where(gains > rounding, gains, 0.0)
+    gains = np.where(possible & (gains > rounding), gains, 0.0)
     best = gains.argmax(axis=1)
     return reports[rows, best], reports[rows, lies[rows, best]], gains[rows, best]
 

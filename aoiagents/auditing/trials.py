@@ -17,6 +17,7 @@ import numpy as np
 from mechanisms.numerics.arrays import Array, Indices
 
 DOMINANT, EX_POST, MONOTONE, FEASIBLE = "dominant_strategy", "ex_post_rational", "monotone", "feasible"
+LONG_RUN = "long_run_truthful"
 #: The checks whose gain is a rate, and those that need a misreport.
 OF_RATES, WITH_MISREPORT = (MONOTONE, FEASIBLE), (DOMINANT, MONOTONE)
 #: A gain counts if it exceeds this share of the amounts whose difference it is.
@@ -27,7 +28,8 @@ FLOOR = 1e-9
 
 @dataclass(frozen=True)
 class Trials:
-    #: Shape (trials, sources). Each trial's own source reports its true cost.
+    #: Shape (trials, sources). Each trial's own source has its true cost there. A cost below the range of
+    #: reports is cleared as the lowest report, which is the nearest to the truth.
     profiles: Array
     sources: Indices
     misreports: Array

@@ -3,18 +3,21 @@
 import os
 import shlex
 import subprocess
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from aoiagents.cli.clear import chosen_labels
 from aoiagents.cli.options import JsonOption, ScenarioArgument, SeedOption, open_scenario
 from aoiagents.cli.output import MISSING, estimate, number, print_json, print_table, print_text
 from aoiagents.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from aoiagents.auditing import Audit, Check, Counterexample, MechanismAudit
+    from aoiagents.auditing import Audit, Counterexample, MechanismAudit
+    from aoiagents.auditing.long_run import LongRunGain
+    from aoiagents.scenario import Scenario
 
-_HEADERS = ("BIC", "DSIC", "interim IR", "ex post IR", "feasible", "monotone")
 _MOST_PRINTED_SOURCES = 50
 
 
@@ -27,24 +30,37 @@ def command(
     seconds: Annotated[
         float, typer.Option(metavar="X", help="Search a slow mechanism for about this long at most.")
     ] = 30.0,
+    mechanism: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Audit only this mechanism of the scenario.")
+    ] = None,
+    replay: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE:LIE", help="Only play one source's distortion against an adaptive mechanism."
+        ),
+    ] = None,
     seed: SeedOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Search for ways to game each mechanism, and for other violations.
 
     It checks Bayesian and dominant-strategy incentive compatibility (BIC, DSIC), interim and ex post
-    individual rationality (IR), feasibility and monotonicity. The exit status is 1 if a declared property is
-    violated.
+    individual rationality (IR), feasibility and monotonicity; and, for an adaptive mechanism, whether a
+    patient source can steer it. The exit status is 1 if a declared property is violated.
     """
     from aoiagents.auditing import audit
 
-    loaded = open_scenario(scenario, seed=seed)
+    loaded = _only(open_scenario(scenario, seed=seed), mechanism)
+    if replay is not None:
+        _replay_histories(loaded, replay, as_json)
+        return
     with progress_bar() as advance:
         report = audit(loaded, profiles=profiles, seconds=seconds, progress=advance)
     if as_json:
         records = report.records()
         for record, each in zip(records, report.mechanisms.values(), strict=True):
-            for entry, found in zip(record["counterexamples"], each.counterexamples, strict=True):
+            findings = filter(None, (*each.counterexamples, each.long_run))
+            for entry, found in zip(record["counterexamples"], findings, strict=True):
                 entry["replay"] = _replay(scenario, each.label, found)
         print_json(records, loaded)
     else:
@@ -53,21 +69,53 @@ def command(
         raise typer.Exit(1)
 
 
+def _only(scenario: "Scenario", label: str | None) -> "Scenario":
+    if label is None:
+        return scenario
+    (label,) = chosen_labels(scenario, label)
+    return replace(scenario, mechanisms=[scenario.mechanisms[scenario.labels.index(label)]], labels=[label])
+
+
+def _replay_histories(scenario: "Scenario", replay: str, as_json: bool) -> None:
+    from aoiagents.auditing.long_run import STRETCHES, Histories
+    from mechanisms import AdaptiveMechanism, InputError
+
+    source, _, distortion = replay.partition(":")
+    if not (source.isdecimal() and distortion):
+        raise InputError(f"--replay takes a source and a distortion, as in 0:always-top, not {replay!r}.")
+    if len(scenario.mechanisms) > 1 or not isinstance(scenario.mechanisms[0], AdaptiveMechanism):
+        raise InputError("--replay is for one adaptive mechanism. Give its label with --mechanism.")
+    found = Histories(scenario.mechanisms[0], scenario.seed).test(int(source), distortion)
+    if as_json:
+        print_json([{"mechanism": scenario.labels[0], **found.record()}], scenario)
+        return
+    length = found.rounds // STRETCHES
+    rows = [
+        [
+            f"{stretch * length + 1:,} to {(stretch + 1) * length:,}",
+            *(number(x, 4) for x in (truth, lie, lie - truth)),
+        ]
+        for stretch, (truth, lie) in enumerate(zip(found.truthful_payoffs, found.payoffs, strict=True))
+    ]
+    print_table(f"The payoff of source {found.source}", ["rounds", "truthful", distortion, "gain"], rows)
+    print_text(f"{scenario.labels[0]}: {found}")
+
+
 def _print_report(scenario: str, report: "Audit") -> None:
+    from aoiagents.auditing.findings import LEGEND
+
+    columns = report.columns()
     rows = [
         [
             each.label,
-            *map(_mark, each.checks.values()),
+            *(mark or MISSING for mark in each.marks(columns)),
             estimate(each.truthful_cost, each.truthful_cost.error),
             number(each.cost_ratio, 4),
         ]
         for each in report.mechanisms.values()
     ]
-    print_table("", ["mechanism", *_HEADERS, "cost if truthful", "over optimal"], rows)
-    print_text("pass: no violation found.  fail: violated.  BROKEN: violated, though the class declares it.")
-    print_text(
-        "BIC: no lie gains on average (truthful).  DSIC: none ever gains.  IR: the truth does not lose."
-    )
+    print_table("", ["mechanism", *columns.values(), "cost if truthful", "over optimal"], rows)
+    print_text(LEGEND)
     for each in report.mechanisms.values():
         print_text()
         _print_findings(scenario, each)
@@ -77,12 +125,12 @@ def _print_findings(scenario: str, audit: "MechanismAudit") -> None:
     print_text(f"{audit.label}: {audit.verdict}")
     clean: dict[str, list[str]] = {}
     for check in audit.checks.values():
-        found = check.counterexample
+        found = audit.long_run if check.name == "long_run_truthful" else check.counterexample
         if found is None:
             clean.setdefault(check.finding, []).append(check.name)
             continue
         print_text(f"  {check}".replace("\n", "\n    "))
-        if len(found.reports) > _MOST_PRINTED_SOURCES:
+        if check.counterexample and len(check.counterexample.reports) > _MOST_PRINTED_SOURCES:
             print_text("    --json has the commands that replay it.")
         else:
             print_text("\n".join(f"    {line}" for line in _replay(scenario, audit.label, found)))
@@ -90,11 +138,12 @@ def _print_findings(scenario: str, audit: "MechanismAudit") -> None:
         print_text(f"  {line}")
 
 
-def _mark(check: "Check") -> str:
-    return MISSING if check.holds is None else "pass" if check.holds else "BROKEN" if check.broken else "fail"
+def _replay(scenario: str, label: str, found: "Counterexample | LongRunGain") -> list[str]:
+    from aoiagents.auditing import Counterexample
 
-
-def _replay(scenario: str, label: str, found: "Counterexample") -> list[str]:
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    start = ["aoiagents", "clear", scenario, "--mechanism", label]
-    return [join([*start, *arguments]) for arguments in found.replay_arguments()]
+    if isinstance(found, Counterexample):
+        verb, options = "clear", found.replay_arguments()
+    else:
+        verb, options = "audit", [found.replay_arguments()]
+    return [join(["aoiagents", verb, scenario, "--mechanism", label, *each]) for each in options]

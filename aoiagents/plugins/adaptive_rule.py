@@ -1,19 +1,17 @@
 """One copy of an adaptive mechanism as it lives through the rounds."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
 from aoiagents.plugins.guard import Guard, guard_of, guarded
-from aoiagents.plugins.rule_state import UnstorableState
+from aoiagents.plugins.rule_state import UnstorableState as UnstorableState
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
-
-__all__ = ["ONE_ROUND_NOTE", "Adaptation", "UnstorableState", "as_it_stands", "truthful_rounds"]
 
 ONE_ROUND_NOTE = (
     "An adaptive mechanism's regret is that of a change in one round, against its present state. It leaves "
@@ -29,13 +27,9 @@ class Adaptation:
     `rng` serves `start` and `learn`. What `clear` draws comes from `mechanism.rng`, which the caller sets.
     """
 
-    def __init__(
-        self, prototype: AdaptiveMechanism, rng: np.random.Generator, *, limits: bool = True
-    ) -> None:
-        guard = guard_of(prototype)
-        prototype = guard.learning.prototype if guard and guard.learning else prototype
-        self._learning, self._rng = CheckedLearning(prototype, rng), rng
-        self._guard = Guard(self._learning.mechanism, limits, self._learning)
+    def __init__(self, prototype: AdaptiveMechanism, rng: np.random.Generator) -> None:
+        self._learning, self._rng = CheckedLearning(prototype_of(prototype), rng), rng
+        self._guard = Guard(self._learning.mechanism, True, self._learning)
         #: An ordinary guarded mechanism, which follows the state.
         self.mechanism = self._guard.copy
         #: Blocks of shape (3, rounds, sources): the reports, rates and payments not yet learned from.
@@ -95,11 +89,22 @@ class Adaptation:
         self._rng.bit_generator.state = json.loads(str(state["rng"]))
 
 
-def as_it_stands(mechanism: Mechanism, rounds: int, seed: int = 0) -> tuple[Mechanism, str]:
+def prototype_of(mechanism: AdaptiveMechanism) -> AdaptiveMechanism:
+    """The object from which a guarded copy was started; any other itself."""
+    guard = guard_of(mechanism)
+    return guard.learning.prototype if guard and guard.learning else mechanism
+
+
+def as_it_stands(
+    mechanism: Mechanism,
+    rounds: int,
+    seed: int = 0,
+    draw_reports: Callable[[int, np.random.Generator], Array] | None = None,
+) -> tuple[Mechanism, str]:
     """One guarded rule, for a command that plays no rounds, and a sentence that says which.
 
-    An adaptive mechanism first learns from truthful sources. Any other comes as it is, with no sentence,
-    and so does a copy that has already been started.
+    An adaptive mechanism first learns from truthful sources, or from `draw_reports(rounds, rng)`. Any other
+    comes as it is, with no sentence, and so does a copy that has already been started.
     """
     if not isinstance(mechanism, AdaptiveMechanism) or guard_of(mechanism):
         return guarded(mechanism), ""
@@ -109,8 +114,14 @@ def as_it_stands(mechanism: Mechanism, rounds: int, seed: int = 0) -> tuple[Mech
     rounds = min(rounds, max(MOST_ROUNDS, LEAST_PERIODS * adaptation.rounds_left))
     together = max(1, 2**20 // mechanism.market.size)
     for done in range(0, rounds, together):
-        adaptation.play(truthful_rounds(mechanism.market, min(together, rounds - done), costs_rng)[1])
-    when = f"after {rounds:,} rounds against truthful sources" if rounds else "in its first round"
+        count = min(together, rounds - done)
+        adaptation.play(
+            draw_reports(count, costs_rng)
+            if draw_reports
+            else truthful_rounds(mechanism.market, count, costs_rng)[1]
+        )
+    rivals = "these policies" if draw_reports else "truthful sources"
+    when = f"after {rounds:,} rounds against {rivals}" if rounds else "in its first round"
     return (
         adaptation.mechanism,
         f"It is adaptive, and is taken as it stands {when}, with no further learning.",

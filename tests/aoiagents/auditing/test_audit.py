@@ -11,42 +11,13 @@ from aoiagents.auditing.derived_payments import own_outcomes
 from aoiagents.plugins.guard import PluginError
 from mechanisms.base.mechanism import PROPERTIES
 from tests.aoiagents.auditing import planted_faults as planted
+from tests.aoiagents.auditing.replays import GAMED, LOSES, audited, violated
 from tests.aoiagents.command_line import invoke
 from tests.reference import MARKETS, reference_market
-
-GAMED = {"truthful", "dominant_strategy"}
-LOSES = {"individually_rational", "ex_post_rational"}
 
 
 def uniform_market(size=2, cap=None, unit=1.0, discount=None):
     return m.Market([m.Source(m.Uniform(5 * unit, 30 * unit), cap)] * size, m.PowerAgeCost(1), discount)
-
-
-def audited(mechanism, profiles=30_000, seed=0):
-    (result,) = audit(mechanism, profiles=profiles, seed=seed, seconds=1e4).mechanisms.values()
-    return result
-
-
-def violated(mechanism, **settings):
-    """The failed checks, each with a counterexample that clearing bears out."""
-    result = audited(mechanism, **settings)
-    for found in result.counterexamples:
-        outcomes = []
-        for reports in (found.truthful_reports, found.reports):
-            mechanism.rng = np.random.default_rng(found.seed)
-            outcome = mechanism.clear(np.array([reports]))
-            outcomes.append((outcome.rates[0, found.source], outcome.payments[0, found.source]))
-        (rate, payment), (lie_rate, lie_payment) = outcomes
-        payoff = payment - found.true_cost * rate
-        gains = {
-            **dict.fromkeys(GAMED, lie_payment - found.true_cost * lie_rate - payoff),
-            **dict.fromkeys(LOSES, -payoff),
-            "monotone": (lie_rate - rate) * (found.reports > found.truthful_reports),
-            "feasible": max(rate - mechanism.market.caps[found.source], -rate),
-        }
-        assert found.gain > 0 and found.gain == pytest.approx(gains[found.check], rel=1e-6)
-    assert None not in [check.holds for check in result.checks.values()]
-    return {name for name, check in result.checks.items() if not check.holds}
 
 
 def truthful_built_ins(market):
@@ -251,6 +222,14 @@ def test_the_command_prints_counterexamples_that_clear_replays(tmp_path, table, 
         ]
         payoffs = [invoke(*words[1:], "--json").results[0]["payoffs"][found["source"]] for words in commands]
         assert found["gain"] == pytest.approx(payoffs[1] - payoffs[0] if payoffs[1:] else -payoffs[0])
+
+
+def test_a_notebook_gets_a_table_with_the_users_text_escaped():
+    report = audit(Scenario(uniform_market(1), [m.Naive, m.VCG], labels=["<b>", "vcg"]), profiles=2_000)
+    assert repr(report) == "<Audit: '<b>' violates truthful, dominant_strategy; 'vcg' violates nothing>"
+    page = report._repr_html_()
+    assert "<b>" not in page and "&lt;b&gt;" in page and "DSIC" in page and "long run" not in page
+    assert page.count(">fail<") == 2 and page.count(">pass<") == 10 and "with a true cost of" in page
 
 
 def test_the_command_explains_itself():

@@ -12,13 +12,12 @@ import mechanisms as m
 from aoiagents.plugins.adaptive_rule import Adaptation, UnstorableState, as_it_stands
 from aoiagents.plugins.guard import PluginError, guarded
 from aoiagents.plugins.loading import load_file
-from mechanisms.base.adaptive import AdaptiveMechanism
 
 MARKET = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
 REPORTS = np.random.default_rng(0).uniform(5, 30, (100, 2))
 
 
-class MeanPrice(AdaptiveMechanism):
+class MeanPrice(m.AdaptiveMechanism):
     """It posts the mean report of the last period."""
 
     period = 10
@@ -119,7 +118,7 @@ def test_state_that_is_not_plain_data_is_named():
 
 
 def test_derived_payments_and_cached_tables_follow_the_state():
-    class Scaled(AdaptiveMechanism, m.ScoreMechanism):
+    class Scaled(m.AdaptiveMechanism, m.ScoreMechanism):
         period = 50
 
         def start(self):
@@ -165,7 +164,7 @@ SOUND = {
     ],
 )
 def test_a_fault_is_given_with_its_line(tmp_path, method, line, words):
-    text = "import numpy as np\nfrom mechanisms import *\nfrom mechanisms.base.adaptive import *\n"
+    text = "import numpy as np\nfrom mechanisms import *\n"
     text += f"RARE = {REPORTS[65, 0]}\nclass Rule(AdaptiveMechanism):\n    period = 10\n"
     for head, body in SOUND.items():
         text += f"    def {head}:\n" + f"        {line}\n" * head.startswith(method) + f"        {body}\n"

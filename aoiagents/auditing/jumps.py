@@ -15,7 +15,7 @@ _CUTS = np.array([0.26, 0.51, 0.76])
 POINTS_PER_ZOOM = LEVELS * len(_CUTS)
 
 
-def zoom(
+def locate_jumps(
     evaluate: Callable[[Array], Array],
     points: Array,
     suspicions: Sequence[Suspicion],

@@ -1,0 +1,71 @@
+"""The audit of an adaptive mechanism: its first round, a later one, and whole histories."""
+
+import time
+from dataclasses import replace
+
+from aoiagents.auditing.examination import Examination
+from aoiagents.auditing.findings import Check, MechanismAudit
+from aoiagents.auditing.long_run import Histories, LongRunGain, history_length
+from aoiagents.auditing.oracle import OutOfTime
+from aoiagents.auditing.trials import FEASIBLE, LONG_RUN
+from aoiagents.plugins.adaptive_rule import as_it_stands, prototype_of
+from mechanisms import Estimate
+from mechanisms.base.adaptive import AdaptiveMechanism
+
+#: The share of the time for each of the two single rounds. The histories get the rest.
+_ROUND_SHARE = 0.25
+
+
+def audit_adaptive(
+    mechanism: AdaptiveMechanism,
+    label: str,
+    optimal_cost: Estimate,
+    seed: int,
+    profiles: int | None,
+    seconds: float,
+) -> MechanismAudit:
+    deadline, prototype = time.monotonic() + seconds, prototype_of(mechanism)
+
+    def one_round(after: int) -> MechanismAudit:
+        examination = Examination(
+            as_it_stands(prototype, after)[0], seed, profiles, _ROUND_SHARE * seconds, after
+        )
+        return examination.run(label, optimal_cost, with_cost=after > 0)
+
+    first = one_round(0)
+    if first.checks[FEASIBLE].holds is False:
+        skipped = Check(LONG_RUN, None, prototype.long_run_truthful, "not tested, since it is infeasible")
+        return replace(first, checks={**first.checks, LONG_RUN: skipped})
+    rounds = history_length(prototype)
+    later = one_round(rounds)
+    # A violation in either round counts, and so does a check that either left unsettled.
+    order = [False, None, True]
+    checks = {
+        name: min(check, first.checks[name], key=lambda each: order.index(each.holds))
+        for name, check in later.checks.items()
+    }
+    checks[LONG_RUN], found = _long_run(prototype, seed, deadline - time.monotonic())
+    note = (
+        f"It is adaptive. Single rounds were searched as it starts, and after {rounds:,} truthful rounds; "
+        "its cost is that of the second."
+    )
+    notes = tuple(dict.fromkeys([note, *first.notes, *later.notes]))
+    return replace(
+        later, checks=checks, profiles=first.profiles + later.profiles, notes=notes, long_run=found
+    )
+
+
+def _long_run(prototype: AdaptiveMechanism, seed: int, seconds: float) -> tuple[Check, LongRunGain | None]:
+    histories, declared = Histories(prototype, seed, seconds), prototype.long_run_truthful
+    try:
+        found = histories.search()
+    except OutOfTime:
+        return Check(LONG_RUN, None, declared, "not settled in the time allowed; allow more seconds"), None
+    if found is not None:
+        return Check(LONG_RUN, False, declared, str(found)), found
+    size, tried = prototype.market.size, len(histories.sources)
+    finding = (
+        f"no gain found from {len(histories.distortions(0))} distortions over {histories.rounds:,} rounds"
+    )
+    some = f", trying {tried} of the {size:,} sources" if tried < size else ""
+    return Check(LONG_RUN, True, declared, finding + some), None
