@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from aoiagents.results.result import Result, load_run
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
     from aoiagents.scenario.truthful_costs import evaluate
+    from aoiagents.simulation.model import MarketModel, SourceAgent
     from aoiagents.simulation.runner import Interrupted, run
     from aoiagents.solver import Solution, solve
     from aoiagents.sweeps import load_sweep, sweep
@@ -26,11 +27,13 @@ _MODULES = {
     "Audit": "auditing",
     "Interrupted": "simulation.runner",
     "Learner": "learners",
+    "MarketModel": "simulation.model",
     "Observation": "learners",
     "Result": "results.result",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
     "Solution": "solver",
+    "SourceAgent": "simulation.model",
     "SweepResult": "sweeps.result",
     "audit": "auditing",
     "evaluate": "scenario.truthful_costs",
@@ -48,11 +51,13 @@ __all__ = [
     "Audit",
     "Interrupted",
     "Learner",
+    "MarketModel",
     "Observation",
     "Result",
     "Scenario",
     "ScenarioError",
     "Solution",
+    "SourceAgent",
     "SweepResult",
     "audit",
     "evaluate",

@@ -24,6 +24,8 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
     level = f"the collusion index of greedy play is {_index(index.value)}"
     if index.value <= _COMPETITIVE:
         return f"No collusion to speak of: {level}."
+    if rows["tempted"].isna().all():
+        return f"Not tested for collusion, since a deviation can be forced only among built-in learners: {level}."
     at_rest = (rows["tempted"] == 0).mean()
     if at_rest > 0.5:
         where = "the one replication" if len(rows) == 1 else f"{at_rest:.0%} of the replications"
@@ -66,7 +68,7 @@ def collusion_table(result: RunTables) -> pd.DataFrame:
             "learners": variant,
             "price": _with_interval(Mean.of(part["price"]), 3),
             "collusion index": _with_interval(Mean.of(part["collusion_index"].round(9)), 2),
-            "can gain by deviating": _share((part["tempted"] > 0).mean()),
+            "can gain by deviating": _share((part["tempted"].dropna() > 0).mean()),
             "deviation punished": _share(part["punished"].mean()),
             "prices return": _share(part["returned"].mean()),
             "deviation pays": _share(part["paid"].mean()),

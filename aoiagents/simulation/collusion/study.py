@@ -1,0 +1,131 @@
+"""The forced-deviation test on every replication of a run, and on two controls.
+
+Learners can react to an unusual report by mere chance, which looks like punishment. So the same market is
+also played by myopic learners, who cannot value a threat, and by memoryless ones, who cannot carry one out.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from aoiagents.learners import Learner
+from aoiagents.learners.base.built_in import BuiltInLearner
+from aoiagents.scenario import Scenario
+from aoiagents.simulation.collusion.forced_deviation import STEPS, Deviation, Play, Policy, force_deviations
+from aoiagents.solver.known_costs import MeanPayoffs, OneRoundGame
+from aoiagents.tables.collusion import AS_GIVEN, MEMORYLESS, MYOPIC
+
+if TYPE_CHECKING:
+    from aoiagents.simulation.model import MarketModel
+
+_CONTROLS: dict[str, dict[str, Any]] = {MYOPIC: {"discount": 0.0}, MEMORYLESS: {"memory": False}}
+_CONTROL_REPLICATIONS = 32
+#: The discount factor by which a deviation is valued, for a learner that has none.
+_DISCOUNT = 0.95
+
+
+def examine_collusion(
+    scenario: Scenario,
+    model: "MarketModel",
+    game: OneRoundGame,
+    mixed_payoff: float = math.nan,
+    progress: Callable[[str, float], object] | None = None,
+    stop: Callable[[], bool] | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables `collusion` and `forced_deviation` of one mechanism. `model` is left as it is."""
+    if model.market.size == 1 or model.cartels or model.mechanism.needs_true_costs:
+        return pd.DataFrame(), pd.DataFrame()
+    # The controls' deviations are valued as the given learners would value them.
+    discounts = [_discount(learner) for learner in scenario.learners]
+    # A user's learner sees the last round only by learning, so once frozen it could never punish.
+    testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in scenario.learners)
+    rows, paths = [], []
+    for variant, trained in _variants(scenario, model, progress or (lambda *_: None), stop or bool):
+        tried = []
+        for row, replication in enumerate(trained.replications):
+            mean, policy = MeanPayoffs(trained.mechanism_of(row)), _frozen_policy(trained, row)
+            settled = Play.starting(policy(trained.last_reports(row)), policy, mean)
+            deviations, tempted = (
+                force_deviations(settled, policy, mean, game.grids, discounts) if testable else ([], math.nan)
+            )
+            lowest, second = np.sort(settled.cycle, axis=1)[:, :2].mean(axis=0)
+            rows.append(
+                {
+                    "variant": variant,
+                    "replication": replication,
+                    "price": settled.price,
+                    "collusion_index": float(game.collusion_index(settled.joint_payoff, mixed_payoff)),
+                    "lowest_report": lowest,
+                    "second_report": second,
+                    "tempted": tempted,
+                    **_responses(deviations),
+                }
+            )
+            if deviations:
+                tried.append(_mean([deviation.path() for deviation in deviations]))
+        if tried:
+            paths.append(_path_table(_mean(tried)).assign(variant=variant))
+    return pd.DataFrame(rows), pd.concat(paths, ignore_index=True) if paths else pd.DataFrame()
+
+
+def _discount(learner: Learner) -> float:
+    return learner.settings().get("discount", _DISCOUNT) if isinstance(learner, BuiltInLearner) else _DISCOUNT
+
+
+def _frozen_policy(model: "MarketModel", row: int) -> Policy:
+    answer = cache(lambda last: model.greedy_reports(row, last))
+    return lambda last: answer(tuple(last))
+
+
+def _variants(
+    scenario: Scenario,
+    model: "MarketModel",
+    progress: Callable[[str, float], object],
+    stop: Callable[[], bool],
+) -> Iterator[tuple[str, "MarketModel"]]:
+    """The given model, then each control once it is trained."""
+    yield AS_GIVEN, model
+    built_in = {each for each in scenario.learners if isinstance(each, BuiltInLearner)}
+    patient = {each for each in built_in if each.remembers and _discount(each) > 0}
+    for variant, changes in _CONTROLS.items() if scenario.controls and patient else ():
+        changed: dict[Learner, Learner] = {learner: learner.with_options(**changes) for learner in patient}
+        control = type(model)(
+            replace(scenario, learners=[changed.get(learner, learner) for learner in scenario.learners]),
+            model.mechanism,
+            model.replications[0],
+            replications=min(len(model.replications), _CONTROL_REPLICATIONS),
+            collect=False,
+        )
+        while control.round < scenario.rounds:
+            progress(f"training the {variant} control", control.round / scenario.rounds)
+            if stop():
+                return
+            control.advance(scenario.rounds - control.round, seconds=0.2)
+        yield variant, control
+
+
+def _responses(deviations: list[Deviation]) -> dict[str, float]:
+    figures = {
+        "punished": [deviation.punished for deviation in deviations],
+        "returned": [deviation.returned for deviation in deviations],
+        "paid": [deviation.gain > 0 for deviation in deviations],
+        "gain": [deviation.gain for deviation in deviations],
+    }
+    return {name: float(np.mean(values)) if deviations else math.nan for name, values in figures.items()}
+
+
+def _mean(paths: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: np.mean([path[name] for path in paths], axis=0) for name in paths[0]}
+
+
+def _path_table(path: dict[str, Any]) -> pd.DataFrame:
+    table = pd.DataFrame({"step": STEPS, **path})
+    for prefix in ("", "undisturbed_"):
+        rates = table.pop(f"{prefix}rates")
+        table[f"{prefix}price"] = table.pop(f"{prefix}payments") / rates.where(rates > 0)
+    return table
