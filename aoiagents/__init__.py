@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
     from aoiagents.scenario.truthful_costs import evaluate
     from aoiagents.simulation.model import MarketModel, SourceAgent
+    from aoiagents.simulation.resuming import trained_model
     from aoiagents.simulation.runner import Interrupted, run
     from aoiagents.solver import Solution, solve
     from aoiagents.sweeps import load_sweep, sweep
@@ -45,6 +46,7 @@ _MODULES = {
     "run": "simulation.runner",
     "solve": "solver",
     "sweep": "sweeps",
+    "trained_model": "simulation.resuming",
 }
 
 __all__ = [
@@ -69,6 +71,7 @@ __all__ = [
     "run",
     "solve",
     "sweep",
+    "trained_model",
 ]
 
 

@@ -25,7 +25,7 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
     if index.value <= _COMPETITIVE:
         return f"No collusion to speak of: {level}."
     if rows["tempted"].isna().all():
-        return f"Not tested for collusion, since a deviation can be forced only among built-in learners: {level}."
+        return f"Not tested for collusion, since the forced deviation needs built-in learners: {level}."
     at_rest = (rows["tempted"] == 0).mean()
     if at_rest > 0.5:
         where = "the one replication" if len(rows) == 1 else f"{at_rest:.0%} of the replications"

@@ -34,6 +34,10 @@ _SEARCHED = (
     "joint payoff come from a search."
 )
 _SAMPLED = "The mechanism is random, so the one-round equilibria hold only within the error of its draws."
+_BELOW_COST = (
+    "In the one-round equilibrium with the least joint payoff, a source that sells nothing reports below its "
+    "cost. A cautious one would not, and prices would then be higher."
+)
 _NO_ROOM = "No reports earn the sources more than the one-round equilibrium, so there is no collusion index."
 
 
@@ -87,6 +91,7 @@ def one_round_game(mechanism: Mechanism, grids: Sequence[Array]) -> OneRoundGame
     said = {
         _SEARCHED: searched,
         _SAMPLED: payoffs.draws > 1,
+        _BELOW_COST: len(joint) and _needs_a_bluff(equilibria, payoffs.costs, joint),
         _NO_ROOM: len(joint) and len(grids) > 1 and not _has_room(joint.min(), greatest),
     }
     notes = tuple(note for note, holds in said.items() if holds and not mechanism.needs_true_costs)
@@ -152,6 +157,12 @@ def _has_room(least: float, greatest: float) -> bool:
     return bool(greatest - least > 1e-7 * abs(greatest))
 
 
+def _needs_a_bluff(equilibria: Array, costs: Array, joint: Array) -> bool:
+    """Whether the least joint payoff is reached only if some source reports below its cost."""
+    cautious = (equilibria >= costs * (1 - _ROUNDING)).all(axis=1)
+    return bool(cautious.any()) and _has_room(joint.min(), joint[cautious].min())
+
+
 def _enumerate(payoffs: MeanPayoffs, grids: Sequence[Array]) -> tuple[Array, float]:
     """The equilibria and the greatest joint payoff, from a table with an axis for each source."""
     choosing = [source for source, grid in enumerate(grids) if len(grid) > 1]
@@ -170,18 +181,19 @@ def _is_best(payoffs: Array, slack: Array, axis: int) -> Indices:
 
 
 def _search(payoffs: MeanPayoffs, grids: Sequence[Array]) -> tuple[Array, float]:
-    """Sources improve in turn on profiles in which all ask one price, or their cost if that is higher."""
+    """Sources improve in turn on profiles in which all ask one price, or at least their cost."""
     size = len(grids)
     levels = np.unique(np.concatenate(grids))
     count = int(np.clip(_MOST_ENTRIES / (size**2 * max(map(len, grids)) * payoffs.draws), 3, _STARTS))
-    # The least equilibrium lies just above some source's cost, so the starts are densest there.
+    # The least equilibrium lies just above the lowest cost, so the starts are densest there.
     first = min(int(levels.searchsorted(payoffs.costs.min())), len(levels) - 1)
     ranks = np.geomspace(1, len(levels) - first, count).round().astype(int)
-    levels = levels[np.unique(first + ranks - 1)]
+    prices = np.tile(levels[np.unique(first + ranks - 1), None], size)
+    prices = np.unique(np.vstack([prices, np.maximum(prices, payoffs.costs)]), axis=0)
     starts = np.column_stack(
         [
-            grid[np.minimum(grid.searchsorted(np.maximum(levels, cost)), len(grid) - 1)]
-            for grid, cost in zip(grids, payoffs.costs, strict=True)
+            grid[np.minimum(grid.searchsorted(own), len(grid) - 1)]
+            for grid, own in zip(grids, prices.T, strict=True)
         ]
     )
     reached, settled = _improve(payoffs, grids, starts, jointly=False)

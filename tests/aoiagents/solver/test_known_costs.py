@@ -45,9 +45,15 @@ def test_bertrand_competition_ends_at_the_two_lowest_reports():
 
 
 def test_under_second_price_the_highest_price_is_an_equilibrium_too():
-    game = one_round_game(Benchmark(market_of(5, 5)), [GRID] * 2)
-    assert game.equilibria[0].tolist() == [6, 6] and [6, 20] in game.equilibria.tolist()
+    game = one_round_game(Benchmark(market_of(5, 7)), [GRID] * 2)
+    assert game.equilibria[0].tolist() == [6, 8] and game.equilibria[-1].tolist() == [6, 20]
     assert game.joint_payoffs[-1] == pytest.approx(profit(20)) == game.greatest_payoff
+
+
+def test_an_equilibrium_that_rests_on_a_report_below_cost_is_noted():
+    game = one_round_game(Naive(market_of(5, 14)), [GRID] * 2)
+    assert game.equilibria[0, 1] < 14 and "below its cost" in game.notes[0]
+    assert not one_round_game(Naive(market_of(5, 5)), [GRID] * 2).notes
 
 
 def test_a_mechanism_that_pays_the_cost_leaves_no_room_for_an_index():
