@@ -3,13 +3,15 @@
 from typing import Any
 
 import pandas as pd
+from plotly.graph_objects import Figure
 
 from aoiagents.figures import network_figure, prior_figure, run_figures, strategy_figure
+from aoiagents.results.collusion_verdict import collusion_table
 from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_page
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, headline_table, setting
+from aoiagents.tables.views import grouped_notes, headline_table, recorded_ends, setting
 from mechanisms.market.priors import Histogram
 
 # A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
@@ -30,6 +32,16 @@ _LEARNING = (
     "Regret is what a source would gain by switching to its best reports while the others keep theirs, "
     "as a share of that best payoff. A run has converged when the largest is within its tolerance, and "
     "the destination's cost is within its own tolerance of the cost in a Bayes–Nash equilibrium."
+)
+_COLLUSION = (
+    "The collusion index is the sources' joint payoff: 0 at the one-round equilibrium with the least, and 1 "
+    "at the greatest possible. High prices may also be poor learning. To tell the two apart, one source is "
+    "forced to its best one-round reply. Under collusion the rival punishes it, prices return, and it does "
+    "not pay."
+)
+_ADAPTATION = (
+    "The mechanism learns too, in each replication apart. Its mean cost over the rounds is what the "
+    "destination really bore, the price of learning included."
 )
 
 
@@ -52,6 +64,15 @@ def run_report(result: RunTables) -> str:
     blocks += [Heading("How they learned"), Text(_LEARNING), figures["regret"], figures["cost_history"]]
     if (result.history["replication"] > 0).any():
         blocks.append(Text("A line is the mean over the replications, and its band is their range."))
+
+    if "price" in figures:
+        blocks += [Heading("Prices and collusion"), Text(_COLLUSION)]
+        blocks += _those_at_hand(
+            figures, ("price", "end_points", "forced_deviation"), collusion_table(result)
+        )
+    if "mean_cost" in figures:
+        blocks += [Heading("How the mechanism adapted"), Text(_ADAPTATION)]
+        blocks += _those_at_hand(figures, ("mean_cost", "recorded"), recorded_ends(result))
 
     blocks.append(Heading("The sources"))
     if "network" in figures:
@@ -82,6 +103,11 @@ def _opening(result: RunTables) -> list[Block]:
         facts += f" It had yet to reach {missing} of its {listed} mechanisms."
     blocks: list[Block] = [Text(text) for text in (result.scenario.get("description"), facts) if text]
     return blocks + [Text(sentence, lead=f"{label}:") for label, sentence in verdicts(result).items()]
+
+
+def _those_at_hand(figures: dict[str, Figure], names: tuple[str, ...], table: pd.DataFrame) -> list[Block]:
+    blocks: list[Block] = [figures[name] for name in names if name in figures]
+    return [*blocks, Table(table.rename(columns=str.capitalize), digits=4)] if len(table) else blocks
 
 
 def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from aoiagents.results.collusion_verdict import collusion_verdict
 from aoiagents.results.verdict_status import Status, diagnose, regret_of
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import with_idle
@@ -52,7 +53,7 @@ def _verdict(row: Any, result: RunTables) -> str:
     sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
     if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):
         sentences.append("Give the learners a finer grid of reports with their option `grid`.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, [*sentences, collusion_verdict(result, row.mechanism)]))
 
 
 def _coarse(row: Any) -> bool:

@@ -32,6 +32,10 @@ _GAMES = {
     "known-costs": "Costs are known, so the reference is the one-round game on the sources' own grids of "
     "reports, and the regret that is tested is that within those grids.",
 }
+_NEAREST = (
+    "The equilibrium cost is that of the equilibrium nearest to what each replication learned, which is not "
+    "always the one whose strategies are drawn."
+)
 _CARTELS = (
     "A cartel's members learn together, in place of their own learners, and its regret is that of the joint "
     "payoff. The equilibrium is the competitive one, without cartels."
@@ -149,6 +153,9 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
         yield _stopping_note(scenario, track.settled_rounds) if scenario.stop_when_stable else None
         yield range_note(last["low_end_share"].mean(), last["high_end_share"].mean())
     yield from track.reference.notes
+    known = track.reference.equilibrium_costs
+    if known and not math.isclose(_equilibrium_cost(track, last), np.mean([costs[0] for costs in known])):
+        yield _NEAREST
 
 
 def _stopping_note(scenario: Scenario, settled_rounds: np.ndarray) -> str:
