@@ -19,6 +19,7 @@ from aoiagents.cli.options import (
 from aoiagents.cli.output import estimate, number, percent, print_json, print_table, print_text, say
 from aoiagents.cli.progress import progress_bar
 from aoiagents.files import limits
+from aoiagents.text.number_text import percent_beside
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
@@ -96,6 +97,7 @@ def command(
 
 def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None:
     from aoiagents.sweeps.grid import value_text
+    from aoiagents.sweeps.views import featured_measures
 
     rows = records[:_MOST_ROWS]
     columns: dict[str, list[Any]] = {
@@ -118,12 +120,23 @@ def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None
     ]
     if "equilibrium_cost" in result.measures:
         columns["equilibrium cost"] = [row["equilibrium_cost"] for row in rows]
+    columns |= {name.replace("_", " "): [row[name] for row in rows] for name in featured_measures(result)}
     if result.mode != "evaluate":
-        columns["relative regret"] = [percent(row["relative_regret"]) for row in rows]
+        columns["relative regret"] = [_regret(row, result.mode) for row in rows]
         columns["converged"] = [row["converged"] if row["finished_runs"] else number(None) for row in rows]
     print_table(f"{result.scenario['name']}: sweep", list(columns), zip(*columns.values(), strict=True))
     if len(records) > len(rows):
         print_text(f"These are the first {len(rows)} of the {len(records):,} rows in summary.csv.")
+
+
+def _regret(row: dict[str, Any], mode: str) -> str:
+    """The regret that the verdict tested, with the digits that tell it from the tolerance."""
+    from aoiagents.tables.convergence import tested_regret
+
+    if mode != "run" or not math.isfinite(row["relative_regret"]):
+        return percent(row["relative_regret"])
+    regret = tested_regret(row["game"], row["relative_regret"], row.get("grid_regret", math.nan))
+    return percent_beside(float(regret), row["tolerance"])
 
 
 def _estimate(row: dict[str, Any], name: str) -> str:

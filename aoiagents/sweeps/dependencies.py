@@ -73,10 +73,12 @@ class JobDependencies:
         parts = pickle.loads(self.packed) if self.originals is None else self.originals
         files = _CarriedFiles(self.folder, self.files)
         catalogue = Catalogue(files, dict(zip(self.kinds, parts, strict=False)))
-        build = Builder(origin or self.origin, files, catalogue).build
+        builder = Builder(origin or self.origin, files, catalogue)
         try:
             objects = parts[len(self.kinds) :]
-            scenario = python_parts.build_with(objects, document, build) if objects else build(document)
+            scenario = (
+                python_parts.build_with(objects, document, builder) if objects else builder.build(document)
+            )
             for kind, plugin in scenario.plugins.items():
                 if kind not in self.kinds or not is_users(plugin.__module__):
                     files.contents |= dict(_imported_sources(plugin, self.folder))

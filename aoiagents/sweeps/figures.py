@@ -10,7 +10,9 @@ import plotly.graph_objects as go
 
 from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import MUTED, empty_figure, mechanism_colours, new_figure, plain
-from aoiagents.sweeps.grid import grid_points, point_text, value_text
+from aoiagents.sweeps.grid import grid_points, value_text
+from aoiagents.sweeps.key_words import key_words
+from aoiagents.sweeps.measures import FLOW, MEASURES
 from aoiagents.sweeps.tables import table_values
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
-_SHARES = ("relative_regret", "grid_regret", "truth_distance")
 # Values that span more than this factor go on a log axis.
 _WIDE = 50
 
@@ -32,10 +33,7 @@ def measure_figure(
     measure = next(iter(measures)) if measure is None else measure
     if measure not in measures:
         raise InputError(f"the sweep has no measure {measure!r}. {suggest(measure, measures, 'measures')}")
-    unit = "share" if measure in _SHARES else _cost_unit(result)
-    figure = _draw(
-        result, result.summary, measure, by, where, measures[measure], f"{measures[measure]} ({unit})"
-    )
+    figure = _draw(result, result.summary, measure, by, where, measures[measure], _axis(result, measure))
     if measure == "relative_regret":
         figure.update_yaxes(title_text="Regret (share of the best payoff)", tickformat="~%")
     return figure
@@ -69,6 +67,18 @@ def difference_figure(
     return figure
 
 
+def frontier_figure(result: "SweepResult", by: str | None, where: Mapping[str, Any]) -> go.Figure:
+    title = "Freshness against spending"
+    if not {"payments", "mean_age"} <= result.measures.keys():
+        return empty_figure("This sweep has no mean ages and payments.", title)
+    return _draw(result, result.summary, "mean_age", by, where, title, _axis(result, "mean_age"), "payments")
+
+
+def _axis(result: "SweepResult", measure: str) -> str:
+    title, unit, _ = MEASURES[measure]
+    return f"{title} ({_cost_unit(result) if unit == FLOW else unit})"
+
+
 def _cost_unit(result: "SweepResult") -> str:
     discounted = result.scenario.get("discount") is not None or "discount" in result.parameters
     return "discounted total" if discounted else "per unit of time"
@@ -82,43 +92,54 @@ def _draw(
     where: Mapping[str, Any],
     title: str,
     axis: str,
+    across: str | None = None,
 ) -> go.Figure:
-    parameters = result.parameters
+    """`column` against the key `by`, or against the measure `across` as that key varies."""
+    parameters, words = result.parameters, key_words(result.parameters, result.scenario)
+
+    def in_words(point: Mapping[str, Any]) -> str:
+        return plain(", ".join(f"{words[key]}: {value_text(value)}" for key, value in point.items()))
+
     by = next((key for key in parameters if key not in where), None) if by is None else by
     held, styled = _divide_keys(result, by, where)
     table = _rows_at(table, held, parameters)
     if not np.isfinite(table[column].astype(float)).any():
         return empty_figure("There are no finite figures to show here.", title)
-    figure = new_figure(title, "Mechanism" if by is None else plain(by), axis)
+    figure = new_figure(
+        title, _axis(result, across) if across else plain(words[by]) if by else "Mechanism", axis
+    )
     levels = [] if by is None else parameters[by]
     # A seed is a name and not a quantity.
     numeric = by not in (None, "seed") and all(type(x) in (int, float) and math.isfinite(x) for x in levels)
     ticks = dict(zip(table_values(levels), levels if numeric else _tick_names(levels), strict=True))
+    along = across or (by if numeric else None)
     colours = mechanism_colours(result.summary["mechanism"].unique())
     styles = grid_points(styled)
     for index, style in enumerate(styles):
         same_style = _rows_at(table, style, parameters)
         for label in same_style["mechanism"].unique():
             rows = same_style[same_style["mechanism"] == label]
-            rows = rows.sort_values(by) if by and numeric else rows
+            rows = rows.sort_values(along) if along else rows
             x = [plain(label)] if by is None else [ticks[value] for value in rows[by]]
-            name = plain(f"{label}, {point_text(style)}" if style else label)
-            look = {"color": colours[label], "symbol": _SYMBOLS[index], "size": 8}
+            name = ", ".join(filter(None, [plain(label), in_words(style)]))
             figure.add_scatter(
-                x=x,
+                x=values(rows[across]) if across else x,
                 y=values(rows[column]),
+                hovertext=[f"{plain(words[by])}: {tick}" for tick in x] if across and by else None,
                 error_y=_error_bars(rows, column, colours[label]),
-                mode="lines+markers" if numeric else "markers",
+                mode="lines+markers" if along else "markers",
                 line={"color": colours[label], "dash": _DASHES[index]},
-                marker=look,
+                marker={"color": colours[label], "symbol": _SYMBOLS[index], "size": 8},
                 name=name,
                 legendgroup=label,
-                offsetgroup=None if numeric or by is None else name,
+                offsetgroup=None if along or by is None else name,
                 showlegend=False,
             )
-    _add_legend(figure, {label: colours[label] for label in table["mechanism"].unique()}, styles, numeric)
-    _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column != "difference")
-    notes = [f"At {plain(point_text(held))}."] if held else []
+    used = {label: colours[label] for label in table["mechanism"].unique()}
+    _add_legend(figure, used, list(map(in_words, styles)), bool(along))
+    if not across:
+        _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column != "difference")
+    notes = [f"{in_words(held)}."] if held else []
     notes += ["Bars are 95% intervals."] if any(trace.error_y.array for trace in figure.data) else []
     notes += ["Infinite values are left out."] if np.isinf(table[column]).any() else []
     return figure.update_layout(title_subtitle={"text": " ".join(notes), "font_color": MUTED}, margin_t=72)
@@ -173,18 +194,14 @@ def _error_bars(rows: pd.DataFrame, column: str, colour: str) -> dict[str, Any] 
     }
 
 
-def _add_legend(
-    figure: go.Figure, colours: dict[str, str], styles: list[dict[str, Any]], lines: bool
-) -> None:
+def _add_legend(figure: go.Figure, colours: dict[str, str], styles: list[str], lines: bool) -> None:
     """An entry for each colour and for each style, in place of one for each pair of them."""
     blank = {"x": [None], "y": [None], "mode": "lines+markers" if lines else "markers", "showlegend": True}
     for label, colour in colours.items():
         figure.add_scatter(**blank, name=plain(label), legendgroup=label, line_color=colour, marker_size=8)
     for style, dash, symbol in zip(styles if len(styles) > 1 else [], _DASHES, _SYMBOLS, strict=False):
         line = {"color": MUTED, "dash": dash, "width": 1.5}
-        figure.add_scatter(
-            **blank, name=plain(point_text(style)), line=line, marker={"symbol": symbol, "size": 8}
-        )
+        figure.add_scatter(**blank, name=style, line=line, marker={"symbol": symbol, "size": 8})
 
 
 def _scale_axes(

@@ -1,15 +1,12 @@
-"""Writing a sweep's folder: the lock, the check that old and new runs belong together, header and tables."""
+"""Writing a sweep's folder: the check that old and new runs belong together, the header and the tables."""
 
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import astuple
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import filelock
 
 from aoiagents.files.atomic_files import parquet_bytes
 from aoiagents.files.run_folder import current_path, finish_replacing, replace_files
@@ -25,29 +22,8 @@ from mechanisms import InputError
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
 
-_LOCK_FILE = ".sweep.lock"
 _OUTPUTS = (REPORT_FILE, *(f"{name}.{ending}" for name in TABLES for ending in ("parquet", "csv")))
 _REMEDY = "Choose another folder, or replace that sweep with --overwrite (overwrite=True in Python)."
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Be the folder's only writer. The system frees the lock when this process ends, however it ends."""
-    _refuse_foreign(folder)
-    lock = filelock.FileLock(folder / _LOCK_FILE, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"{folder}: another sweep is writing there. Wait for it to end, or choose another folder."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another folder.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -> dict[str, Any]:
@@ -61,7 +37,7 @@ def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -
             )
         earlier = None
     finish_replacing(folder, dict.fromkeys((*_OUTPUTS, FORMAT.header_file), b""))
-    for draft in [*folder.glob(".*.partial"), *folder.glob(f"{RUNS_FOLDER}/.*.partial")]:
+    for draft in folder.glob(f"{RUNS_FOLDER}/.*.partial"):
         _remove(draft)
     if earlier is None:
         # The header goes last, so that it never stands beside the results of another scenario.
@@ -105,7 +81,8 @@ def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
     replace_files(folder, files, check=lambda: None)
 
 
-def _refuse_foreign(folder: Path) -> None:
+def refuse_foreign(folder: Path) -> None:
+    """Refuse a folder in which a sweep would replace files that are not its own."""
     if is_run(folder):
         raise InputError(f"{folder}: it holds a run, not a sweep. Choose another folder.")
     taken = [name for name in (FORMAT.header_file, RUNS_FOLDER, *_OUTPUTS) if os.path.lexists(folder / name)]
@@ -124,7 +101,9 @@ def _has_results(folder: Path, header: dict[str, Any]) -> bool:
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """What differs between two bases. A file that only one of the grids uses is no change."""
-    names = {"mode": "the mode", "solver": "the solver's settings", "version": "the version of aoiagents"}
+    if old.get("version") != new["version"]:
+        return ["the version of aoiagents"]
+    names = {"mode": "the mode", "solver": "the solver's settings"}
     changes = [name for key, name in names.items() if old.get(key) != new[key]]
     tables, files = old.get("scenario", {}), old.setdefault("files", {})
     keys = [key for key in tables | new["scenario"] if tables.get(key) != new["scenario"].get(key)]

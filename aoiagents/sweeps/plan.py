@@ -27,7 +27,7 @@ from aoiagents.sweeps.job import Job
 from mechanisms import InputError
 
 # No figure of a single run depends on these.
-_INCIDENTAL = ("name", "description", "replications", "sweep")
+_INCIDENTAL = ("name", "description", "replications", "controls", "sweep")
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,15 @@ def plan_sweep(scenario: Scenario, mode: str, solver: dict[str, Any]) -> Plan:
     """The plan for the grid in `scenario.sweep`."""
     origin = scenario.provenance.origin
     parameters = read_grid(scenario.sweep, origin)
+    if "controls" in parameters:
+        raise sweep_error(
+            origin, "controls", "are not trained in a sweep. Sweep the learner's discount or memory."
+        )
     if mode == "solve" and "tolerance" in parameters:
         raise sweep_error(origin, "tolerance", "is for runs only. Give the solver's with --tolerance.")
     document, objects = python_parts.describe(scenario)
     planner = _Planner(JobDependencies.of(scenario, objects), mode, solver)
-    if scenario.provenance.document is None:
-        python_parts.check_rebuilt(scenario, planner.dependencies.build({**document, "replications": 1}))
+    python_parts.check_rebuilt(scenario, planner.dependencies.build({**document, "replications": 1}))
     points = grid_points(parameters)
     refused: dict[int, InputError] = {}
     for index, point in enumerate(points):

@@ -5,9 +5,10 @@ An age cost or a prior of that sort travels beside the tables, where a marker ho
 
 import itertools
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
+from numbers import Real
 from typing import Any
 
 import cloudpickle
@@ -16,8 +17,11 @@ import numpy as np
 from aoiagents.plugins.code_digest import code_digest, is_users
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario import Scenario
+from aoiagents.scenario.building import Builder
 from aoiagents.scenario.errors import Problem, ScenarioError
-from mechanisms import InputError, Market
+from mechanisms import InputError, Market, Prior, Source
+from mechanisms.market.integrated_age_costs import FunctionAgeCost
+from mechanisms.market.valuation import Valuation
 
 _MARKER = "python"
 
@@ -30,11 +34,15 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
         return document, []
     firsts = list(itertools.accumulate((group["count"] for group in document["sources"][:-1]), initial=0))
     market = scenario.market
-    parts = [getattr(market.age_cost, "function", market.age_cost), *(market.priors[i] for i in firsts)]
+    parts: list[Any] = [market.age_cost, *(market.priors[i] for i in firsts)]
     objects: list[Any] = []
     for (holder, key), part in zip(_places(document), parts, strict=True):
         if holder[key]["kind"] == _MARKER:
             holder[key] = {"kind": _MARKER, "object": len(objects)}
+            if type(part) is FunctionAgeCost:
+                # The ceiling goes in the table, where it can be swept.
+                holder[key] |= {} if part.max_age is None else {"max_age": part.max_age}
+                part = part.function
             objects.append(part)
     tables = [*document["mechanisms"], *(group["learner"] for group in document["sources"])]
     for table, part in zip(
@@ -47,10 +55,8 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
     return document, objects
 
 
-def build_with(
-    objects: Sequence[Any], document: dict[str, Any], build: Callable[[dict[str, Any]], Scenario]
-) -> Scenario:
-    """Build the tables with a plain stand-in at each marker, then move the mechanisms to the true market."""
+def build_with(objects: Sequence[Any], document: dict[str, Any], builder: Builder) -> Scenario:
+    """Build the tables with a plain stand-in at each marker, which gives way before mechanisms are built."""
     tables = {**document, "sources": [dict(group) for group in document["sources"]]}
     parts: list[Any] = []
     for holder, key in _places(tables):
@@ -58,44 +64,61 @@ def build_with(
         if not isinstance(marker, dict) or marker.get("kind") != _MARKER:
             parts.append(None)
             continue
-        if marker.keys() != {"kind", "object"}:
-            raise InputError(f"the {key} was made in Python, and has no keys to sweep. Sweep it whole.")
-        parts.append(part := objects[marker["object"]])
-        is_prior = key == "prior"
-        holder[key] = {"kind": "uniform", "low": part.low, "high": part.high} if is_prior else {"kind": "log"}
-    draft = build(tables)
-    priors = [
-        prior
-        for prior, group in zip(parts[1:], tables["sources"], strict=True)
-        for _ in range(group.get("count", 1))
-    ]
-    sources = [
-        replace(old, prior=new or old.prior) for old, new in zip(draft.market.sources, priors, strict=True)
-    ]
-    market = Market(sources, parts[0] or draft.market.age_cost, discount=draft.market.discount)
-    moved = []
-    for mechanism in draft.mechanisms:
-        cls, recipe = type(mechanism), draft.provenance.recipe(mechanism) or {}
-        options = {name: value for name, value in recipe.items() if name not in ("kind", "label")}
-        moved.append(construct(cls, cls.build, market, **options))
-    return replace(draft, market=market, mechanisms=moved, labels=list(draft.labels))
+        changes = {name: value for name, value in marker.items() if name not in ("kind", "object")}
+        parts.append(part := _changed(objects[marker["object"]], changes, key))
+        holder[key] = _stand_in(part) if key == "prior" else {"kind": "log"}
+
+    def complete(market: Market) -> Market:
+        sources: list[Source] = []
+        for prior, group in zip(parts[1:], tables["sources"], strict=True):
+            source = market.sources[len(sources)]
+            sources += [source if prior is None else replace(source, prior=prior)] * group.get("count", 1)
+        return replace(market, sources=sources, age_cost=market.age_cost if parts[0] is None else parts[0])
+
+    return builder.build(tables, complete)
+
+
+def _stand_in(prior: Prior) -> dict[str, Any]:
+    if prior.low == prior.high:
+        return {"kind": "fixed", "cost": prior.low}
+    return {"kind": "uniform", "low": prior.low, "high": prior.high}
+
+
+def _changed(part: Any, changes: dict[str, Any], key: str) -> Any:
+    """The object with the swept values: the ceiling of a plain function, or the fields of a dataclass."""
+    is_function = not isinstance(part, Prior | Valuation)
+    known = ["max_age"] if is_function else []
+    if not is_function and is_dataclass(part):
+        known = [each.name for each in fields(part) if each.init]
+    if unknown := changes.keys() - known:
+        offer = f"Sweep {' or '.join(known)}, or sweep" if known else "Sweep"
+        raise InputError(f"the {key} was made in Python, and has no key {min(unknown)!r}. {offer} it whole.")
+    if is_function:
+        return FunctionAgeCost(part, **changes)
+    return construct(type(part), replace, part, **changes) if changes else part
 
 
 def check_rebuilt(original: Scenario, rebuilt: Scenario) -> None:
-    """Refuse a plug-in object that its table does not give back: it would be swept as another one."""
+    """Refuse an object that its table does not give back: it would be swept as another one."""
     classes = set(original.plugins.values())
     for family in ("mechanisms", "learners"):
-        for index, (old, new) in enumerate(
-            zip(getattr(original, family), getattr(rebuilt, family), strict=True)
-        ):
-            if type(old) not in classes or original.provenance.recipe(old) is not None:
-                continue
-            for name in sorted({*vars(new), *type(old).options()} - {"market", "rng"}):
+        pairs = enumerate(zip(getattr(original, family), getattr(rebuilt, family), strict=True))
+        for index, old, new in {id(old): (index, old, new) for index, (old, new) in pairs}.values():
+            options = type(old).options().keys()
+            if original.provenance.recipe(old) is not None:
+                names = {name for name in options if isinstance(getattr(old, name, None), Real | str)}
+                remedy = "Change it in the scenario's table, or build a new object with it."
+            else:
+                names = {*vars(new), *options} - {"market", "rng"} if type(old) in classes else set()
+                remedy = (
+                    "Keep each option as an attribute of the same name, and give it as a number, text "
+                    "or a list."
+                )
+            for name in sorted(names):
                 if not _same(getattr(old, name, None), getattr(new, name, None)):
                     message = (
                         f"a sweep builds this {type(old).__name__} again from its options, and its {name!r} "
-                        "came out different. Keep each option as an attribute of the same name, and give "
-                        "it as a number, text or a list."
+                        f"came out different. {remedy}"
                     )
                     raise ScenarioError(original.provenance.origin, [Problem((family, index), message)])
 

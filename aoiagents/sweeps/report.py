@@ -5,8 +5,10 @@ import pandas as pd
 from aoiagents.results.html_page import Block, Code, Heading, Link, Table, Text, html_page
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.sweeps.grid import point_text, value_text
+from aoiagents.sweeps.key_words import key_words
+from aoiagents.sweeps.measures import MAIN_MEASURE
 from aoiagents.sweeps.result import SweepResult
-from aoiagents.sweeps.tables import MAIN_MEASURE, table_values
+from aoiagents.sweeps.views import featured_measures, readable
 
 # A page stays quick to open with this many; the tables hold the rest.
 _MOST_ROWS = 300
@@ -28,18 +30,24 @@ def sweep_report(result: SweepResult) -> str:
     figures, main = result.figures(), MAIN_MEASURE[result.mode]
 
     def section(start: str) -> list[Block]:
-        return [figure for name, figure in figures.items() if name.startswith(start)]
+        return [figure for name, figure in figures.items() if name.partition(" by ")[0] == start]
 
     blocks: list[Block] = [
         Text(text) for text in (result.scenario.get("description"), _setting(result)) if text
     ]
-    blocks += [Text(value_text(values)[1:-1], lead=f"{key}:") for key, values in result.parameters.items()]
+    for key, words in key_words(result.parameters, result.scenario).items():
+        blocks.append(Text(value_text(result.parameters[key])[1:-1], lead=f"{words} ({key}):"))
     blocks += _failures(result)
     blocks += _notes(result)
     columns = {"mechanism": "Mechanism", "finished_runs": "Runs", main: result.measures[main]}
     columns |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
     columns |= {"relative_regret": "Relative regret", "converged": "Converged"}
     blocks += [Heading("What the destination pays"), *section("cost"), *_table(result, "summary", columns)]
+    if featured := featured_measures(result):
+        columns = {"mechanism": "Mechanism"} | {name: result.measures[name] for name in featured}
+        blocks += [Heading("What it gets, and at what price"), *section("frontier")]
+        blocks += [figure for name in featured for figure in section(name.replace("_", " "))]
+        blocks += _table(result, "summary", columns)
     if excess := section("excess"):
         columns = {"mechanism": "Mechanism", "equilibrium_cost": "At equilibrium", "excess_cost": "Above it"}
         columns |= {"excess_cost_low": "95% from", "excess_cost_high": "95% to"}
@@ -92,10 +100,7 @@ def _notes(result: SweepResult) -> list[Block]:
 
 def _table(result: SweepResult, name: str, columns: dict[str, str]) -> list[Block]:
     whole: pd.DataFrame = getattr(result, name)
-    shown = whole.head(_MOST_ROWS).reindex(columns=[*result.parameters, *columns])
-    for key, values in result.parameters.items():
-        shown[key] = shown[key].map(dict(zip(table_values(values), map(value_text, values), strict=True)))
-    blocks: list[Block] = [Table(shown.dropna(axis="columns", how="all").rename(columns=columns))]
+    blocks: list[Block] = [Table(readable(result, whole.head(_MOST_ROWS), columns))]
     if len(whole) > _MOST_ROWS:
         blocks.append(Text(f"These are the first {_MOST_ROWS} of the {len(whole):,} rows in {name}.csv."))
     return blocks

@@ -1,8 +1,9 @@
 """The result of a sweep: its tables, and the ways to show them."""
 
 import functools
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,28 +11,16 @@ import pandas as pd
 
 from aoiagents.sweeps.cells import Cell, read_record
 from aoiagents.sweeps.grid import Parameters, grid_points
+from aoiagents.sweeps.measures import MAIN_MEASURE, MEASURES
 from aoiagents.sweeps.stored import TABLES
-from aoiagents.sweeps.tables import MAIN_MEASURE, build_tables
+from aoiagents.sweeps.tables import build_tables
+from aoiagents.sweeps.views import budget_keys, featured_measures, readable
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
 
-_MEASURES = {
-    "destination_cost": "Destination cost",
-    "truthful_cost": "Cost under truthful reports",
-    "equilibrium_cost": "Cost at equilibrium",
-    "excess_cost": "Cost above the equilibrium",
-    "age_cost": "Age cost",
-    "sampling_cost": "Sampling cost",
-    "rent": "Sources' rent",
-    "regret": "Regret",
-    "relative_regret": "Relative regret",
-    "grid_regret": "Grid regret",
-    "truth_distance": "Distance from the truth",
-}
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SweepResult:
     """Each table has a column for each swept key.
 
@@ -46,27 +35,82 @@ class SweepResult:
 
     TABLES: ClassVar[tuple[str, ...]] = TABLES
 
-    scenario: dict[str, Any] = field(repr=False)
+    scenario: dict[str, Any]
     mode: str
     parameters: Parameters
     complete: bool
-    runs: pd.DataFrame = field(repr=False)
-    summary: pd.DataFrame = field(repr=False)
-    differences: pd.DataFrame = field(repr=False)
-    _cells: tuple[Cell, ...] = field(repr=False)
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    differences: pd.DataFrame
+    _cells: tuple[Cell, ...]
 
     @property
     def measures(self) -> dict[str, str]:
         """The columns of `summary` that can be plotted, each with its title. The main one is first."""
         main = MAIN_MEASURE[self.mode]
-        known = [name for name in _MEASURES if name in self.summary and self.summary[name].notna().any()]
-        return {name: _MEASURES[name] for name in (main, *known)}
+        filled = self.summary.drop(columns=list(self.parameters)).dropna(axis="columns", how="all")
+        return {name: MEASURES[name].title for name in (main, *MEASURES) if name == main or name in filled}
+
+    def __repr__(self) -> str:
+        return f"<SweepResult {self._title()}>"
+
+    def _repr_html_(self) -> str:
+        from aoiagents.text.html_tables import notebook_html
+
+        main = MAIN_MEASURE[self.mode]
+        headings = {"mechanism": "Mechanism", main: MEASURES[main].title}
+        headings |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
+        headings |= {name: MEASURES[name].title for name in [*featured_measures(self), "relative_regret"]}
+        shown = readable(self, self.summary, headings | {"converged": "Converged"})
+        failed = self.summary[self.summary["failed_runs"] > 0].drop_duplicates("mechanism")
+        notes = [(f"{row['mechanism']} failed:", row["error"]) for row in failed.to_dict("records")]
+        return notebook_html(f"Sweep {self._title()}", shown, shares=["Relative regret"], notes=notes)
+
+    def _title(self) -> str:
+        grid = " × ".join(f"{len(values):,} of {key}" for key, values in self.parameters.items())
+        finished, failed = (int(self.summary[name].sum()) for name in ("finished_runs", "failed_runs"))
+        state = (
+            f"{finished:,} finished"
+            + f", {failed:,} failed" * bool(failed)
+            + ", stopped early" * (not self.complete)
+        )
+        return f"of {self.scenario.get('name') or 'a scenario'} ({self.mode}): {grid or 'one point'}; {state}"
+
+    def export(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        figure_format: str = "pdf",
+        table_format: str = "csv",
+        width: float = 3.4,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write `figures()` as "pdf", "svg" or "png", `width` inches wide, and the summary as a table.
+
+        The table is "csv" or "latex". The figures need the extra `paper`, unless their format is "none".
+        """
+        from aoiagents.results.export import export
+
+        figures = {} if figure_format == "none" else self.figures()
+        shown = readable(
+            self, self.summary, {name: name for name in self.summary if name not in self.parameters}
+        )
+        return export(
+            folder,
+            figures,
+            self.summary,
+            shown=shown,
+            figure_format=figure_format,
+            table_format=table_format,
+            width=width,
+            overwrite=overwrite,
+        )
 
     def records(self) -> list[dict[str, Any]]:
         """The rows of `summary` as `--json` prints them, with each point's values under `parameters`."""
         points = grid_points(self.parameters)
         rows = self.summary.drop(columns="mechanism").to_dict("records")
-        own = set(self.parameters) - {"rounds", "tolerance"}
+        own = set(self.parameters) - {"rounds", "tolerance", "cost_tolerance"}
         return [
             {"mechanism": cell.name, "label": cell.label, "parameters": points[cell.point]}
             | {str(name): value for name, value in row.items() if name not in own}
@@ -93,8 +137,19 @@ class SweepResult:
 
         return difference_figure(self, by, baseline, where or {})
 
+    def frontier_figure(
+        self, by: str | None = None, *, where: Mapping[str, Any] | None = None
+    ) -> "go.Figure":
+        """The mean age against the payments as `by` varies, by default a swept `budget`. See `figure`."""
+        from aoiagents.sweeps.figures import frontier_figure
+
+        return frontier_figure(self, by or next(iter(budget_keys(self)), None), where or {})
+
     def figures(self) -> dict[str, "go.Figure"]:
-        """Cost, excess cost, paired differences and regret by each swept key, such as "cost by seed"."""
+        """Cost, excess cost, paired differences and regret by each swept key, such as "cost by seed".
+
+        Where they apply, there are also the frontier, the mean age, the price and the collusion index.
+        """
         figures = {}
         varied: list[str | None] = [key for key, values in self.parameters.items() if len(values) > 1]
         for key in varied or [None]:
@@ -104,6 +159,10 @@ class SweepResult:
                 figures[f"excess{ending}"] = self.figure(key, "excess_cost")
             if not self.differences.empty:
                 figures[f"difference{ending}"] = self.difference_figure(key)
+            if key in budget_keys(self) and {"payments", "mean_age"} <= self.measures.keys():
+                figures[f"frontier{ending}"] = self.frontier_figure(key)
+            for name in featured_measures(self):
+                figures[f"{name.replace('_', ' ')}{ending}"] = self.figure(key, name)
             if "relative_regret" in self.measures:
                 figures[f"regret{ending}"] = self.figure(key, "relative_regret")
         return figures

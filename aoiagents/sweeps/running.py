@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.files.limits import MAX_WORKERS
+from aoiagents.files.locks import file_problem, locked
 from aoiagents.scenario import Scenario, load_scenario
 from aoiagents.sweeps import folder as sweep_folder
 from aoiagents.sweeps.cells import MODES, read_record, store_record
@@ -55,7 +56,8 @@ def sweep(
         check_settings(scenario.market, grid, tolerance)
     folder, report = Path(out), progress or (lambda label, done, total: None)
     plan = plan_sweep(scenario, mode, solver)
-    with sweep_folder.locked(folder), _explaining_disk_errors(folder):
+    sweep_folder.refuse_foreign(folder)
+    with locked(folder), _explaining_disk_errors(folder):
         header = sweep_folder.begin(folder, plan, scenario.resolved, overwrite)
         try:
             _perform_missing(folder, plan, workers, scheduler, report)
@@ -128,6 +130,6 @@ def _explaining_disk_errors(folder: Path) -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(
-            f"{folder}: the sweep had to stop ({error.strerror or error}). Its finished runs are stored. "
-            "Free some space or mend the cause, then repeat the command to resume."
+            f"{folder}: the sweep had to stop: {file_problem(error)}. "
+            "Its finished runs are stored, and the same command will resume it."
         ) from error

@@ -13,23 +13,11 @@ import pandas as pd
 
 from aoiagents.sweeps.cells import Cell
 from aoiagents.sweeps.grid import Parameters, grid_points
+from aoiagents.sweeps.measures import MAIN_MEASURE, MEASURES
+from aoiagents.sweeps.verdicts import Row, judge_means, judge_run
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.text.json_text import to_json
 
-Row = dict[str, Any]
-
-#: The figure that mechanisms are compared by, in each mode.
-MAIN_MEASURE = {"run": "destination_cost", "evaluate": "truthful_cost", "solve": "destination_cost"}
-_WITH_INTERVAL = (
-    "destination_cost",
-    "age_cost",
-    "sampling_cost",
-    "rent",
-    "excess_cost",
-    "regret",
-    "relative_regret",
-    "truth_distance",
-)
 _BASIC = ("destination_cost", "truthful_cost", "regret", "relative_regret", "converged")
 #: The columns that are there even if every run has failed.
 _ALWAYS = {"run": _BASIC, "evaluate": ("truthful_cost",), "solve": (*_BASIC, "grid_regret")}
@@ -46,7 +34,7 @@ def build_tables(
         place, costs = places[point], {}
         cell_runs, cell_rows = [], []
         for cell in group:
-            records = _records(cell, read)
+            records = _records(cell, mode, read)
             finished = {index: record for index, record in records.items() if "error" not in record}
             costs[cell.label] = {index: record[MAIN_MEASURE[mode]] for index, record in finished.items()}
             errors = [record["error"] for record in records.values() if "error" in record]
@@ -78,7 +66,7 @@ def table_values(values: list[Any]) -> list[Any]:
     return [to_json(value, indent=None) for value in values]
 
 
-def _records(cell: Cell, read: Callable[[str, int], Row | None]) -> dict[int, Row]:
+def _records(cell: Cell, mode: str, read: Callable[[str, int], Row | None]) -> dict[int, Row]:
     """The runs of a cell that have ended, by replication."""
     if not cell.key:
         return {index: {"error": cell.error} for index in range(cell.replications)}
@@ -88,13 +76,10 @@ def _records(cell: Cell, read: Callable[[str, int], Row | None]) -> dict[int, Ro
         for index, record in found
         if record is not None
     }
-    # The equilibrium is the same in every replication, and only the first one solves it.
-    equilibrium = records.get(0, {}).get("equilibrium_cost", math.nan)
-    for index, record in records.items():
-        if index > 0 and "error" not in record:
-            record["equilibrium_cost"] = equilibrium
-            record["excess_cost"] = record["destination_cost"] - equilibrium
-    return records
+    return {
+        index: judge_run(record, records.get(0, {})) if mode == "run" and "error" not in record else record
+        for index, record in records.items()
+    }
 
 
 def _summarise(records: list[Row], mode: str) -> Row:
@@ -104,8 +89,11 @@ def _summarise(records: list[Row], mode: str) -> Row:
         if values and isinstance(values[0], bool):
             row[name] = all(values)
         elif values and isinstance(values[0], str):
-            row[name] = values[0]
-        elif mode == "run" and name in _WITH_INTERVAL:
+            text = next(filter(None, values), "")
+            row[name] = text if len(set(values)) == 1 else f"In one of the replications: {text}"
+        elif mode == "run" and name in MEASURES and MEASURES[name].has_interval:
+            # Where nothing is ever bought, there is no price.
+            values = [value for value in values if name != "price" or not math.isnan(value)]
             row[name], row[f"{name}_low"], row[f"{name}_high"] = mean_interval(values)
         elif name == "converged_round":
             row[name] = math.nan if any(map(math.isnan, values)) else max(values)
@@ -113,11 +101,7 @@ def _summarise(records: list[Row], mode: str) -> Row:
             row[name] = math.hypot(*values) / len(values)
         else:
             row[name] = values[0] if len(set(values)) == 1 else mean_interval(values)[0]
-    if mode == "run":
-        # As in a single run with these replications, the verdict is on their mean regret.
-        row["converged"] = row["relative_regret"] <= row["tolerance"] if records else math.nan
-        row["converged_runs"] = sum(record["converged"] for record in records)
-    return row
+    return row | judge_means(row, records) if mode == "run" else row
 
 
 def _differences(costs: dict[str, dict[int, float]]) -> list[Row]:
@@ -142,6 +126,6 @@ def _tidy(frame: pd.DataFrame, first: list[str]) -> pd.DataFrame:
         kind = pd.api.types.infer_dtype(frame[name], skipna=True)
         if kind == "string" or name == "error":
             frame[name] = frame[name].astype(object).where(frame[name].notna(), "").astype(str)
-        elif (kind == "boolean" or name == "converged") and frame[name].isna().any():
+        elif (kind == "boolean" or name in ("converged", "low_regret")) and frame[name].isna().any():
             frame[name] = frame[name].astype("boolean")
     return frame

@@ -3,6 +3,7 @@
 import pytest
 
 from aoiagents import sweep
+from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.report import sweep_report
 from mechanisms import InputError
 from tests.aoiagents.sweeps.sweep_files import perform_here, write_sweep
@@ -58,3 +59,40 @@ def test_the_report_has_each_figure_and_users_text_stays_text(result):
     page = sweep_report(result)
     assert page.count('class="figure-data"') == len(result.figures()) == 6
     assert LABEL not in page and "&lt;b&gt;best" in page
+
+
+def test_axes_and_legends_have_words_for_the_keys(result):
+    figure = result.figure(COUNT)
+    assert figure.layout.xaxis.title.text == "Number of sources"
+    assert "Age cost: log" in [trace.name for trace in figure.data]
+    assert all(COUNT not in each.to_json() for each in result.figures().values())
+
+
+def test_every_key_gets_words_of_its_own():
+    scenario = {"sources": [{}, {}], "mechanisms": [{"kind": "rules.py:Cap"}, *[{"kind": "optimal"}] * 2]}
+    words = {
+        "mechanisms.0.rate": "Rate of Cap",
+        "mechanisms.1.design_channel.loss": "Loss of the design channel of optimal",
+        "mechanisms.1.budget": "Budget of optimal (mechanisms.1.budget)",
+        "mechanisms.2.budget": "Budget of optimal (mechanisms.2.budget)",
+        "sources.1.learner.learning_rate": "Learning rate of the learner (group 2)",
+        "sources.0.prior.params.scale": "Scale of the prior (group 1)",
+        "age_cost.exponent": "Exponent of the age cost",
+        "seed": "Seed",
+    }
+    assert key_words(words, scenario) == words
+
+
+def test_a_notebook_shows_one_line_or_a_table_in_words(result):
+    assert repr(result) == f"<SweepResult of market (run): 2 of {COUNT} × 2 of {AGE}; 16 finished>"
+    page = result._repr_html_()
+    assert page.count("<tr>") == 9 and "Number of sources" in page
+    assert LABEL not in page and "&lt;b&gt;best" in page
+
+
+def test_the_summary_is_exported_with_its_keys_in_words(result, tmp_path):
+    (path,) = result.export(tmp_path, figure_format="none", table_format="latex")
+    lines = path.read_text(encoding="utf-8").splitlines()
+    assert lines[3].startswith("Number of sources & Age cost & ")
+    assert lines[5].startswith("2 & log & naive & ")
+    assert f"${result.summary['destination_cost'][0]:.4g} " in lines[5]

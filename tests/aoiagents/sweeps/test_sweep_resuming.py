@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -152,7 +153,7 @@ def test_files_of_others_are_never_replaced(tmp_path, name):
     [
         ("sweep.json", lambda data: data[:50], "damaged"),
         ("sweep.json", lambda data: json.dumps(json.loads(data) | {"cells": [[1]]}).encode(), "damaged"),
-        ("sweep.json", lambda data: json.dumps(json.loads(data) | {"format_version": 2}).encode(), "upgrade"),
+        ("sweep.json", lambda data: json.dumps(json.loads(data) | {"format_version": 3}).encode(), "upgrade"),
         ("runs.parquet", lambda data: data[:-1], "damaged"),
     ],
 )
@@ -166,3 +167,31 @@ def test_damage_is_named_and_can_be_replaced(tmp_path, file, damage, words):
             read(tmp_path / "out")
     evaluated(path, overwrite=True)
     assert_same_tables(load_sweep(tmp_path / "out"), first)
+
+
+def test_a_table_that_a_spreadsheet_holds_open_is_named_and_no_run_is_lost(tmp_path, monkeypatch, performed):
+    path, rename = write_probe(tmp_path, [1, 2]), os.replace
+
+    def refuse_summary(source, target):
+        if Path(target) == tmp_path / "out" / "summary.csv":
+            error = PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
+            error.winerror = 32
+            raise error
+        rename(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", refuse_summary)
+        with pytest.raises(InputError, match=r"summary\.csv is open in another program; close it"):
+            evaluated(path)
+    assert evaluated(path).summary["truthful_cost"].tolist() == [1, 2]
+    assert len(performed) == 2
+
+
+def test_a_file_system_without_locks_is_named_before_any_run(tmp_path, monkeypatch, performed):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.raises(InputError, match="its file system has no locks"):
+        evaluated(write_probe(tmp_path, [1]))
+    assert not performed

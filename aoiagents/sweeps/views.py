@@ -1,0 +1,42 @@
+"""What is worth showing of a sweep, for its report, its command and a notebook alike."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from aoiagents.sweeps.grid import value_text
+from aoiagents.sweeps.key_words import key_words
+from aoiagents.sweeps.tables import table_values
+
+if TYPE_CHECKING:
+    from aoiagents.sweeps.result import SweepResult
+
+
+def budget_keys(result: "SweepResult") -> list[str]:
+    return [key for key in result.parameters if key.startswith("mechanisms.") and key.endswith(".budget")]
+
+
+def featured_measures(result: "SweepResult") -> list[str]:
+    """The measures beyond cost and regret that this sweep's question turns on."""
+    measures, scenario = result.measures, result.scenario
+    has_link = "channel" in scenario or any(key.startswith("channel") for key in result.parameters)
+    has_ceiling = "max_age" in scenario.get("age_cost", {}) or "age_cost.max_age" in result.parameters
+    wanted = {
+        "payments": bool(budget_keys(result)),
+        "mean_age": has_link or bool(budget_keys(result)),
+        "no_trade": has_ceiling,
+        "price": "collusion_index" in measures,
+        "collusion_index": True,
+        "mean_cost": True,
+    }
+    return [name for name, is_wanted in wanted.items() if is_wanted and name in measures]
+
+
+def readable(result: "SweepResult", table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """Rows of one of the tables: the swept keys in words, then the columns `headings` that are not empty."""
+    shown = table.reindex(columns=[*result.parameters, *headings])
+    for key, values in result.parameters.items():
+        shown[key] = shown[key].map(dict(zip(table_values(values), map(value_text, values), strict=True)))
+    words = key_words(result.parameters, result.scenario)
+    return shown.dropna(axis="columns", how="all").rename(columns={**headings, **words})
