@@ -1,6 +1,5 @@
 """The audit of an adaptive mechanism: its first round, a later one, and whole histories."""
 
-import time
 from dataclasses import replace
 
 from aoiagents.auditing.examination import Examination
@@ -12,9 +11,6 @@ from aoiagents.plugins.adaptive_rule import as_it_stands, prototype_of
 from mechanisms import Estimate
 from mechanisms.base.adaptive import AdaptiveMechanism
 
-#: The share of the time for each of the two single rounds. The histories get the rest.
-_ROUND_SHARE = 0.25
-
 
 def audit_adaptive(
     mechanism: AdaptiveMechanism,
@@ -24,12 +20,11 @@ def audit_adaptive(
     profiles: int | None,
     seconds: float,
 ) -> MechanismAudit:
-    deadline, prototype = time.monotonic() + seconds, prototype_of(mechanism)
+    """The two single rounds share `seconds`, and the histories have as many again."""
+    prototype = prototype_of(mechanism)
 
     def one_round(after: int) -> MechanismAudit:
-        examination = Examination(
-            as_it_stands(prototype, after)[0], seed, profiles, _ROUND_SHARE * seconds, after
-        )
+        examination = Examination(as_it_stands(prototype, after)[0], seed, profiles, seconds / 2, after)
         return examination.run(label, optimal_cost, with_cost=after > 0)
 
     first = one_round(0)
@@ -44,7 +39,7 @@ def audit_adaptive(
         name: min(check, first.checks[name], key=lambda each: order.index(each.holds))
         for name, check in later.checks.items()
     }
-    checks[LONG_RUN], found = _long_run(prototype, seed, deadline - time.monotonic())
+    checks[LONG_RUN], found = _long_run(prototype, seed, seconds)
     note = (
         f"It is adaptive. Single rounds were searched as it starts, and after {rounds:,} truthful rounds; "
         "its cost is that of the second."

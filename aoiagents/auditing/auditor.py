@@ -27,7 +27,8 @@ def audit(
 ) -> Audit:
     """Search a mechanism, or each of a scenario's, for violations of incentive compatibility and the like.
 
-    An adaptive mechanism is searched as it starts and after it has learned, and over whole histories too.
+    An adaptive mechanism is searched as it starts and after it has learned, and then, for up to
+    `seconds` more, over whole histories.
 
     `profiles` sizes the first search: by default 200,000, and fewer for a large market or a slow kind of
     mechanism. A mechanism that would need more than `seconds` is searched less, and its notes say so;

@@ -27,9 +27,9 @@ from mechanisms.numerics.arrays import Array
 
 #: A history is played, and its payoffs are given, in so many stretches of equal length.
 STRETCHES = 10
-_LEAST_ROUNDS, _USUAL_PERIODS = 2_000, 200
+_LEAST_ROUNDS, _USUAL_PERIODS = 2_000, 100
 #: The test looks after so many histories, each time with this chance of a false alarm.
-_LOOKS, _LEVEL = (6, 12, 24, 48), 1e-6
+_LOOKS, _LEVEL = (8, 16, 32), 1e-6
 _MOST_SOURCES, _FINALISTS = 3, 3
 
 
@@ -71,7 +71,7 @@ class LongRunGain:
 
 
 def history_length(prototype: AdaptiveMechanism) -> int:
-    """200 periods, but from 2,000 to 20,000 rounds; or 20 periods if that is more."""
+    """100 periods, but from 2,000 to 20,000 rounds; or 20 periods if that is more."""
     period, slow = _first_period(prototype), prototype.randomized or prototype.one_profile_at_a_time
     usual = min(_USUAL_PERIODS * period, _LEAST_ROUNDS if slow else MOST_ROUNDS)
     return max(usual, _LEAST_ROUNDS, LEAST_PERIODS * period)
