@@ -217,6 +217,7 @@ class Runner:
         elif track.reference.game is not None and not model.mechanism.needs_true_costs:
             from aoiagents.simulation.collusion import examine_collusion
 
+            self._calls.status("testing for collusion")
             tables = examine_collusion(
                 scenario,
                 model,
