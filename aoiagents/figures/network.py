@@ -132,7 +132,7 @@ def _sizes(payoffs: pd.Series, all_payoffs: pd.Series) -> NDArray[np.float64]:
 
 
 def _colour_axis(column: pd.Series, colour: str, unit: str) -> dict[str, Any]:
-    title = "Markup (share of the cost range)" if colour == "markup" else f"Payoff ({unit})"
+    title = "Markup (share of the range)" if colour == "markup" else f"Payoff ({unit})"
     known = np.r_[column[np.isfinite(column.astype(float))], 0.0]
     # A markup that is all but 0 should not be stretched over the whole scale.
     top = max(known.max(), 0.1) if colour == "markup" else known.max()
@@ -154,6 +154,6 @@ def _description(row: Any) -> str:
     cartel = f", cartel {row.cartel}" if row.cartel >= 0 else ""
     return (
         f"<b>Source {row.source}</b> ({plain(row.learner)}{cartel})<br>"
-        f"markup {format_number(100 * row.markup, 3)}% of the cost range<br>"
+        f"markup {format_number(100 * row.markup, 3)}% of the range<br>"
         f"payoff {format_number(row.payoff, 4)}, rate {format_number(row.rate, 4)}"
     )

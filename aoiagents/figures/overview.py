@@ -6,6 +6,7 @@ from functools import partial
 import plotly.graph_objects as go
 
 from aoiagents.figures.adaptation import mean_cost_figure, recorded_figure
+from aoiagents.figures.collusion import end_points_figure, forced_deviation_figure
 from aoiagents.figures.cost_split import cost_split_figure
 from aoiagents.figures.history import cost_history_figure, price_figure, regret_figure
 from aoiagents.figures.labels import has_known_cost
@@ -33,6 +34,8 @@ def figures_for(result: RunTables, *, still: bool = False) -> dict[str, Callable
         "regret": (regret_figure, True),
         "cost_history": (cost_history_figure, True),
         "price": (price_figure, known_costs),
+        "forced_deviation": (forced_deviation_figure, len(result.collusion)),
+        "end_points": (end_points_figure, len(result.collusion)),
         "mean_cost": (mean_cost_figure, result.history["mean_cost"].notna().any()),
         "recorded": (recorded_figure, len(result.recorded)),
         "network": (network_figure, len(result.edges)),

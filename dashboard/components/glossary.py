@@ -34,7 +34,8 @@ TERMS = {
     "Virtual cost": "A cost plus the rent that buying at it gives to all cheaper costs.",
     "Ironing": "Flattening the virtual cost where it falls, so that a higher report never sells more.",
     "Merit order": "The sources from the lowest score up. The destination buys until demand is met.",
-    "Markup": "A source's mean report less its mean cost, as a share of its range of costs.",
+    "Markup": "A source's mean report less its mean cost, as a share of its range of costs "
+    "(of reports, if the cost is known).",
     "Cartel": "Linked sources that share their costs and report so as to maximise their joint payoff.",
 }
 
@@ -66,6 +67,7 @@ KEYS = {
     "prior.mean": ("Mean", "Before truncation."),
     "prior.edges": ("Edges", "Of the bins, such as 1, 5, 10."),
     "prior.weights": ("Weights", "One for each bin, such as 0.7, 0.3."),
+    "prior.observations": ("Observations", "How many costs it rests on."),
     "prior.name": ("Distribution", "From scipy.stats, such as lognorm."),
     "prior.params": ("Parameters", "Such as s = 0.5, scale = 10."),
     "prior.file": ("File", "Upload it above."),

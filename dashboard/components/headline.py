@@ -1,8 +1,9 @@
-"""The finding of a run in two sentences: where lying hurts most, and which mechanism is cheapest."""
+"""The finding of a run in two sentences: where lying or collusion hurts most, and which mechanism is cheapest."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
+from aoiagents.results.collusion_verdict import collusion_verdict
 from aoiagents.text.number_text import format_number
 
 if TYPE_CHECKING:
@@ -22,7 +23,9 @@ def headline(result: "Result") -> list[tuple[str, str]]:
     gamed = [row for row in finite if _surcharge(row) > _NOTABLE < markups.get(row.mechanism, 0)]
     worst = max(gamed, key=_surcharge, default=None)
     sentences = []
-    if worst is not None:
+    if collusion := _collusion(result, finite):
+        sentences.append(collusion)
+    elif worst is not None and worst.game != "known-costs":
         markup = markups[worst.mechanism]
         sentences.append(
             (
@@ -51,6 +54,16 @@ def headline(result: "Result") -> list[tuple[str, str]]:
             (best.mechanism, f"The cheapest is {{}}, at {cost} per unit of time{saving}.{caveat}")
         )
     return sentences
+
+
+def _collusion(result: "Result", rows: list[Any]) -> tuple[str, str] | None:
+    """The verdict on the mechanism under which the sources gained most."""
+    for row in sorted(
+        (row for row in rows if row.collusion_index > -math.inf), key=lambda row: -row.collusion_index
+    ):
+        if verdict := collusion_verdict(result, row.mechanism):
+            return row.mechanism, f"{{}}. {verdict}"
+    return None
 
 
 def _surcharge(row: Any) -> float:

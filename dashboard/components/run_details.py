@@ -7,11 +7,12 @@ from dash import html
 
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.overview import figures_for
+from aoiagents.results.collusion_verdict import collusion_table
 from aoiagents.results.verdicts import statuses, verdicts
 from aoiagents.text.number_text import format_number, format_percent
 from dashboard.components.convergence import status_line
 from dashboard.components.headline import headline
-from dashboard.components.widgets import figure_card, mechanism_name, term
+from dashboard.components.widgets import figure_card, mechanism_name, table, term
 from dashboard.inputs.catalogue import Kinds
 from dashboard.state.workspace import RunView
 
@@ -69,7 +70,23 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
     ]
     if len(figures) % 2:
         figures[-1].className += " full"
-    return [*figures, _verdicts(result, view, kinds)]
+    return [*figures, *_collusion(result), _verdicts(result, view, kinds)]
+
+
+def _collusion(result: "Result") -> list[Any]:
+    if result.collusion.empty:
+        return []
+    tests = collusion_table(result)
+    hint = [
+        "The ",
+        term("Collusion index"),
+        " of greedy play, and the share of the replications in which each thing held. Myopic and memoryless "
+        "learners, where shown, are controls: they cannot heed a threat, or make one.",
+    ]
+    headers = [name.capitalize() for name in tests.columns]
+    shown = table(headers, tests.to_numpy().tolist(), "Collusion", numbers=range(2, len(headers)))
+    parts = [html.H2("Collusion or poor learning?"), html.P(hint, className="hint"), shown]
+    return [html.Section(parts, className="card full")]
 
 
 def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:

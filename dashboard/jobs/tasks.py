@@ -1,5 +1,6 @@
 """What worker processes do. Each task calls the same function as the command line."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,7 @@ def warm_up(channel: Channel) -> None:
     """Load all that a run needs, and compile its rounds unless that is cached."""
     from aoiagents.simulation.runner import run
 
-    run(_build(_SMALL_RUN, ()))
+    run(_build(_SMALL_RUN, ()), status=_Status(channel))
 
 
 def run_experiment(
@@ -40,6 +41,7 @@ def run_experiment(
     result = run(
         scenario,
         progress=channel.progress,
+        status=_Status(channel),
         stop=channel.stop,
         snapshot=lambda partial: channel.snapshot((partial, ""), _SNAPSHOT_SECONDS),
     )
@@ -70,6 +72,23 @@ def reproduce_paper(channel: Channel, learning: bool) -> Any:
     from aoiagents.paper import reproduce
 
     return reproduce(learning=learning, progress=channel.progress, stop=channel.stop)
+
+
+class _Status:
+    """Passes on what a run is busy with. Each status sends a snapshot too, so a quick repeat is dropped."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel, self._text = channel, ""
+        self._due: dict[str, float] = {}
+
+    def __call__(self, text: str) -> None:
+        # "assessing round 20" repeats "assessing round 10".
+        verb, now = text.partition(" ")[0], time.monotonic()
+        if text != self._text and (not text or now >= self._due.get(verb, 0)):
+            self._text, self._due[verb] = text, now + 2 * _SNAPSHOT_SECONDS
+            self._channel.status(
+                "compiling the rounds, which is done only once" if verb == "compiling" else text
+            )
 
 
 def _build(document: dict[str, Any], plugins: Sequence[Plugin]) -> Scenario:
