@@ -45,7 +45,7 @@ _KEY_TERMS = {
     "report": "Report range",
 }
 #: What `changes` may give.
-OUTPUTS = ("board.children", "drawn.data", *(f"{name}-key.children" for name in _FIGURES))
+OUTPUTS = ("board.children", "sent.data", *(f"{name}-key.children" for name in _FIGURES))
 
 
 def layout(view: RunView) -> list[Any]:
@@ -73,6 +73,7 @@ def layout(view: RunView) -> list[Any]:
             [
                 html.Div(controls, className="replay"),
                 *figures,
+                dcc.Store(id="experiment-sent"),
                 dcc.Store(id="experiment-drawn"),
                 dcc.Store(id="experiment-highlight"),
                 dcc.Interval(id="experiment-frame", interval=_FRAME_MILLISECONDS, disabled=True),
@@ -84,6 +85,12 @@ def layout(view: RunView) -> list[Any]:
 
 
 def register(app: Dash) -> None:
+    # Dash holds back all that follows from an output while a request for it is under way, which during a
+    # run is nearly always. It does not know that `set_props` makes this store follow from the server's.
+    app.clientside_callback(
+        "data => window.dash_clientside.set_props('experiment-drawn', {data})",
+        Input("experiment-sent", "data"),
+    )
     app.clientside_callback(
         ClientsideFunction("dashboard", "steerReplay"),
         *(Output("experiment-round", name) for name in ("value", "min", "disabled")),
@@ -120,7 +127,7 @@ def changes(view: RunView, source: int) -> dict[str, Any]:
         figure.update_layout(_COMPACT, uirevision=f"{view.key} {source} {result is None}")
     return {
         "board.children": _board(view),
-        "drawn.data": {"figures": [figure.to_dict() for figure in figures], "frames": frames},
+        "sent.data": {"figures": [figure.to_dict() for figure in figures], "frames": frames},
         **{f"{name}-key.children": _key(figure) for name, figure in zip(_FIGURES, figures, strict=True)},
     }
 

@@ -1,4 +1,4 @@
-"""The finding of a run in two sentences: where lying or collusion hurts most, and which mechanism is cheapest."""
+"""A run in two sentences: where lying or collusion hurts most, and which mechanism is cheapest."""
 
 import math
 from typing import TYPE_CHECKING, Any

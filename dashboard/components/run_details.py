@@ -66,7 +66,8 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
             f"experiment-{name}", name, caption, figure=draws[name](result).update_layout(uirevision=view.key)
         )
         for name, caption in _CAPTIONS.items()
-        if name in draws
+        # The bars are slow to draw, and compare nothing until all the mechanisms have run.
+        if name in draws and not (view.active and name == "cost")
     ]
     if len(figures) % 2:
         figures[-1].className += " full"

@@ -76,7 +76,13 @@ def register(app: Dash, workspace: Workspace) -> None:
         rivals = show_value(list(found.rival_reports), "list")
         where = [document, found.source, found.true_cost, rivals, "priors" if averaged else "reports"]
         report = found.reports[found.source]
-        return {"where": where, "report": report, "misreport": found.misreport, "clicks": clicks}
+        return {
+            "where": where,
+            "report": report,
+            "misreport": found.misreport,
+            "after": found.after,
+            "clicks": clicks,
+        }
 
 
 def _key(document: Document) -> str:

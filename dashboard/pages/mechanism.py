@@ -104,9 +104,8 @@ def register(app: Dash, workspace: Workspace) -> None:
         applies = found is not None and found["where"] == [document, source, cost, rivals, against]
         # The slider of a known cost has room around it.
         cost = float(min(max(cost, market.lows[source]), market.highs[source]))
-        situation = Situation(
-            source, cost, reports, against == "priors", found["misreport"] if applies else None
-        )
+        marks = (found["misreport"], found["after"]) if applies else ()
+        situation = Situation(source, cost, reports, against == "priors", *marks)
         table = document["mechanisms"][0]
         label = table.get("label") or table["kind"]
         colour = mechanism_colours([*workspace.view(key).mechanisms, label])[label]

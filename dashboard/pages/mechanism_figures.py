@@ -20,13 +20,17 @@ NAMES = ("payoff", "rules", "merit-order", "sawtooth")
 
 @dataclass(frozen=True)
 class Situation:
-    """One source's cost and everyone's reports. The last two fields are as for `payoff_figure`."""
+    """One source's cost, everyone's reports, and the further arguments of `payoff_figure`.
+
+    after: the rounds after which an audit found its counterexample to an adaptive mechanism.
+    """
 
     source: int
     cost: float
     reports: list[float]
     averaged: bool
-    counterexample: float | None
+    counterexample: float | None = None
+    after: int | None = None
 
 
 def find_problems(document: Document, plugins: Sequence[Plugin]) -> Sequence[Problem]:
@@ -42,7 +46,7 @@ def draw_figures(
     document: Document, plugins: Sequence[Plugin], situation: Situation, label: str, colour: str
 ) -> tuple[list[dict[str, Any]], str]:
     """The figures of `NAMES`, and for an adaptive mechanism a note on the state that they show."""
-    mechanism, note = _mechanism(json.dumps(document, default=str), tuple(plugins))
+    mechanism, note = _mechanism(json.dumps(document, default=str), tuple(plugins), situation.after)
     shared: dict[str, Any] = {
         "source": situation.source,
         "cost": situation.cost,
@@ -66,6 +70,8 @@ def _scenario(document: str, plugins: tuple[Plugin, ...]) -> Scenario:
 
 
 @lru_cache(maxsize=8)
-def _mechanism(document: str, plugins: tuple[Plugin, ...]) -> tuple[Mechanism, str]:
+def _mechanism(document: str, plugins: tuple[Plugin, ...], after: int | None) -> tuple[Mechanism, str]:
     scenario = _scenario(document, plugins)
+    if after is not None:
+        return as_it_stands(scenario.mechanisms[0], after)
     return as_it_stands(scenario.mechanisms[0], scenario.rounds, scenario.seed)
