@@ -62,3 +62,10 @@ def test_files_in_the_working_directory_hide_no_library(worker, tmp_path, monkey
         return bool(random.seed and numpy.pi and importlib.util.find_spec("my_helper"))
 
     assert answer(worker, finds_helper) == ("done", on_path)
+
+
+def test_a_worker_finds_the_rounds_that_its_owner_has_compiled(worker):
+    from aoiagents.simulation.compiled import compile_rounds, needs_compiling
+
+    compile_rounds()
+    assert answer(worker, lambda _: needs_compiling()) == ("done", False)
