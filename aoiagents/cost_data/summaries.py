@@ -31,7 +31,7 @@ _SURCHARGE = re.compile(r"\b(vat|tax|gst|mwst|ust|tva|iva|btw|discount|contingen
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """A row with a cost. label: its first text. text: all its cells. filled: the places that have any."""
+    """A row with a cost. label: its first text. text: its worded cells. filled: the places that have any."""
 
     row: int
     cell: object
@@ -48,7 +48,8 @@ def is_plain_total(label: str) -> bool:
 
 def entry_of(row: int, cell: object, texts: list[str], after_total: bool) -> Entry:
     filled = tuple(place for place, text in enumerate(texts) if text)
-    return Entry(row, cell, comparable(texts[filled[0]]), " | ".join(texts).casefold(), filled, after_total)
+    words = " | ".join(text for text in texts if not text.replace(".", "").isdigit()).casefold()
+    return Entry(row, cell, comparable(texts[filled[0]]), words, filled, after_total)
 
 
 def statistics_at_foot(entries: list[Entry]) -> int:
@@ -61,7 +62,10 @@ def statistics_at_foot(entries: list[Entry]) -> int:
 
 def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], list[int]]:
     """The rows to leave out, and those that are kept in doubt."""
-    named = [bool(_TOTAL.search(entry.text) or _STATISTIC.search(entry.text)) for entry in entries]
+    wording = {
+        text for text in {entry.text for entry in entries} if _TOTAL.search(text) or _STATISTIC.search(text)
+    }
+    named = [entry.text in wording for entry in entries]
     ordinary = [entry.filled for entry, is_named in zip(entries, named, strict=True) if not is_named]
     filled = Counter(place for places in ordinary for place in places)
     always = {place for place, count in filled.items() if count == len(ordinary)}
@@ -71,7 +75,9 @@ def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], 
     doubtful: list[int] = []
     # The costs since the last summary, and those since the top.
     block, block_size, whole, size = 0.0, 0, 0.0, 0
-    for entry, cost, is_named, (part, rest) in zip(entries, costs, named, below, strict=True):
+    for index, (entry, cost, is_named, (part, rest)) in enumerate(
+        zip(entries, costs, named, below, strict=True)
+    ):
         if entry.after_total:
             block, block_size = 0.0, 0
         gaps = usually.difference(entry.filled)
@@ -89,7 +95,7 @@ def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], 
             least = 2 if 0 in gaps else 3
             adds_up = _is_any(cost, block * (block_size >= least), whole * (size >= least))
             adds_up |= follows_summary and size >= 5 and cost >= whole
-        is_surcharge = follows_summary and _SURCHARGE.search(entry.text) is not None
+        is_surcharge = follows_summary and _is_surcharge(entries, index)
         if is_surcharge or (adds_up and (is_named or gaps)) or (is_named and gaps & always):
             summaries.add(entry.row)
             block, block_size = 0.0, 0
@@ -98,6 +104,14 @@ def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], 
             doubtful.append(entry.row)
         block, block_size, whole, size = block + cost, block_size + 1, whole + cost, size + 1
     return summaries, doubtful
+
+
+def _is_surcharge(entries: list[Entry], index: int) -> bool:
+    """A tax or a discount leads up to another total or ends the table, where an item has more below it."""
+    return _SURCHARGE.search(entries[index].text) is not None and all(
+        following.after_total or _TOTAL.search(following.text) or _SURCHARGE.search(following.text)
+        for following in entries[index + 1 : index + 2]
+    )
 
 
 def _sums_below(costs: list[float], named: list[bool]) -> list[tuple[float, float]]:

@@ -44,6 +44,13 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
                 holder[key] |= {} if part.max_age is None else {"max_age": part.max_age}
                 part = part.function
             objects.append(part)
+    for index, table in enumerate(document["mechanisms"]):
+        beliefs = table.get("belief") if isinstance(table.get("belief"), list) else [table.get("belief")]
+        if any(isinstance(belief, dict) and belief.get("kind") == _MARKER for belief in beliefs):
+            message = "a sweep cannot carry a belief of your own class. Give it as a Histogram."
+            raise ScenarioError(
+                scenario.provenance.origin, [Problem(("mechanisms", index, "belief"), message)]
+            )
     tables = [*document["mechanisms"], *(group["learner"] for group in document["sources"])]
     for table, part in zip(
         tables, [*scenario.mechanisms, *(scenario.learners[i] for i in firsts)], strict=True

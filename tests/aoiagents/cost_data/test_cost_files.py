@@ -189,6 +189,7 @@ def test_markers_of_missing_values_are_skipped_and_counted(marker):
         "1,a,120 2,b,340 3,c,95 4,d,410 ,Total_for_lot_B,965 ,Total_for_lots_A_and_B,4670",
         "1,a,120 2,b,340 3,c,95 4,d,410 5,Lot_total,965 6,VAT_20%,193 7,Total_with_VAT,1158",
         "1,a,120 2,b,340 3,Subtotal_A,460 4,c,95 5,d,410 6,Subtotal_B,505 7,Grand_total_(net),965",
+        "1,a,120 2,b,340 Total,,460 3,Discount_Tyres,95 4,d,410",
         "1,a,120 2,b,340 ,Jumlah,460 3,c,95 4,d,410 ,Jumlah,505 ,,965",
         "0,Total_of_all,965 1,Total_A,460 2,a,120 3,b,340 4,Total_B,505 5,c,95 6,d,410",
         "1,a,120 2,b,340 3,c,95 4,d,410 ,Average_per_part,241 Total,,965 ,Max_of_lot,410",

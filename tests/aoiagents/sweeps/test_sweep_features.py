@@ -85,6 +85,9 @@ def test_a_mechanism_is_built_on_the_true_market_with_all_its_options(tmp_path):
     summary = evaluated(replace(made(30), sweep={"sources.0.prior.high": [20, 40]}), tmp_path).summary
     expected = [evaluate(made(high))["truthful_cost"][0] for high in (20, 40)]
     assert summary["truthful_cost"].tolist() == pytest.approx(expected, rel=1e-9)
+    market = Market(LONE, PowerAgeCost(1))
+    with pytest.raises(InputError, match="cannot carry a belief of your own class"):
+        evaluated(Scenario(market, [Optimal(market, belief=Mine(5, 40))]), tmp_path)
 
 
 def test_known_costs_ranges_reserves_and_ties_can_be_swept(tmp_path):
