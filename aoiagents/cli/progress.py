@@ -107,13 +107,17 @@ class _Lines:
     """A line for each tenth of the work, and more where a tenth takes long."""
 
     def __init__(self) -> None:
-        # Resumed work starts part of the way, so speed is measured from the first call.
+        # Work may start part of the way, and slowly, so speed is measured from its first step forward.
+        self._first_done: int | None = None
         self._start: tuple[float, int] | None = None
         self._tenths, self._said_at, self._pause = 0, time.monotonic(), _FIRST_SILENCE
 
     def on_change(self, progress: Progress) -> None:
         if progress.total:
-            self._start = self._start or (time.monotonic(), progress.done)
+            if self._first_done is None:
+                self._first_done = progress.done
+            elif self._start is None and progress.done > self._first_done:
+                self._start = time.monotonic(), progress.done
             if (tenths := 10 * progress.done // progress.total) > self._tenths:
                 self._tenths = tenths
                 self._say(progress, progress.label)
@@ -126,7 +130,7 @@ class _Lines:
     def _say(self, progress: Progress, text: str) -> None:
         self._said_at, done, total = time.monotonic(), progress.done, progress.total
         began, done_before = self._start or (self._said_at, done)
-        # The first hundredth is mostly the setting up, and says little of the rest.
+        # The first hundredth says little of the rest.
         if done_before + total / 100 < done < total:
             text += f", about {(self._said_at - began) * (total - done) / (done - done_before):,.0f} s left"
         _say_if_heard(f"{done / max(total, 1):4.0%} {text}")

@@ -25,14 +25,16 @@ class Pace:
 
     def __init__(self, least: float, most: float = 0.0) -> None:
         self._least, self._most, self._began = least, most, time.monotonic()
-        self._due = self._began + least
+        self._due, self._took = self._began + least, 0.0
 
     def now_and_then(self, chore: Callable[[], object]) -> None:
         if (start := time.monotonic()) >= self._due:
             chore()
             end = time.monotonic()
             pause = max(self._least, min(self._most, (end - self._began) / _PLAY_PER_CHORE))
-            self._due = end + max(pause, _PLAY_PER_CHORE * (end - start))
+            # One slow turn, such as the first with its imports, does not put off the next.
+            self._due = end + max(pause, _PLAY_PER_CHORE * min(end - start, self._took))
+            self._took = end - start
 
 
 class Keeper:
