@@ -57,7 +57,9 @@ def with_equilibrium(
     from aoiagents.solver import equilibrium
 
     found = equilibrium(mechanism, seed=scenario.seed, stop=stop)
-    return _with_found(reference, [found] * scenario.replications)
+    return _with_found(
+        reference, [found] * scenario.replications, [reference.truthful_cost] * scenario.replications
+    )
 
 
 def of_final_states(
@@ -75,18 +77,26 @@ def of_final_states(
     if len(mechanisms) > _MOST_STATES:
         return replace(reference, notes=[*reference.notes, _TOO_MANY])
     found = [equilibrium(mechanism, seed=scenario.seed, stop=stop) for mechanism in mechanisms]
-    return _with_found(reference, found)
+    return _with_found(reference, found, costs)
 
 
-def _with_found(reference: Reference, found: "Sequence[Equilibrium]") -> Reference:
-    """`found` has an equilibrium for each replication. The first is the one that figures draw."""
+def _with_found(
+    reference: Reference, found: "Sequence[Equilibrium]", truthful_costs: Sequence[float]
+) -> Reference:
+    """Both sequences have an entry for each replication. Figures draw the first one's equilibrium."""
     if missed := next((each for each in found if not each.usable), None):
         return replace(reference, notes=[*reference.notes, *missed.notes, _UNSOLVED])
     strategies = found[0].strategies
     return replace(
         reference,
-        equilibrium_costs=[(float(each.assessment.destination_cost),) for each in found],
+        equilibrium_costs=list(map(_costs, found, truthful_costs)),
         equilibrium_rent=found[0].assessment.rent,
         curves=[curve_of(strategy, strategy.costs * np.nan, len(strategies)) for strategy in strategies],
         notes=[*reference.notes, *found[0].notes],
     )
+
+
+def _costs(found: "Equilibrium", truthful_cost: float) -> tuple[float, ...]:
+    """Where the truth is the equilibrium, the mechanism's own figure for it is the more exact."""
+    is_truthful = all(strategy.is_truthful for strategy in found.strategies)
+    return (float(truthful_cost if is_truthful else found.assessment.destination_cost),)
