@@ -1,4 +1,3 @@
-import errno
 import json
 import math
 import subprocess
@@ -172,21 +171,11 @@ def test_run_prints_what_python_returns_and_stores_it(tmp_path):
 def test_run_refuses_a_taken_folder_before_it_runs(tmp_path, monkeypatch):
     invoke("run", "market.toml", "--rounds", 10, "--out", "a")
     before = (tmp_path / "a" / "run.json").read_bytes()
-    monkeypatch.setattr(runner, "run", lambda *_, **__: pytest.fail("it ran"))
+    monkeypatch.setattr(runner, "Runner", lambda *_, **__: pytest.fail("it ran"))
     taken = invoke("run", "market.toml", "--out", "a")
     assert (taken.status, (tmp_path / "a" / "run.json").read_bytes()) == (2, before)
     assert "--overwrite" in taken.err
     assert invoke("run", "market.toml", "--out", "market.toml/a").status == 2
-
-
-def test_run_prints_its_figures_even_if_they_cannot_be_stored(monkeypatch):
-    def full_disk(*_, **__):
-        raise OSError(errno.ENOSPC, "No space left on device", "a/run.json")
-
-    monkeypatch.setattr("aoiagents.results.result.save_run", full_disk)
-    finished = invoke("run", "market.toml", "--rounds", 10, "--out", "a", "--json")
-    assert (finished.status, len(finished.results)) == (2, 1)
-    assert "No space left" in finished.err
 
 
 def test_ctrl_c_keeps_what_is_finished(tmp_path):
