@@ -64,6 +64,9 @@ class LearnedOptimal(AdaptiveMechanism):
     def clear(self, reports: ArrayLike) -> Outcome:
         return self.rule.clear(reports)
 
+    def clearing_effort(self) -> float:
+        return self.rule.clearing_effort()
+
     def record(self) -> dict[str, float]:
         """How many reports each source's scores rest on."""
         return {"evidence": self._fitted_rounds * (1 if self.evidence == "own" else self.market.size - 1)}

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from mechanisms.base.mechanism import Deviations, Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import NO_CAP, bounded_demand, water_level
+from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
+from mechanisms.expectations.shares import MOST_WORK, expected_rates
 from mechanisms.market.empirical import EmpiricalPrior
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Outcome
@@ -57,6 +59,31 @@ class ReportOrder(Mechanism):
             return Outcome(*found.reshape(2, len(sources), count, -1))
 
         return outcomes
+
+    def clearing_effort(self) -> float:
+        return 8
+
+    def exact_interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
+    ) -> Outcome | None:
+        rates, rents = np.empty((2, len(sources), len(deviations)))
+        high = self.market.report_highs[sources[0]]
+        points = np.concatenate([deviations, all_values(distributions), self._tops[sources].ravel(), [high]])
+        points = np.unique(np.minimum(points, high))
+        # The expected rate is constant between two points, so it is taken at each and half way to the next.
+        levels = np.append(deviations, (points[:-1] + points[1:]) / 2)
+        if self.market.size * len(levels) * len(sources) > MOST_WORK / 20:
+            return None
+        standing = standings(distributions, levels)
+        for row, source in enumerate(sources):
+            demand = self._demands[source, self._tops[source].searchsorted(levels)]
+            expected = expected_rates(self.market.caps, standing, sources[row : row + 1], demand)
+            if expected is None:
+                return None
+            rates[row], between = np.split(expected[0], [len(deviations)])
+            from_point = np.append(np.cumsum((between * np.diff(points))[::-1])[::-1], 0.0)
+            rents[row] = from_point[points.searchsorted(deviations)]
+        return Outcome(rates, rates * deviations + rents)
 
     def merit_rules(self) -> list[MeritRule] | None:
         rules = []

@@ -1,10 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import mechanisms as m
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import draw_costs, sobol, weighted_mean
 from mechanisms.market.empirical import ironed_steps
+from mechanisms.numerics.grouping import group_equal
 from tests.mechanisms.random_markets import markets, profiles
 
 UNIFORM = m.Uniform(5, 30)
@@ -111,6 +115,23 @@ def test_payments_in_the_order_of_reports_equal_the_integral_of_the_rates(market
         for cls in (m.LearnedOptimal, m.Mechanism)
     )
     assert fast.rates == pytest.approx(slow.rates) and fast.payments == pytest.approx(slow.payments)
+
+
+@settings(max_examples=20)
+@given(markets(most_groups=2))
+def test_expected_outcomes_equal_a_sum_over_all_profiles(market):
+    mechanism = taught(market, profiles(market, 40, seed=2))
+    atoms, chances = np.sort(profiles(market, 3, seed=3), axis=0).T, np.array([0.2, 0.5, 0.3])
+    reports = np.array(list(itertools.product(*atoms)))
+    weights = np.prod(list(itertools.product(chances, repeat=market.size)), axis=1)
+    for sources in group_equal(market.sources):
+        deviations = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[-1]])
+        each = mechanism.fast_deviations(sources, np.tile(deviations, (len(sources), 1)))(reports)
+        exact = mechanism.exact_interim(
+            [ReportDistribution(own, chances) for own in atoms], sources, deviations
+        )
+        assert exact.rates == pytest.approx(weights @ each.rates)
+        assert exact.payments == pytest.approx(weights @ each.payments)
 
 
 def test_with_the_same_evidence_for_all_it_buys_in_merit_order_and_shares_ties():

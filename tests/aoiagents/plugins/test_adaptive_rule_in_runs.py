@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+import mechanisms as m
+from aoiagents import MarketModel, Scenario
+from aoiagents.learners import Hedge
+from aoiagents.plugins.adaptive_rule import Adaptation
+
+
+@pytest.mark.parametrize("evidence", ["others", "own"])
+def test_the_compiled_rounds_of_learned_optimal_are_those_of_its_clear(evidence):
+    sources = [m.Source(m.Uniform(5, 30), cap) for cap in (0.05, 0.1, 0.1)]
+    market = m.Market([*sources, m.Source(m.Uniform(8, 20), report_range=(6, 25))], m.PowerAgeCost(1))
+    mechanism = m.LearnedOptimal(market, evidence, period=20)
+    model, rounds = MarketModel(Scenario(market, [mechanism], learners=Hedge(grid=8))), []
+    for _ in range(150):
+        model.advance(1)
+        rounds.append([model.last_round()[name][0] for name in ("report", "rate", "payment")])
+    reports, rates, payments = np.swapaxes(rounds, 0, 1)
+    expected = Adaptation(mechanism, np.random.default_rng(0)).play(reports)
+    assert model.stepping_reason is None
+    assert rates == pytest.approx(expected.rates) and payments == pytest.approx(expected.payments)
