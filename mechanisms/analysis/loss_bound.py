@@ -16,6 +16,8 @@ import numpy as np
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.market.market import Market
 from mechanisms.market.priors import LARGEST_VIRTUAL_COST, Prior
+from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.zoom import zoom_minimum
 from mechanisms.optimal import Optimal
 from mechanisms.quantized import Quantized
 
@@ -39,7 +41,7 @@ def quantization_loss(
     quantized = Quantized(market, step=step, levels=levels)
     least = Optimal(market).expected_cost()
     loss = quantized.expected_cost() - least
-    return QuantizationLoss(loss, loss / least, loss_bound(quantized))
+    return QuantizationLoss(loss, loss and loss / least, loss_bound(quantized))
 
 
 def loss_bound(quantized: Quantized) -> float:
@@ -53,17 +55,24 @@ def loss_bound(quantized: Quantized) -> float:
 
 def steepest_slope(prior: Prior) -> float:
     """The Lipschitz constant of φ, from ever shorter chords around the steepest. Infinite if it has none."""
+    if prior.low == prior.high:
+        return 0.0
     inner = prior.breaks[1:-1]
     if not np.allclose(prior.density(np.nextafter(inner, 0)), prior.density(inner), rtol=1e-9, atol=0):
         return np.inf
-    costs, slopes = spread_costs(prior, 2049), []
-    for _ in range(4):
-        virtual = prior.virtual_cost(costs)
-        if virtual.max() >= LARGEST_VIRTUAL_COST:
-            return np.inf
-        chords = np.abs(np.diff(virtual) / np.diff(costs))
-        at = int(chords.argmax())
-        slopes.append(float(chords[at]))
-        costs = np.linspace(costs[max(at - 1, 0)], costs[min(at + 2, len(costs) - 1)], 49)
+    costs = spread_costs(prior, 2049)
+    if prior.virtual_cost(costs).max() >= LARGEST_VIRTUAL_COST:
+        return np.inf
+    at, slopes = int(np.abs(np.diff(prior.virtual_cost(costs)) / np.diff(costs)).argmax()), []
+
+    def flatness(trials: Array, _: Array) -> Array:
+        left, right = (
+            np.clip(trials + step * np.ptp(trials) / 16, prior.low, prior.high) for step in (-1, 1)
+        )
+        chords = np.abs(prior.virtual_cost(right) - prior.virtual_cost(left)) / (right - left)
+        slopes.append(float(chords.max()))
+        return -chords
+
+    zoom_minimum(flatness, *costs[np.clip([[at - 1], [at], [at + 2]], 0, len(costs) - 1)], rounds=4)
     # Across a jump or toward a pole, chords keep getting steeper as they shorten.
     return np.inf if slopes[-1] > 1.1 * slopes[-2] else max(slopes)

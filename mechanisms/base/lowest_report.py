@@ -113,7 +113,7 @@ class LowestReportMechanism(Mechanism):
         standing, own = standings(distributions, levels), levels.searchsorted(deviations)
         beyond = products_of_others(standing[2])[sources]
         best_rival = products_of_others(standing[1] + standing[2])[sources] - beyond
-        tie_share = win_shares(standing[:, :, own], sources) - beyond[:, own]
+        tie_share = (win_shares(standing[:, :, own], sources) - beyond[:, own]) * (best_rival[:, own] > 0)
         prices = np.minimum(levels, self._ceiling)
         rate, accepted = np.minimum(self._offered(prices), cap), deviations <= self._limit
 

@@ -225,10 +225,6 @@ class Mechanism:
         """The exact distribution of the total rate when reports follow the distributions, or None."""
         return None
 
-    def exact_age_cost(self, distributions: Sequence[ReportDistribution]) -> float | None:
-        total = self.exact_total_rate(distributions)
-        return None if total is None else total.mean(self.market.valuation.at_rate)
-
     def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
         """Exact rates and their slopes, for groups of symmetric sources on one grid of ascending reports.
 
@@ -265,9 +261,3 @@ def clear_profiles(mechanism: Mechanism, reports: Array) -> Outcome:
         np.asarray(outcome.rates, dtype=float).reshape(reports.shape),
         np.asarray(outcome.payments, dtype=float).reshape(reports.shape),
     )
-
-
-def starves(mechanism: Mechanism, reports: Array) -> bool:
-    """Whether one of these profiles has an infinite age cost. However rare, it rules the mean."""
-    total = clear_profiles(mechanism, reports).rates.sum(axis=-1)
-    return bool(np.isinf(mechanism.market.valuation.at_rate(total)).any())

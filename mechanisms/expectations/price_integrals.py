@@ -75,12 +75,12 @@ class PriceIntegrals:
 
     @cached_property
     def no_trade(self) -> float:
-        price = self._prices[-1:]
-        if np.isfinite(self._valuation.at_rate(0.0)) and bounded_demand(self._market, price)[0] == 0:
-            price = self._valuation.price(self._rates[:1])
-        outside = self._chances(price)[1, :, 0]
         if self._rates[-1] == 0:
             return 1.0
+        price = self._prices[-1:]
+        if np.isfinite(self._valuation.at_rate(0.0)) and bounded_demand(self._market, price)[0] == 0:
+            price = self._valuation.price(1e-12 * self._rates[:1])  # the last at which anything is demanded
+        outside = self._chances(price)[1, :, 0]
         return max(float((outside**self._supply.counts).prod()), RARE) if outside.all() else 0.0
 
     def _up_to_top(self) -> float:

@@ -67,10 +67,9 @@ class WinnerIntegrals:
         unbounded = []
 
         def parts(inner: Array, nodes: Array) -> tuple[Array, Array]:
-            nodes[:, -1] = np.where(
-                np.isin(nodes[:, -1], self._atoms), np.nextafter(nodes[:, -1], 0), nodes[:, -1]
-            )
-            prices = inner.ravel()
+            ends = nodes[:, -1:]
+            short_of_atoms = np.where(np.isin(ends, self._atoms), np.nextafter(ends, 0), ends)
+            prices, nodes = np.minimum(inner, short_of_atoms).ravel(), np.minimum(nodes, short_of_atoms)
             (below, above), above_nodes = self.groups.chances(prices), self.groups.chances(nodes.ravel())[1]
             values = value(self._rates(prices), prices)
             unbounded.append((np.isinf(values) & self._possible(below, above)).any())
@@ -124,10 +123,8 @@ class WinnerIntegrals:
         shares = counts[:, None] * win_shares(self._standing.repeat(counts, axis=1), counts.cumsum() - 1)
         if self.ceiling is None:
             return tied * shares
-        beyond = self._rivals_above(above)
-        return below * (self._rivals_above(tied + above) - beyond) + tied * (shares - beyond) * (
-            self._rivals_above(tied + above) > beyond
-        )
+        at_least, beyond = self._rivals_above(tied + above), self._rivals_above(above)
+        return np.where(at_least > beyond, below * (at_least - beyond) + tied * (shares - beyond), 0.0)
 
 
 def _weighted(values: Array, chances: Array) -> float:

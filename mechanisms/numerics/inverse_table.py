@@ -159,10 +159,13 @@ def _fit_cells(
             fitted = (position[:, 1::2, None] ** np.arange(6)) @ coefficients
             error = np.abs(fitted - targets[:, 1::2]).max(axis=1)
             allowed = _ACCURACY * scale + 2e-14 * np.abs(right)
-            good = (error[:, 0] <= allowed) & (error[:, 1] <= allowed * weights[:, -1] + 1e-300)
+            inverted = error[:, 0] <= allowed
+            good = inverted & (error[:, 1] <= allowed * weights[:, -1] + 1e-300)
         failed = ~(good | flat | tiny)
         if done:
-            noisy = noisy + failed.reshape(2, -1).all(axis=0)[np.arange(len(left)) % (len(left) // 2)]
+            # The error in T alone shrinks with the cell, however steeply or noisily the weight falls.
+            stuck = failed & (~inverted | (width <= _ACCURACY * scale))
+            noisy = noisy + stuck.reshape(2, -1).all(axis=0)[np.arange(len(left)) % (len(left) // 2)]
         again = failed & (noisy < _MOST_NOISY_SPLITS)
         constant = ~good | tiny
         coefficients[constant] = 0

@@ -28,12 +28,12 @@ def test_no_misreport_gains_no_truthful_source_loses_and_caps_hold(market):
 @given(markets())
 def test_no_truthful_mechanism_costs_less_than_optimal_which_costs_more_than_complete_information(market):
     optimal = m.Optimal(market).expected_cost()
-    known = {source for source in market.sources if isinstance(source.prior, m.Fixed)}
     floor = ((market.report_lows > market.lows) & (market.lows < market.highs)).any()
+    may_tie = ((market.report_lows > market.lows) | (market.lows == market.highs)).sum() > 1
     assert m.CompleteInfo(market).expected_cost() <= optimal * (1 + 1e-8)
     for name, mechanism in built_ins(market).items():
         if mechanism.truthful:
             cost = mechanism.expected_cost()
-            assert cost.error == 0 or (market.report_lows > market.lows).any() or len(known) > 1, name
+            assert cost.error == 0 or (may_tie and len(set(market.caps)) > 1), name
             # A floor on the reports of a private cost pools the costs below it, which `optimal` ignores.
             assert optimal <= (cost + 6 * cost.error) * (1 + 1e-7) or floor, name

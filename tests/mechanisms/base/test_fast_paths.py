@@ -4,13 +4,20 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import mechanisms as m
 from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.grouping import group_equal
 from tests.mechanisms.random_markets import built_ins, markets, profiles
+
+LINK = {"age_cost": m.PowerAgeCost(1, max_age=7), "channel": m.Channel(0.2, 1, 0.8)}
+KNOWN_AT_THE_TOP = m.Market(
+    [m.Source(m.Uniform(0, 4), 0.05), *[m.Source(m.Fixed(4), 0.05, (1, 13))] * 2], **LINK
+)
+CHEAP_BELOW_THE_LAST_PRICE = m.Market([m.Source(m.Uniform(0.5, 1.5)), m.Source(m.Uniform(5, 19))], **LINK)
+CAP_NEAR_THE_LAST_PRICE = m.Market([m.Source(m.Uniform(2, 27), 0.0474, (1, 40.5))], **LINK)
 
 
 def assert_close(computed, wanted, name, accuracy=1e-7):
@@ -20,6 +27,7 @@ def assert_close(computed, wanted, name, accuracy=1e-7):
 
 
 @settings(max_examples=25)
+@example(CAP_NEAR_THE_LAST_PRICE)
 @given(markets())
 def test_tabulated_payments_equal_the_integral_of_the_allocation(market):
     reports = profiles(market, 12)
@@ -61,7 +69,9 @@ def test_expectations_over_report_distributions_equal_a_sum_over_all_profiles(ma
             assert total.no_trade == pytest.approx(weights @ (rates == 0), abs=1e-12), name
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
+@example(KNOWN_AT_THE_TOP)
+@example(CHEAP_BELOW_THE_LAST_PRICE)
 @given(markets(most_groups=2))
 def test_exact_expected_outcomes_agree_with_the_mean_of_sampled_outcomes(market):
     for name, mechanism in built_ins(market).items():
