@@ -18,7 +18,7 @@ from mechanisms.market.priors import Histogram
 _MOST_FIGURES = 6
 _MOST_ROWS = 200
 
-_PARTS = ("mechanism", "excess_cost", "age_cost", "sampling_cost", "rent", "mean_age", "no_trade")
+_PARTS = ("mechanism", "age_cost", "sampling_cost", "rent", "excess_cost", "mean_age", "no_trade")
 _COST = (
     "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
     "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
@@ -52,7 +52,8 @@ def run_report(result: RunTables) -> str:
     blocks = _opening(result)
 
     blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"]]
-    blocks += [Table(*headline_table(result, columns), digits=4) for columns in ((), _PARTS)]
+    blocks += [Table(*headline_table(result), digits=4), Text("The parts of that cost, and what it buys:")]
+    blocks.append(Table(*headline_table(result, _PARTS), digits=4))
     blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]

@@ -38,9 +38,10 @@ class Result(RunTables):
         )
 
     def records(self) -> list[dict[str, Any]]:
-        """The summary as plain data, each row with its `sources` and their final strategies."""
+        """The summary as plain data, each row with its `verdict`, and its `sources` with their strategies."""
         records: list[Any] = self.summary.to_dict("records")
-        for record in records:
+        for record, verdict in zip(records, verdicts(self).values(), strict=True):
+            record["verdict"] = verdict
             label, curves = record["mechanism"], self.strategies
             final = curves[(curves["mechanism"] == label) & (curves["round"] == record["rounds"])]
             sources = self.sources[self.sources["mechanism"] == label].drop(columns="mechanism")

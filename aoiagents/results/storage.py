@@ -135,7 +135,7 @@ def save_run(
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": result.scenario["seed"],
-        "complete": bool(result.complete),
+        "complete": bool(result.complete) and not under_way,
         "mechanisms": result.summary["mechanism"].tolist(),
         "versions": package_versions(),
         "tables": {name: fingerprint(files[f"{name}.parquet"]) for name in _TABLES},

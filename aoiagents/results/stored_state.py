@@ -1,6 +1,7 @@
 """The state from which a run can go on, and its file: plain arrays in NumPy's format, with no pickles."""
 
 import io
+import logging
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from aoiagents.files.run_folder import current_path
 from aoiagents.files.stored_format import StoredFormat, fingerprint
 from aoiagents.files.text_files import read_bytes
+from mechanisms.inputs.errors import InputError
 
 STATE_FILE = "state.npz"
 
@@ -37,7 +39,14 @@ class RunState:
 
 def state_file(state: RunState | None) -> tuple[bytes, dict[str, Any] | None]:
     """The content of the file, and what the header says of it."""
-    models = {} if state is None else state.models
+    try:
+        models = {} if state is None else state.models
+    except InputError:
+        # The folder from which the result was opened has changed since. Its tables are still worth storing.
+        logging.getLogger("aoiagents").warning(
+            "The learners' state is gone, so the run is stored without it."
+        )
+        models, state = {}, None
     arrays: dict[str, Any] = {
         f"{place}/{name}": array
         for place, model in enumerate(models.values())

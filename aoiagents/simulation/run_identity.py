@@ -55,21 +55,15 @@ def _made_in_python(scenario: Scenario) -> dict[str, Any]:
         parts["the age cost"] = getattr(market.age_cost, "function", market.age_cost)
     if any(group["prior"]["kind"] == "python" for group in tables["sources"]):
         parts["the priors"] = list(dict.fromkeys(market.priors))
-    plugins = set(scenario.plugins.values())
-    named = [
-        (f"the mechanism {label}", part)
-        for label, part in zip(scenario.labels, scenario.mechanisms, strict=True)
-    ]
-    named += [
-        (f"the learner of source {scenario.learners.index(part)}", part)
-        for part in dict.fromkeys(scenario.learners)
-    ]
-    for name, part in named:
-        if type(part) in plugins and (
-            scenario.provenance.recipe(part) is None or not scenario.provenance.files
-        ):
-            parts[name] = part
-    for (name, part), table in zip(named, tables["mechanisms"], strict=False):
-        if name not in parts and "python" in str(table.get("belief")):
-            parts[name] = part.belief
-    return parts
+    named = {f"the mechanism {k}": part for k, part in zip(scenario.labels, scenario.mechanisms, strict=True)}
+    for (name, mechanism), table in zip(named.items(), tables["mechanisms"], strict=True):
+        if "'python'" in str(table.get("belief")):
+            parts[name] = mechanism.belief
+    firsts = {id(learner): k for k, learner in reversed(list(enumerate(scenario.learners)))}
+    named |= {f"the learner of source {k}": scenario.learners[k] for k in sorted(firsts.values())}
+    plugins, provenance = set(scenario.plugins.values()), scenario.provenance
+    return parts | {
+        name: part
+        for name, part in named.items()
+        if type(part) in plugins and (provenance.recipe(part) is None or not provenance.files)
+    }

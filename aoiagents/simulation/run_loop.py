@@ -157,12 +157,13 @@ class Runner:
             log.info("Compiling the round loop. That takes a while, and is done only once.")
             self._calls.status("compiling")
         compile_rounds()
-        if model.stepping_reason and not mechanism.needs_true_costs:
-            log.info("%s: %s", label, model.stepping_reason)
+        if stepping_reason := None if mechanism.needs_true_costs else model.stepping_reason:
+            log.info("%s: %s", label, stepping_reason)
         if truthful_cost is None:
-            track = Track(model, Reference(Estimate(math.nan, math.nan)))
+            reference = Reference(Estimate(math.nan, math.nan))
         else:
-            track = Track(model, Reference(truthful_cost, known_costs_game(scenario, mechanism)))
+            reference = Reference(truthful_cost, known_costs_game(scenario, mechanism))
+        track = Track(model, reference, stepping_reason)
         if label in self._states:
             model.restore(self._states[label])
             log.info("%s: going on from round %s.", label, f"{_rounds_played(model):,}")

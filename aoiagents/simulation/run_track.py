@@ -22,6 +22,8 @@ Rows = dict[str, np.ndarray]
 class Track:
     model: "MarketModel"
     reference: Reference
+    #: Why the rounds are not compiled, if they are not.
+    stepping_reason: str | None
     #: The scheduled checkpoints, and last the latest one, which need not be on the schedule.
     checkpoints: list[Checkpoint] = field(default_factory=list)
     play: list[Rows] = field(default_factory=list)

@@ -156,6 +156,7 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
     known = track.reference.equilibrium_costs
     if known and not math.isclose(_equilibrium_cost(track, last), np.mean([costs[0] for costs in known])):
         yield _NEAREST
+    yield track.stepping_reason
 
 
 def _stopping_note(scenario: Scenario, settled_rounds: np.ndarray) -> str:

@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +50,14 @@ class MeanPrice(m.AdaptiveMechanism):
         return {"price": self.price}
 
 
+class Lottery(m.Mechanism):
+    randomized = True
+
+    def clear(self, reports):
+        rates = self.rng.random(reports.shape) / reports
+        return m.Outcome(rates, rates * reports)
+
+
 def scenario_of(market, mechanisms, sources, **settings):
     return Scenario(market, mechanisms, learners=sources, **{"rounds": 130, "solve": False, **settings})
 
@@ -61,6 +70,9 @@ SCENARIOS = {
         PRIVATE, [m.Naive], [Drifter, learners.Bandit(8)], replications=2
     ),
     "adaptive": lambda: scenario_of(PRIVATE, [MeanPrice], learners.Hedge(8), replications=2),
+    "chance and a cartel": lambda: scenario_of(
+        PRIVATE, [Lottery], None, rounds=40, network=nx.path_graph(2), cartels=True, costs="kept"
+    ),
     "known costs": lambda: scenario_of(
         KNOWN,
         [m.FirstPrice(KNOWN, 1, ties="random")],
@@ -237,7 +249,9 @@ def test_the_state_is_data_and_a_run_opens_without_it(tmp_path, quick_reports):
     file.write_bytes(file.read_bytes()[:-1])
     with pytest.raises(InputError, match=r"state\.npz has changed"):
         run(more, out=tmp_path, resume=True)
+    opened = load_run(tmp_path)
     file.unlink()
+    assert load_run(opened.save(tmp_path / "copy")).state is None
     assert_same(load_run(tmp_path), undisturbed("adaptive"))
     with pytest.raises(InputError, match="cannot be continued"):
         run(more, out=tmp_path, resume=True)
