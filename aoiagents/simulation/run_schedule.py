@@ -15,9 +15,9 @@ _RECORDED_SOURCES = 40
 
 
 def checkpoint_rounds(scenario: Scenario) -> list[int]:
-    """0, 10, 20, 30, 50, 100, ... and the last. Each replication is assessed, so many have fewer."""
-    replications = scenario.replications
-    steps = (1, 2, 3, 5) if replications <= 32 else (1, 3) if replications <= 200 else (1,)
+    """0, 10, 20, 30, 50, 100, ... and the last. There are fewer where each takes long to assess."""
+    work = scenario.replications * max(1, scenario.market.size // 10)
+    steps = (1, 2, 3, 5) if work <= 32 else (1, 3) if work <= 200 else (1,)
     return sorted({0, *_ladder(steps, scenario.rounds, lowest=10), scenario.rounds})
 
 
