@@ -71,9 +71,9 @@ def trained_model(
     if not isinstance(result, Result):
         raise InputError(f"a Result is needed, not a {type(result).__name__}; get one from run or load_run")
     labels = result.summary["mechanism"].tolist()
-    label = labels[0] if mechanism is None and labels else mechanism
+    label = str(labels[0] if mechanism is None and labels else mechanism)
     if label not in labels:
-        raise InputError(f"the run has no mechanism {label!r}. {suggest(str(label), labels, 'mechanisms')}")
+        raise InputError(f"the run has no mechanism {label!r}. {suggest(label, labels, 'mechanisms')}")
     if result.state is None or label not in result.state.models:
         raise InputError(
             f"the run holds no learners for {label}. None are kept by version 1.0, under a mechanism that "

@@ -98,7 +98,8 @@ class Runner:
         )
 
     def play_all(self) -> None:
-        scenario, waiting = self._scenario, []
+        scenario = self._scenario
+        waiting: list[tuple[str, Mechanism, Estimate | None]] = []
         # All are tried out first, so that a faulty one is found before any time goes into learning.
         for label, given in zip(scenario.labels, scenario.mechanisms, strict=True):
             if label not in self._finished:

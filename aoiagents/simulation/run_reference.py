@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -70,7 +71,7 @@ def of_final_states(
 
     costs = [expected_truthful_cost(mechanism, scenario.seed) for mechanism in mechanisms]
     # The same draws are behind all the estimates, so their errors do not average out.
-    truthful = Estimate(np.mean(costs), np.mean([cost.error for cost in costs]))
+    truthful = Estimate(fmean(costs), fmean(cost.error for cost in costs))
     reference = Reference(truthful, notes=[_FINAL_STATES])
     if not is_solved(scenario):
         return reference
