@@ -86,7 +86,9 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
     if row.converged_round == 0:
         when = " from the start"
     markup = sources["markup"].mean()
-    same_cost = abs(_excess(row.destination_cost, row.truthful_cost)) <= _SAME_COST
+    excess = _excess(row.destination_cost, row.truthful_cost)
+    # An infinite or unknown cost under truthful reports says nothing against the reports being truthful.
+    same_cost = abs(excess) <= _SAME_COST or not math.isfinite(row.truthful_cost)
     if row.game == "known-costs":
         target = "an equilibrium of the one-round game"
     elif row.truth_distance <= _NEAR_TRUTH and (same_cost or row.game == "kept-costs"):
@@ -94,7 +96,7 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
     elif same_cost and (distance := _distance_where_selling(row, result)) <= _NEAR_TRUTH:
         nearly = "" if distance <= _NEAR_TRUTH / 2 else "nearly "
         target = f"{nearly}truthful reports at the costs that sell"
-    elif same_cost and row.game != "kept-costs":
+    elif abs(excess) <= _SAME_COST and row.game != "kept-costs":
         # As under a quantized mechanism, where all reports in a cell are the same to everyone.
         target = "reports that cost the destination about what truthful ones would"
     elif abs(markup) >= 0.005:

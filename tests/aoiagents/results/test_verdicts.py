@@ -30,7 +30,7 @@ def test_real_runs_get_the_sentences_that_theory_gives():
     assert said["naive"].startswith("Not at an equilibrium after 20 rounds, and the reports have not moved")
     assert "to truthful reports" in said["benchmark"]
     assert f"cost is {math.sqrt(60):.4g}, the same as its cost under truthful reports" in said["benchmark"]
-    assert "cost is infinite" in said["posted-price"]
+    assert "to truthful reports (regret 0%); the destination's cost is infinite" in said["posted-price"]
     assert verdicts(learned_run())["complete-info"].startswith("A bound")
 
 
