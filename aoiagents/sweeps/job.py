@@ -1,6 +1,5 @@
 """What a worker does: build one mechanism's scenario afresh, and run, evaluate or solve it once."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -85,7 +84,8 @@ def _learn(scenario: Scenario, replication: int) -> Record:
     record["checkpoints"] = list(zip(history["round"], history["destination_cost"], regrets, strict=True))
     record["has_cartels"] = bool((result.sources["cartel"] >= 0).any()) and not mechanism.needs_true_costs
     if replication == 0 and is_solved(scenario):
-        found = with_equilibrium(Reference(Estimate(math.nan)), scenario, guarded(mechanism), lambda: False)
+        truthful = Reference(Estimate(record["truthful_cost"], record["truthful_cost_error"]))
+        found = with_equilibrium(truthful, scenario, guarded(mechanism), lambda: False)
         record["equilibrium"] = {"costs": next(iter(found.equilibrium_costs), ()), "notes": found.notes}
     return record
 
