@@ -94,7 +94,7 @@ def _summary(market: Market, timeline: Timeline, rate: float) -> str:
     text = f"Mean interval {interval}, age cost {format_number(timeline.age_cost, 3)}"
     if market.channel is None or timeline.packets is None:
         return text
-    if rate >= (market.channel.service_rate or np.inf):
+    if market.channel.is_overrun(rate):
         return f"Mean interval {interval}: the queue is overrun, so the age grows for ever"
     long_run = format_number(float(market.valuation.at_rate(rate)), 3)
     return f"{text} here; {long_run} for even updates in the long run"

@@ -58,9 +58,9 @@ def send_packets(channel: Channel, intervals: Array, rng: np.random.Generator) -
 
 def _warm_up(channel: Channel, rate: float) -> int:
     """Enough updates to fill the delay, to outlast a run of losses, and for the queue to forget its start."""
-    load = rate / (channel.service_rate or math.inf)
-    if load >= 1:
+    if channel.is_overrun(rate):
         return 0
+    load = rate / (channel.service_rate or math.inf)
     updates = rate * channel.delay + 20 / (1 - channel.loss)
     if updates > _LONGEST_WARM_UP:
         raise InputError(

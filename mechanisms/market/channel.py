@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mechanisms.inputs.errors import InputError, finite_number, positive_number
 from mechanisms.market.age_costs import exponential_remainder
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,15 @@ class Channel:
         """Whether every update arrives at once, as in the paper."""
         return self.loss == 0 and self.delay == 0 and self.service_rate is None
 
+    def is_overrun(self, rate: ArrayLike) -> Indices:
+        """Whether the queue grows without bound. A sum of rates may miss `service_rate` by rounding."""
+        rate = np.asarray(rate, dtype=float)
+        return (
+            np.zeros(rate.shape, bool)
+            if self.service_rate is None
+            else rate >= self.service_rate * (1 - 1e-14)
+        )
+
     def mean_age(self, rate: ArrayLike) -> Array:
         """(1 + loss) / (2 (1 − loss) rate) + delay + the mean time in the queue."""
         rate = np.asarray(rate, dtype=float)
@@ -56,4 +65,4 @@ class Channel:
             reached = exponential_remainder(-u) / -np.expm1(-u)
             slope = (1 + reached) * (1 - np.exp(-u) * (1 + reached)) / u
             u = u - (reached - spare) / np.where(u < 1e-6, 0.5, slope)
-        return np.where(rate < service, -service * np.expm1(-u), 0.0)
+        return np.where(self.is_overrun(rate), 0.0, -service * np.expm1(-u))

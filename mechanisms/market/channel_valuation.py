@@ -55,14 +55,15 @@ class ChannelValuation(FittedValuation):
         assert self._costs is not None
         cost = self._costs.value(self._curve(self._rates.position(rate).clip(-1e4, 1e4)))
         beyond = self._average.floor if self.channel.service_rate is None else np.inf
-        return np.where(rate <= low, self._average.top, np.where(rate >= high, beyond, np.maximum(cost, 0.0)))
+        cost = np.where((rate >= high) | self.channel.is_overrun(rate), beyond, np.maximum(cost, 0.0))
+        return np.where(rate <= low, self._average.top, cost)
 
     def mean_age(self, rate: ArrayLike) -> Array:
         return self.channel.mean_age(rate)
 
     def _why_infinite(self, rate: float) -> str:
-        service = self.channel.service_rate or np.inf
-        if rate >= service:
+        service = self.channel.service_rate
+        if self.channel.is_overrun(rate):
             return (
                 f"A total rate of {rate:.4g} overruns the channel's queue, which serves {service:g} "
                 "updates per unit of time, so the backlog grows without bound. "

@@ -137,12 +137,18 @@ def vectorised(
         except infinite_on:
             return math.inf
 
-    trial = np.array([[0.5, 1.0], [2.0, 3.0]])
+    def whole(values: Array) -> Array:
+        try:
+            return np.asarray(function(values), dtype=float)
+        except infinite_on:
+            return each(values)
+
+    each, trial = np.vectorize(one, otypes=[float]), np.array([[0.5, 1.0], [2.0, 3.0]])
     try:
         with np.errstate(all="ignore"):
             shape = np.shape(function(trial))
         if shape == trial.shape:
-            return lambda age: np.asarray(function(age), dtype=float)
+            return whole
     except (TypeError, ValueError):
         pass  # written for one number at a time
-    return np.vectorize(one, otypes=[float])
+    return each

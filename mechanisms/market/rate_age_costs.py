@@ -90,7 +90,7 @@ class RateAgeCost(FittedValuation):
     @cached_property
     def _limits(self) -> Array:
         """The cost at the least and at the greatest rate, which is infinite unless it has levelled off."""
-        near = np.array([-25.0 if self._rates.low else -100.0, 25.0 if self._rates.high < np.inf else 100.0])
+        near = np.array([-15.0 if self._rates.low else -100.0, 15.0 if self._rates.high < np.inf else 100.0])
         before, last = np.maximum(self._cost(self._rates.value(np.array([near, 2 * near]))), 0.0)
         return np.where(last > 1.01 * before, np.inf, last)
 

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
+from scipy.interpolate import interp1d
+from scipy.optimize import brentq, minimize_scalar
 
 from mechanisms import (
     Channel,
@@ -92,6 +93,27 @@ def test_a_function_of_the_rate_clears_as_the_age_cost_that_it_describes(functio
     assert own.clear(reports).payments == pytest.approx(known.clear(reports).payments, abs=1e-5)
     assert own.expected_cost() == pytest.approx(known.expected_cost(), rel=1e-6)
     assert np.isnan(own.market.valuation.mean_age(0.2))
+
+
+def test_a_function_that_finds_a_root_agrees_with_the_channel_that_it_describes():
+    def d_m_1(rate):
+        if rate >= 0.4:
+            return math.inf
+        waiting = brentq(lambda b: b - math.exp(-(1 - b) * 0.4 / rate), 0, 1 - 1e-9)
+        return 0.5 / rate + 1 / (0.4 * (1 - waiting))
+
+    own, queue = (
+        Market([SOURCE], RateAgeCost(d_m_1)),
+        Market([SOURCE], PowerAgeCost(1), None, Channel(0, 0, 0.4)),
+    )
+    assert Optimal(own).expected_cost() == pytest.approx(Optimal(queue).expected_cost(), rel=1e-8)
+    assert own.valuation.at_rate(0.4) == np.inf
+
+
+def test_a_function_that_raises_outside_its_points_is_infinite_there():
+    value = RateAgeCost(interp1d([0.1, 0.5, 4], [5, 1, 0.5]))
+    assert value.at_rate([0.05, 0.3, 5]) == pytest.approx([np.inf, 3, np.inf])
+    assert value.demand([0.1, 5, 11]) == pytest.approx([4, 0.5, 0.1])
 
 
 def test_a_measured_curve_buys_at_its_points():

@@ -153,6 +153,7 @@ def test_an_overrun_queue_costs_infinitely_much_and_says_so(age_cost):
     assert np.isinf([value.at_rate([2, 3]), value.mean_age([2, 0])]).all()
     assert "overruns the channel's queue" in value.why_infinite(2)
     assert value.why_infinite(1.999) is None
+    assert value.at_rate(np.cumsum([0.2] * 10)[-1]) == np.inf  # ten caps of 0.2 sum to just under 2
 
 
 def test_a_ceiling_on_a_channel_gives_a_reserve_price():
