@@ -90,11 +90,10 @@ def _mark_updates(figure: go.Figure, timeline: Timeline, first: int | None) -> N
 
 
 def _summary(market: Market, timeline: Timeline, rate: float) -> str:
-    interval = format_number(timeline.times[-1] / len(timeline.times), 3)
-    text = f"Mean interval {interval}, age cost {format_number(timeline.age_cost, 3)}"
+    """The long-run figure is for evenly spaced updates."""
+    cost = format_number(timeline.age_cost, 3)
     if market.channel is None or timeline.packets is None:
-        return text
+        return f"Mean interval {format_number(timeline.times[-1] / len(timeline.times), 3)}, age cost {cost}"
     if market.channel.is_overrun(rate):
-        return f"Mean interval {interval}: the queue is overrun, so the age grows for ever"
-    long_run = format_number(float(market.valuation.at_rate(rate)), 3)
-    return f"{text} here; {long_run} for even updates in the long run"
+        return "The queue is overrun: the age keeps growing"
+    return f"Age cost {cost} here, {format_number(float(market.valuation.at_rate(rate)), 3)} in the long run"
