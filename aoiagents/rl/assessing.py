@@ -1,0 +1,189 @@
+"""The regret and the destination's cost of policies that were trained elsewhere."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from aoiagents.equilibrium import assessment
+from aoiagents.equilibrium.range_ends import range_note
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.rl.policies import BATCHES, strategies_of
+from aoiagents.scenario import Scenario
+from aoiagents.scenario.truthful_costs import require_scenario
+from aoiagents.simulation.auctioneer import chosen_mechanism
+from aoiagents.simulation.checkpoints import FINAL_DRAWS, curve_of
+from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost
+from aoiagents.tables.run_tables import RunTables, typed_table
+from aoiagents.text.number_text import format_number, format_percent
+from mechanisms import Estimate, InputError, Mechanism
+from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms.expectations.sampling import mean_of_batches
+from mechanisms.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+    from aoiagents.solver import Equilibrium
+
+_ONE_ROUND = (
+    "The policies are assessed in one round with costs drawn from the priors, each source on its own."
+)
+_ROUNDS = pd.DataFrame({"round": [0, 1]})
+_BOUND = "This bound is told the true costs, so the policies change nothing."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolicyAssessment(assessment.Assessment):
+    """The figures of a run's summary, for given policies. The equilibrium is solved on first use."""
+
+    scenario: Scenario
+    label: str
+    mechanism: Mechanism
+    strategies: tuple[Strategy, ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        cost, regret = format_number(self.destination_cost, 5), format_percent(self.relative_regret)
+        return f"<PolicyAssessment under {self.label}: destination cost {cost}, relative regret {regret}>"
+
+    @property
+    def equilibrium_cost(self) -> float:
+        """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
+        costs = () if self._equilibrium is None else (self._equilibrium.assessment.destination_cost,)
+        return nearest_equilibrium_cost([self.destination_cost], [costs])
+
+    @property
+    def converged(self) -> bool:
+        """The verdict of a run: a low regret, and a cost near the equilibrium's if that is known."""
+        gap = cost_gap(self.destination_cost, self.equilibrium_cost)
+        return has_converged(self.relative_regret, self.scenario.tolerance, gap, self.scenario.cost_tolerance)
+
+    def figure(self, source: int = 0) -> "go.Figure":
+        """The source's mean report against its cost, beside the truth and the equilibrium."""
+        from aoiagents.figures.strategies import strategy_figure
+
+        # The figure reads a run's tables. These are of a run in which the policies never change.
+        played = self._curves(self.strategies, self.rates_by_cost).merge(_ROUNDS, how="cross")
+        solved = () if self._equilibrium is None else self._equilibrium.strategies
+        verdict = {"converged": self.converged, "low_regret": self.relative_regret <= self.scenario.tolerance}
+        tables = {
+            "summary": pd.DataFrame([verdict]).assign(rounds=1, needs_true_costs=False),
+            "history": _ROUNDS.assign(replication=0),
+            "strategies": played.assign(
+                lowest_mean=played["mean_report"], highest_mean=played["mean_report"]
+            ),
+            "equilibria": self._curves(solved, [each.costs * np.nan for each in solved]),
+            "sources": pd.DataFrame({"source": range(len(self.rates)), "cartel": -1, "rate": self.rates}),
+        }
+        typed: dict[str, Any] = {
+            name: typed_table(name, table.assign(mechanism=self.label)) for name, table in tables.items()
+        }
+        scenario = {**self.scenario.resolved, "costs": "redrawn", "rounds": 1}
+        result = RunTables(scenario=scenario, complete=True, edges=typed_table("edges"), **typed)
+        return strategy_figure(result, source=source)
+
+    def _curves(self, strategies: Sequence[Strategy], rates: Sequence[Array]) -> pd.DataFrame:
+        curves = [
+            pd.DataFrame(curve_of(strategy, rates[k], len(strategies))._asdict()).assign(source=k)
+            for k, strategy in enumerate(strategies)
+        ]
+        return pd.concat(curves) if curves else pd.DataFrame()
+
+    @cached_property
+    def _equilibrium(self) -> "Equilibrium | None":
+        from aoiagents.solver import equilibrium
+
+        solved = equilibrium(self.mechanism, seed=self.scenario.seed) if self.scenario.solve else None
+        return solved if solved is not None and solved.usable else None
+
+
+def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None = None) -> PolicyAssessment:
+    """What each source could gain by its best reports, and what the destination pays, under `policies`.
+
+    policies: a list with one for each source, a dict by "source_0" and so on, or one for all. A policy maps
+        a cost to a report, or an array of costs to as many, in the scenario's units; a trained learner is
+        one too. It may be random, and the figures then come from draws and have an `error`.
+    mechanism: a label of the scenario, by default the first; or a mechanism built on its market. An
+        adaptive one first learns from the policies, unless it has learned already.
+    """
+    require_scenario(scenario)
+    market, chosen, seed = scenario.market, chosen_mechanism(scenario, mechanism), scenario.seed
+    found: dict[Any, list[Strategy]] = {}
+    versions = []
+    for k, (source, policy) in enumerate(zip(market.sources, _listed(policies, market.size), strict=True)):
+        if (source, id(policy)) not in found:
+            found[source, id(policy)] = strategies_of(policy, market, k)
+        versions.append(
+            [Strategy.truthful(source.prior, market.size)]
+            if chosen.needs_true_costs
+            else found[source, id(policy)]
+        )
+    strategies = tuple(each[0] for each in versions)
+
+    def draw_reports(rounds: int, rng: np.random.Generator) -> Array:
+        lotteries = [strategy.distribution for strategy in strategies]
+        return np.column_stack([rng.choice(each.values, rounds, p=each.probabilities) for each in lotteries])
+
+    rule, adaptive_note = as_it_stands(chosen, scenario.rounds, seed, draw_reports=draw_reports)
+    figures = _assessed(rule, strategies, seed)
+    if any(len(each) > 1 for each in versions):
+        batches = [
+            _assessed(rule, [each[k % len(each)] for each in versions], seed) for k in range(1, BATCHES + 1)
+        ]
+        errors = {
+            name: _with_error(name, figures, batches) for name in ("destination_cost", "relative_regret")
+        }
+        figures = replace(figures, exact=False, **errors)
+    notes = (
+        adaptive_note,
+        _BOUND * chosen.needs_true_costs,
+        _ONE_ROUND * (scenario.cartels or scenario.costs == "kept"),
+        range_note(figures.low_end_share, figures.high_end_share),
+        why_infinite(market, figures.no_trade) if math.isinf(figures.destination_cost) else "",
+    )
+    labels = {id(each): label for each, label in zip(scenario.mechanisms, scenario.labels, strict=True)}
+    return PolicyAssessment(
+        **vars(figures),
+        scenario=scenario,
+        label=labels.get(id(chosen), type(chosen).__name__),
+        mechanism=rule,
+        strategies=strategies,
+        notes=tuple(filter(None, notes)),
+    )
+
+
+def _listed(policies: Any, size: int) -> list[Any]:
+    if isinstance(policies, Mapping):
+        names = [f"source_{k}" for k in range(size)]
+        keys = names if set(policies) == set(names) else range(size)
+        if set(policies) != set(keys):
+            raise InputError(
+                f"policies must have the keys source_0 to source_{size - 1}, not {list(policies)}"
+            )
+        return [policies[key] for key in keys]
+    if not isinstance(policies, Sequence) or isinstance(policies, str):
+        return [policies] * size
+    if len(policies) != size:
+        raise InputError(f"give one policy for each source: the market has {size}, and got {len(policies)}")
+    return list(policies)
+
+
+def _assessed(mechanism: Mechanism, strategies: Sequence[Strategy], seed: int) -> assessment.Assessment:
+    """A generator of its own keeps the figures apart from whatever else has used the mechanism."""
+    own_rng, mechanism.rng = mechanism.rng, np.random.default_rng(seed)
+    try:
+        return assessment.assess(mechanism, strategies, seed=seed, draws=FINAL_DRAWS)
+    finally:
+        mechanism.rng = own_rng
+
+
+def _with_error(name: str, whole: assessment.Assessment, batches: Sequence[assessment.Assessment]) -> Any:
+    figure = getattr(whole, name)
+    spread = mean_of_batches(np.array([getattr(batch, name) for batch in batches])).error
+    return Estimate(figure, math.hypot(figure.error, spread))
