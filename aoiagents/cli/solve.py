@@ -15,20 +15,20 @@ def command(
         int | None,
         typer.Option(
             metavar="N",
-            help="The number of reports to choose from. Default: 512 with exact rates, 128 through clear.",
+            help="The number of reports to choose from. Default: 512 with exact rates, up to 256 without.",
         ),
     ] = None,
     tolerance: Annotated[
         float | None,
         typer.Option(
-            metavar="X", help="The grid regret to reach. Default: 1e-4 if exact, 2e-3 if estimated."
+            metavar="X", help="The grid regret to reach. Default: 1e-4 with exact rates, 2e-3 through clear."
         ),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Compute a Bayes–Nash equilibrium under each mechanism.
 
-    If the solver misses its tolerance, it prints the best that it found and exits with status 1.
+    If the solver does not converge, it prints the best that it found and exits with status 1.
     """
     loaded = open_scenario(scenario)
     with progress_bar() as advance:
@@ -45,8 +45,8 @@ def command(
                 "mechanism",
                 "destination cost",
                 "truthful cost",
+                "price",
                 "relative regret",
-                "worst regret",
                 "grid regret",
                 "converged",
                 "seconds",
@@ -56,8 +56,8 @@ def command(
                     row["mechanism"],
                     estimate(row["destination_cost"], row["destination_cost_error"]),
                     row["truthful_cost"],
+                    number(row["price"], 4),
                     percent(row["relative_regret"]),
-                    number(row["worst_regret"], 2),
                     estimate(row["grid_regret"], row["grid_regret_error"], 2),
                     bool(row["converged"]),
                     f"{row['seconds']:.3f}",
@@ -68,6 +68,9 @@ def command(
         print_notes((row["mechanism"], row["notes"]) for row in rows)
     missed = [row for row in rows if not row["converged"]]
     for row in missed:
-        say(f"{row['mechanism']}: the solver missed its tolerance of {number(row['tolerance'])}.")
+        if row["grid_regret"] <= row["tolerance"]:
+            say(f"{row['mechanism']}: the solver found an equilibrium of its grid only; see the note.")
+        else:
+            say(f"{row['mechanism']}: the solver missed its tolerance of {number(row['tolerance'])}.")
     if missed:
         raise typer.Exit(1)

@@ -28,7 +28,6 @@ from mechanisms.numerics.grouping import group_equal
 
 #: Evenly spread deviations for the best report, where each is cheap and where each takes draws.
 EXACT_DEVIATIONS, SAMPLED_DEVIATIONS = 512, 128
-SAMPLED_PROBES = SAMPLED_DEVIATIONS
 #: A formula takes each group against all the others. Past this many, one sample serves them all.
 _MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
@@ -128,8 +127,11 @@ def _group_earnings(
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
     source = market.sources[members[0]]
 
-    # A formula does not tell symmetric sources apart, so one of those with the same strategy will do.
     twins, exact, most = group_equal(strategies[k] for k in members), None, None
+    if len(twins) < len(members) and not symmetric:
+        # One source can stand for others with its strategy only if the mechanism gives them all one rule.
+        rules = mechanism.merit_rules() or range(market.size)
+        twins = group_equal((strategies[k], rules[k]) for k in members)
 
     def deviations(size: int) -> tuple[Indices, Array]:
         chosen = members[[each[0] for each in twins]]
@@ -142,8 +144,7 @@ def _group_earnings(
     if exact is not None:
         rates, payments = exact.rates[None], exact.payments[None]
     else:
-        twins = twins if symmetric else list(np.arange(len(members))[:, None])
-        most = None if market.size == 1 else 2 * SAMPLED_DEVIATIONS
+        most = None if market.size == 1 and not mechanism.randomized else 2 * SAMPLED_DEVIATIONS
         chosen, reports = deviations(SAMPLED_DEVIATIONS if most else EXACT_DEVIATIONS)
         outcome = interim_outcomes(mechanism, distributions, chosen, reports, seed=seed, draws=draws)
         rates, payments = outcome.rates, outcome.payments

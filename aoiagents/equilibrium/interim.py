@@ -17,6 +17,8 @@ from mechanisms.expectations.sampling import draw_cells, sobol, tail_share
 from mechanisms.numerics.arrays import Array, Indices
 
 BATCHES = 8
+#: The profiles from which it pays to call a mechanism once for each candidate report.
+_WORTH_A_CALL = 256
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviatio
     rates, payments = np.zeros((2, batches, len(sources), deviations.shape[-1]))
     chances = np.stack([profiles.chances(sources[k : k + 1]) for k in range(len(sources))], axis=1)
     outcomes = deviation_outcomes(mechanism, sources, np.broadcast_to(deviations, rates.shape[1:]).copy())
-    together = max(1, 2**17 // rates[0].size)
+    together = max(1, 2 ** (21 if mechanism.randomized else 17) // rates[0].size)
     for batch in range(batches):
         for start in range(0, size, together):
             outcome = outcomes(profiles.reports[batch, start : start + together])
@@ -126,6 +128,8 @@ def deviation_outcomes(mechanism: Mechanism, sources: Indices, candidates: Array
         return mechanism.fast_deviations(sources, candidates)
 
     def outcomes(reports: Array) -> Outcome:
+        if len(reports) < _WORTH_A_CALL:
+            return mechanism.fast_deviations(sources, candidates)(reports)
         generator, parts = mechanism.rng.bit_generator, []
         start = generator.state
         for column in candidates.T:

@@ -1,6 +1,6 @@
 """Bayes–Nash equilibria, computed and not learned."""
 
-from aoiagents.solver.search import Equilibrium, equilibrium
+from aoiagents.solver.equilibria import Equilibrium, equilibrium
 from aoiagents.solver.solution import Solution, solve
 
 __all__ = ["Equilibrium", "Solution", "equilibrium", "solve"]

@@ -1,6 +1,6 @@
-"""A prior as a table of cost against the logarithm of the chance of a higher cost.
+"""A prior as a table of its survival function, the chance of a higher cost.
 
-The logarithm keeps the upper tail resolved, where a source of a large market has next to no chance.
+Unlike the CDF, that keeps its digits in the upper tail, where a source of a large market seldom wins.
 """
 
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ class CostCurve:
 
     def filled(self, share: float) -> "CostCurve":
         """The same with this share of a uniform prior mixed in."""
+        if self.costs[0] == self.costs[-1]:
+            return self
         uniform = (self.costs[-1] - self.costs) / (self.costs[-1] - self.costs[0])
         return CostCurve(self.costs, (1 - share) * self.survival + share * uniform)
 
@@ -35,6 +37,11 @@ class CostCurve:
     def survival_at(self, costs: Array) -> Array:
         """The chance of a higher cost."""
         return np.interp(costs, self.costs, self.survival)
+
+    def top_chance(self, share: float) -> float:
+        """The chance of a cost in the top `share` of the support; or that share itself, if it is less."""
+        low, high = self.costs[[0, -1]]
+        return min(float(np.interp(high - share * (high - low), self.costs, self.survival)) or share, share)
 
     def means(self, survival: Array) -> Array:
         """The mean cost between each two neighbours of the descending `survival`."""
@@ -55,6 +62,8 @@ class CostCurve:
 
 @lru_cache(maxsize=256)
 def cost_curve(prior: Prior) -> CostCurve:
+    if prior.low == prior.high:
+        return CostCurve(np.full(2, float(prior.low)), np.array([1.0, 0.0]))
     even = np.linspace(0, 1, 1025)
     width = prior.high - prior.low
     inner = np.concatenate(

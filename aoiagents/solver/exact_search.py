@@ -1,44 +1,58 @@
-"""The search for a mechanism that gives exact rates: Newton's method, then Frank-Wolfe if that stalls."""
+"""The search for a mechanism that gives exact rates: Newton's method, then Frank–Wolfe if that stalls."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from aoiagents.solver.candidate import Candidate
 from aoiagents.solver.exact_game import ExactGame
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.interior_point import Damping, InteriorPoint
-from aoiagents.solver.report_grid import first_grid, focused_grid
-from aoiagents.solver.stopping import Candidate, StoppingRule
-from aoiagents.solver.thresholds import threshold_regret, threshold_strategies
+from aoiagents.solver.placement import Placement
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.stopping import StoppingRule
+from aoiagents.solver.thresholds import best_replies, threshold_regret, threshold_strategies
 from mechanisms import Estimate, Mechanism
+from mechanisms.numerics.grouping import group_equal
 
 _DEFAULT_GRIDS = (512, 256, 128)
-#: Array elements for one evaluation on a default grid, and for all the steps of Frank-Wolfe.
+#: Array elements for one evaluation on a default grid, and for all the steps of Frank–Wolfe.
 _LIGHT_WORK, _MOST_WORK = 3e6, 1e9
 #: Reports times groups squared, at which Newton's matrices take about 300 MB.
 _MOST_BLOCKS = 2e6
 _QUICK_STEPS, _CAREFUL_STEPS, _FRANK_WOLFE_STEPS = 40, 200, 20_000
 
 
-def exact_game(mechanism: Mechanism, size: int | None) -> ExactGame | None:
-    """The game on a well-placed grid, or None if the mechanism has no formula that is light enough."""
-    draft = first_grid(mechanism.market, min(size or 64, 128))
-    formula = mechanism.exact_grid_rates(draft.groups, draft.reports)
-    if formula is None:
-        return None
-    if size is None:
-        each = max(formula.work / len(draft.reports), 10 * len(draft.groups) ** 2)
-        size = next((k for k in _DEFAULT_GRIDS if k * each <= _LIGHT_WORK), 64)
-    grid = focused_grid(draft, *ExactGame(draft, formula).expected(draft.truthful_survival()), size)
+def exact_game(mechanism: Mechanism, grid: ReportGrid) -> ExactGame | None:
+    """None if the mechanism has no formula that is light enough."""
     formula = mechanism.exact_grid_rates(grid.groups, grid.reports)
-    return None if formula is None else ExactGame(grid, formula)
+    return None if formula is None else ExactGame(replace(grid, pay_as_bid=True), formula)
+
+
+def first_exact_game(mechanism: Mechanism, placement: Placement, size: int | None) -> ExactGame | None:
+    """The game on a grid around the best replies to the first guess."""
+    draft = exact_game(
+        mechanism, placement.first(group_equal(mechanism.market.sources), min(size or 64, 128))
+    )
+    if draft is None:
+        return None
+    grid, guess = draft.grid, draft.grid.first_guess()
+    if size is None:
+        each = max(draft.formula.work / len(grid.reports), 10 * len(grid.groups) ** 2)
+        size = next((k for k in _DEFAULT_GRIDS if k * each <= _LIGHT_WORK), 64)
+    rates, payments = draft.expected(guess)
+    return exact_game(
+        mechanism, placement.around(grid, best_replies(grid, guess, rates, payments), rates, size)
+    )
 
 
 def search_exactly(game: ExactGame, tolerance: float, stopping: StoppingRule) -> Candidate:
     grid, found = game.grid, []
     blocks = len(grid.reports) * len(grid.groups) ** 2
     if blocks <= _MOST_BLOCKS:
-        patience = int(np.clip(_MOST_WORK / (game.formula.work + 10 * blocks), _QUICK_STEPS, _CAREFUL_STEPS))
+        steps = int(np.clip(_MOST_WORK / (game.formula.work + 10 * blocks), _QUICK_STEPS, _CAREFUL_STEPS))
         for damping in Damping:
-            found.append(_newton(game, damping, patience if damping else _QUICK_STEPS, tolerance, stopping))
+            found.append(_newton(game, damping, steps if damping else _QUICK_STEPS, tolerance, stopping))
             # Below the second figure only rounding is left, and no other method would do better.
             if found[-1].grid_regret <= max(tolerance, 1e-9) or stopping.is_over():
                 return min(found, key=lambda each: each.grid_regret)
@@ -62,20 +76,23 @@ def _newton(
                 least, best = regret, survival
             if is_last or regret <= tolerance:
                 break
-    return Candidate(game.grid, threshold_strategies(game.grid, best), Estimate(least))
+    return Candidate(
+        game.grid, threshold_strategies(game.grid, best), game.expected(best)[0], Estimate(least)
+    )
 
 
 def _frank_wolfe(game: ExactGame, tolerance: float, stopping: StoppingRule) -> Candidate:
     grid, size = game.grid, len(game.grid.reports)
     fitting, least = FrankWolfe(grid, size), np.inf
-    strategies = fitting.strategies()
+    strategies, rates = fitting.strategies(), np.zeros(grid.allowed.shape)
     affordable = _MOST_WORK / (5 * game.formula.work + len(grid.groups) * size**2)
     for _ in range(int(np.clip(affordable, 2, _FRANK_WOLFE_STEPS))):
         stopping.iterations += 1
-        regret = fitting.regret(*game.expected(fitting.survival))
+        expected = game.expected(fitting.survival)
+        regret = fitting.regret(*expected)
         if regret < 0.9 * least or regret <= tolerance:
-            least, strategies = regret, fitting.strategies()
+            least, strategies, rates = regret, fitting.strategies(), expected[0]
         if regret <= tolerance or stopping.is_over():
             break
         fitting.step()
-    return Candidate(grid, strategies, Estimate(least))
+    return Candidate(grid, strategies, rates, Estimate(least))

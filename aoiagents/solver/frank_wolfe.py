@@ -4,12 +4,13 @@ This is fictitious play with more weight on late replies (Frank and Wolfe 1956; 
 It asks nothing of a mechanism but the expected rate and payment of each report.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from aoiagents.equilibrium.strategy import Strategy, cost_nodes
 from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.thresholds import relative_regret, survival_of
 from mechanisms.numerics.arrays import Array
 
@@ -45,6 +46,18 @@ class FrankWolfe:
         for group in self._groups:
             group.step(self.steps)
         self.steps += 1
+
+    def run(
+        self, expected: Callable[[Array], tuple[Array, Array]], steps: int, stopping: StoppingRule
+    ) -> tuple[float, Array, Array]:
+        """Go on until `steps` are done in all. Return the regret, rates and payments there."""
+        while True:
+            rates, payments = expected(self.survival)
+            regret = self.regret(rates, payments)
+            if self.steps >= steps or regret < 1e-12 or stopping.is_over():
+                return regret, rates, payments
+            self.step()
+            stopping.iterations += 1
 
     def strategies(self) -> list[Strategy]:
         return [group.strategy(self.steps) for group in self._groups]

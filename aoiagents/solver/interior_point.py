@@ -19,6 +19,11 @@ The method (Nocedal and Wright, Numerical Optimization, chapters 14 and 19). Ask
 fixed weights w, take Newton steps that keep h and ν positive, and lower the barrier μ toward 0. Each
 equation is divided by F_k, and the steps are in ln S, so that costs which seldom win are solved as
 accurately as those which often do.
+
+Unused reports at the top. In ln S no strategy ever ends, yet where a range goes beyond the support, the
+highest cost may stop well below its top. So such a prior gets a thin tail of still higher costs, which
+is cut off in the end. It also makes rivals that cannot win report their costs, which is the usual choice
+among the equilibria of such a game (Kaplan and Zamir 2012).
 """
 
 from collections.abc import Callable
@@ -32,6 +37,8 @@ from mechanisms.numerics.arrays import Array
 
 #: The share of the way to a zero hazard or subsidy that one step may go.
 _TO_BOUNDARY = 0.98
+#: The final scale of a thin tail, as a share of the width from the lowest cost to the highest report.
+_THIN_TAIL = 2e-4
 _AROUND = np.array([-1.0, 0.0, 1.0])[:, None, None]
 
 
@@ -63,7 +70,7 @@ class Tangent(Protocol):
 
 
 class InteriorPoint:
-    """Starts from the truth. `tangent_at` maps S, of shape (reports + 1, groups), to the game there."""
+    """Starts at the grid's guess. `tangent_at` maps S, of shape (reports + 1, groups), to the game there."""
 
     #: The mean of ν h / w, which is roughly the relative regret once the equations hold.
     gap: float
@@ -79,7 +86,7 @@ class InteriorPoint:
         self._possible = np.vstack([np.logical_or.accumulate(allowed[::-1])[::-1], np.zeros_like(allowed[0])])
         self._steps = np.diff(grid.reports)[:, None]
         self._weights = self._steps / market.size * free
-        logs = np.log(np.maximum(grid.truthful_survival()[:-1], 1e-300))
+        logs = np.log(np.maximum(grid.first_guess()[:-1], 1e-300))
         hazards = np.clip(logs[:-1] - logs[1:], 0.01 / len(free) / market.size, 50.0)
         # Entries that are not free keep a hazard of 1, which is only ever divided by.
         self._hazards = np.where(free, hazards, 1.0)
@@ -87,6 +94,7 @@ class InteriorPoint:
         self._subsidies[:-1] = self._first_subsidies = self._weights / self._hazards
         self._before: tuple[Array, Array] | None = None
         self._steepest = np.zeros(free.shape)
+        self._tailed = np.flatnonzero((market.report_highs > market.highs)[grid.firsts])
         self.play(tangent_at)
 
     def play(self, tangent_at: Callable[[Array], Tangent]) -> None:
@@ -137,29 +145,45 @@ class InteriorPoint:
         unused = self._subsidies[:-1] > np.minimum(bar, self._steps * max(1.0, 300 * self.gap))
         survival = self.survival.copy()
         survival[1:-1][unused] = 1
+        survival[:, self._tailed] *= self.survival[:, self._tailed] > self._tails()[1] / 10
         return np.minimum.accumulate(survival)
 
     def _lower_barrier(self) -> None:
         self._barrier = min(self._barrier, self.gap)
         if self._damping is Damping.FILLED:
             self._barrier, self._before = self._barrier / 2, None
-            self._evaluate()
         else:
             self._barrier *= 0.1 if self._length > 0.9 else 0.4
+        if self._damping is Damping.FILLED or len(self._tailed):  # the costs change with the barrier
+            self._evaluate()
 
     def _evaluate(self) -> None:
         grid, free = self._grid, self._free
         self.gap = float((self._hazards * self._subsidies[:-1] / self._steps).sum())
         self.gap *= grid.market.size / max(int(np.count_nonzero(free)), 1)
         self.survival = self._possible.astype(float)
-        self.survival[1:-1] *= np.exp(-np.cumsum(self._hazards * free, axis=0))
+        logs = -np.cumsum(self._hazards * free, axis=0)
+        self.survival[1:-1] *= np.exp(logs)
         self._tangent = self._tangent_at(self.survival)
         rates = self._tangent.rates
         self._ratios = rates[1:] * inverse(rates[:-1]) * free
         costs, self._cost_slopes = self._costs()
+        if len(self._tailed):
+            scales, chances = self._tails()
+            depths = np.log(chances) - logs[:, self._tailed]
+            costs[:, self._tailed] += scales * np.logaddexp(0, depths)
+            self._cost_slopes[:, self._tailed] += scales * np.exp(-np.logaddexp(0, -depths))
         prices = self._tangent.prices + self._subsidies
         self._margins = prices[1:] - costs
         self._residuals = (prices[:-1] - costs - self._ratios * self._margins) * free
+
+    def _tails(self) -> tuple[Array, Array]:
+        """The scale σ and the chance ε of each thin tail, which adds σ ln(1 + ε / S) to the costs."""
+        market, firsts = self._grid.market, self._grid.firsts[self._tailed]
+        share = np.clip(self._barrier / 3, _THIN_TAIL, 0.1)
+        curves = [self._grid.curves[group] for group in self._tailed]
+        chances = [curve.top_chance(share) for curve in curves]
+        return share * (market.report_highs - market.lows)[firsts], np.array(chances)
 
     def _costs(self) -> tuple[Array, Array]:
         """Each c_k, and how fast it falls with ln S_(k+1)."""
@@ -178,7 +202,7 @@ class InteriorPoint:
                 moved = np.abs(logs - self._before[0])
                 crossed = np.abs(costs - self._before[1]) * inverse(moved * (moved > 1e-13))
                 self._steepest = np.maximum(self._steepest / 2, crossed)
-            self._before = logs, costs
+            self._before = logs, costs.copy()
         return costs, np.maximum((higher - lower) / (2 * width), self._steepest)
 
 

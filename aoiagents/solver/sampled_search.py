@@ -1,124 +1,183 @@
-"""The search for a mechanism that has only `clear`. It fits to some draws, and is judged on others."""
+"""The search for a mechanism that has only `clear`: Newton's method, then Frank–Wolfe if that stalls.
+
+Where the rivals' profiles are too many to list, it fits to some draws and is judged on others.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from aoiagents.equilibrium.interim import BATCHES, affordable_draws
 from aoiagents.equilibrium.regret import earnings
 from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.solver.candidate import Candidate
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.interior_point import Damping, InteriorPoint
-from aoiagents.solver.report_grid import ReportGrid, first_grid, focused_grid
-from aoiagents.solver.sampled_game import SampledGame, widened
-from aoiagents.solver.stopping import Candidate, StoppingRule
-from aoiagents.solver.thresholds import relative_regret, threshold_regret, threshold_strategies
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.rival_draws import LEAST_PER_REPORT, count_profiles, draw_rivals, list_rivals
+from aoiagents.solver.sampled_game import SampledGame
+from aoiagents.solver.stopping import StoppingRule
+from aoiagents.solver.thresholds import (
+    chances_of,
+    declining_freely,
+    relative_regret,
+    survival_of,
+    threshold_regret,
+    threshold_strategies,
+    without_traces,
+)
 from mechanisms import Estimate, Mechanism
-from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.expectations.sampling import sobol
+from mechanisms.numerics.arrays import Array
 
 #: The draws for the last stage of Newton's method, at the first try and the second.
 _NEWTON_DRAWS = (8192, 32768)
+#: The regret on the draws fitted to at which Newton's method has converged, and not merely come close.
+_SETTLED = 1e-5
 _STEPS_PER_STAGE = 20
+_LAST_GAPS = (1e-4, 1e-7, 1e-10, 1e-13)
 #: Reports times groups, past which a dense Newton step takes too long.
 _MOST_UNKNOWNS = 2600
-#: The steps of Frank-Wolfe after which new draws are made, and how many.
-FIRST_STAGES = ((1, 256), (4, 256), (16, 256), (64, 512))
+#: The steps of Frank–Wolfe after which new draws are made, and how many.
+_FIRST_STAGES = ((1, 256), (4, 256), (16, 256), (64, 512))
 _LATER_STAGES = ((250, 1024), (1000, 2048), (3000, 4096))
 #: Draws times reports times groups that one stage may hold, at 16 bytes each.
 _MOST_OUTCOMES = 2**24
 
 
-class SampledSearch:
-    def __init__(self, mechanism: Mechanism, rng: np.random.Generator, stopping: StoppingRule) -> None:
-        self._mechanism, self._rng, self._stopping = mechanism, rng, stopping
+class Sampler:
+    """Makes the games of one grid. If the profiles are no more than `most_listed`, there is one, exact."""
 
-    def search(self, groups: Sequence[Indices], size: int | None, tolerance: float) -> Candidate:
-        mechanism = self._mechanism
-        size = size or (64 if mechanism.one_profile_at_a_time or len(groups) > 12 else 128)
-        draft = first_grid(mechanism.market, min(size, 64), groups)
-        truth = draft.truthful_survival()
-        grid = focused_grid(draft, *self._game(draft, truth, 1024).expected(truth), size)
-        found: list[Candidate] = []
-        for strategies, survival, draws in self._attempts(grid, tolerance):
-            found.append(
-                Candidate(grid, strategies, self._held_out_regret(grid, survival, strategies, draws))
-            )
-            if found[-1].grid_regret <= tolerance or self._stopping.is_over():
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        grid: ReportGrid,
+        rng: np.random.Generator,
+        stopping: StoppingRule,
+        most_listed: int,
+    ) -> None:
+        self._mechanism = mechanism = mechanism.without_chance() or mechanism
+        self.grid, self._rng, self.stopping = grid, rng, stopping
+        self._listed = None
+        profiles = max(count_profiles(grid, source) for source in grid.firsts)
+        if not mechanism.randomized and profiles <= self._affordable(most_listed):
+            self._listed = SampledGame(mechanism, [list_rivals(grid, k) for k in grid.firsts], stopping)
+
+    @property
+    def exact(self) -> bool:
+        return self._listed is not None
+
+    def game(self, survival: Array, draws: int) -> SampledGame:
+        """A game that holds for strategies near this survival function."""
+        if self._listed is not None:
+            return self._listed
+        grid, size = self.grid, 1 << (self._affordable(draws) - 1).bit_length()
+        points = sobol(size, grid.market.size, self._rng)
+        rivals = [draw_rivals(grid, source, survival, points) for source in grid.firsts]
+        return SampledGame(self._mechanism, rivals, self.stopping)
+
+    def widened(self, survival: Array) -> Array:
+        """A survival function to draw from, which also covers where the next steps may go."""
+        chances, guess = chances_of(survival), chances_of(self.grid.first_guess())
+        padded = np.pad(chances, ((2, 2), (0, 0)))
+        nearby = sum(padded[shift : shift + len(chances)] for shift in range(5)) / 5
+        # The more rivals, the less each may stray before a profile's weight means nothing.
+        share = min(0.7, 2 / self.grid.market.size)
+        wide = ((1 - share) * chances + share * (0.85 * nearby + 0.15 * guess)) * self.grid.allowed
+        return survival_of(wide / wide.sum(axis=0))
+
+    def _affordable(self, draws: int) -> int:
+        most = min(affordable_draws(self._mechanism, 4 * draws), _MOST_OUTCOMES // self.grid.allowed.size)
+        return max(min(draws, most), LEAST_PER_REPORT * len(self.grid.reports))
+
+
+def search_sampled(
+    mechanism: Mechanism,
+    grid: ReportGrid,
+    tolerance: float,
+    rng: np.random.Generator,
+    stopping: StoppingRule,
+    draft: Candidate | None = None,
+) -> Candidate:
+    """A `draft`, found on another grid, shows where to draw the rivals."""
+    sampler, found = Sampler(mechanism, grid, rng, stopping, 2 * _NEWTON_DRAWS[0]), []
+    for candidate in _attempts(sampler, tolerance, draft):
+        found.append(candidate)
+        if (candidate.grid_regret <= tolerance and candidate.settled) or stopping.is_over():
+            break
+    return min(found, key=lambda each: (each.grid_regret > tolerance, not each.settled, each.grid_regret))
+
+
+def _attempts(sampler: Sampler, tolerance: float, draft: Candidate | None) -> Iterator[Candidate]:
+    """Each is for when the last has failed."""
+    grid, near = sampler.grid, draft and draft.survival_on(sampler.grid)
+    for damping in Damping if grid.allowed.size <= _MOST_UNKNOWNS else ():
+        for draws in _NEWTON_DRAWS[: 1 if sampler.exact else None]:
+            fitted, survival = _newton(sampler, damping, draws, tolerance, near)
+            candidate = _judged(sampler, threshold_strategies(grid, survival), survival, 2 * draws)
+            settled = fitted <= (tolerance if sampler.exact else _SETTLED)
+            yield replace(candidate, interpolate=True, settled=settled)
+            # More draws cure noise, but not a failure on the very draws that were fitted to.
+            if not settled:
                 break
-        return min(found, key=lambda each: each.grid_regret)
+        # If the same method has just done well on another grid, this one is too fine for the draws.
+        if settled or (draft and draft.interpolate and draft.settled and not sampler.exact):
+            return
+    fitting = FrankWolfe(grid, 2 * len(grid.reports))
+    for stage in _FIRST_STAGES + _LATER_STAGES:
+        game = sampler.game(sampler.widened(fitting.survival), stage[1])
+        fitting.run(game.expected, stage[0], sampler.stopping)
+        if stage in _LATER_STAGES:
+            yield _judged(sampler, fitting.strategies(), fitting.survival, 4 * stage[1])
 
-    def fit(self, fitting: FrankWolfe, stages: Sequence[tuple[int, int]]) -> tuple[float, Array, Array]:
-        """Step through the stages. Return the last regret, rates and payments, on the draws fitted to."""
-        grid, regret = fitting.grid, np.inf
-        rates = payments = np.zeros(grid.allowed.shape)
-        for steps, draws in stages:
-            game = self._game(grid, widened(grid, fitting.survival), draws)
-            while not self._stopping.is_over():
-                rates, payments = game.expected(fitting.survival)
-                regret = fitting.regret(rates, payments)
-                if fitting.steps >= steps or regret < 1e-12:
-                    break
-                fitting.step()
-                self._stopping.iterations += 1
-        return regret, rates, payments
 
-    def _attempts(self, grid: ReportGrid, tolerance: float) -> Iterator[tuple[list[Strategy], Array, int]]:
-        """Strategies, their survival and the draws to judge them on, each for when the last has failed."""
-        for damping in Damping if grid.allowed.size <= _MOST_UNKNOWNS else ():
-            for draws in _NEWTON_DRAWS:
-                fitted, survival = self._newton(grid, damping, draws, tolerance)
-                # More draws cure noise, but not a failure on the very draws that were fitted to.
-                if fitted > max(tolerance, 1e-3) and not self._stopping.is_over():
-                    break
-                yield threshold_strategies(grid, survival), survival, 2 * draws
-            else:
-                return
-        fitting = FrankWolfe(grid, len(grid.reports))
-        self.fit(fitting, FIRST_STAGES)
-        for stage in _LATER_STAGES:
-            self.fit(fitting, [stage])
-            yield fitting.strategies(), fitting.survival, 4 * stage[1]
+def _newton(
+    sampler: Sampler, damping: Damping, draws: int, tolerance: float, near: Array | None
+) -> tuple[float, Array]:
+    """The regret on the draws fitted to, and the survival function.
 
-    def _newton(
-        self, grid: ReportGrid, damping: Damping, draws: int, tolerance: float
-    ) -> tuple[float, Array]:
-        """The regret on the draws fitted to, and the survival. New draws follow the point along its path."""
-        game = self._game(grid, widened(grid, grid.truthful_survival()), draws // 4)
-        point = InteriorPoint(grid, game.tangent, damping)
-        for gap, more in ((0.2, draws // 4), (0.02, draws), (min(tolerance / 10, 2e-4), 0)):
-            for _ in range(_STEPS_PER_STAGE * (3 if damping else 1)):
-                if point.gap <= gap or self._stopping.is_over() or not point.step():
-                    break
-                self._stopping.iterations += 1
-            if more:
-                game = self._game(grid, widened(grid, point.survival), more)
-                point.play(game.tangent)
-        survival = point.solution()
-        return threshold_regret(grid, survival, *game.expected(survival)), survival
+    New draws follow the point along its path. The last are made `near` the solution, if that is known.
+    """
+    grid, stopping = sampler.grid, sampler.stopping
+    game = sampler.game(sampler.widened(grid.first_guess()), draws // 4)
+    point = InteriorPoint(grid, game.tangent, damping)
 
-    def _held_out_regret(
-        self, grid: ReportGrid, survival: Array, strategies: Sequence[Strategy], draws: int
-    ) -> Estimate:
-        """The largest relative regret on the grid, from batches of new draws."""
-        batches = [self._game(grid, survival, draws // BATCHES).expected(survival) for _ in range(BATCHES)]
-        if self._stopping.is_over():
-            return Estimate(np.nan)
-        regrets = []
-        for group, strategy in enumerate(strategies):
-            rates, payments = np.moveaxis(np.array(batches)[:, :, grid.allowed[:, group], group], 1, 0)
-            source = grid.market.sources[grid.firsts[group]]
-            each = earnings(source, strategy, strategy.reports, rates, payments, None)
-            shares = [
-                relative_regret(gain, each.best_payoff - gain) for gain in (each.regret, each.regret_error)
-            ]
-            regrets.append(Estimate(*shares))
-        return max(regrets)
+    def arrives(gap: float) -> bool:
+        for _ in range(_STEPS_PER_STAGE * (3 if damping else 1)):
+            if point.gap <= gap or stopping.is_over() or not point.step():
+                break
+            stopping.iterations += 1
+        return point.gap <= gap
 
-    def _game(self, grid: ReportGrid, survival: Array, draws: int) -> SampledGame:
-        mechanism = self._mechanism
-        if mechanism.market.size <= 2 and not mechanism.randomized:
-            draws *= 8  # repeats are cleared once, and one rival has few reports
-        else:
-            draws = min(draws, affordable_draws(mechanism, 4 * draws), _MOST_OUTCOMES // grid.allowed.size)
-        draws = 1 << max(draws, 16).bit_length() - 1
-        return SampledGame(mechanism, grid, survival, draws, self._rng, self._stopping)
+    for gap, more, around in ((0.2, draws // 4, None), (0.02, draws, near)):
+        arrives(gap)
+        if not sampler.exact:
+            game = sampler.game(sampler.widened(point.survival if around is None else around), more)
+            point.play(game.tangent)
+    # Where payoffs are flat, the regret is low long before the reports are right. So go on further.
+    least, best = np.inf, point.survival
+    for gap in _LAST_GAPS:
+        before, goes_on = point.survival, arrives(gap)
+        survival = without_traces(point.solution(), before)
+        survival = declining_freely(grid, survival, *game.expected(survival))
+        regret = threshold_regret(grid, survival, *game.expected(survival))
+        if regret <= max(least, tolerance / 100):
+            least, best = regret, survival
+        if not goes_on:
+            break
+    return least, best
+
+
+def _judged(sampler: Sampler, strategies: Sequence[Strategy], survival: Array, draws: int) -> Candidate:
+    """The strategies with their largest relative regret on the grid, from batches of new draws."""
+    grid, count = sampler.grid, 1 if sampler.exact else BATCHES
+    batches = np.array([sampler.game(survival, draws // BATCHES).expected(survival) for _ in range(count)])
+    regrets = []
+    for group, strategy in enumerate(strategies):
+        rates, payments = np.moveaxis(batches[:, :, grid.allowed[:, group], group], 1, 0)
+        each = earnings(grid.market.sources[grid.firsts[group]], strategy, strategy.reports, rates, payments)
+        shares = [relative_regret(gain, each.best_payoff - gain) for gain in (each.regret, each.regret_error)]
+        regrets.append(Estimate(*shares))
+    regret = Estimate(np.nan) if sampler.stopping.is_over() else max(regrets)
+    return Candidate(grid, strategies, batches[:, 0].mean(axis=0), regret, sampler.exact)

@@ -1,111 +1,75 @@
-"""One mechanism's Bayes–Nash equilibrium: the truth if that is one, and otherwise the result of a search."""
+"""The search for one equilibrium: a simple profile if one will do, and otherwise a series of grids.
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
+Each grid is placed around the strategies found on the last, until their regret in the continuous game is low.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aoiagents.equilibrium.assessment import Assessment, assess
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.plugins.guard import guarded
-from aoiagents.solver.exact_search import exact_game, search_exactly
-from aoiagents.solver.sampled_game import symmetric_groups
-from aoiagents.solver.sampled_search import SampledSearch
-from aoiagents.solver.starts import MOST_SOURCES, other_equilibrium
+from aoiagents.solver.candidate import Candidate
+from aoiagents.solver.exact_search import exact_game, first_exact_game, search_exactly
+from aoiagents.solver.placement import Placement
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.sampled_search import search_sampled
+from aoiagents.solver.simple_profiles import simple_profiles
 from aoiagents.solver.stopping import StoppingRule
-from aoiagents.text.number_text import format_number
+from aoiagents.solver.symmetry import EvenTies, symmetric_groups
 from mechanisms import Estimate, InputError, Market, Mechanism
 from mechanisms.inputs.errors import positive_number, whole_number
+from mechanisms.numerics.arrays import Indices
 
-#: The default tolerances, where expectations are exact and where they come from draws.
+#: The default tolerances, where the mechanism has formulas and where it has only `clear`.
 EXACT_TOLERANCE, SAMPLED_TOLERANCE = 1e-4, 2e-3
 MAX_GRID = 2048
-_RETRY_GRID = 100
-#: Strategies with more relative regret than this are clearly no equilibrium.
-_CLEAR_REGRET = 0.05
 #: Grid squared times distinct sources, at which the strategies take about 1 GB.
 _MOST_CHOICES = 2**26
+_DRAFT_GRID, _RETRY_GRID, _LEAST_GRID = 40, 100, 48
+_MOST_PLACEMENTS = 5
+#: A well-placed grid leaves a relative regret of less than this, divided by its size.
+_WELL_PLACED = 2.5
 
 
 @dataclass(frozen=True)
 class Search:
-    """What the search found, before it is judged in the continuous game."""
+    """What a search has found."""
 
     #: One for each source.
     strategies: tuple[Strategy, ...]
+    #: Their figures in the continuous game. The error of the cost includes that of the grid.
+    assessment: Assessment
     #: The largest relative regret when only the grid's reports may be made.
     grid_regret: Estimate
     tolerance: float
     #: Whether `grid_regret` is exact.
     exact: bool
-    #: The assessment that showed the truth to be an equilibrium, if it is one.
-    truthful: Assessment | None = None
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    #: One for each source.
-    strategies: tuple[Strategy, ...]
-    assessment: Assessment
-    grid_regret: Estimate
-    tolerance: float
-    converged: bool
-    iterations: int
-    #: The time of the search, without that of assessing its result and of trying other starts.
-    seconds: float
-    #: Whether no regret was estimated from draws.
-    exact: bool
-    starts_differ: bool
-    notes: tuple[str, ...]
+    #: The regret in the continuous game that a grid of this size should not exceed.
+    goal: float = np.inf
+    settled: bool = True
 
     @property
-    def usable(self) -> bool:
-        """Whether it converged, or missed so narrowly that learners can still be compared with it."""
-        return self.converged or self.assessment.relative_regret <= _CLEAR_REGRET
+    def holds_on_grid(self) -> bool:
+        return bool(self.grid_regret <= self.tolerance)
 
+    @property
+    def is_sound(self) -> bool:
+        return self.holds_on_grid and self.settled
 
-def equilibrium(
-    mechanism: Mechanism,
-    *,
-    seed: int = 0,
-    grid: int | None = None,
-    tolerance: float | None = None,
-    stop: Callable[[], bool] | None = None,
-) -> Equilibrium:
-    """Search from the truth, and return the best that was found by the time that `stop()` is true."""
-    check_settings(mechanism.market, grid, tolerance)
-    mechanism, stopping, began = guarded(mechanism), StoppingRule(stop), time.perf_counter()
-    own_rng = mechanism.rng
-    # A generator of its own keeps the result apart from whatever else has used the mechanism.
-    mechanism.rng, rng = map(np.random.default_rng, np.random.SeedSequence([seed, 1]).spawn(2))
-    try:
-        found = search(mechanism, stopping, seed=seed, grid=grid, tolerance=tolerance)
-        seconds, iterations, interruption = (
-            time.perf_counter() - began,
-            stopping.iterations,
-            stopping.interruption,
+    @property
+    def meets_goal(self) -> bool:
+        regret = self.assessment.relative_regret
+        return regret - 2 * regret.error <= self.goal
+
+    def improves_on(self, other: "Search") -> bool:
+        own, others = self.assessment, other.assessment
+        return (
+            self.is_sound > other.is_sound
+            or own.relative_regret < 0.8 * others.relative_regret
+            or own.regret < 0.5 * others.regret
         )
-        assessment = found.truthful or assess(
-            mechanism, found.strategies, seed=seed, draws=128 if interruption else 8192
-        )
-        other, remark = _try_starts(mechanism, rng, stopping)
-    finally:
-        mechanism.rng = own_rng
-    converged = bool(found.grid_regret <= found.tolerance)
-    notes = (interruption, "" if converged else _miss(found), _coarseness(found, assessment), remark)
-    return Equilibrium(
-        strategies=found.strategies,
-        assessment=assessment,
-        grid_regret=found.grid_regret,
-        tolerance=found.tolerance,
-        converged=converged,
-        iterations=iterations,
-        seconds=seconds,
-        exact=found.exact,
-        starts_differ=other,
-        notes=tuple(note for note in notes if note),
-    )
 
 
 def check_settings(market: Market, grid: int | None, tolerance: float | None) -> None:
@@ -127,62 +91,117 @@ def search(
     seed: int = 0,
     grid: int | None = None,
     tolerance: float | None = None,
+    placement: Placement | None = None,
 ) -> Search:
-    market = mechanism.market
-    if mechanism.truthful is not False or mechanism.needs_true_costs:
-        truth = tuple(Strategy.truthful(prior, market.size) for prior in market.priors)
-        assessment = assess(mechanism, truth, seed=seed)
-        regret, distributions = assessment.relative_regret, [strategy.distribution for strategy in truth]
-        exact = (
-            assessment.exact
-            or mechanism.exact_interim(distributions, np.zeros(1, int), market.highs[:1]) is not None
-        )
-        wanted = tolerance or (EXACT_TOLERANCE if exact else SAMPLED_TOLERANCE)
-        # The regret over the whole support bounds that on any grid.
-        if regret <= wanted:
-            return Search(truth, regret, wanted, exact, assessment)
-    if game := exact_game(mechanism, grid):
-        tolerance = tolerance or EXACT_TOLERANCE
-        found = search_exactly(game, tolerance, stopping)
-        # A hard game that defeats a fine grid often yields on a coarser one.
-        may_retry = grid is None and len(game.grid.reports) > 2 * _RETRY_GRID and not stopping.is_over()
-        if may_retry and found.grid_regret > tolerance and (game := exact_game(mechanism, _RETRY_GRID)):
-            coarse = search_exactly(game, tolerance, stopping)
-            found = coarse if coarse.grid_regret <= tolerance else found
-        return Search(found.by_source(), found.grid_regret, tolerance, exact=True)
-    rng, tolerance = np.random.default_rng([seed, 2, 2]), tolerance or SAMPLED_TOLERANCE
-    found = SampledSearch(mechanism, rng, stopping).search(symmetric_groups(mechanism, rng), grid, tolerance)
-    return Search(found.by_source(), found.grid_regret, tolerance, exact=False)
-
-
-def _try_starts(mechanism: Mechanism, rng: np.random.Generator, stopping: StoppingRule) -> tuple[bool, str]:
-    """Whether starts differ, and what there is to say of it."""
-    if mechanism.market.size == 1 or mechanism.needs_true_costs or stopping.is_over():
-        return False, ""
-    if mechanism.market.size > MOST_SOURCES:
-        return False, f"With over {MOST_SOURCES} sources, the solver tried no start but the truth."
-    sentence = other_equilibrium(mechanism, symmetric_groups(mechanism, rng), rng, stopping)
-    return sentence is not None, sentence or ""
-
-
-def _miss(found: Search) -> str:
-    if np.isnan(found.grid_regret):
-        return "Its strategies are unfinished, and their grid regret was not measured."
-    return (
-        f"The solver missed its tolerance of {format_number(found.tolerance, 3)}. The figures are for its "
-        f"best strategies, with a grid regret of {format_number(found.grid_regret, 2)}. "
-        "Another grid may help; a run with learners is the other way to an equilibrium."
+    placement = placement or Placement(mechanism)
+    for strategies in simple_profiles(mechanism, placement.landmarks, seed):
+        if (simple := _unsearched(mechanism, strategies, seed, tolerance)).holds_on_grid:
+            return simple
+    found = []
+    for each in _Searches(mechanism, placement, stopping, seed, grid, tolerance):
+        found.append(each)
+        if (each.is_sound and each.meets_goal) or stopping.is_over():
+            break
+    return min(
+        found, key=lambda each: (not each.holds_on_grid, not each.settled, each.assessment.relative_regret)
     )
 
 
-def _coarseness(found: Search, assessment: Assessment) -> str:
-    """A warning if an equilibrium of the grid is clearly none of the continuous game."""
-    regret = assessment.relative_regret
-    if found.grid_regret <= found.tolerance and regret - 2 * regret.error > max(
-        _CLEAR_REGRET, found.tolerance
-    ):
-        return (
-            f"The solved equilibrium holds on its grid only: other reports gain {regret:.0%} of the best "
-            "payoff. A finer grid helps, unless the gain comes from undercutting a tie."
+def _unsearched(
+    mechanism: Mechanism, strategies: tuple[Strategy, ...], seed: int, tolerance: float | None
+) -> Search:
+    """Their regret over the whole range stands in for the grid regret, since it bounds that on any grid."""
+    assessment, distributions = (
+        assess(mechanism, strategies, seed=seed),
+        [each.distribution for each in strategies],
+    )
+    exact = (
+        assessment.exact
+        or mechanism.exact_interim(distributions, np.zeros(1, int), mechanism.market.report_highs[:1])
+        is not None
+    )
+    wanted = tolerance or (EXACT_TOLERANCE if exact else SAMPLED_TOLERANCE)
+    return Search(strategies, assessment, assessment.relative_regret, wanted, exact)
+
+
+@dataclass
+class _Searches:
+    """One search after another, each for when the last has fallen short."""
+
+    mechanism: Mechanism
+    placement: Placement
+    stopping: StoppingRule
+    seed: int
+    size: int | None
+    tolerance: float | None
+
+    def __iter__(self) -> Iterator[Search]:
+        mechanism, rng = self.mechanism, np.random.default_rng([self.seed, 2, 2])
+        if game := first_exact_game(mechanism, self.placement, self.size):
+            tolerance = self.tolerance or EXACT_TOLERANCE
+
+            def solve(grid: ReportGrid, draft: Candidate | None) -> Candidate:
+                if game := exact_game(mechanism, grid):
+                    return search_exactly(game, tolerance, self.stopping)
+                return search_sampled(mechanism, grid, tolerance, rng, self.stopping, draft)
+
+            yield from self._following(game.grid, None, solve, tolerance, symmetric=True)
+            return
+        groups, untied = symmetric_groups(mechanism, rng), symmetric_groups(mechanism, rng, at_ties=False)
+        # Continuous strategies never tie, so a rule for ties is followed only if it proves to matter.
+        if len(untied) < len(groups):
+            yield from self._through_clear(EvenTies(mechanism, untied), untied, rng)
+        yield from self._through_clear(mechanism, groups, rng)
+
+    def _through_clear(
+        self, rule: Mechanism, groups: list[Indices], rng: np.random.Generator
+    ) -> Iterator[Search]:
+        tolerance = self.tolerance or SAMPLED_TOLERANCE
+        is_slow = self.mechanism.one_profile_at_a_time or len(groups) > 12
+        size = self.size or (64 if is_slow else 256 if rule.market.size <= 2 and not rule.randomized else 128)
+        coarse = self.placement.first(groups, min(size, _DRAFT_GRID))
+        draft = search_sampled(rule, coarse, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
+        return self._following(
+            self.placement.around(draft.grid, draft.chances, draft.rates, size),
+            draft,
+            lambda grid, last: search_sampled(rule, grid, tolerance, rng, self.stopping, last),
+            tolerance,
+            symmetric=rule is self.mechanism,
         )
-    return ""
+
+    def _following(
+        self,
+        grid: ReportGrid,
+        draft: Candidate | None,
+        solve: Callable[[ReportGrid, Candidate | None], Candidate],
+        tolerance: float,
+        symmetric: bool,
+    ) -> Iterator[Search]:
+        """Solve on one grid after another, for as long as that helps."""
+        size, before = self.size or len(grid.reports), None
+        for _ in range(_MOST_PLACEMENTS):
+            candidate = solve(grid, draft)
+            found = self._judged(candidate, tolerance, _WELL_PLACED / min(size, 256), symmetric)
+            yield found
+            if found.is_sound or draft is None or not draft.settled:
+                draft = candidate
+            if not found.is_sound and self.size is None and size >= 2 * _LEAST_GRID:
+                # A game that defeats a fine grid often yields on a coarser one.
+                size = min(size // 2, _RETRY_GRID)
+            elif before is not None and not found.improves_on(before):
+                return
+            grid, before = self.placement.around(draft.grid, draft.chances, draft.rates, size), found
+
+    def _judged(self, candidate: Candidate, tolerance: float, goal: float, symmetric: bool) -> Search:
+        """The first version of the strategies whose continuous regret meets the goal, or else the best."""
+        found, draws = [], 128 if self.stopping.interruption else 8192
+        for strategies in candidate.versions(self.placement.landmarks):
+            assessment = assess(self.mechanism, strategies, seed=self.seed, draws=draws, symmetric=symmetric)
+            cost = assessment.destination_cost
+            error = np.hypot(cost.error, candidate.grid_error) if np.isfinite(cost) else 0.0
+            assessment = replace(assessment, destination_cost=Estimate(cost, error))
+            regret, exact = candidate.grid_regret, candidate.exact
+            found.append(Search(strategies, assessment, regret, tolerance, exact, goal, candidate.settled))
+            if found[-1].meets_goal or not found[-1].holds_on_grid:
+                break
+        return min(found, key=lambda each: each.assessment.relative_regret)

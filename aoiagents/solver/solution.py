@@ -1,5 +1,6 @@
 """Solving a scenario: an equilibrium under each of its mechanisms, as tables."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,18 +8,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.scenario.truthful_costs import evaluate, require_scenario
-from aoiagents.solver.search import Equilibrium, check_settings, equilibrium
+from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.scenario.truthful_costs import expected_truthful_cost, require_scenario
+from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
+from aoiagents.solver.known_costs import one_round_game, own_grids
 from mechanisms import Estimate
+from mechanisms.analysis.infinite_cost import why_infinite
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario
 
-#: A truthful strategy is a straight line, which this many costs draw well enough.
-_TRUTHFUL_COSTS = 257
+#: A continuous strategy is drawn well enough by this many costs.
+_SHOWN_COSTS = 257
+_HEADLINE = [
+    "mechanism",
+    "destination_cost",
+    "destination_cost_error",
+    "truthful_cost",
+    "price",
+    "relative_regret",
+    "converged",
+]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     #: A row for each mechanism.
     summary: pd.DataFrame
@@ -40,6 +53,17 @@ class Solution:
             ]
         return records
 
+    def __repr__(self) -> str:
+        converged = self.summary["converged"]
+        return f"<Solution: {converged.sum()} of {len(converged)} converged; see .summary and .strategies>"
+
+    def _repr_html_(self) -> str:
+        from aoiagents.text.html_tables import notebook_html
+
+        table = self.summary[_HEADLINE].rename(columns=lambda name: name.replace("_", " "))
+        notes = zip(self.summary["mechanism"] + ":", self.summary["notes"], strict=True)
+        return notebook_html("Bayes–Nash equilibria", table, shares=["relative regret"], notes=notes)
+
 
 def solve(
     scenario: "Scenario",
@@ -48,27 +72,33 @@ def solve(
     tolerance: float | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Solution:
-    """A Bayes–Nash equilibrium under each mechanism, whatever the scenario's learners and network.
+    """A Bayes–Nash equilibrium under each mechanism; if all costs are known, one on the learners' grids.
 
     grid: the number of reports from which the sources choose.
     tolerance: the `grid_regret` to reach. A mechanism that misses it has `converged` false.
     progress: called with a mechanism's label, the mechanisms done and their number.
     """
     require_scenario(scenario)
-    check_settings(scenario.market, grid, tolerance)
-    rows, curves, truthful = [], [], evaluate(scenario)
-    for done, (label, mechanism) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
+    market, seed, rows, curves = scenario.market, scenario.seed, [], []
+    check_settings(market, grid, tolerance)
+    for done, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         if progress is not None:
             progress(label, done, len(scenario.labels))
-        found = equilibrium(mechanism, seed=scenario.seed, grid=grid, tolerance=tolerance)
-        under_truth = Estimate(truthful["truthful_cost"][done], truthful["truthful_cost_error"][done])
-        rows.append({"mechanism": label, **_figures(found, under_truth)})
+        mechanism, adaptation = as_it_stands(given, scenario.rounds, seed)
+        under_truth = expected_truthful_cost(mechanism, seed)
+        game = one_round_game(mechanism, own_grids(scenario, grid)) if market.costs_known else None
+        found = equilibrium(mechanism, seed=seed, grid=grid, tolerance=tolerance, game=game)
+        row, notes = _figures(found, under_truth), [adaptation, *found.notes]
+        if math.isinf(row["destination_cost"]):
+            notes.append(why_infinite(market, found.assessment.no_trade))
+        rows.append({"mechanism": label, **row, "notes": " ".join(filter(None, notes))})
         curves.append(_curves(label, found))
     return Solution(pd.DataFrame(rows), pd.concat(curves, ignore_index=True))
 
 
 def _figures(found: Equilibrium, under_truth: Estimate) -> dict[str, Any]:
     assessment = found.assessment
+    # The mechanism's own figure for truthful reports has more digits than a sum over finitely many costs.
     is_truthful = all(strategy.is_truthful for strategy in found.strategies)
     cost = under_truth if is_truthful else assessment.destination_cost
     return {
@@ -76,6 +106,10 @@ def _figures(found: Equilibrium, under_truth: Estimate) -> dict[str, Any]:
         "destination_cost_error": cost.error,
         "truthful_cost": float(under_truth),
         "truthful_cost_error": under_truth.error,
+        "payments": assessment.payments,
+        "price": assessment.price,
+        "mean_age": assessment.mean_age,
+        "no_trade": assessment.no_trade,
         "regret": assessment.regret,
         "relative_regret": float(assessment.relative_regret),
         "relative_regret_error": assessment.relative_regret.error,
@@ -88,7 +122,6 @@ def _figures(found: Equilibrium, under_truth: Estimate) -> dict[str, Any]:
         "seconds": found.seconds,
         "exact": found.exact,
         "starts_differ": found.starts_differ,
-        "notes": " ".join(found.notes),
     }
 
 
@@ -96,7 +129,9 @@ def _curves(label: str, found: Equilibrium) -> pd.DataFrame:
     parts = []
     for source, strategy in enumerate(found.strategies):
         size = len(strategy.costs)
-        rows = np.linspace(0, size - 1, min(size, _TRUTHFUL_COSTS) if strategy.is_truthful else size).round()
+        rows = np.linspace(
+            0, size - 1, min(size, _SHOWN_COSTS) if strategy.policy.ndim == 1 else size
+        ).round()
         shown = np.stack([strategy.costs, strategy.mean_reports])[:, rows.astype(int)]
         parts.append((np.full(len(rows), source), *shown))
     sources, costs, reports = map(np.concatenate, zip(*parts, strict=True))

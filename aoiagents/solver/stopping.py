@@ -1,27 +1,10 @@
-"""What a search has found, and when it has to give up."""
+"""When a search has to give up."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-
-from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.solver.report_grid import ReportGrid
-from mechanisms import Estimate
+from collections.abc import Callable
 
 #: Work is bounded by counting it, so that one seed gives one result. This catches a very slow `clear`.
 MOST_SECONDS = 300
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One strategy for each group of the grid. The regret is NaN if it was never measured."""
-
-    grid: ReportGrid
-    strategies: Sequence[Strategy]
-    grid_regret: Estimate
-
-    def by_source(self) -> tuple[Strategy, ...]:
-        return tuple(self.strategies[group] for group in self.grid.group_of)
 
 
 class StoppingRule:

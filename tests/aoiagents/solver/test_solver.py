@@ -6,7 +6,8 @@ import pytest
 import mechanisms as m
 from aoiagents import Scenario, solve
 from aoiagents.solver import equilibrium
-from aoiagents.solver.exact_search import _frank_wolfe, exact_game
+from aoiagents.solver.exact_search import _frank_wolfe, first_exact_game, search_exactly
+from aoiagents.solver.placement import Placement
 from aoiagents.solver.search import search
 from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.thresholds import survival_of
@@ -87,9 +88,10 @@ MARKETS = {
 @pytest.mark.parametrize("name", MARKETS)
 def test_the_grid_regret_is_reached_and_is_not_understated(name, grid):
     for mechanism in (m.Naive(MARKETS[name]), m.FirstPrice(MARKETS[name], 0.08)):
-        found = search(mechanism, StoppingRule(), grid=grid)
+        found = search_exactly(first_exact_game(mechanism, Placement(mechanism), grid), 1e-4, StoppingRule())
+        (strategies,) = found.versions(np.empty(0))
         assert found.grid_regret <= 1e-4
-        assert regret_on_grid(mechanism, found.strategies) <= found.grid_regret + 1e-6
+        assert regret_on_grid(mechanism, strategies) <= found.grid_regret + 1e-6
 
 
 def test_a_prior_with_a_gap_is_solved():
@@ -101,9 +103,9 @@ def test_a_prior_with_a_gap_is_solved():
 
 def test_frank_wolfe_states_the_regret_of_the_strategies_that_it_returns():
     mechanism = m.FirstPrice(asymmetric_uniforms(2), 1)
-    found = _frank_wolfe(exact_game(mechanism, 24), 1e-3, StoppingRule())
+    found = _frank_wolfe(first_exact_game(mechanism, Placement(mechanism), 24), 1e-3, StoppingRule())
     assert found.grid_regret <= 1e-3
-    assert regret_on_grid(mechanism, found.by_source()) == pytest.approx(found.grid_regret, rel=1e-6)
+    assert regret_on_grid(mechanism, found.strategies) == pytest.approx(found.grid_regret, rel=1e-6)
 
 
 @pytest.mark.parametrize("caps", [[None] * 6, [0.05] * 6, [0.04] * 4 + [0.07, None]])
@@ -156,7 +158,8 @@ def test_a_missed_tolerance_is_said_and_the_best_strategies_are_kept():
 
 def test_an_equilibrium_of_a_coarse_grid_is_not_passed_off_as_one_of_the_game():
     found = equilibrium(m.Naive(reference_market("two uniform")), grid=4)
-    assert found.converged and found.assessment.relative_regret > 0.1
+    assert found.grid_regret <= found.tolerance and found.assessment.relative_regret > 0.1
+    assert not found.converged and not found.usable
     assert "grid only" in found.notes[0]
 
 

@@ -5,9 +5,11 @@ import pytest
 
 import mechanisms as m
 from aoiagents.solver import equilibrium
-from aoiagents.solver.sampled_game import symmetric_groups
+from aoiagents.solver.placement import Placement
+from aoiagents.solver.sampled_search import search_sampled
 from aoiagents.solver.search import search
 from aoiagents.solver.stopping import StoppingRule
+from aoiagents.solver.symmetry import symmetric_groups
 from tests.aoiagents.solver.test_solver import (
     asymmetric_uniforms,
     griesmer_reports,
@@ -46,23 +48,29 @@ def symmetric_uniforms(size):
     return market_of([m.Uniform(5, 30)] * size)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_asymmetric_priors_match_the_first_price_closed_form(seed):
-    found = search(LowestWins(asymmetric_uniforms(2)), StoppingRule(), seed=seed)
-    assert found.grid_regret <= found.tolerance and not found.exact
+def test_asymmetric_priors_match_the_first_price_closed_form():
+    found = search(LowestWins(asymmetric_uniforms(2)), StoppingRule())
+    assert found.grid_regret <= found.tolerance and found.exact  # one rival's reports are few enough to list
     for strategy, tops in zip(found.strategies, [(2 / 3, 1), (1, 2 / 3)], strict=True):
         assert np.abs(strategy.mean_reports - griesmer_reports(strategy.costs, *tops)).max() < 0.01 * tops[0]
 
 
-def test_four_sources_match_the_closed_form_and_the_estimated_regret_is_near_the_true_one():
-    market = symmetric_uniforms(4)
-    found = search(LowestWins(market), StoppingRule())
+def test_four_sources_match_the_closed_form():
+    found = search(LowestWins(symmetric_uniforms(4)), StoppingRule())
     costs, reports = found.strategies[0].costs, found.strategies[0].mean_reports
     assert np.abs(reports - costs - (30 - costs) / 4).max() < 0.01 * 25
-    true_regret = regret_on_grid(m.FirstPrice(market, 0.2), found.strategies)
-    assert found.grid_regret.error > 0
+
+
+def test_the_regret_estimated_from_draws_is_near_the_true_one():
+    # With caps the rate depends on more than the lowest rival, so the draws leave some noise.
+    market = market_of([m.Uniform(5, 30)] * 5, [0.08] * 5)
+    naive = m.Naive(market)
+    grid = Placement(naive).first([np.arange(5)], 48)
+    found = search_sampled(naive, grid, 2e-3, np.random.default_rng(0), StoppingRule())
+    true_regret = regret_on_grid(naive, list(found.strategies) * 5)
+    assert found.grid_regret.error > 0 and not found.exact
     assert abs(true_regret - found.grid_regret) < 5 * found.grid_regret.error
-    assert true_regret < found.tolerance
+    assert true_regret < 2e-3
 
 
 def test_a_price_between_the_first_and_the_second_matches_its_closed_form():

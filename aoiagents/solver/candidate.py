@@ -1,0 +1,62 @@
+"""What a search on one grid has found."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.thresholds import chances_of, interpolated_strategies, survival_of
+from mechanisms import Estimate
+from mechanisms.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Candidate:
+    grid: ReportGrid
+    #: One for each group of the grid.
+    strategies: Sequence[Strategy]
+    #: Shape (reports, groups): the rate that each report can expect against them.
+    rates: Array
+    #: The largest relative regret when only the grid's reports may be made. NaN if it was never measured.
+    grid_regret: Estimate
+    #: Whether that regret owes nothing to draws.
+    exact: bool = True
+    #: Whether higher costs report more, and the grid is so coarse that it pays to interpolate.
+    interpolate: bool = False
+    #: Whether the method came to its end. If not, costs to which it matters little may be far off.
+    settled: bool = True
+
+    def versions(self, landmarks: Array) -> Iterator[tuple[Strategy, ...]]:
+        """A strategy for each source: first interpolated, if that is wanted, and then as it was found."""
+        if self.interpolate:
+            smooth = interpolated_strategies(self.grid, survival_of(self.chances), landmarks)
+            yield tuple(smooth[group] for group in self.grid.group_of)
+        yield tuple(self.strategies[group] for group in self.grid.group_of)
+
+    @property
+    def chances(self) -> Array:
+        """Shape (reports, groups): the chance of each report."""
+        chances = np.zeros(self.rates.shape)
+        for group, strategy in enumerate(self.strategies):
+            chances[self.grid.allowed[:, group], group] = strategy.distribution.probabilities
+        return chances
+
+    def survival_on(self, grid: ReportGrid) -> Array:
+        """The survival function of these strategies, carried over to another grid of the same game."""
+        old, new = (
+            np.concatenate([r[:1], (r[:-1] + r[1:]) / 2, r[-1:]]) for r in (self.grid.reports, grid.reports)
+        )
+        carried = np.column_stack([np.interp(new, old, own) for own in survival_of(self.chances).T])
+        chances = chances_of(carried) * grid.allowed
+        return survival_of(chances / chances.sum(axis=0))
+
+    @property
+    def grid_error(self) -> float:
+        """How much the payments would change if every price moved by half a step of the grid.
+
+        That is how closely the grid fixes a report, so it stands for the grid's error in the cost.
+        """
+        sold = (self.chances * self.rates) @ self.grid.counts
+        return float(sold @ np.gradient(self.grid.reports)) / 2

@@ -1,0 +1,108 @@
+"""The solver's errors on textbook auctions, given `clear` alone: `python -m benchmarks.textbook`."""
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from aoiagents.solver import Equilibrium, equilibrium
+from benchmarks import textbook_answers as answers
+from benchmarks.textbook_auctions import RATE, AllPay, PayAsBid, ThirdPrice, Tullock
+from mechanisms import Exponential, Fixed, Market, Mechanism, PowerAgeCost, Prior, Source, Uniform
+
+#: The targets: a share of the destination's cost, and of the range of reports.
+COST_TARGET, REPORT_TARGET = 0.005, 0.01
+#: With g(x) = x and this ceiling on the age, buying nothing costs 20, and a rate f ≥ 0.05 costs 1 / (2 f).
+_MAX_AGE = 20
+
+
+@dataclass(frozen=True)
+class Case:
+    rule: type[Mechanism]
+    priors: Sequence[Prior]
+    answer: Callable[[], answers.Answer]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def mechanism(self) -> Mechanism:
+        sources = [Source(prior, report_range=(5, 30)) for prior in self.priors]
+        return self.rule(Market(sources, PowerAgeCost(1, max_age=_MAX_AGE)), **self.options)
+
+    def errors(self, found: Equilibrium) -> tuple[float, float, float]:
+        """The right cost, the relative error in it, and the largest error of a report over the range."""
+        answer, worst = self.answer(), 0.0
+        for curve, strategy in zip(answer.curves, found.strategies, strict=True):
+            if curve is not None:
+                selling = strategy.costs <= curve[0][-1]
+                misses = strategy.mean_reports - np.interp(strategy.costs, *curve)
+                worst = max(worst, np.abs(misses[selling]).max() / 25)
+        age_cost = 1 / (2 * RATE * self.options.get("units", 1))
+        cost = answer.payments + answer.no_trade * _MAX_AGE + (1 - answer.no_trade) * age_cost
+        return cost, found.assessment.destination_cost / cost - 1, worst
+
+
+def symmetric(rule: type[Mechanism], size: int, prior: Prior | None = None, **options: Any) -> Case:
+    prior = prior or Uniform(5, 30)
+    if rule is Tullock:
+        return Case(rule, [prior] * size, partial(answers.tullock, prior, size))
+    name = {PayAsBid: "pay-as-bid", AllPay: "all-pay", ThirdPrice: "third price"}[rule]
+    answer = partial(answers.by_revenue_equivalence, name, prior, size, **options)
+    return Case(rule, [prior] * size, answer, options)
+
+
+def asymmetric(*supports: tuple[float, float]) -> Case:
+    priors = [Uniform(*support) for support in supports]
+    return Case(PayAsBid, priors, partial(answers.by_shooting, *zip(*supports, strict=True)))
+
+
+CASES = {
+    "first price, 2": symmetric(PayAsBid, 2),
+    "first price, 5": symmetric(PayAsBid, 5),
+    "first price, 3, exponential": symmetric(PayAsBid, 3, Exponential(5, 30, mean=5)),
+    "reserve 20, 2": symmetric(PayAsBid, 2, reserve=20.0),
+    "reserve 12, 4": symmetric(PayAsBid, 4, reserve=12.0),
+    "all-pay, 2": symmetric(AllPay, 2),
+    "all-pay, 3": symmetric(AllPay, 3),
+    "all-pay, 5": symmetric(AllPay, 5),
+    "all-pay with reserve 25, 2": symmetric(AllPay, 2, reserve=25.0),
+    "third price, 3": symmetric(ThirdPrice, 3, Uniform(20, 30)),
+    "third price, 5": symmetric(ThirdPrice, 5, Uniform(15, 30)),
+    "two units, 3": symmetric(PayAsBid, 3, units=2),
+    "two units, 5": symmetric(PayAsBid, 5, units=2),
+    "Tullock, 2": symmetric(Tullock, 2),
+    "Tullock, 3": symmetric(Tullock, 3),
+    "asymmetric, 2": asymmetric((5, 30), (15, 30)),
+    "asymmetric, 3": asymmetric((5, 30), (8, 30), (10, 30)),
+    "unequal tops, 2": asymmetric((5, 17.5), (5, 30)),
+    "a known cost, 2": Case(
+        PayAsBid, [Fixed(10), Uniform(5, 30)], partial(answers.known_against_uniform, 10, 5)
+    ),
+}
+
+
+def main() -> int:
+    print(
+        "| Auction, sources | Right cost | Solved | Cost error | Report error | Relative regret | Seconds |"
+    )
+    print("|---|---|---|---|---|---|---|")
+    missed = False
+    for name, case in CASES.items():
+        began = time.process_time()
+        found = equilibrium(case.mechanism())
+        seconds, cost = time.process_time() - began, found.assessment.destination_cost
+        right, cost_error, report_error = case.errors(found)
+        holds = found.converged and abs(cost_error) <= COST_TARGET and report_error <= REPORT_TARGET
+        missed |= not holds
+        print(
+            f"| {name}{'' if holds else ' (**missed**)'} | {right:.4f} | {cost:.4f} ± {cost.error:.4f} "
+            f"| {cost_error:+.2%} | {report_error:.2%} "
+            f"| {found.assessment.relative_regret:.1%} | {seconds:.1f} |"
+        )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
