@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from aoiagents.paper import reproduce
     from aoiagents.results.fitted_costs import fit_costs
     from aoiagents.results.result import Result, load_run
+    from aoiagents.rl import PolicyAssessment, assess, parallel_env, source_env
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
     from aoiagents.scenario.truthful_costs import evaluate
     from aoiagents.simulation.model import MarketModel, SourceAgent
@@ -30,21 +31,25 @@ _MODULES = {
     "Learner": "learners",
     "MarketModel": "simulation.model",
     "Observation": "learners",
+    "PolicyAssessment": "rl",
     "Result": "results.result",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
     "Solution": "solver",
     "SourceAgent": "simulation.model",
     "SweepResult": "sweeps.result",
+    "assess": "rl",
     "audit": "auditing",
     "evaluate": "scenario.truthful_costs",
     "fit_costs": "results.fitted_costs",
     "load_run": "results.result",
     "load_scenario": "scenario",
     "load_sweep": "sweeps",
+    "parallel_env": "rl",
     "reproduce": "paper",
     "run": "simulation.runner",
     "solve": "solver",
+    "source_env": "rl",
     "sweep": "sweeps",
     "trained_model": "simulation.resuming",
 }
@@ -55,21 +60,25 @@ __all__ = [
     "Learner",
     "MarketModel",
     "Observation",
+    "PolicyAssessment",
     "Result",
     "Scenario",
     "ScenarioError",
     "Solution",
     "SourceAgent",
     "SweepResult",
+    "assess",
     "audit",
     "evaluate",
     "fit_costs",
     "load_run",
     "load_scenario",
     "load_sweep",
+    "parallel_env",
     "reproduce",
     "run",
     "solve",
+    "source_env",
     "sweep",
     "trained_model",
 ]

@@ -52,8 +52,7 @@ def forced_deviation_figure(result: RunTables, mechanism: str | None = None) -> 
     paths = result.forced_deviation
     paths = paths if mechanism is None else paths[paths["mechanism"] == mechanism]
     if paths.empty:
-        reason = "No source gains by deviating." if len(result.collusion) else "This needs known costs."
-        return empty_figure(reason, title)
+        return empty_figure("This needs a finished run with known costs and built-in learners.", title)
     labels, colours = paths["mechanism"].unique().tolist(), result_colours(result)
     columns = min(len(labels), 2)
     rows = math.ceil(len(labels) / columns)

@@ -137,6 +137,14 @@ def force_deviations(
     return deviations, len(deviations) / (len(cycle) * len(sources))
 
 
+def undisturbed_path(settled: Play, policy: Policy, mean: MeanPayoffs) -> dict[str, Array]:
+    """The `Deviation.path` of a source whose best response is what it does anyway."""
+    first = settled.cycle[0]
+    return Deviation(
+        0, Play.starting(policy(first), policy, mean), Play.starting(first, policy, mean), 0
+    ).path()
+
+
 def _best_response(mean: MeanPayoffs, intended: Array, source: int, grid: Array) -> Array | None:
     """The profile with the source's best report, nearest to the intended one; None if that is best itself."""
     options = deviating(intended[None], source, np.append(intended[source], grid))[0]

@@ -16,7 +16,14 @@ import pandas as pd
 from aoiagents.learners import Learner
 from aoiagents.learners.base.built_in import BuiltInLearner
 from aoiagents.scenario import Scenario
-from aoiagents.simulation.collusion.forced_deviation import STEPS, Deviation, Play, Policy, force_deviations
+from aoiagents.simulation.collusion.forced_deviation import (
+    STEPS,
+    Deviation,
+    Play,
+    Policy,
+    force_deviations,
+    undisturbed_path,
+)
 from aoiagents.solver.known_costs import MeanPayoffs, OneRoundGame
 from aoiagents.tables.collusion import AS_GIVEN, MEMORYLESS, MYOPIC
 
@@ -46,7 +53,7 @@ def examine_collusion(
     testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in scenario.learners)
     rows, paths = [], []
     for variant, trained in _variants(scenario, model, progress or (lambda *_: None), stop or bool):
-        tried = []
+        tried, untried = [], []
         for row, replication in enumerate(trained.replications):
             mean, policy = MeanPayoffs(trained.mechanism_of(row)), _frozen_policy(trained, row)
             settled = Play.starting(policy(trained.last_reports(row)), policy, mean)
@@ -68,8 +75,11 @@ def examine_collusion(
             )
             if deviations:
                 tried.append(_mean([deviation.path() for deviation in deviations]))
-        if tried:
-            paths.append(_path_table(_mean(tried)).assign(variant=variant))
+            elif testable:
+                untried.append(undisturbed_path(settled, policy, mean))
+        # Where no source ever gains by deviating, its best response is to carry on.
+        if tried or untried:
+            paths.append(_path_table(_mean(tried or untried)).assign(variant=variant))
     return pd.DataFrame(rows), pd.concat(paths, ignore_index=True) if paths else pd.DataFrame()
 
 
