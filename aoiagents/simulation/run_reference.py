@@ -57,7 +57,7 @@ def with_equilibrium(
     """The reference of a mechanism that is the same in all replications, with its equilibrium."""
     from aoiagents.solver import equilibrium
 
-    found = equilibrium(mechanism, seed=scenario.seed, stop=stop)
+    found = equilibrium(mechanism, seed=scenario.seed, stop=stop, game=reference.game)
     return _with_found(
         reference, [found] * scenario.replications, [reference.truthful_cost] * scenario.replications
     )
@@ -77,7 +77,10 @@ def of_final_states(
         return reference
     if len(mechanisms) > _MOST_STATES:
         return replace(reference, notes=[*reference.notes, _TOO_MANY])
-    found = [equilibrium(mechanism, seed=scenario.seed, stop=stop) for mechanism in mechanisms]
+    found = [
+        equilibrium(mechanism, seed=scenario.seed, stop=stop, game=known_costs_game(scenario, mechanism))
+        for mechanism in mechanisms
+    ]
     return _with_found(reference, found, costs)
 
 
@@ -100,4 +103,4 @@ def _with_found(
 def _costs(found: "Equilibrium", truthful_cost: float) -> tuple[float, ...]:
     """Where the truth is the equilibrium, the mechanism's own figure for it is the more exact."""
     is_truthful = all(strategy.is_truthful for strategy in found.strategies)
-    return (float(truthful_cost if is_truthful else found.assessment.destination_cost),)
+    return (float(truthful_cost), *found.costs[1:]) if is_truthful else found.costs
