@@ -47,7 +47,7 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
         return f"Too few replications to tell collusion from poor learning, which takes {_FEWEST}: {found}."
     if paid.low > 0.5:
         return f"Poor learning more than collusion by threats: {found}."
-    if paid.high >= 0.5 or punished.low <= 0.5:
+    if paid.value >= 0.5 or Mean.of(rows["gain"]).high >= 0 or punished.low <= 0.5:
         return f"The test does not tell collusion from poor learning: {found}."
     if MYOPIC not in variants:
         return f"Consistent with tacit collusion, though no control was run: {found}."
