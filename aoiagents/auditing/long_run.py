@@ -30,7 +30,7 @@ STRETCHES = 10
 _LEAST_ROUNDS, _USUAL_PERIODS = 2_000, 100
 #: The test looks after so many histories, each time with this chance of a false alarm.
 _LOOKS, _LEVEL = (8, 16, 32), 1e-6
-_MOST_SOURCES, _FINALISTS = 3, 3
+_FINALISTS = 3
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ class Histories:
         self._period = _first_period(prototype)
         self._truthful: dict[int, Array] = {}
         self.rounds = history_length(prototype)
-        self.sources = self._points.source_order[:_MOST_SOURCES].tolist()
+        #: The first and the last source, and a third if there are more than two kinds.
+        self.sources = self._points.source_order[: 2 + (len(set(prototype.market.sources)) > 2)].tolist()
 
     def search(self) -> LongRunGain | None:
         """The first confirmed gain. Raises `OutOfTime` if the time ends before the search does."""

@@ -1,12 +1,11 @@
 """Buying in the order of the reports, from sources that each face a demand of their own.
 
 Source i gets clip(D(score_i(b_i)) − S, 0, cap_i), where S is the capacity of the rivals that report less.
-With scores that rise in steps, that rate is constant between the ends of the source's steps and its rivals'
-reports. So the integral in the truthful payment is a finite sum over those points in order.
+Between two rivals' reports S is constant, so the integral in the truthful payment is a sum of differences of
+one function for each source: the integral of its demand, which is piecewise linear, as scores rise in steps.
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,27 @@ from mechanisms.market.outcome import Outcome
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.inverse_table import InverseTable
 
-_POINTS_AT_ONCE = 2**16
+_PAIRS_AT_ONCE = 2**16
+
+
+class StepDemand:
+    """The demand at one source's score, as a function of its report."""
+
+    def __init__(self, market: Market, belief: EmpiricalPrior) -> None:
+        self.belief, self.edges = belief, np.append(0.0, belief.tops)
+        self.levels = bounded_demand(market, belief.scores)
+        self._tails = np.append(np.cumsum((self.levels * np.diff(self.edges))[::-1])[::-1], 0.0)
+
+    def __call__(self, reports: Array) -> Array:
+        return self.levels.take(self.belief.tops.searchsorted(reports), mode="clip")
+
+    def sold_between(self, left: Array, right: Array, ahead: Array, cap: float) -> Array:
+        """The integral of clip(demand − ahead, 0, cap) over the reports from `left` to `right`."""
+        # The reports at which the rate leaves the cap, and at which it reaches 0.
+        last_above = self.edges[(-self.levels).searchsorted(-np.stack([ahead + cap, ahead]))]
+        full, empty = ends = np.minimum(np.maximum(last_above, left), right)
+        tails = np.interp(ends, self.edges, self._tails)
+        return cap * (full - left) + np.maximum(tails[0] - tails[1] - ahead * (empty - full), 0.0)
 
 
 class ReportOrder(Mechanism):
@@ -31,52 +50,53 @@ class ReportOrder(Mechanism):
     def __init__(self, market: Market, beliefs: Sequence[EmpiricalPrior]) -> None:
         super().__init__(market)
         self.beliefs = beliefs
-        steps = max(len(belief.tops) for belief in beliefs)
-        # Shorter rows are filled up with steps of no width. Nothing is demanded after the last.
-        self._tops = np.full((market.size, steps), market.report_highs.max())
-        scores = np.full((market.size, steps + 1), np.inf)
-        for source, belief in enumerate(beliefs):
-            self._tops[source, : len(belief.tops)] = belief.tops
-            scores[source, : len(belief.tops)] = belief.scores
-        self._demands = bounded_demand(market, scores)
+        self._demands = [StepDemand(market, belief) for belief in beliefs]
+        self._most_demand = max(demand.levels[0] for demand in self._demands)
         self._caps = np.minimum(market.caps, NO_CAP)
+        self._distinct_caps, self._cap_kinds = np.unique(self._caps, return_inverse=True)
 
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports)
         profiles = reports.reshape(-1, self.market.size)
-        rows, sources = np.nonzero(profiles <= self._highest_seller(profiles))
+        order, ordered = _in_order(profiles)
+        # No demand is left for a source that reports more than one whose capacity covers the most of it.
+        covered = np.cumsum(self._caps[order], axis=1) >= self._most_demand
+        may_sell = profiles <= np.where(covered, ordered, np.inf).min(axis=1, keepdims=True)
         found = np.zeros((2, *profiles.shape))
-        found[:, rows, sources] = self._outcomes(profiles, rows, sources, profiles[rows, sources, None])[
-            ..., 0
-        ]
+        for source in np.flatnonzero(may_sell.any(axis=0)).tolist():
+            rows = np.flatnonzero(may_sell[:, source])
+            own = profiles[rows, source, None]
+            found[:, rows, source] = self._outcomes(source, own, order[rows], ordered[rows])[..., 0]
         return Outcome(*found.reshape(2, *reports.shape))
 
     def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
         def outcomes(reports: Array) -> Outcome:
-            count = len(reports)
-            rows = np.tile(np.arange(count), len(sources))
-            found = self._outcomes(reports, rows, sources.repeat(count), candidates.repeat(count, axis=0))
-            return Outcome(*found.reshape(2, len(sources), count, -1))
+            order, ordered = _in_order(reports)
+            found = [
+                self._outcomes(source, np.tile(own, (len(reports), 1)), order, ordered)
+                for source, own in zip(sources, candidates, strict=True)
+            ]
+            return Outcome(*np.stack(found, axis=1))
 
         return outcomes
 
     def clearing_effort(self) -> float:
-        return 8
+        return 4
 
     def exact_interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
         rates, rents = np.empty((2, len(sources), len(deviations)))
         high = self.market.report_highs[sources[0]]
-        points = np.concatenate([deviations, all_values(distributions), self._tops[sources].ravel(), [high]])
-        points = np.unique(np.minimum(points, high))
+        parts = [deviations, all_values(distributions), *(self.beliefs[source].tops for source in sources)]
+        points = np.unique(np.minimum(np.concatenate(parts), high))
         # The expected rate is constant between two points, so it is taken at each and half way to the next.
         levels = np.append(deviations, (points[:-1] + points[1:]) / 2)
         if self.market.size * len(levels) * len(sources) > MOST_WORK / 20:
             return None
         standing = standings(distributions, levels)
         for row, source in enumerate(sources):
-            demand = self._demands[source, self._tops[source].searchsorted(levels)]
+            demand = self._demands[source](levels)
             expected = expected_rates(self.market.caps, standing, sources[row : row + 1], demand)
             if expected is None:
                 return None
@@ -87,60 +107,41 @@ class ReportOrder(Mechanism):
 
     def merit_rules(self) -> list[MeritRule] | None:
         rules = []
-        for belief, high in zip(self.beliefs, self.market.report_highs, strict=True):
-            demand = partial(self._demand, belief)
-            edges = np.append(belief.breaks[belief.breaks < high], high)
-            rules.append(MeritRule(np.asarray, demand, table=InverseTable(np.asarray, edges, demand)))
+        for demand, high in zip(self._demands, self.market.report_highs, strict=True):
+            breaks = demand.belief.breaks
+            table = InverseTable(np.asarray, np.append(breaks[breaks < high], high), demand)
+            rules.append(MeritRule(np.asarray, demand, table=table))
         return rules
 
-    def _demand(self, belief: EmpiricalPrior, reports: Array) -> Array:
-        return bounded_demand(self.market, belief.ironed_virtual_cost(reports))
+    def _outcomes(self, source: int, reports: Array, order: Indices, ordered: Array) -> Array:
+        """Shape (2, profiles, reports): the rate and payment for each of `reports[k]`, in profile k."""
+        together = max(1, _PAIRS_AT_ONCE // (reports.shape[1] * self.market.size))
+        blocks = [slice(start, start + together) for start in range(0, len(reports), together)]
+        return np.concatenate([self._block(source, reports[k], order[k], ordered[k]) for k in blocks], axis=1)
 
-    def _highest_seller(self, profiles: Array) -> Array:
-        """For each profile, a report above which no demand is left for any source."""
-        order = profiles.argsort(axis=1)
-        covered = np.cumsum(self._caps[order], axis=1) >= self._demands.max()
-        return np.where(covered, np.take_along_axis(profiles, order, axis=1), np.inf).min(
-            axis=1, keepdims=True
-        )
+    def _block(self, source: int, reports: Array, order: Indices, ordered: Array) -> tuple[Array, Array]:
+        demand, cap, high = self._demands[source], self._caps[source], self.market.report_highs[source]
+        rows, zeros = np.arange(len(reports))[:, None], np.zeros((len(reports), 1))
+        # Stretch k lies between the reports in places k − 1 and k, and has the capacity `ahead[k]` in front.
+        edges = np.hstack([zeros, np.minimum(ordered, high), zeros + high])
+        ahead = np.hstack([zeros, np.cumsum(np.where(order == source, 0.0, self._caps[order]), axis=1)])
+        whole = demand.sold_between(edges[:, 1:-1], edges[:, 2:], ahead[:, 1:], cap)
+        beyond = np.hstack([np.cumsum(whole[:, ::-1], axis=1)[:, ::-1], zeros])
+        own = rows, (ordered[:, None] < reports[..., None]).sum(axis=2)
+        rents = demand.sold_between(reports, edges[:, 1:][own], ahead[own], cap) + beyond[own]
+        left = np.maximum(demand(reports) - ahead[own], 0.0)
+        tied = (ordered[:, None] == reports[..., None]) & (order != source)[:, None]
+        row, column = np.nonzero(tied.any(axis=2) & (left > 0))
+        if len(row):
+            tie, place = np.nonzero(tied[row, column])
+            counts = np.zeros((len(self._distinct_caps), len(row)))
+            np.add.at(counts, (self._cap_kinds[order[row[tie], place]], tie), 1)
+            left[row, column] = water_level(left[row, column], self._distinct_caps, counts)
+        rates = np.minimum(left, cap)
+        return rates, rates * reports + rents
 
-    def _outcomes(self, profiles: Array, rows: Indices, sources: Indices, reports: Array) -> Array:
-        """Shape (2, entries, reports): what `sources[k]` gets for `reports[k]`, in `profiles[rows[k]]`."""
-        found = np.empty((2, *reports.shape))
-        together = max(1, _POINTS_AT_ONCE // (reports.shape[1] + self._tops.shape[1] + self.market.size))
-        for start in range(0, len(rows), together):
-            block = slice(start, start + together)
-            found[:, block] = self._block(profiles[rows[block]], sources[block], reports[block])
-        return found
 
-    def _block(self, profiles: Array, sources: Indices, reports: Array) -> tuple[Array, Array]:
-        entries, count = np.arange(len(sources))[:, None], reports.shape[1]
-        rival_caps = np.where(np.arange(self.market.size) == sources[:, None], 0.0, self._caps)
-        # The source's reports go first, so that a step or a rival at the very same point is not yet passed.
-        points = np.hstack([reports, self._tops[sources], profiles])
-        order = points.argsort(axis=1, kind="stable")
-        ends_step = (order >= count) & (order < count + self._tops.shape[1])
-        capacity = np.hstack([np.zeros((len(sources), points.shape[1] - self.market.size)), rival_caps])
-        # What is left of the demand from each point to the next.
-        demand = self._demands[sources[:, None], np.cumsum(ends_step, axis=1)]
-        left = np.maximum(demand - np.cumsum(capacity[entries, order], axis=1), 0.0)
-        rates = np.minimum(left, self._caps[sources, None])
-        highs = self.market.report_highs[sources, None]
-        widths = np.diff(np.minimum(points[entries, order], highs), axis=1, append=highs)
-        rents = np.cumsum((rates * widths)[:, ::-1], axis=1)[:, ::-1]
-        places = np.empty_like(order)
-        places[entries, order] = np.arange(order.shape[1])
-        own = entries, places[:, :count]
-        sold = np.minimum(rates[own], self._shares(left[own], reports, profiles, rival_caps))
-        return sold, sold * reports + rents[own]
-
-    def _shares(self, left: Array, reports: Array, profiles: Array, rival_caps: Array) -> Array:
-        """The part of `left` that remains for a report when the rivals that tie with it have had theirs."""
-        entry, column = np.nonzero(left > 0)
-        tie, rival = np.nonzero((profiles[entry] == reports[entry, column, None]) & (rival_caps[entry] > 0))
-        if len(tie):
-            caps, kinds = np.unique(self._caps, return_inverse=True)
-            counts = np.zeros((len(caps), len(entry)))
-            np.add.at(counts, (kinds[rival], tie), 1)
-            left[entry, column] = water_level(left[entry, column], caps, counts)
-        return left
+def _in_order(profiles: Array) -> tuple[Indices, Array]:
+    """The sources of each profile from the lowest report up, and their reports."""
+    order = profiles.argsort(axis=1)
+    return order, np.take_along_axis(profiles, order, axis=1)
