@@ -152,10 +152,16 @@ def _say_faults(records: list[dict[str, Any]], mode: str) -> bool:
         say(f"Failed runs: {failed:,}. The same command tries them again; runs.csv has every error.")
     if mode == "solve":
         missed = [row for row in records if row["finished_runs"] and not row["converged"]]
-        faults += [(row, f"the solver missed its tolerance of {number(row['tolerance'])}.") for row in missed]
+        faults += [(row, _solver_fault(row)) for row in missed]
     for row, message in faults[:_MOST_ERRORS]:
         place = ", ".join(filter(None, [row["label"], point_text(row["parameters"])]))
         say(f"{place}:\n{textwrap.indent(message, '  ')}")
     if len(faults) > _MOST_ERRORS:
         say(f"... and {len(faults) - _MOST_ERRORS:,} more")
     return bool(faults)
+
+
+def _solver_fault(row: dict[str, Any]) -> str:
+    if row["grid_regret"] > row["tolerance"]:
+        return f"the solver missed its tolerance of {number(row['tolerance'])}."
+    return f"the solver did not converge. {row.get('notes', '')}".rstrip()
