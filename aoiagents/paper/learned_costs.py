@@ -20,7 +20,7 @@ from aoiagents.text.number_text import format_percent
 from mechanisms import Benchmark, Market, Naive, Optimal, Quantized
 
 SECTION = "Beyond the paper: sources that learn"
-ROUNDS = 10_000
+ROUNDS = 100_000
 
 
 @dataclass(frozen=True)
