@@ -130,7 +130,7 @@ def _print_result(result: "Result", scenario: "Scenario") -> None:
             "age cost": lambda row: row["age_cost"],
             "sampling cost": lambda row: row["sampling_cost"],
             "sources' rent": lambda row: row["rent"],
-            "price": lambda row: row["price"],
+            "price": lambda row: None if scenario.market.costs_known else row["price"],
             "mean age": lambda row: row["mean_age"],
             "no trade": lambda row: percent(row["no_trade"] if result.summary["no_trade"].any() else None),
             "mean cost over rounds": lambda row: row["mean_cost"],
@@ -163,7 +163,7 @@ def _print_later_tables(result: "Result") -> None:
 
     tables = {"What the mechanisms recorded": recorded_ends(result)}
     if len(result.collusion):
-        tables["One source is forced to deviate"] = collusion_table(result)
+        tables["Play without exploration, and one source forced to deviate from it"] = collusion_table(result)
     for title, table in tables.items():
         if len(table):
             print_text()

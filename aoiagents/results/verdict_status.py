@@ -25,6 +25,7 @@ _STATUSES = {
     "too early": ("learning", "Too early to tell"),
     "falling": ("learning", "Still learning"),
     "moving": ("learning", "Still learning"),
+    "repeated": ("settled", "No one-round equilibrium"),
     "unmoved": ("settled", "Not at an equilibrium"),
     "settled": ("settled", "Settled off equilibrium"),
 }
@@ -60,6 +61,10 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "regret only" if math.isnan(row.cost_gap) else "converged"
     if row.low_regret and abs(row.cost_gap) > row.cost_tolerance:
         return "cost"
+    remembering = any(table.get("learner", {}).get("memory") for table in result.scenario["sources"])
+    if row.game == "known-costs" and remembering:
+        # They may have learned a cycle or a threat, which one-round regret cannot tell from poor learning.
+        return "repeated"
     history = result.history[result.history["mechanism"] == row.mechanism]
     means = history.groupby("round")[["relative_regret", "grid_regret"]].mean()
     regrets = tested_regret(row.game, means["relative_regret"], means["grid_regret"])

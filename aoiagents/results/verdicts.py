@@ -18,6 +18,7 @@ _NOT_CONVERGED = {
     "too early": "Not converged {after}, and it is too early to tell why: {regret}",
     "falling": "Not learned yet {after}: {regret}, and still falling",
     "moving": "Not learned yet {after}: reports are still moving, and {regret}",
+    "repeated": "Not at an equilibrium of the one-round game {after}: {regret}",
     "unmoved": "Not at an equilibrium {after}, and the reports have not moved: {regret}",
     "settled": "Settled on reports that are no {equilibrium}: {after} {regret}, and no longer falling",
     "grid": "Not converged {after}, and the learners' grid is the limit: {regret}, but only {on_grid} among "

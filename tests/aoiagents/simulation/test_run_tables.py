@@ -98,7 +98,7 @@ def test_under_an_adaptive_mechanism_each_replication_is_assessed_in_its_own_sta
     assert "present state" in row.notes
 
 
-KNOWN = m.Market([m.Source(m.Fixed(5), report_range=(6, 20))] * 2, m.PowerAgeCost(1))
+KNOWN = m.Market([m.Source(m.Fixed(5), report_range=(6, 20))] * 2, m.PowerAgeCost(1, max_age=20))
 
 
 def test_with_known_costs_myopic_learners_reach_the_one_round_equilibrium_and_stop():
@@ -113,3 +113,14 @@ def test_with_known_costs_myopic_learners_reach_the_one_round_equilibrium_and_st
     assert (result.complete, row.game, row.stable_share, row.converged) == (True, "known-costs", 1, True)
     assert 2000 <= row.rounds == result.history["round"].max() < 10_000
     assert "3 of 3 replications met the stopping rule" in row.notes
+
+
+def test_the_collusion_index_places_the_joint_payoff_between_competition_and_monopoly():
+    learner = learners.TabularQ(grid=8, memory=True, decay=0)  # it only explores
+    scenario = Scenario(KNOWN, [m.FirstPrice(KNOWN, 1)], learners=learner, rounds=30, controls=False)
+    result = run(scenario)
+    (row,) = result.summary.itertuples()
+    price = np.minimum.outer(*[np.linspace(6, 20, 8)] * 2).mean()
+    assert (row.price, row.collusion_index) == pytest.approx((price, (price - 6) / (20 - 6)))
+    assert verdicts(result)["first-price"].startswith("Not at an equilibrium of the one-round game")
+    assert len(result.collusion) == 1
