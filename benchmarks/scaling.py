@@ -12,6 +12,7 @@ OPTIONS: dict[str, dict[str, float]] = {
     "quantized": {"levels": 8},
     "best-quantized": {"levels": 4},
     "first-price": {"rate": 0.1},
+    "second-price": {"rate": 0.1},
 }
 WORK: dict[str, Callable[[Mechanism], Work]] = {
     "clear": lambda mechanism: partial(mechanism.clear, draw_profiles(mechanism.market, 2000)),

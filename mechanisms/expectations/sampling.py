@@ -51,9 +51,7 @@ def draw_costs(market: Market, points: Array) -> tuple[Array, Array]:
         cells, within, weights[..., members] = draw_cells(
             masses, points[..., members], tail_share(market.size)
         )
-        # Rounding must not reach an empty last bin, whose virtual cost is unbounded.
-        highest = np.nextafter(prior.upper_quantile(0.0), prior.low)
-        costs[..., members] = np.minimum(costs_within(prior, edges[cells], edges[cells + 1], within), highest)
+        costs[..., members] = costs_within(prior, edges[cells], edges[cells + 1], within)
     return costs, weights
 
 
@@ -66,4 +64,5 @@ def mean_of_batches(means: Array) -> Estimate:
     """The mean of independent batches' means, with its standard error."""
     if not np.isfinite(means).all():
         return Estimate(np.nan if np.isnan(means).all() else np.inf)
-    return Estimate(means.mean(), means.std(ddof=1) / np.sqrt(len(means)))
+    scale = np.abs(means).max() or 1.0  # a cost can be too large to square
+    return Estimate(means.mean(), scale * (means / scale).std(ddof=1) / np.sqrt(len(means)))
