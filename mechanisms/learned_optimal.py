@@ -46,7 +46,8 @@ class LearnedOptimal(AdaptiveMechanism):
 
     def start(self) -> None:
         #: Shape (sources, cells): all reports so far, and those that the present scores were fitted to.
-        self._counts = self._fitted = np.zeros((self.market.size, len(self._tops)), dtype=np.int64)
+        self._counts: Array = np.zeros((self.market.size, len(self._tops)))
+        self._fitted = self._counts
         self._rounds = self._fitted_rounds = 0
         vars(self).pop("rule", None)
 

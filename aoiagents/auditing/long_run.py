@@ -8,6 +8,7 @@ thousands of rounds, and so close to normal.
 
 import time
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ class LongRunGain:
     def __str__(self) -> str:
         verb = "gains" if self.gain >= 0 else "loses"
         error = f" ± {format_number(self.gain.error, 2)}" if self.gain.error > 0 else ""
-        lying, truthful = (format_number(np.mean(each), 3) for each in (self.payoffs, self.truthful_payoffs))
+        lying, truthful = (format_number(fmean(each), 3) for each in (self.payoffs, self.truthful_payoffs))
         return (
             f"source {self.source} {verb} {format_number(abs(self.gain), 3)}"
             f"{error} a round if it {self.words}: it earns {lying}, against {truthful} for the truth "

@@ -17,7 +17,7 @@ def check_by_repeating(rule: CheckedRule, rows: Array) -> None:
 
     def varying(seed: int) -> Indices:
         with rule.seeded(seed):
-            return _differs(first, _values(rule, rows)).any(axis=1)
+            return np.asarray(_differs(first, _values(rule, rows)).any(axis=1))
 
     if (varies := varying(0)).any():
         raise rule.error(
