@@ -51,6 +51,8 @@ def examine_collusion(
     discounts = [_discount(learner) for learner in scenario.learners]
     # A user's learner sees the last round only by learning, so once frozen it could never punish.
     testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in scenario.learners)
+    if not testable or np.isnan(game.collusion_index(0.0, mixed_payoff)):  # no verdict would use controls
+        scenario = replace(scenario, controls=False)
     rows, paths = [], []
     for variant, trained in _variants(scenario, model, progress or (lambda *_: None), stop or bool):
         tried, untried = [], []

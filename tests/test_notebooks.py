@@ -1,0 +1,27 @@
+"""The shipped notebooks run in a real kernel, and show tables and figures."""
+
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from jupyter_client import AsyncKernelManager
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parent.parent / "examples" / "notebooks"
+
+
+@pytest.mark.parametrize(("name", "finding"), [("tour", "can be gamed"), ("collusion", "collusion index")])
+def test_a_notebook_runs(name, finding, tmp_path):
+    notebook = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+    kernel = AsyncKernelManager(kernel_name="python3")
+    kernel.kernel_spec.argv[0] = sys.executable
+    client = NotebookClient(notebook, km=kernel, timeout=600, resources={"metadata": {"path": tmp_path}})
+    client.execute(cleanup_kc=True)
+    shown = [
+        output["data"] for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output
+    ]
+    assert len(shown) >= sum(cell.cell_type == "code" for cell in notebook.cells)
+    assert all({"text/html", "application/vnd.plotly.v1+json"} & data.keys() for data in shown)
+    assert sum("application/vnd.plotly.v1+json" in data for data in shown) >= 3
+    assert any(finding in data.get("text/html", "") for data in shown)
