@@ -80,7 +80,8 @@ def build_with(objects: Sequence[Any], document: dict[str, Any], builder: Builde
         for prior, group in zip(parts[1:], tables["sources"], strict=True):
             source = market.sources[len(sources)]
             sources += [source if prior is None else replace(source, prior=prior)] * group.get("count", 1)
-        return replace(market, sources=sources, age_cost=market.age_cost if parts[0] is None else parts[0])
+        age_cost = market.age_cost if parts[0] is None else parts[0]
+        return replace(market, sources=tuple(sources), age_cost=age_cost)
 
     return builder.build(tables, complete)
 

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 from aoiagents import Scenario, evaluate, load_scenario, run, sweep
+from aoiagents.learners import Hedge
 from aoiagents.sweeps.verdicts import judge_means, judge_run
 from mechanisms import (
+    AdaptiveMechanism,
     Benchmark,
     Channel,
     FirstPrice,
@@ -18,6 +20,7 @@ from mechanisms import (
     InputError,
     Market,
     Optimal,
+    Outcome,
     PowerAgeCost,
     RateAgeCost,
     Source,
@@ -132,6 +135,32 @@ def test_replications_played_apart_give_the_summary_of_one_run(tmp_path, sources
     shared = expected.columns.drop(["converged_round", "notes", "truthful_cost_error"])
     pd.testing.assert_frame_equal(summary[shared], expected[shared], check_dtype=False, rtol=1e-9)
     assert summary[[*figures, "payments"]].notna().all(axis=None)
+
+
+def test_a_randomised_plugin_that_adapts_plays_a_replication_the_same_alone_and_among_others(tmp_path):
+    class Raffle(AdaptiveMechanism):
+        randomized = True
+        period = 10
+        bonus = 0.0
+
+        def start(self):
+            self.rate = 0.2
+
+        def clear(self, reports):
+            noisy = reports + self.rng.uniform(0, 10, np.shape(reports))
+            rates = self.rate * (noisy == noisy.min(axis=-1, keepdims=True))
+            return Outcome(rates, rates * (reports + self.bonus))
+
+        def learn(self, reports, outcome):
+            self.rate = 4 / reports.mean()
+
+    market = Market(LONE * 2, PowerAgeCost(1))
+    settings = {"learners": Hedge(grid=6), "rounds": 10, "replications": 2, "solve": False}
+    apart = sweep(Scenario(market, [Raffle], sweep={"mechanisms.0.bonus": [1]}, **settings), tmp_path).runs
+    together = run(Scenario(market, [Raffle(market, bonus=1)], **settings)).history.query("round == 10")
+    assert apart["destination_cost"].nunique() == 2
+    for name in ("destination_cost", "regret", "mean_cost"):
+        assert apart[name].tolist() == pytest.approx(together[name].tolist(), rel=1e-12)
 
 
 def record(costs, **more):
