@@ -7,7 +7,6 @@ costs, so the cartel learns as `hedge` does, with plans in place of reports.
 
 import numpy as np
 
-from aoiagents.learners.hedge import softness_after
 from aoiagents.simulation.compiled import compile_rounds
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
@@ -77,7 +76,7 @@ class Cartel:
         """Shape (profiles, plans). `rows` is one replication, or one for each profile."""
         spent = (self.memory["rates"][rows] @ seat_costs[:, :, None])[:, :, 0]
         payoffs = np.ascontiguousarray(self.memory["payments"][rows] - spent)
-        compile_rounds().softmax_rows(payoffs, softness_after(self._rounds(rows)))
+        compile_rounds().softmax_rows(payoffs, (1 + self._rounds(rows)) ** -0.5)
         return payoffs
 
     def reports(self, rows: Indices, costs: Array, uniforms: Array) -> Array:

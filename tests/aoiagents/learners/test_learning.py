@@ -1,38 +1,67 @@
-"""What learners reach, against known equilibria.
-
-No learner knows a run's length, so a case that settles early on many seeds is given fewer rounds.
-"""
+"""What learners reach, against known equilibria."""
 
 import numpy as np
 import pytest
 
 import mechanisms as m
 from aoiagents import Scenario, learners, run
+from aoiagents.equilibrium.assessment import assess
+from tests.aoiagents.simulation.models import advanced, model_of, uniform_market
 from tests.reference import MARKETS, NAIVE_EQUILIBRIA, build_market, build_mechanism, reference_market
 
 
-@pytest.mark.parametrize(
-    ("case", "rounds"),
-    list(zip(NAIVE_EQUILIBRIA, [12_000, 12_000, 12_000, 50_000], strict=True)),
-    ids=["one", "two", "four", "three exponential"],
-)
-def test_the_default_learner_reaches_the_naive_equilibrium(case, rounds):
+@pytest.mark.parametrize("case", NAIVE_EQUILIBRIA, ids=["one", "two", "four", "three exponential"])
+def test_the_default_learner_reaches_the_naive_equilibrium(case):
     market = build_market(case["market"])
-    result = run(Scenario(market, [m.Naive], rounds=rounds, solve=False))
+    result = run(Scenario(market, [m.Naive], rounds=50_000, solve=False))
     (record,) = result.records()
-    for source in record["sources"]:
-        misses = np.interp(case["costs"], source["costs"], source["mean_reports"]) - case["reports"]
-        assert np.sqrt(np.mean(misses**2)) < 0.02 * (market.highs[0] - market.lows[0])
     assert record["destination_cost"] == pytest.approx(case["destination_cost"], rel=0.01)
     assert record["relative_regret"] < 0.05
     assert record["converged"]
     assert result.history["relative_regret"].iloc[0] > 0.3
+    # A cost that seldom sells is learned from few sales, and in about one replication in 25 a lucky sale
+    # keeps its report too high. That five in nine are so has a chance of about 1 in 100,000.
+    model, misses = advanced(model_of(m.Naive(market), replications=9), 50_000), []
+    for row in range(9):
+        reports = np.array([each.chances(case["costs"]) @ each.candidates for each in model.trained(row)])
+        misses.append(np.sqrt(np.mean((reports - case["reports"]) ** 2, axis=1)).max())
+    assert np.median(misses) < 0.02 * (market.highs[0] - market.lows[0])
 
 
+def assessed(model):
+    ((_, strategies),) = model.strategies()
+    return assess(model.mechanism, list(strategies.values()))
+
+
+@pytest.mark.parametrize(("size", "rounds"), [(3, 10_000), (8, 10_000), (20, 20_000), (50, 40_000)])
+def test_the_default_grid_suits_up_to_fifty_sources(size, rounds):
+    assert assessed(advanced(model_of(m.Naive(uniform_market(size))), rounds)).relative_regret < 0.05
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 1000])
 @pytest.mark.parametrize(
-    ("name", "rounds"), [("two uniform", 2000), ("three, one cheap", 10_000), ("three capped", 2000)]
+    "prior", [m.Uniform(5, 30), m.Exponential(0, 30, mean=0.1), m.Histogram([1, 2, 3, 4], [1, 0, 1])]
 )
-def test_under_truthful_mechanisms_learners_come_to_cost_what_the_truth_does(name, rounds):
+@pytest.mark.parametrize("report_range", [None, (2.5, 60)])
+def test_a_grid_ascends_from_end_to_end_of_the_range_and_stays_off_zero(size, prior, report_range):
+    source = m.Source(prior, report_range=report_range)
+    grid = learners.Hedge().reports_for(m.Market([source] * size, m.PowerAgeCost(1)), 0)
+    assert len(grid) == 128
+    assert (np.diff([0, *grid]) > 0).all()
+    assert grid[-1] == source.report_high
+    assert grid[0] == (source.report_low or grid[1] / 4)
+
+
+def test_learners_use_a_report_range_beyond_their_costs():
+    # The low-cost source does best to report 20, its rival's lowest cost: 0.2 × 20 + 1/(2 × 0.2).
+    sources = [m.Source(prior, report_range=(5, 30)) for prior in (m.Uniform(5, 10), m.Uniform(20, 30))]
+    mechanism = m.FirstPrice(m.Market(sources, m.PowerAgeCost(1)), rate=0.2)
+    model = advanced(model_of(mechanism, [learners.Hedge, learners.Truthful]), 20_000)
+    assert assessed(model).destination_cost == pytest.approx(6.5, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["two uniform", "three, one cheap", "three capped"])
+def test_under_truthful_mechanisms_learners_come_to_cost_what_the_truth_does(name):
     market = reference_market(name)
     expected = [
         each
@@ -40,18 +69,17 @@ def test_under_truthful_mechanisms_learners_come_to_cost_what_the_truth_does(nam
         if each["mechanism"]["kind"] not in ("naive", "complete-info")
     ]
     mechanisms = [build_mechanism(each["mechanism"], market) for each in expected]
-    summary = run(Scenario(market, mechanisms, rounds=rounds, solve=False)).summary
+    summary = run(Scenario(market, mechanisms, rounds=20_000, solve=False)).summary
     wanted = [each["truthful_cost"] for each in expected]
     assert summary["destination_cost"].tolist() == pytest.approx(wanted, rel=0.02)
     assert summary["converged"].all()
 
 
-def test_the_bandit_reaches_the_cost_of_the_naive_equilibrium():
-    case = NAIVE_EQUILIBRIA[1]
-    scenario = Scenario(
-        build_market(case["market"]), [m.Naive], learners=learners.Bandit, rounds=30_000, solve=False
-    )
-    assert run(scenario).summary["destination_cost"][0] == pytest.approx(case["destination_cost"], rel=0.03)
+@pytest.mark.parametrize("case", NAIVE_EQUILIBRIA[:2], ids=["one", "two"])
+def test_the_bandit_reaches_the_naive_equilibrium(case):
+    found = assessed(advanced(model_of(m.Naive(build_market(case["market"])), learners.Bandit), 3 * 10**6))
+    assert found.destination_cost == pytest.approx(case["destination_cost"], rel=0.01)
+    assert found.relative_regret < 0.05
 
 
 LEARNING = [
@@ -69,9 +97,9 @@ LEARNING = [
 def test_each_learner_starts_blind_to_its_cost_and_learns_to_answer_a_truthful_rival(kind):
     market = reference_market("two uniform")
     pair = [learners.BUILT_IN[kind], learners.Truthful]
-    result = run(Scenario(market, [m.FirstPrice(market, rate=1)], learners=pair, rounds=8000, solve=False))
+    result = run(Scenario(market, [m.FirstPrice(market, rate=1)], learners=pair, rounds=50_000, solve=False))
     own = result.strategies[result.strategies["source"] == 0]
-    first, last = own[own["round"] == 0], own[own["round"] == 8000]
+    first, last = own[own["round"] == 0], own[own["round"] == 50_000]
     assert first["mean_report"].to_numpy() == pytest.approx(17.5, rel=1e-6)
     # Against a uniform rival the best report is halfway to the top, and earns 25/12. Blind play earns −25/12.
     assert result.sources["payoff"][0] > 0.6 * 25 / 12
@@ -79,14 +107,15 @@ def test_each_learner_starts_blind_to_its_cost_and_learns_to_answer_a_truthful_r
     assert np.polyfit(last["cost"], last["mean_report"], 1)[0] == pytest.approx(0.5, abs=0.25)
 
 
-@pytest.mark.parametrize("kind", [*LEARNING, "imitate", "markup"])
+@pytest.mark.parametrize("kind", [*LEARNING, "imitate", "markup", "tabular-q"])
 def test_learning_is_the_same_in_any_unit_of_cost(kind):
     regrets = []
     for unit in (2.0**-17, 2.0**20):  # powers of two, so that rounding is the same too
         market = m.Market([m.Source(m.Uniform(5 * unit, 30 * unit))] * 2, m.PowerAgeCost(1))
-        mechanism = m.FirstPrice(market, rate=0.25)
-        scenario = Scenario(market, [mechanism], learners=learners.BUILT_IN[kind], rounds=250, solve=False)
-        regrets.append(run(scenario).history["regret"].to_numpy() / unit)
+        model = model_of(m.FirstPrice(market, rate=0.25), learners.BUILT_IN[kind])
+        # By the second checkpoint every rule acts mostly on what it has learned, and seldom explores.
+        rounds = 300_000 if kind == "tabular-q" else 30_000
+        regrets.append([assessed(advanced(model, more)).regret / unit for more in (250, rounds)])
     assert regrets[0] == pytest.approx(regrets[1], rel=1e-6)
 
 

@@ -15,7 +15,7 @@ PACKAGE = Path(aoiagents.__file__).parent
 
 
 def python(code, folder):
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(PACKAGE.parent)])}
+    environment = os.environ | {"PYTHONPATH": str(folder)}
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
     )
@@ -25,7 +25,8 @@ def python(code, folder):
 
 def test_a_copy_of_the_package_loads_the_same_code_until_any_kernel_changes(tmp_path):
     compile_rounds()
-    copy = shutil.copytree(PACKAGE, tmp_path / "aoiagents", ignore=shutil.ignore_patterns("__pycache__"))
+    copy = shutil.copytree(PACKAGE, tmp_path / "aoiagents")
+    shutil.copytree(PACKAGE.parent / "mechanisms", tmp_path / "mechanisms")
     ask = "from aoiagents.simulation.compiled import *; import sys"
     ask += "; print(needs_compiling(), 'numba' in sys.modules)"
     load = "; print(*(sum(each.stats.cache_hits.values()) for each in compile_rounds()))"
