@@ -2,7 +2,7 @@
 
 A payoff is payment − cost × rate, so two totals over the reports hold the lesson for every cost.
 
-Memory: the total rate of each report, then its total payment.
+Memory: the total rate of each report, then its total payment. Last comes the first round's softness.
 """
 
 import math
@@ -24,16 +24,18 @@ class Hedge(GridLearner):
         super().__init__(grid)
 
     def memory_size(self, context: LearnerContext) -> int:
-        return 2 * self.grid
+        return 2 * self.grid + 1
+
+    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
+        # Too little softness pools many costs on the few reports that were lucky. That invites
+        # undercutting, the more so the more rivals there are.
+        memory[:, -1] = max(1.0, 2 - 2 / context.market_size)
 
 
 @kernel
-def softness_after(rounds: int) -> float:
-    """It falls as one over the root of the rounds, as does the noise in a mean payoff, and stays above it.
-
-    Otherwise many costs would pool on the few reports that were lucky, which invites undercutting.
-    """
-    return 1.5 / math.sqrt(1 + rounds)
+def softness_after(memory: Array, rounds: int) -> float:
+    """It falls as one over the root of the rounds, as does the noise in a mean payoff."""
+    return memory[-1] / math.sqrt(1 + rounds)
 
 
 @kernel

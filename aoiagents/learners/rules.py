@@ -32,7 +32,7 @@ def weigh(
 ) -> float:
     """Fills in a weight for each report, and returns the chance that it picks one at random instead."""
     if source.rule == records.HEDGE:
-        hedge.weigh(memory, cost, hedge.softness_after(rounds), weights)
+        hedge.weigh(memory, cost, hedge.softness_after(memory, rounds), weights)
     elif source.rule == records.BANDIT:
         return bandit.weigh(memory, cost, rounds, weights)
     elif source.rule == records.FICTITIOUS_PLAY:

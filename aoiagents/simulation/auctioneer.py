@@ -108,8 +108,8 @@ class AdaptiveAuctioneer(Auctioneer):
     ) -> None:
         rng = streams.generator(Purpose.ADAPTATION, 0, streams.replications[row])
         self._adaptation = Adaptation(prototype, rng)
-        mechanism = self._adaptation.mechanism
-        super().__init__(mechanism, range(row, row + 1), population, streams, mechanism.period)
+        self._period = self._adaptation.rounds_left
+        super().__init__(self._adaptation.mechanism, range(row, row + 1), population, streams, self._period)
         self._played, self._total_cost = 0, 0.0
         self._records = self._record()
 
@@ -124,7 +124,7 @@ class AdaptiveAuctioneer(Auctioneer):
         self._played += len(log)
         if self._adaptation.observe(reports, rates, payments):
             self._forget_rule()
-        periods, rest = divmod(self._played, self.mechanism.period)
+        periods, rest = divmod(self._played, self._period)
         if not rest and len(str(periods).rstrip("0")) <= 2:  # 90 periods to each factor of ten
             self._records += self._record()
 

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Game:
         self.is_round_open, playing = True, np.flatnonzero(self.settled == 0)
         for source, plugin in population.plugins.items():
             turns["report"][playing, source] = [
-                plugin.act(row, turns["cost"][row, source]) for row in playing
+                plugin.act(row, turns["cost"][row, source]) for row in playing.tolist()
             ]
         for cartel in population.cartels:
             costs, draws = turns["cost"][:, cartel.members], turns["draw"][:, cartel.members[0]]
@@ -101,10 +102,12 @@ class Game:
             if clearing is None:
                 auctioneer.clear(auctioneer.rows.start + np.flatnonzero(playing[_slice(auctioneer.rows)]))
             else:
-                block = block._replace(offers=auctioneer.translation.offers(block.costs, block.reports, 1))
-            self._play(clearing or self._given, self._with_log(auctioneer, block), SETTLE, auctioneer)
+                block = self._with_offers(auctioneer, block)
+            self._show(
+                auctioneer, self._play(clearing or self._given, self._with_log(auctioneer, block), SETTLE)
+            )
         for source, plugin in population.plugins.items():
-            for row in np.flatnonzero(playing) if plugin.feedback != "none" else ():
+            for row in np.flatnonzero(playing).tolist() if plugin.feedback != "none" else ():
                 plugin.observe(row, population.observation(row, source))
         self.round, self.is_round_open = self.round + 1, False
 
@@ -159,21 +162,23 @@ class Game:
 
     def _play_compiled(self, count: int, pool: ThreadPoolExecutor, threads: int) -> None:
         """Users' code runs only in this thread. The others take blocks, and need no interpreter lock."""
-        waiting: deque[Future[None]] = deque()
+        waiting: deque[tuple[Auctioneer, Future[Block]]] = deque()
         for auctioneer, rows in self._batches(count, threads):
-            block, translation = self._block(rows, count), auctioneer.translation
-            block = self._with_log(
-                auctioneer, block._replace(offers=translation.offers(block.costs, block.reports, count))
+            block, clearing = (
+                self._with_offers(auctioneer, self._block(rows, count)),
+                auctioneer.translation.clearing,
             )
-            assert translation.clearing is not None
-            if threads == 1 or len(block.log):
-                self._play(translation.clearing, block, REPORT | SETTLE, auctioneer)
+            assert clearing is not None
+            task = partial(self._play, clearing, self._with_log(auctioneer, block), REPORT | SETTLE)
+            if threads == 1:
+                self._show(auctioneer, task())
                 continue
-            if len(waiting) >= 2 * threads:
-                waiting.popleft().result()
-            waiting.append(pool.submit(self._play, translation.clearing, block, REPORT | SETTLE))
-        for future in waiting:
-            future.result()
+            waiting.append((auctioneer, pool.submit(task)))
+            if len(waiting) > 2 * threads:
+                oldest, future = waiting.popleft()
+                self._show(oldest, future.result())
+        for auctioneer, future in waiting:
+            self._show(auctioneer, future.result())
         self.round += count
 
     def _clear_together(self, count: int) -> None:
@@ -195,21 +200,28 @@ class Game:
             rows.start, self.round, count, costs, self.population.formula_reports(_slice(rows), costs, count)
         )
 
+    def _with_offers(self, auctioneer: Auctioneer, block: Block) -> Block:
+        return block._replace(offers=auctioneer.translation.offers(block.costs, block.reports, block.rounds))
+
     def _with_log(self, auctioneer: Auctioneer, block: Block) -> Block:
         if not isinstance(auctioneer, AdaptiveAuctioneer):
             return block
         return block._replace(log=np.empty((1, block.rounds, self.population.market.size, 3)))
 
-    def _play(self, clearing: Clearing, block: Block, parts: int, watching: Auctioneer | None = None) -> None:
+    def _play(self, clearing: Clearing, block: Block, parts: int) -> Block:
         players, state = self.population.players, self.population.state
         endless = compile_rounds().play(
             players, state, clearing, block, Scratch.sized(*self._scratch_size), parts
         )
         if endless >= 0:
             refuse_endless(state.turns["rate"][endless])
-        if watching is not None and len(block.log):
+        return block
+
+    def _show(self, auctioneer: Auctioneer, block: Block) -> None:
+        """Shows the rounds that were played to a mechanism that learns."""
+        if len(block.log):
             ended = self.settled[block.first_row] or block.done + block.rounds
-            watching.observe(block.log[0, : ended - block.done])
+            auctioneer.observe(block.log[0, : ended - block.done])
 
 
 def _slice(rows: range) -> slice:

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+import weakref
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from functools import partial
@@ -11,9 +12,7 @@ from typing import Any
 
 import mesa
 import numpy as np
-from numpy.typing import ArrayLike
 
-from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.files import limits
 from aoiagents.learners import Observation
 from aoiagents.learners.base.streams import Streams
@@ -21,11 +20,11 @@ from aoiagents.plugins.guard import guarded
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.agents import SourceAgent
-from aoiagents.simulation.auctioneer import AdaptiveAuctioneer, chosen_mechanism
+from aoiagents.simulation.auctioneer import chosen_mechanism
 from aoiagents.simulation.game import Game
 from aoiagents.simulation.game_state import read_state, restore_state
 from aoiagents.simulation.population import Outside
-from aoiagents.simulation.trained import learner_notes, situation_after, trained_learners, weighted_strategies
+from aoiagents.simulation.readings import Readings
 from mechanisms import InputError, Mechanism
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.inputs.errors import whole_number
@@ -42,7 +41,7 @@ logging.getLogger("MESA.mesa.model").addFilter(
 )
 
 
-class MarketModel(mesa.Model):
+class MarketModel(Readings, mesa.Model):
     """`step()` plays one round and collects it. `advance(rounds)` plays many, fast, to the same state.
 
     mechanism: a label of the scenario, or a mechanism built on its market. By default the first.
@@ -53,6 +52,8 @@ class MarketModel(mesa.Model):
     outside: the sources whose reports are given to `finish_round`.
     collect: whether `step` fills `datacollector`, which then grows with each step.
     """
+
+    running: bool
 
     def __init__(
         self,
@@ -94,7 +95,7 @@ class MarketModel(mesa.Model):
         try:
             self.sources = [agent_class(self, source) for source in range(self.market.size)]
         finally:
-            _forget(self)
+            _let_go(self)
 
     # Playing
 
@@ -130,7 +131,7 @@ class MarketModel(mesa.Model):
                     f"source {source} reported {report!r}; give a number from {low:g} to {high:g}"
                 )
         self.game.finish_round(given)
-        self.running = not self.game.settled.all()
+        self.running = self.running and not self.game.settled.all()
         self.agents.do("learn")
         return {source: self.game.population.observation(0, source) for source in self._outside}
 
@@ -152,7 +153,7 @@ class MarketModel(mesa.Model):
                     break
         else:
             self.game.advance(rounds, allowed)
-            self.running = not self.game.settled.all()
+            self.running = self.running and not self.game.settled.all()
 
     @property
     def stepping_reason(self) -> str | None:
@@ -204,96 +205,6 @@ class MarketModel(mesa.Model):
     def _paid(self) -> float:
         return float(self.game.population.state.turns["payment"][0].sum())
 
-    # What has been learned
-
-    def trained(self, row: int = 0) -> list[Any]:
-        """A frozen copy of each source's learner, with `report(costs)`. None for a cartel's member."""
-        return trained_learners(self.game.population, row, self._rounds_of(row))
-
-    def strategies(self, row: int = 0) -> list[tuple[float, dict[int, Strategy]]]:
-        """The strategies of the sources outside cartels: one set for each recent state, with its share.
-
-        If reports change nothing, every source's is taken as the truth.
-        """
-        market, kept = self.market, self.kept_costs(row)
-        costs = [None] * market.size if kept is None else kept.tolist()
-        if self.mechanism.needs_true_costs:
-            return [
-                (
-                    1.0,
-                    {
-                        k: Strategy.truthful(market.priors[k], market.size, costs[k])
-                        for k in range(market.size)
-                    },
-                )
-            ]
-        return weighted_strategies(self.game.population, row, self._rounds_of(row), costs)
-
-    def greedy_reports(self, row: int, last_reports: ArrayLike) -> Array:
-        """What each frozen learner would report at its last cost, after a round with these reports.
-
-        A cartel's member repeats its last real report.
-        """
-        population, turns = self.game.population, self.game.population.state.turns[row]
-        situation = situation_after(
-            population, self.mechanism_of(row), self.market.check_reports(last_reports)
-        )
-        learners = trained_learners(population, row, self._rounds_of(row), situation)
-        return np.array(
-            [
-                turns["report"][k] if learner is None else learner.report(turns["cost"][k : k + 1].copy())[0]
-                for k, learner in enumerate(learners)
-            ]
-        )
-
-    def kept_costs(self, row: int = 0) -> Array | None:
-        """The costs, if they were drawn once and kept."""
-        return self.game.costs.of(slice(row, row + 1), range(1))[0, 0].copy() if self._keeps_costs else None
-
-    @property
-    def settled_rounds(self) -> np.ndarray:
-        """For each replication, the round at which the stopping rule ended it, or 0."""
-        return self.game.settled.copy()
-
-    @property
-    def cartel_numbers(self) -> list[int]:
-        """Each source's place in `cartels`, or −1."""
-        numbers = {id(cartel): number for number, cartel in enumerate(self.cartels)}
-        return [numbers.get(id(learner), -1) for learner in self.game.population.learners]
-
-    @property
-    def notes(self) -> list[str]:
-        """What a reader of its results should know of the learners."""
-        return (
-            [] if self.mechanism.needs_true_costs else learner_notes(self.game.population, self._keeps_costs)
-        )
-
-    def _rounds_of(self, row: int) -> int:
-        return int(self.game.settled[whole_number("row", row, 0, len(self.replications) - 1)]) or self.round
-
-    # A mechanism that learns
-
-    def mechanism_of(self, row: int = 0) -> Mechanism:
-        """As it stands in this replication. An adaptive one has a copy in each."""
-        return self._adaptive()[row].mechanism if self._adaptive() else self.mechanism
-
-    def mean_costs(self) -> Array:
-        """For each replication, the destination's mean cost over all rounds. NaN unless it is adaptive."""
-        return np.array([each.mean_cost() for each in self._adaptive()] or [np.nan] * len(self.replications))
-
-    def recorded(self) -> dict[str, np.ndarray]:
-        """The columns replication, round, name and value of what an adaptive mechanism has recorded."""
-        rows = [
-            (self.replications[row], *entry)
-            for row, each in enumerate(self._adaptive())
-            for entry in each.recorded()
-        ]
-        types = {"replication": int, "round": int, "name": str, "value": float}
-        return {name: np.array([row[k] for row in rows], dtype=types[name]) for k, name in enumerate(types)}
-
-    def _adaptive(self) -> list[Any]:
-        return self.game.auctioneers if isinstance(self.game.auctioneers[0], AdaptiveAuctioneer) else []
-
 
 def _quietly(step: Callable[..., None], *arguments: Any, **options: Any) -> None:
     token = _IS_STEPPING.set(True)
@@ -303,6 +214,17 @@ def _quietly(step: Callable[..., None], *arguments: Any, **options: Any) -> None
         _IS_STEPPING.reset(token)
 
 
-def _forget(model: MarketModel) -> None:
+class _WeakKey(weakref.ref):
+    """Stands for a model in a dictionary, without keeping it."""
+
+    __hash__ = weakref.ref.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other is self()
+
+
+def _let_go(model: MarketModel) -> None:
     """Mesa 3.3 counts each model's agents in a table of its own, which would keep the model for good."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    counters = getattr(mesa.Agent, "_ids", {})
+    if model in counters:
+        counters[_WeakKey(model, counters.pop)] = counters.pop(model)

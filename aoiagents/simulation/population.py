@@ -105,7 +105,7 @@ class Population:
                     raise InputError(f"source {source} needs ascending candidates from {low:g} to {high:g}")
 
     def _players(self, stable_rounds: int) -> tuple[Players, dict[int, LearnerContext]]:
-        market, constants, contexts = self.market, [], {}
+        market, constants, contexts, start = self.market, [], {}, 0
         sources = np.zeros(market.size, records.SOURCE)
         sources["low"], sources["high"] = market.report_lows, market.report_highs
         for members in self.groups:
@@ -119,13 +119,14 @@ class Population:
                 grid = learner.reports_for(market, first)
             elif fields["feedback"] == records.COUNTERFACTUAL:
                 grid = np.asarray(learner.candidates, dtype=float)
-            start = sum(map(len, constants))
             fields |= {"grid": len(grid), "grid_start": start}
             fields |= {"bins": max(len(edges) - 1, 0), "bins_start": start + len(grid)}
             constants += [grid, edges]
+            start += len(grid) + len(edges)
             for name, value in fields.items():
                 sources[name][members] = value
         levels = profile_levels(self.learners)
+        profiles = math.prod(levels)
         if levels:
             sources["levels"] = levels
             sources["levels_per_unit"] = (sources["levels"] - 1) / (sources["high"] - sources["low"])
@@ -136,7 +137,9 @@ class Population:
         sources["neighbours"] = list(map(len, neighbours))
         for k, learner in enumerate(self.learners):
             if isinstance(learner, BuiltInLearner):
-                contexts[k] = LearnerContext(int(sources["bins"][k]), len(neighbours[k]), math.prod(levels))
+                contexts[k] = LearnerContext(
+                    market.size, int(sources["bins"][k]), len(neighbours[k]), profiles
+                )
         sizes = [
             self.learners[k].memory_size(contexts[k]) if k in contexts else 0 for k in range(market.size)
         ]

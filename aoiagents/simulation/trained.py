@@ -102,7 +102,7 @@ def situation_after(population: Population, mechanism: Mechanism, reports: Array
     if players.sees_price:
         outcome = clear_profiles(mechanism, reports)
         total = outcome.rates.sum()
-        band = players.band_edges.searchsorted(outcome.payments.sum() / total if total > 0 else np.inf)
+        band = int(players.band_edges.searchsorted(outcome.payments.sum() / total if total > 0 else np.inf))
     return int(profile * PRICE_BANDS + band)
 
 

@@ -96,13 +96,14 @@ class Translation:
         rules, population = self._rules, self._population
         first, bidders = rules[0], np.zeros(len(rules), layout.BIDDER)
         bidders["cap"], bidders["offers_start"] = population.market.caps, -1
-        offers = [np.empty(0, layout.OFFER)]
+        offers, start = [np.empty(0, layout.OFFER)], 0
         for members in group_equal(
             zip(rules, population.sources["grid_start"].tolist(), on_grid, strict=True)
         ):
             if on_grid[members[0]]:
-                bidders["offers_start"][members] = sum(map(len, offers))
+                bidders["offers_start"][members] = start
                 offers.append(_offers(rules[members[0]], population.grid(members[0])))
+                start += len(offers[-1])
         merit = MeritTables(layout.OWN_PRICE, bidders, np.concatenate(offers))
         if first.ceiling is not None:
             merit = merit._replace(pricing=layout.SECOND_PRICE)
@@ -128,26 +129,35 @@ def _offers(rule: MeritRule, reports: Array) -> np.ndarray:
 
 
 def _with_payment_tables(merit: MeritTables, rules: Sequence[MeritRule]) -> MeritTables:
-    """A demand curve finds where a rate leaves its cap or reaches 0. Its error there is of second order."""
-    tops, rows, scores, shortfalls = [], [], [], []
-    between = np.linspace(0, 1, 32 if merit.bidders["cap"].min() < np.inf else 1, endpoint=False)
+    bidders, parts, rows_end, curve_end = merit.bidders, [], 0, 0
     for members in group_equal(rules):
         rule = rules[members[0]]
         assert rule.table is not None
-        ends = np.union1d(rule.table.tops, rule.table.flat_levels)
-        ends = ends[np.isfinite(ends)]
-        inner = (ends[:-1, None] + np.diff(ends)[:, None] * between).ravel()
-        # The demand may jump at the end of a row, so it is taken on both sides.
-        curve = np.unique([*inner, *ends, *np.nextafter(ends, np.inf), *np.nextafter(ends[1:], -np.inf)])
-        for name, parts, added in (("rows", tops, len(rule.table.tops)), ("curve", scores, len(curve) + 1)):
-            start = sum(map(len, parts))
-            merit.bidders[f"{name}_start"][members], merit.bidders[f"{name}_end"][members] = (
-                start,
-                start + added,
-            )
-        tops.append(rule.table.tops)
-        rows.append(rule.table.columns.T)
-        scores.append(np.append(curve, np.inf))
-        shortfalls.append(np.maximum.accumulate(np.append(-rule.demand(curve), 0.0)))
-    joined = (np.ascontiguousarray(np.concatenate(parts)) for parts in (tops, rows, scores, shortfalls))
-    return MeritTables(layout.TRUTHFUL, merit.bidders, merit.offers, *joined)
+        scores = _curve_scores(rule, np.union1d(rule.table.tops, rule.table.flat_levels), bidders["cap"])
+        shortfalls = np.maximum.accumulate(np.append(-rule.demand(scores), 0.0))
+        parts.append((rule.table.tops, rule.table.columns.T, np.append(scores, np.inf), shortfalls))
+        bidders["rows_start"][members], bidders["curve_start"][members] = rows_end, curve_end
+        rows_end, curve_end = rows_end + len(rule.table.tops), curve_end + len(shortfalls)
+        bidders["rows_end"][members], bidders["curve_end"][members] = rows_end, curve_end
+    joined = (np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True))
+    return MeritTables(layout.TRUTHFUL, bidders, merit.offers, *joined)
+
+
+def _curve_scores(rule: MeritRule, ends: Array, caps: Array) -> Array:
+    """The scores at which to take the demand curve, given those at which the rows of its table end.
+
+    The curve finds where a rate leaves its cap or reaches 0, which is where the demand is a sum of caps.
+    There it has a point for each 0.5% of demand, and the payment's error is the square of the curve's.
+    """
+    ends = ends[np.isfinite(ends)]
+    if caps.min() == np.inf or len(ends) < 2:
+        return ends
+    demand = np.clip(rule.demand(ends), caps.min() / 2, 2 * caps[caps < np.inf].sum())
+    pieces = np.minimum(np.ceil(np.abs(np.diff(np.log(demand))) / 0.005), 64).astype(int)
+    row = np.arange(len(pieces)).repeat(pieces)
+    inner = (
+        ends[row] + np.diff(ends)[row] * (np.arange(len(row)) - (pieces.cumsum() - pieces)[row]) / pieces[row]
+    )
+    # The demand may jump at the end of a row, so it is taken on both sides.
+    sides = np.nextafter(ends[:-1], np.inf)[pieces > 0], np.nextafter(ends[1:], -np.inf)[pieces > 0]
+    return np.unique(np.concatenate([ends, inner, *sides]))

@@ -22,8 +22,9 @@ LARGEST_GRID = 4096
 
 @dataclass(frozen=True)
 class LearnerContext:
-    """The sizes on which a learner's memory depends."""
+    """What a learner's first memory depends on. It holds nothing of the mechanism or of any cost."""
 
+    market_size: int
     bins: int
     neighbours: int
     #: The profiles of reports that a source can tell apart.

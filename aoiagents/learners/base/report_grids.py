@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammainc
 
 from mechanisms import Market, Source
 from mechanisms.market.cost_grids import report_grid
@@ -17,9 +16,10 @@ def competitive_grid(market: Market, source: int, size: int) -> Array:
     own = market.sources[source]
     competitors = float(market.size)
     if market.caps[source] < np.inf and own.prior.low < own.prior.high:
-        ranks = np.arange(1, market.size + 1)
+        # Several sell at once: those for whom the caps of all lower costs leave some demand.
+        ranks = np.linspace(1, market.size, min(market.size, 256))
         wanted = market.valuation.demand(own.prior.quantile(ranks / (market.size + 1)))
-        competitors /= 1 + np.count_nonzero(ranks[:-1] * market.caps[source] < wanted[:-1])
+        competitors /= ranks[(ranks - 1) * market.caps[source] <= wanted].max()
     return _grid(own, size, competitors).copy()
 
 
@@ -29,13 +29,14 @@ def _grid(source: Source, size: int, competitors: float) -> Array:
 
     A report b beats them with the chance e^−x, where x = −k ln S(b) and S is the survival function.
     Pay-as-bid reports start near x = 1 and truthful ones at 0, and few past x = 6 ever sell. So a share of
-    the points, which grows with k, follows gamma densities in x. The others are spread as for one source.
+    the points, which grows with k, has the density (0.1 + 0.9 y) e^−y in y = x/1.2. The others are
+    spread as for one source.
     """
     if competitors <= 2 or source.prior.low == source.prior.high:
         return report_grid(source, size)
-    fine, share = report_grid(source, _FINE), 0.9 * (1 - 2 / competitors)
+    fine, share = report_grid(source, _FINE), 0.95 * (1 - 2 / competitors)
     x = -competitors * np.log(np.maximum(source.prior.survival(fine), 1e-300))
-    gamma = 0.85 * gammainc(3, x / 0.8) + 0.15 * gammainc(1, x / 0.8)
+    gamma = 1 - (1 + 0.9 * x / 1.2) * np.exp(-x / 1.2)
     position = (1 - share) * np.linspace(0, 1, _FINE) + share * (gamma - gamma[0])
     reports = np.interp(np.linspace(0, position[-1], size), position, fine)
     if source.report_low == 0:  # where the demand is infinite

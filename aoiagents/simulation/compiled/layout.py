@@ -121,5 +121,5 @@ class Scratch(NamedTuple):
 
     @classmethod
     def sized(cls, sources: int, grid: int) -> "Scratch":
-        places = np.empty((2, sources), dtype=np.int64)
-        return cls(np.empty(grid), np.empty(sources, OFFER), *places, np.empty(sources + 1, LEVEL))
+        order, level_of = np.empty((2, sources), dtype=np.int64)
+        return cls(np.empty(grid), np.empty(sources, OFFER), order, level_of, np.empty(sources + 1, LEVEL))

@@ -97,7 +97,9 @@ LEARNING = [
 def test_each_learner_starts_blind_to_its_cost_and_learns_to_answer_a_truthful_rival(kind):
     market = reference_market("two uniform")
     pair = [learners.BUILT_IN[kind], learners.Truthful]
-    result = run(Scenario(market, [m.FirstPrice(market, rate=1)], learners=pair, rounds=50_000, solve=False))
+    # roth-erev keeps to whatever paid early, so only its mean over replications is steady.
+    settings = {"rounds": 50_000, "replications": 40 if kind == "roth-erev" else 4, "solve": False}
+    result = run(Scenario(market, [m.FirstPrice(market, rate=1)], learners=pair, **settings))
     own = result.strategies[result.strategies["source"] == 0]
     first, last = own[own["round"] == 0], own[own["round"] == 50_000]
     assert first["mean_report"].to_numpy() == pytest.approx(17.5, rel=1e-6)

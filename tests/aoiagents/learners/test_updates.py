@@ -39,9 +39,9 @@ def shares(*weights):
 
 
 def test_hedge():
-    # The payoffs are (1, 2, 0), then (1, 1, 0) counted twice: 3, 4 and 0. The softness is 1.5/√3.
+    # The payoffs are (1, 2, 0), then (1, 1, 0) counted twice: 3, 4 and 0. The softness is 1/√3.
     model = after(learners.Hedge(3), (2, 3.5), (2, 3))
-    assert chances(model) == shares(math.exp(-math.sqrt(3) / 6), 1, math.exp(-math.sqrt(3) / 1.5))
+    assert chances(model) == shares(math.exp(-math.sqrt(3) / 4), 1, math.exp(-math.sqrt(3)))
 
 
 def test_fictitious_play():

@@ -85,7 +85,9 @@ def test_steps_log_nothing_and_other_models_still_do(caplog):
 
 
 def test_a_model_is_freed_like_any_object():
-    model = weakref.ref(stepped(MarketModel(SCENARIO), 2))
+    model = stepped(MarketModel(SCENARIO), 2)
+    assert mesa.Agent(model).unique_id == 3
+    model = weakref.ref(model)
     gc.collect()
     assert model() is None
 
