@@ -52,8 +52,8 @@ def _top_level(
 ) -> None:
     """Test mechanisms for buying fresh data against sources that learn what to report.
 
-    Start with `aoiagents run`. Exit status: 0 done; 1 a declared property is violated, the solver missed its
-    tolerance, or a run of a sweep failed; 2 bad input.
+    Start with `aoiagents run`. Exit status: 0 done; 1 a declared property is violated, the solver did not
+    converge, or a run of a sweep failed; 2 bad input.
     """
 
 

@@ -73,13 +73,17 @@ def _jsonable(default: Any) -> Any:
 
 
 def _describe(kind: str, cls: Any) -> Entry:
+    from mechanisms import AdaptiveMechanism
     from mechanisms.base.mechanism import PROPERTIES, TRAITS, Mechanism
 
     family, names = (
         ("mechanism", (*PROPERTIES, *TRAITS)) if issubclass(cls, Mechanism) else ("learner", ("feedback",))
     )
     summary = " ".join(inspect.cleandoc(cls.__doc__ or "").partition("\n\n")[0].split())
-    return _entry(family, kind, cls.options(), summary, **{name: getattr(cls, name) for name in names})
+    properties = {name: getattr(cls, name) for name in names}
+    if issubclass(cls, AdaptiveMechanism):
+        properties |= {"adaptive": True, "long_run_truthful": getattr(cls, "long_run_truthful", None)}
+    return _entry(family, kind, cls.options(), summary, **properties)
 
 
 def _classes(family: "Family") -> Iterator[Entry]:
