@@ -1,6 +1,8 @@
 """The list of commands, and how a failure of any of them ends."""
 
+import atexit
 import functools
+import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
@@ -106,4 +108,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A pipe on Windows has a legacy encoding, which lacks most of the letters that a label may use.
             stream.reconfigure(errors="backslashreplace")
+    # At exit, Python would otherwise spend half a second collecting the libraries' objects.
+    atexit.register(gc.freeze)
     app(args=arguments, prog_name="aoiagents")
