@@ -122,7 +122,10 @@ def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None
         columns["equilibrium cost"] = [row["equilibrium_cost"] for row in rows]
     columns |= {name.replace("_", " "): [row[name] for row in rows] for name in featured_measures(result)}
     if result.mode != "evaluate":
-        columns["relative regret"] = [_regret(row, result.mode) for row in rows]
+        on_grids = result.mode == "run" and any(row.get("game") == "known-costs" for row in rows)
+        columns["tested regret" if on_grids else "relative regret"] = [
+            _regret(row, result.mode) for row in rows
+        ]
         columns["converged"] = [row["converged"] if row["finished_runs"] else number(None) for row in rows]
     print_table(f"{result.scenario['name']}: sweep", list(columns), zip(*columns.values(), strict=True))
     if len(records) > len(rows):
