@@ -73,6 +73,7 @@ def steepest_slope(prior: Prior) -> float:
         slopes.append(float(chords.max()))
         return -chords
 
-    zoom_minimum(flatness, *costs[np.clip([[at - 1], [at], [at + 2]], 0, len(costs) - 1)], rounds=4)
+    before, steepest, after = costs[np.clip([[at - 1], [at], [at + 2]], 0, len(costs) - 1)]
+    zoom_minimum(flatness, before, steepest, after, rounds=4)
     # Across a jump or toward a pole, chords keep getting steeper as they shorten.
     return np.inf if slopes[-1] > 1.1 * slopes[-2] else max(slopes)

@@ -13,7 +13,7 @@ from mechanisms.expectations.report_distribution import ReportDistribution, all_
 from mechanisms.expectations.shares import MOST_WORK, products_of_others, win_shares
 from mechanisms.expectations.source_groups import SourceGroups
 from mechanisms.expectations.winner_integrals import WinnerIntegrals
-from mechanisms.market.outcome import Outcome
+from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 
@@ -91,13 +91,21 @@ class LowestReportMechanism(Mechanism):
         )
         return [rule] * self.market.size
 
+    def expected_cost(self) -> Estimate:
+        integrals = self._integrals()
+        if integrals is None:
+            return super().expected_cost()
+        return Estimate(integrals.payments(plus=self.market.valuation.at_rate))
+
     def exact_purchase(self) -> Purchase | None:
+        integrals = self._integrals()
+        return super().exact_purchase() if integrals is None else Purchase(integrals, integrals.payments())
+
+    def _integrals(self) -> WinnerIntegrals | None:
         ceiling = None if self._pays_report else self._ceiling
         kinks = self.design_market.valuation.kinks
         integrals = WinnerIntegrals(SourceGroups(self.market), self._offered, kinks, self._limit, ceiling)
-        if not self._random_ties and integrals.has_unequal_ties():
-            return super().exact_purchase()
-        return Purchase(integrals, integrals.payments)
+        return integrals if self._random_ties or not integrals.has_unequal_ties() else None
 
     def exact_interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array

@@ -19,10 +19,9 @@ from mechanisms.clearing.merit_order import (
 )
 from mechanisms.clearing.payment_tables import ScoreTables, score_table
 from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
-from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.score_costs import ScoreCosts
-from mechanisms.expectations.shares import MOST_WORK, expected_rates
-from mechanisms.expectations.supply import cap_totals
+from mechanisms.expectations.score_interim import truthful_interim
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.known_costs import floored
 from mechanisms.market.outcome import Estimate, Outcome
@@ -217,48 +216,23 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
     def exact_interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        market, source = self.design_market, sources[0]
-        capacities = cap_totals(np.delete(market.caps, source), most=1024)
-        if self.payment_tables is None or capacities is None:
+        tables, source = self.payment_tables, sources[0]
+        if tables is None:
             return None
-        if any(
-            self.payment_tables.tables[other] is not self.payment_tables.tables[source] for other in sources
-        ):
-            parts = [
-                self.exact_interim(distributions, sources[k : k + 1], deviations) for k in range(len(sources))
-            ]
-            known = [part for part in parts if part is not None]
-            stacked = (
-                np.vstack(each) for each in zip(*((part.rates, part.payments) for part in known), strict=True)
+        if all(tables.tables[other] is tables.tables[source] for other in sources):
+            reports, scores = (
+                self.counted_reports(deviations, sources[:1]),
+                self.score_source(source, deviations),
             )
-            return Outcome(*stacked) if len(known) == len(parts) else None
-        table, rivals = self.payment_tables.tables[source], self._score_distributions(distributions)
-        scores = self.score_source(source, deviations)
-        # Between two of these levels the expected rate is linear in the demand, so its integral over
-        # the reports is their width times its value at their mean demand.
-        kinks = market.valuation.price(np.append(capacities, capacities + market.caps[source]))
-        levels = np.unique(np.concatenate([scores, all_values(rivals), table.flat_levels, kinks, [np.inf]]))
-        levels = levels[levels >= scores.min()]
-        if market.size * len(levels) > MOST_WORK / 20:
-            return None
-        before, after = self.payment_tables.around(np.full(len(levels), source), levels)
-        widths, areas = before[0, 1:] - after[0, :-1], after[1, :-1] - before[1, 1:]
-        standing, demand = standings(rivals, levels), bounded_demand(market, levels)
-        rising = np.flatnonzero(widths > 0)
-        mean_demand = np.clip(areas[rising] / widths[rising], demand[rising + 1], demand[rising])
-        below, tied, above = standing[:, :, rising]
-        between = expected_rates(market.caps, np.stack([below + tied, 0 * tied, above]), sources, mean_demand)
-        own = levels.searchsorted(scores)
-        needed = np.union1d(own, np.flatnonzero(after[0] > before[0]))
-        at_level = expected_rates(market.caps, standing[:, :, needed], sources, demand[needed])
-        if between is None or at_level is None:
-            return None
-        rates, rents = np.zeros((2, len(sources), len(levels)))
-        rates[:, needed], rents[:, rising] = at_level, between * widths[rising]
-        rents[:, :-1] += (rates * (after[0] - before[0]))[:, 1:]
-        rents = np.cumsum(rents[:, ::-1], axis=1)[:, ::-1]
-        # A report within a flat stretch is paid as the top of that stretch is.
-        tops = np.where(
-            after[0, own] > before[0, own], after[0, own], self.counted_reports(deviations, sources[:1])
+            return truthful_interim(
+                tables, self._score_distributions(distributions), sources, reports, scores
+            )
+        each = (
+            self.exact_interim(distributions, sources[k : k + 1], deviations) for k in range(len(sources))
         )
-        return Outcome(rates[:, own], rates[:, own] * tops + rents[:, own])
+        parts = [part for part in each if part is not None]
+        if len(parts) < len(sources):
+            return None
+        return Outcome(
+            np.vstack([part.rates for part in parts]), np.vstack([part.payments for part in parts])
+        )

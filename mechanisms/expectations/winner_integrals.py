@@ -35,9 +35,9 @@ class WinnerIntegrals:
         """The expectation of a function of the total rate."""
         return self._expect(lambda rates, _: function(rates))
 
-    @property
-    def payments(self) -> float:
-        return self._expect(lambda rates, prices: rates * np.where(rates > 0, prices, 0.0))
+    def payments(self, plus: Callable[[Array], Array] = np.zeros_like) -> float:
+        """The expected payments, plus the expectation of a function of the total rate."""
+        return self._expect(lambda rates, prices: plus(rates) + rates * np.where(rates > 0, prices, 0.0))
 
     @property
     def no_trade(self) -> float:
