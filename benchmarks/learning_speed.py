@@ -73,7 +73,7 @@ def measured(checkout: Path, *arguments: str, **variables: str) -> tuple[str, fl
 
 
 def rows(release: Path) -> Iterator[Row]:
-    example = ("-m", "aoiagents", "run", "two-uniform")
+    example = ("-m", "aoiagents", "run")
     with tempfile.TemporaryDirectory() as folder:
         first, again = (measured(HERE, *example, NUMBA_CACHE_DIR=folder)[1] for _ in range(2))
         before = measured(release, *example)[1]
@@ -86,7 +86,7 @@ def rows(release: Path) -> Iterator[Row]:
         scenario, peaks = Path(folder, "market.toml"), []
         for rounds in (10**6, 10**7):
             scenario.write_text(f"rounds = {rounds}{MARKET}")
-            peaks.append(measured(HERE, *example[:-1], str(scenario), NUMBA_CACHE_DIR=folder)[2])
+            peaks.append(measured(HERE, *example, str(scenario), NUMBA_CACHE_DIR=folder)[2])
         yield Row("peak memory of the process, 10⁷ rounds to 10⁶", peaks[1] / peaks[0], 1.1)
 
 
