@@ -1,4 +1,4 @@
-"""A sweep stored in format 1, which every later version must open. Never make it again."""
+"""Sweeps stored in the formats 1 and 2, which every later version must open. Never make them again."""
 
 import json
 import math
@@ -24,15 +24,20 @@ def test_its_header_reads():
     }
 
 
-@pytest.mark.parametrize("killed", [False, True], ids=["tables", "finished runs"])
-def test_its_figures_are_those_that_were_stored(tmp_path, killed):
-    folder = shutil.copytree(STORED, tmp_path / "sweep")
+def opened(stored, tmp_path, killed):
+    """From its tables alone, or from its finished runs alone as after a kill."""
+    folder = shutil.copytree(stored, tmp_path / "sweep")
     if killed:
         header = json.loads((folder / "sweep.json").read_text())
         (folder / "sweep.json").write_text(json.dumps(header | {"tables": {}, "complete": False}))
     else:
         shutil.rmtree(folder / "finished")
-    result = load_sweep(folder)
+    return load_sweep(folder)
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["tables", "finished runs"])
+def test_its_figures_are_those_that_were_stored(tmp_path, killed):
+    result = opened(STORED, tmp_path, killed)
     assert result.runs["destination_cost"][:3].tolist() == [
         6.533336152258657,
         6.549021636135597,
@@ -48,3 +53,17 @@ def test_its_figures_are_those_that_were_stored(tmp_path, killed):
     pair = result.differences.loc[0, ["difference", "difference_low", "difference_high"]]
     assert pair.tolist() == pytest.approx([-0.1227659874, -0.1931930095, -0.0523389652])
     assert list(result.figure(LOW).data[0].y) == pytest.approx([6.5249, 7.3119], abs=1e-4)
+    assert "Lowest cost" in result._repr_html_()
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["tables", "finished runs"])
+def test_format_2_gives_its_verdicts_and_its_frontier(tmp_path, killed):
+    result = opened(STORED.with_name("sweep-format-2"), tmp_path, killed)
+    assert result.parameters == {"channel.loss": [0, 0.2], "mechanisms.1.budget": [1.5, 2.5]}
+    runs = result.runs[:4]
+    assert runs["destination_cost"].tolist() == pytest.approx([6.479486, 6.476527, 8.239547, 8.239347])
+    assert runs["cost_gap"].tolist() == pytest.approx([0.002522, 0.002064, 0.007557, 0.007532], abs=1e-6)
+    assert runs["converged_round"].tolist() == [500, 500, 300, 300]
+    assert result.summary["converged"].all() and len(result.runs) == 16
+    _, optimal, *_ = result.frontier_figure(where={"channel.loss": 0}).data
+    assert [*optimal.x, *optimal.y] == pytest.approx([1.495885, 2.493141, 6.743563, 4.046138])
