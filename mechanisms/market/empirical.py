@@ -31,7 +31,7 @@ def count_reports(tops: Array, reports: Array) -> Array:
     """For reports of shape (rounds, sources), the counts of shape (sources, cells)."""
     sources = reports.shape[1]
     cells = tops.searchsorted(reports) + len(tops) * np.arange(sources)
-    return np.bincount(cells.ravel(), minlength=sources * len(tops)).reshape(sources, -1)
+    return np.bincount(cells.ravel(), minlength=sources * len(tops)).reshape(sources, -1).astype(float)
 
 
 def ironed_steps(tops: Array, counts: Array, high: float) -> tuple[Array, Array]:
