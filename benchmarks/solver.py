@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoiagents.solver.search import Search, search
-from aoiagents.solver.stopping import StoppingRule
+from aoiagents import Scenario, solve
 from benchmarks.measuring import Row
 from mechanisms import FirstPrice, Market, PowerAgeCost, Source, Uniform
 
@@ -24,20 +23,18 @@ def first_price(sources: int, *, symmetric: bool, unit: float = 1.0) -> FirstPri
     return FirstPrice(Market([Source(Uniform(unit * (1 - top), unit)) for top in tops], PowerAgeCost(1)), 1)
 
 
-def timed_search(
-    sources: int, grid: int, *, symmetric: bool, tolerance: float = 1e-4
-) -> tuple[float, Search]:
-    """The median time of a search, with the placing of its grid and the building of its strategies."""
+def timed_solve(sources: int, grid: int, *, symmetric: bool, tolerance: float = 1e-4) -> float:
+    """The median time of the whole call of `solve`, with the building of its scenario."""
     times = []
     for _ in range(15):
+        began = time.process_time()
         # A new unit of cost each time, so that no table of a prior is found in a cache.
         mechanism = first_price(sources, symmetric=symmetric, unit=1 + np.random.default_rng().random())
-        began = time.process_time()
-        found = search(mechanism, StoppingRule(), grid=grid, tolerance=tolerance)
+        summary = solve(Scenario(mechanism.market, [mechanism]), grid=grid, tolerance=tolerance).summary
         times.append(time.process_time() - began)
-        if not found.grid_regret <= tolerance:
-            raise RuntimeError(f"the solver stopped at a grid regret of {found.grid_regret:g}")
-    return statistics.median(times), found
+        if not summary["grid_regret"][0] <= tolerance:
+            raise RuntimeError(f"the solver stopped at a grid regret of {summary['grid_regret'][0]:g}")
+    return statistics.median(times)
 
 
 def rows() -> Iterator[Row]:
@@ -46,7 +43,7 @@ def rows() -> Iterator[Row]:
         game = (
             f"solve, first-price, {sources} {'symmetric' if symmetric else 'asymmetric'} sources, grid {grid}"
         )
-        yield Row(game, 1000 * timed_search(sources, grid, symmetric=symmetric)[0], None, unit="ms")
+        yield Row(game, 1000 * timed_solve(sources, grid, symmetric=symmetric), None, unit="ms")
     yield Row("solve, 10 asymmetric sources, grid 128: the whole process", peak_megabytes(), 500, unit="MB")
     if peer := open_spiel_ratio():
         yield Row(
@@ -81,12 +78,10 @@ def open_spiel_ratio(values: int = 20, iterations: int = 300) -> tuple[float, fl
     theirs, policy = time.process_time() - began, solver.average_policy()
     regret = pyspiel.nash_conv(game, policy)
     reached = regret / (regret + sum(pyspiel.expected_returns(game.new_initial_state(), policy, -1, True)))
-    return theirs / timed_search(2, values, symmetric=True, tolerance=reached)[0], reached
+    return theirs / timed_solve(2, values, symmetric=True, tolerance=reached), reached
 
 
 def _measure_memory() -> float:
-    from aoiagents import Scenario, solve
-
     mechanism = first_price(10, symmetric=False)
     scenario = Scenario(mechanism.market, [mechanism])
     if sys.platform == "win32":

@@ -9,15 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from aoiagents.solver import Equilibrium, equilibrium
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.solver import equilibrium
 from benchmarks import textbook_answers as answers
-from benchmarks.textbook_auctions import RATE, AllPay, PayAsBid, ThirdPrice, Tullock
+from benchmarks.textbook_auctions import RATE, TOP, AllPay, PayAsBid, ThirdPrice, Tullock
 from mechanisms import Exponential, Fixed, Market, Mechanism, PowerAgeCost, Prior, Source, Uniform
 
 #: The targets: a share of the destination's cost, and of the range of reports.
 COST_TARGET, REPORT_TARGET = 0.005, 0.01
 #: With g(x) = x and this ceiling on the age, buying nothing costs 20, and a rate f ≥ 0.05 costs 1 / (2 f).
 _MAX_AGE = 20
+_BOTTOM = 5.0
+
+
+@dataclass(frozen=True)
+class Errors:
+    right_cost: float
+    cost: float
+    #: The largest over the costs that can sell, and over those of them in the middle 90% of their prior.
+    reports: float
+    inner_reports: float
 
 
 @dataclass(frozen=True)
@@ -28,20 +39,20 @@ class Case:
     options: dict[str, Any] = field(default_factory=dict)
 
     def mechanism(self) -> Mechanism:
-        sources = [Source(prior, report_range=(5, 30)) for prior in self.priors]
+        sources = [Source(prior, report_range=(_BOTTOM, TOP)) for prior in self.priors]
         return self.rule(Market(sources, PowerAgeCost(1, max_age=_MAX_AGE)), **self.options)
 
-    def errors(self, found: Equilibrium) -> tuple[float, float, float]:
-        """The right cost, the relative error in it, and the largest error of a report over the range."""
-        answer, worst = self.answer(), 0.0
-        for curve, strategy in zip(answer.curves, found.strategies, strict=True):
+    def errors(self, strategies: Sequence[Strategy], cost: float) -> Errors:
+        answer, worst, inner = self.answer(), 0.0, 0.0
+        for curve, strategy in zip(answer.curves, strategies, strict=True):
             if curve is not None:
-                selling = strategy.costs <= curve[0][-1]
-                misses = strategy.mean_reports - np.interp(strategy.costs, *curve)
-                worst = max(worst, np.abs(misses[selling]).max() / 25)
+                misses = np.abs(strategy.mean_reports - np.interp(strategy.costs, *curve)) / (TOP - _BOTTOM)
+                misses *= strategy.costs <= curve[0][-1]
+                is_inner = np.abs(np.cumsum(strategy.weights) - 0.5) <= 0.45
+                worst, inner = max(worst, misses.max()), max(inner, misses[is_inner].max())
         age_cost = 1 / (2 * RATE * self.options.get("units", 1))
-        cost = answer.payments + answer.no_trade * _MAX_AGE + (1 - answer.no_trade) * age_cost
-        return cost, found.assessment.destination_cost / cost - 1, worst
+        right = answer.payments + answer.no_trade * _MAX_AGE + (1 - answer.no_trade) * age_cost
+        return Errors(right, cost / right - 1, worst, inner)
 
 
 def symmetric(rule: type[Mechanism], size: int, prior: Prior | None = None, **options: Any) -> Case:
@@ -85,21 +96,21 @@ CASES = {
 
 def main() -> int:
     print(
-        "| Auction, sources | Right cost | Solved | Cost error | Report error | Relative regret | Seconds |"
+        "| Auction, sources | Right cost | Solved | Cost error | Report error | Middle 90% | Regret | Time |"
     )
-    print("|---|---|---|---|---|---|---|")
+    print("|---|---|---|---|---|---|---|---|")
     missed = False
     for name, case in CASES.items():
         began = time.process_time()
         found = equilibrium(case.mechanism())
         seconds, cost = time.process_time() - began, found.assessment.destination_cost
-        right, cost_error, report_error = case.errors(found)
-        holds = found.converged and abs(cost_error) <= COST_TARGET and report_error <= REPORT_TARGET
+        errors = case.errors(found.strategies, cost)
+        holds = found.converged and abs(errors.cost) <= COST_TARGET and errors.reports <= REPORT_TARGET
         missed |= not holds
         print(
-            f"| {name}{'' if holds else ' (**missed**)'} | {right:.4f} | {cost:.4f} ± {cost.error:.4f} "
-            f"| {cost_error:+.2%} | {report_error:.2%} "
-            f"| {found.assessment.relative_regret:.1%} | {seconds:.1f} |"
+            f"| {name}{'' if holds else ' (**missed**)'} | {errors.right_cost:.4f} "
+            f"| {cost:.4f} ± {cost.error:.3f} | {abs(errors.cost):.2%} | {errors.reports:.2%} "
+            f"| {errors.inner_reports:.2%} | {found.assessment.relative_regret:.1%} | {seconds:.0f} s |"
         )
     return int(missed)
 

@@ -5,6 +5,7 @@ A purchase from sources with costs c is a sale to bidders with values `TOP` − 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, solve_ivp
@@ -46,7 +47,8 @@ def by_revenue_equivalence(
     return Answer([(costs, reports)] * size, float(payments), float(prior.survival(costs[-1])) ** size)
 
 
-def by_shooting(lows: Sequence[float], highs: Sequence[float]) -> Answer:
+@cache
+def by_shooting(lows: tuple[float, ...], highs: tuple[float, ...]) -> Answer:
     """First price with uniform priors: the differential equations of the inverse reports.
 
     All sources start from one lowest report. If that is too low, a cost soon catches up with its report;

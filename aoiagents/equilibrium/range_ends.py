@@ -36,7 +36,7 @@ def sold_at_ends(
 def range_note(low_end_share: float, high_end_share: float, opening: str = "Of what is sold") -> str:
     """A warning if much is sold at an end of the range of reports, and otherwise ""."""
     ends = [
-        f"{share:.0%} is reported at the {end} of a source's range of reports"
+        f"about {share:.0%} is reported at the {end} of a source's range of reports"
         for end, share in (("top", high_end_share), ("bottom", low_end_share))
         if share >= _MUCH
     ]

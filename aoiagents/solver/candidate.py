@@ -8,8 +8,14 @@ import numpy as np
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import chances_of, interpolated_strategies, survival_of
-from mechanisms import Estimate
+from mechanisms import Estimate, Mechanism
+from mechanisms.base.mechanism import clear_profiles
 from mechanisms.numerics.arrays import Array
+
+#: The grid regret to which a coarse grid is solved, to show where a finer one belongs.
+DRAFT_TOLERANCE = 1e-3
+_PROFILES = 128
+_TAIL_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,11 +58,28 @@ class Candidate:
         chances = chances_of(carried) * grid.allowed
         return survival_of(chances / chances.sum(axis=0))
 
-    @property
-    def grid_error(self) -> float:
-        """How much the payments would change if every price moved by half a step of the grid.
+    def grid_error(self, mechanism: Mechanism) -> float:
+        """How much the destination's cost moves if every report falls by half a step of the grid.
 
         That is how closely the grid fixes a report, so it stands for the grid's error in the cost.
         """
-        sold = (self.chances * self.rates) @ self.grid.counts
-        return float(sold @ np.gradient(self.grid.reports)) / 2
+        grid, market, rng = self.grid, self.grid.market, np.random.default_rng(0)
+        running = np.cumsum(self.chances, axis=0).T
+        picks = np.column_stack(
+            [
+                running[group].searchsorted(rng.random(_PROFILES) * running[group, -1])
+                for group in grid.group_of
+            ]
+        )
+        halfway = np.append(grid.reports[0], (grid.reports[:-1] + grid.reports[1:]) / 2)
+        if len(grid.tailed):  # the thin tail of the interior-point method moves reports too
+            halfway = np.minimum(
+                halfway, grid.reports - _TAIL_ERROR * (grid.ceilings.max() - market.lows.min())
+            )
+        lowest = np.maximum(market.report_lows, grid.reports[0])
+        luck, costs = mechanism.rng.bit_generator.state, []
+        for reports in (grid.reports[picks], np.maximum(halfway[picks], lowest)):
+            mechanism.rng.bit_generator.state = luck
+            costs.append(market.destination_cost(clear_profiles(mechanism, reports)))
+        finite = np.isfinite(costs).all(axis=0)
+        return float(np.abs(costs[0][finite] - costs[1][finite]).sum() / _PROFILES)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aoiagents.solver.candidate import Candidate
+from aoiagents.solver.candidate import DRAFT_TOLERANCE, Candidate
 from aoiagents.solver.exact_game import ExactGame
 from aoiagents.solver.frank_wolfe import FrankWolfe
 from aoiagents.solver.interior_point import Damping, InteriorPoint
@@ -30,16 +30,26 @@ def exact_game(mechanism: Mechanism, grid: ReportGrid) -> ExactGame | None:
 
 
 def first_exact_game(mechanism: Mechanism, placement: Placement, size: int | None) -> ExactGame | None:
-    """The game on a grid around the best replies to the first guess."""
+    """The game on a grid around the best replies to the first guess.
+
+    Where ranges go above the costs, that guess may be far off, so a coarse grid is solved first.
+    """
     draft = exact_game(
         mechanism, placement.first(group_equal(mechanism.market.sources), min(size or 64, 128))
     )
     if draft is None:
         return None
-    grid, guess = draft.grid, draft.grid.first_guess()
+    grid = draft.grid
     if size is None:
         each = max(draft.formula.work / len(grid.reports), 10 * len(grid.groups) ** 2)
         size = next((k for k in _DEFAULT_GRIDS if k * each <= _LIGHT_WORK), 64)
+    if (grid.market.report_highs > grid.market.highs).any():
+        for open_ended in (False, True)[: 1 + grid.can_open]:
+            draft = replace(draft, grid=(grid := replace(grid, open_ended=open_ended)))
+            found = _newton(draft, Damping.DAMPED, _CAREFUL_STEPS, DRAFT_TOLERANCE, StoppingRule())
+            if found.grid_regret <= DRAFT_TOLERANCE:
+                return exact_game(mechanism, placement.around(grid, found.chances, found.rates, size))
+    guess = grid.first_guess()
     rates, payments = draft.expected(guess)
     return exact_game(
         mechanism, placement.around(grid, best_replies(grid, guess, rates, payments), rates, size)
@@ -65,11 +75,13 @@ def _newton(
 ) -> Candidate:
     point = InteriorPoint(game.grid, game.tangent, damping)
     least, best = np.inf, point.survival
+    # The regret alone would pass while costs that seldom win are still far from their reports, and while a
+    # source that is nearly sure to win still feels the barrier.
+    small_gap = tolerance / 100 if len(game.grid.tailed) else max(3 * tolerance, 1e-5)
     for step in range(1, steps + 1):
         stopping.iterations += 1
         is_last = not point.step() or step == steps or point.gap < 1e-18 or stopping.is_over()
-        # The regret alone would pass while costs that seldom win are still far from their reports.
-        if is_last or point.gap <= max(3 * tolerance, 1e-5):
+        if is_last or point.gap <= small_gap:
             survival = point.solution()
             regret = threshold_regret(game.grid, survival, *game.expected(survival))
             if regret < least:

@@ -20,8 +20,8 @@ fixed weights w, take Newton steps that keep h and ν positive, and lower the ba
 equation is divided by F_k, and the steps are in ln S, so that costs which seldom win are solved as
 accurately as those which often do.
 
-Unused reports at the top. In ln S no strategy ever ends, yet where a range goes beyond the support, the
-highest cost may stop well below its top. So such a prior gets a thin tail of still higher costs, which
+Unused reports at the top. In ln S no strategy ever ends, yet where a ceiling lies above the support, the
+highest cost may stop well below it. So such a prior gets a thin tail of still higher costs, which
 is cut off in the end. It also makes rivals that cannot win report their costs, which is the usual choice
 among the equilibria of such a game (Kaplan and Zamir 2012).
 """
@@ -81,7 +81,7 @@ class InteriorPoint:
     ) -> None:
         self._grid, self._damping, self._shift = grid, damping, 0.0
         self._barrier: float = 1.0
-        market, allowed = grid.market, grid.allowed
+        market, allowed = grid.market, grid.expected
         self._free = free = grid.free
         self._possible = np.vstack([np.logical_or.accumulate(allowed[::-1])[::-1], np.zeros_like(allowed[0])])
         self._steps = np.diff(grid.reports)[:, None]
@@ -94,7 +94,7 @@ class InteriorPoint:
         self._subsidies[:-1] = self._first_subsidies = self._weights / self._hazards
         self._before: tuple[Array, Array] | None = None
         self._steepest = np.zeros(free.shape)
-        self._tailed = np.flatnonzero((market.report_highs > market.highs)[grid.firsts])
+        self._tailed = grid.tailed
         self.play(tangent_at)
 
     def play(self, tangent_at: Callable[[Array], Tangent]) -> None:
@@ -169,21 +169,29 @@ class InteriorPoint:
         self._ratios = rates[1:] * inverse(rates[:-1]) * free
         costs, self._cost_slopes = self._costs()
         if len(self._tailed):
-            scales, chances = self._tails()
-            depths = np.log(chances) - logs[:, self._tailed]
-            costs[:, self._tailed] += scales * np.logaddexp(0, depths)
-            self._cost_slopes[:, self._tailed] += scales * np.exp(-np.logaddexp(0, -depths))
+            extra, slopes = self._tail_costs(logs[:, self._tailed])
+            costs[:, self._tailed] += extra
+            self._cost_slopes[:, self._tailed] += slopes
         prices = self._tangent.prices + self._subsidies
         self._margins = prices[1:] - costs
         self._residuals = (prices[:-1] - costs - self._ratios * self._margins) * free
 
-    def _tails(self) -> tuple[Array, Array]:
-        """The scale σ and the chance ε of each thin tail, which adds σ ln(1 + ε / S) to the costs."""
-        market, firsts = self._grid.market, self._grid.firsts[self._tailed]
-        share = np.clip(self._barrier / 3, _THIN_TAIL, 0.1)
-        curves = [self._grid.curves[group] for group in self._tailed]
-        chances = [curve.top_chance(share) for curve in curves]
-        return share * (market.report_highs - market.lows)[firsts], np.array(chances)
+    def _tails(self) -> tuple[float, Array]:
+        """The scale σ of the thin tails, which shrinks with the barrier, and the chance ε of each."""
+        scale = float(np.clip(self._barrier / 3, _THIN_TAIL, 0.1))
+        return scale, np.array([self._grid.curves[group].top_chance(scale) for group in self._tailed])
+
+    def _tail_costs(self, logs: Array) -> tuple[Array, Array]:
+        """What the thin tails add to the costs at these ln S, and to their slopes.
+
+        At the depth d = ln(1 + ε / S) it is σ d + (d √σ / 2)³ of the way from the lowest cost to the ceiling.
+        The second term only spares the search a long descent through chances that no longer matter.
+        """
+        grid, (scale, chances) = self._grid, self._tails()
+        widths = (grid.ceilings - grid.market.lows[grid.firsts])[self._tailed]
+        depths, cubic = np.logaddexp(0, np.log(chances) - logs), scale**1.5 / 8
+        slopes = (scale + 3 * cubic * depths**2) * -np.expm1(-depths)
+        return widths * (scale * depths + cubic * depths**3), widths * slopes
 
     def _costs(self) -> tuple[Array, Array]:
         """Each c_k, and how fast it falls with ln S_(k+1)."""

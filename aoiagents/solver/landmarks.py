@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aoiagents.solver.report_grid import competitive_ceilings
 from mechanisms import Mechanism
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
@@ -11,14 +12,16 @@ _MOST_SOURCES, _MOST_JUMPS = 8, 16
 
 
 def landmarks(mechanism: Mechanism) -> Array:
-    """The most important come first: jumps in the rule, the ends of ranges, and rivals' lowest costs."""
+    """The most important come first: jumps in the rule, the highest reports, and rivals' lowest costs."""
     market, steady = mechanism.market, mechanism.without_chance()
     groups = group_equal(market.sources)[:_MOST_SOURCES]
     jumps = [_jumps(steady, int(members[0])) for members in groups] if steady else []
     lowest = np.maximum(market.lows, market.report_lows)[
         (market.lows != market.report_lows) & (len(groups) > 1)
     ]
-    marks = np.concatenate([*jumps, np.unique(market.report_highs), np.unique(lowest)])
+    marks = np.concatenate(
+        [*jumps, np.unique(market.report_highs), np.unique(competitive_ceilings(market)), np.unique(lowest)]
+    )
     return marks[np.sort(np.unique(marks, return_index=True)[1])]
 
 

@@ -26,6 +26,8 @@ class ReportGrid:
     pay_as_bid: bool = False
     #: No report below this is expected. The few that the grid has there only test that none would pay.
     floor: float = 0.0
+    #: Whether reports are expected up to the top of each range, however far that lies above the costs.
+    open_ended: bool = False
 
     @cached_property
     def firsts(self) -> Indices:
@@ -48,12 +50,34 @@ class ReportGrid:
         return (column >= market.report_lows[self.firsts]) & (column <= market.report_highs[self.firsts])
 
     @cached_property
+    def ceilings(self) -> Array:
+        """The highest report that is expected of each group. Those above it only test that none would pay."""
+        return (self.market.report_highs if self.open_ended else competitive_ceilings(self.market))[
+            self.firsts
+        ]
+
+    @cached_property
+    def tailed(self) -> Indices:
+        """The groups whose ceiling lies above their support."""
+        return np.flatnonzero(self.ceilings > self.market.highs[self.firsts])
+
+    @property
+    def can_open(self) -> bool:
+        return bool((self.ceilings < self.market.report_highs[self.firsts]).any())
+
+    @cached_property
+    def expected(self) -> Indices:
+        """Shape (reports, groups): whether the report is allowed, and not past the first at the ceiling."""
+        last = self.reports.searchsorted(self.ceilings)
+        return self.allowed & (np.arange(len(self.reports))[:, None] <= last)
+
+    @cached_property
     def free(self) -> Indices:
         """Shape (reports − 1, groups): whether Newton's method shares costs between a report and the next.
 
         It leaves out reports below the floor and, under pay-as-bid, those up to the lowest cost.
         """
-        usable = self.allowed & (self.reports[:, None] >= self.floor)
+        usable = self.expected & (self.reports[:, None] >= self.floor)
         if self.pay_as_bid:
             usable = usable & (self.reports[:, None] > self.market.lows[self.firsts])
         return usable[:-1] & usable[1:]
@@ -65,14 +89,25 @@ class ReportGrid:
     def first_guess(self) -> Array:
         """Shape (reports + 1, groups): the chance of each report or a higher one, where a search starts.
 
-        Each cost is rounded up. If the range goes higher than the support, costs are stretched to fill it.
+        Each cost is rounded up. If the ceiling is above the support, the costs are stretched up to it.
         """
         market, survival = self.market, np.ones((len(self.reports) + 1, len(self.groups)))
-        for group, (first, curve) in enumerate(zip(self.firsts, self.curves, strict=True)):
-            low, high, top = market.lows[first], market.highs[first], market.report_highs[first]
+        for group, (first, curve, top) in enumerate(
+            zip(self.firsts, self.curves, self.ceilings, strict=True)
+        ):
+            low, high = market.lows[first], market.highs[first]
             bottom = max(low, market.report_lows[first])
-            share = np.clip((self.reports - bottom) / max(top - bottom, 1e-9 * top), 0, 1)
+            share = np.clip((self.reports - bottom) / max(top - bottom, 1e-9 * self.reports[-1]), 0, 1)
             survival[1:, group] = curve.survival_at(low + share * (high - low)) if high > low else 1 - share
-        survival[1:-1] *= self.reports[1:, None] <= market.report_highs[self.firsts]
+        survival[:-1] *= np.logical_or.accumulate(self.expected[::-1])[::-1]
         survival[-1] = 0
         return survival
+
+
+def competitive_ceilings(market: Market) -> Array:
+    """The highest report of each source if it competes for all that it sells.
+
+    That is its own highest cost, or the least at which a rival is sure to undercut it if that is more.
+    """
+    rival = np.sort(np.append(market.highs, np.inf))[1]
+    return np.clip(np.maximum(market.highs, rival), market.report_lows, market.report_highs)

@@ -31,8 +31,8 @@ from mechanisms import Estimate, Mechanism
 from mechanisms.expectations.sampling import sobol
 from mechanisms.numerics.arrays import Array
 
-#: The draws for the last stage of Newton's method, at the first try and the second.
-_NEWTON_DRAWS = (8192, 32768)
+#: The draws for the last stage of Newton's method, at each try. Only a small market affords the third.
+_NEWTON_DRAWS = (8192, 32768, 131072)
 #: The regret on the draws fitted to at which Newton's method has converged, and not merely come close.
 _SETTLED = 1e-5
 _STEPS_PER_STAGE = 20
@@ -113,7 +113,7 @@ def _attempts(sampler: Sampler, tolerance: float, draft: Candidate | None) -> It
     """Each is for when the last has failed."""
     grid, near = sampler.grid, draft and draft.survival_on(sampler.grid)
     for damping in Damping if grid.allowed.size <= _MOST_UNKNOWNS else ():
-        for draws in _NEWTON_DRAWS[: 1 if sampler.exact else None]:
+        for draws in _NEWTON_DRAWS[: 1 if sampler.exact else 3 if grid.market.size <= 3 else 2]:
             fitted, survival = _newton(sampler, damping, draws, tolerance, near)
             candidate = _judged(sampler, threshold_strategies(grid, survival), survival, 2 * draws)
             settled = fitted <= (tolerance if sampler.exact else _SETTLED)

@@ -10,7 +10,7 @@ import numpy as np
 
 from aoiagents.equilibrium.assessment import Assessment, assess
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.solver.candidate import Candidate
+from aoiagents.solver.candidate import DRAFT_TOLERANCE, Candidate
 from aoiagents.solver.exact_search import exact_game, first_exact_game, search_exactly
 from aoiagents.solver.placement import Placement
 from aoiagents.solver.report_grid import ReportGrid
@@ -161,6 +161,9 @@ class _Searches:
         size = self.size or (64 if is_slow else 256 if rule.market.size <= 2 and not rule.randomized else 128)
         coarse = self.placement.first(groups, min(size, _DRAFT_GRID))
         draft = search_sampled(rule, coarse, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
+        if coarse.can_open and not (draft.interpolate and draft.grid_regret <= DRAFT_TOLERANCE):
+            opened = replace(coarse, open_ended=True)
+            draft = search_sampled(rule, opened, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
         return self._following(
             self.placement.around(draft.grid, draft.chances, draft.rates, size),
             draft,
@@ -198,7 +201,7 @@ class _Searches:
         for strategies in candidate.versions(self.placement.landmarks):
             assessment = assess(self.mechanism, strategies, seed=self.seed, draws=draws, symmetric=symmetric)
             cost = assessment.destination_cost
-            error = np.hypot(cost.error, candidate.grid_error) if np.isfinite(cost) else 0.0
+            error = np.hypot(cost.error, candidate.grid_error(self.mechanism)) if np.isfinite(cost) else 0.0
             assessment = replace(assessment, destination_cost=Estimate(cost, error))
             regret, exact = candidate.grid_regret, candidate.exact
             found.append(Search(strategies, assessment, regret, tolerance, exact, goal, candidate.settled))

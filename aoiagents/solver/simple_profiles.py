@@ -11,7 +11,7 @@ from mechanisms import Mechanism
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array
 
-_REPLIES = 2048
+_REPLIES = 512
 
 
 def simple_profiles(mechanism: Mechanism, landmarks: Array, seed: int) -> Iterator[tuple[Strategy, ...]]:
@@ -34,7 +34,7 @@ def simple_profiles(mechanism: Mechanism, landmarks: Array, seed: int) -> Iterat
     reports, chosen = np.union1d(report_grid(source, _REPLIES), marks), np.array([leader])
     distributions = [strategy.distribution for strategy in truth]
     outcome = mechanism.exact_interim(distributions, chosen, reports) or interim_outcomes(
-        mechanism, distributions, chosen, reports, seed=seed, draws=affordable_draws(mechanism, 1024)
+        mechanism, distributions, chosen, reports, seed=seed, draws=affordable_draws(mechanism, 4096)
     )
     rates, payments = (
         np.reshape(part, (-1, len(reports))).mean(axis=0) for part in (outcome.rates, outcome.payments)

@@ -22,7 +22,7 @@ from mechanisms.numerics.arrays import Array, Indices
 MOST_SOURCES = 20
 _GRID, _DRAWS = 32, 512
 #: The steps after which new draws are made.
-_STAGES = (1, 4, 16, 64)
+_STAGES = (1, 4, 10, 64)
 #: The relative regret under which a start has arrived, and the share by which two outcomes must differ.
 _ARRIVED, _DIFFERENT = 2e-3, 0.2
 
@@ -58,7 +58,7 @@ def other_equilibria(
             )
             regret, rates, payments = fitting.run(game.expected, steps, stopping)
             # The first steps' weight, and with it the regret, falls at best with the square of the steps.
-            if may_give_up and steps >= 16 and regret * (steps / _STAGES[-1]) ** 2 > _ARRIVED:
+            if may_give_up and steps > 1 and regret * (steps / _STAGES[-1]) ** 2 > _ARRIVED:
                 break
         shares = -np.diff(fitting.survival, axis=0) * grid.counts
         return regret, (shares * rates).sum(axis=0), float((shares * payments).sum())

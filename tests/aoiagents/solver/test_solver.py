@@ -140,8 +140,10 @@ def test_truthful_mechanisms_give_the_truth_and_only_the_benchmark_has_a_second_
 
 
 def test_the_benchmarks_other_equilibrium_buys_at_the_highest_price():
-    (note,) = equilibrium(m.Benchmark(reference_market("two uniform"))).notes
+    found = equilibrium(m.Benchmark(reference_market("two uniform")))
+    (note,) = found.notes
     assert f"about {np.sqrt(2 * 30):.3g}" in note
+    assert found.costs[1] == pytest.approx(np.sqrt(2 * 30))
 
 
 def test_one_source_with_discounting_reports_its_highest_cost():
