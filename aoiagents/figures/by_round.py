@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from aoiagents.figures.axes import band, band_outline, log_axis, reference_line, values
+from aoiagents.figures.axes import band, band_outline, reference_line, values
 from aoiagents.figures.theme import MUTED, plain
 from aoiagents.tables.run_tables import RunTables
 
@@ -34,7 +34,9 @@ def round_axis(figure: go.Figure, result: RunTables) -> list[float]:
         return [0, last]
     first = int(rounds[rounds > 0].min()) if rounds.any() else 10
     start = first / _STEP_TO_START
-    ticks = [tick for tick in log_axis(first, last)["tickvals"] if tick >= first]
+    powers = [10**power for power in range(len(str(last))) if 10**power >= first]
+    ticks = powers[:: 1 + len(powers) // 7] if len(powers) > 2 else sorted({*powers, last})
+    ticks = [tick for tick in ticks if tick == ticks[-1] or 2 * tick <= ticks[-1]]
     figure.update_xaxes(type="log", tickvals=[start, *ticks], ticktext=["0", *map(short_count, ticks)])
     return [start, last]
 

@@ -23,6 +23,8 @@ _KIND_COLOURS = {
     "posted-price": PALETTE[5],
     "first-price": PALETTE[6],
     "best-quantized": PALETTE[7],
+    "second-price": "#999933",
+    "learned-optimal": "#661100",
     "complete-info": "#555555",
 }
 _OTHER_COLOURS = ("#aa4499", "#999933", "#44aa99", "#661100", "#6699cc", "#117733", "#cc6677", "#997700")

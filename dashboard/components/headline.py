@@ -17,8 +17,6 @@ def headline(result: "Result") -> list[tuple[str, str]]:
     """Each sentence with the label of the mechanism that it is about. "{}" stands for that label."""
     rows: list[Any] = [row for row in result.summary.itertuples() if not row.needs_true_costs]
     finite = [row for row in rows if math.isfinite(row.destination_cost)]
-    if not finite:
-        return []
     markups = result.sources.groupby("mechanism")["markup"].mean()
     gamed = [row for row in finite if _surcharge(row) > _NOTABLE < markups.get(row.mechanism, 0)]
     worst = max(gamed, key=_surcharge, default=None)
@@ -34,13 +32,17 @@ def headline(result: "Result") -> list[tuple[str, str]]:
                 f"bears {_surcharge(worst):.0%} more than it would if they were truthful.",
             )
         )
+    elif endless := [row for row in rows if math.isinf(row.destination_cost)]:
+        sentences.append(
+            (endless[0].mechanism, "Under {}, the destination's cost is infinite. Its verdict says why.")
+        )
     # Mechanisms run one after another, and a ranking of the first few would mislead.
-    if len(rows) > 1 and result.complete:
+    if finite and len(rows) > 1 and result.complete:
         best = min(finite, key=lambda row: row.destination_cost)
         costliest = max(finite, key=lambda row: row.destination_cost)
         rivals = {row.mechanism: row for row in (worst, costliest) if row is not None and row is not best}
         savings = [
-            f"{share:.{0 if share >= 0.0995 else 1}%} less than {label}"
+            f"{share:.{0 if share >= 0.0995 else 1}%} less than {f'“{label}”' if ' ' in label else label}"
             for label, row in rivals.items()
             if row.destination_cost > 0
             and (share := 1 - best.destination_cost / row.destination_cost) >= 1e-3

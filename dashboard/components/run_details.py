@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from dash import html
+from dash import dcc, html
 
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.overview import figures_for
@@ -33,7 +33,8 @@ _CAPTIONS: dict[str, Any] = {
     ],
     "end_points": "Where each replication's reports came to rest.",
     "recorded": ["What the ", term("Adaptive mechanism"), " records of itself as it learns."],
-    "mean_cost": "The gap between a curve and its dotted level is the price of learning.",
+    "mean_cost": "What the destination bore in the rounds as played. Its excess over the dotted level is the "
+    "price of learning, give or take the luck of the draws.",
     "cost": [
         term("Age cost", "Age cost"),
         " + ",
@@ -96,7 +97,7 @@ def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
     for row in summary.itertuples():
         label = row.mechanism
         about = kinds.describe("mechanism", str(view.mechanisms.get(label, {}).get("kind")))
-        notes = row.notes if isinstance(row.notes, str) else ""
+        notes = row.notes.replace("`", "") if isinstance(row.notes, str) else ""
         words = [
             html.P(sentences[label], className="verdict"),
             html.P(_measures(row), className="measures"),
@@ -111,9 +112,18 @@ def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
             html.H2("What each mechanism came to"),
             html.P(description, className="hint") if description else None,
             html.Ul(rows),
+            _channel(view) if view.scenario.get("channel") else None,
         ],
         className="card verdicts full",
     )
+
+
+def _channel(view: RunView) -> Any:
+    keys = ", ".join(
+        f"{name.replace('_', ' ')} {value:g}" for name, value in view.scenario["channel"].items()
+    )
+    link = dcc.Link("the sawtooth on the Mechanism page", href=f"/runs/{view.key}/mechanism")
+    return html.P([f"Updates pass a channel with {keys}. Follow them in ", link, "."], className="hint")
 
 
 def _measures(row: Any) -> str:

@@ -56,10 +56,10 @@ def field_for(name: str, default: Any = None, *, family: str = "", annotation: A
     types = {annotation, *typing.get_args(annotation), type(default)}
     words = [word for each in types if _is_words(each) for word in each.__args__]
     if bool in types:
-        unset = "default" if not isinstance(default, bool) else f"default ({'yes' if default else 'no'})"
+        unset = "default" if not isinstance(default, bool) else f"{'yes' if default else 'no'} (default)"
         return replace(field, choices=(("", unset), ("true", "yes"), ("false", "no")))
     if words:
-        unset = f"default ({default})" if default else "automatic"
+        unset = f"{default} (default)" if default else "automatic"
         return replace(field, reading="text", choices=(("", unset), *((word, word) for word in words)))
     if annotation is not None and str in types and name not in _READINGS:
         return replace(field, reading="text")

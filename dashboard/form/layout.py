@@ -44,7 +44,7 @@ _TITLES = {
     "age_cost": "Kind",
     "network": "Graph",
 }
-_UNSET = {"network": "none", "learner": f"default ({DEFAULT_LEARNER})"}
+_UNSET = {"network": "none", "learner": f"{DEFAULT_LEARNER} (default)"}
 _KIND_HINTS = {
     "age_cost": "What data of a given age costs the destination, per unit of time.",
     "network": "Links matter to imitating learners and to cartels.",

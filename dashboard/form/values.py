@@ -58,6 +58,11 @@ def show_value(value: Any, reading: str) -> str:
     return bare if reading in ("list", "table") and read_value(bare, reading) == value else text
 
 
+def show_numbers(numbers: Iterable[float]) -> str:
+    """With every digit, and with commas between them."""
+    return ", ".join(repr(float(number)) for number in numbers)
+
+
 def read_form(fields: Iterable[Mapping[str, Any]], namespace: str = "field") -> Document:
     """The tables that the fields describe. Each field is Dash's {"id": ..., "value": ...}."""
     document: Document = {}

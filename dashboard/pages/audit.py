@@ -10,7 +10,7 @@ from aoiagents.auditing.findings import TITLES
 from aoiagents.text.number_text import format_number
 from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.widgets import badge, button, notice
-from dashboard.form.values import show_value
+from dashboard.form.values import show_numbers
 from dashboard.inputs.catalogue import Document
 from dashboard.jobs import tasks
 from dashboard.jobs.checks import digest
@@ -73,7 +73,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         found = job.value.checks[ctx.triggered_id["counterexample"]].counterexample
         # These two are properties of the mean over the rivals, and so is the curve that shows them.
         averaged = found.check in ("truthful", "individually_rational") and found.rival_reports
-        rivals = show_value(list(found.rival_reports), "list")
+        rivals = show_numbers(found.rival_reports)
         where = [document, found.source, found.true_cost, rivals, "priors" if averaged else "reports"]
         report = found.reports[found.source]
         return {

@@ -17,6 +17,7 @@ _PARTS = ("title", "facts", "lead", "plugins", "headline", "details", "downloads
 _TERMS = (
     *("Age of Information", "Mechanism", "Prior", "Report", "Pay-as-bid", "Second-price"),
     *("Destination cost", "Regret", "Bayes–Nash equilibrium", "Replication"),
+    *("Converged", "Complete-information bound"),
 )
 
 

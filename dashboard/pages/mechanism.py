@@ -13,7 +13,7 @@ from aoiagents.figures.theme import empty_figure, mechanism_colours
 from aoiagents.scenario import Problem
 from dashboard.components.live import ask_again
 from dashboard.components.widgets import notice
-from dashboard.form.values import place_problems, read_form, read_value, show_value
+from dashboard.form.values import place_problems, read_form, read_value, show_numbers
 from dashboard.inputs.catalogue import Document, market_tables
 from dashboard.pages import audit
 from dashboard.pages.mechanism_figures import NAMES, Situation, draw_figures, find_problems
@@ -140,7 +140,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             (_, source, cost, rivals, against), report = found["where"], found["report"]
         else:
             (cost, report, others), against = start(market, source), no_update
-            rivals = show_value(others, "list")
+            rivals = show_numbers(others)
         costs, reports = slider_ranges(market, source)
         known = bool(market.lows[source] == market.highs[source])
         return [*costs, cost, *reports, report, source, rivals, against, known]

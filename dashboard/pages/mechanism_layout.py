@@ -19,7 +19,7 @@ from dashboard.components.widgets import (
     terms,
 )
 from dashboard.form.fields import option_fields, problem_place, render, starting_table
-from dashboard.form.values import path_of, show_value
+from dashboard.form.values import path_of, show_numbers
 from dashboard.inputs.catalogue import Document
 from dashboard.pages import audit
 from dashboard.state.workspace import RunView, Workspace
@@ -51,9 +51,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     about_rivals = [
         labelled(
             "Rivals' reports",
-            dcc.Input(
-                id="mechanism-rivals", value=show_value(rivals, "list"), debounce=True, autoComplete="off"
-            ),
+            dcc.Input(id="mechanism-rivals", value=show_numbers(rivals), debounce=True, autoComplete="off"),
             html.Div(id="mechanism-rivals-problem", className="problem", role="alert"),
             hint="Of the other sources, in their order.",
         ),
@@ -61,11 +59,12 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     ]
     panel = [
         labelled("Mechanism", choice("mechanism-choice", names, names[0][0], **remembered)),
-        html.Div(id="mechanism-options", className="fields"),
         labelled("Source", choice("mechanism-source", source_choices(view.scenario), 0)),
         *sliders,
         button("Report the truth", "mechanism-truth", "small"),
         html.Div(about_rivals, className="stack", hidden=market.size == 1),
+        html.H2("The mechanism"),
+        html.Div(id="mechanism-options", className="fields"),
     ]
     cards = {
         "payoff": [

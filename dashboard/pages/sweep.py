@@ -3,10 +3,12 @@
 from typing import Any
 
 import pandas as pd
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from aoiagents.figures.theme import empty_figure
 from aoiagents.sweeps.grid import value_text
+from aoiagents.sweeps.key_words import key_words
+from aoiagents.sweeps.views import budget_keys
 from aoiagents.text.number_text import format_number
 from dashboard.components.widgets import choice, download_link, figure_card, heading, labelled, notice, table
 from dashboard.state.workspace import Workspace
@@ -24,14 +26,17 @@ _CAPTIONS = {
 def layout(workspace: Workspace, key: str) -> Any:
     sweep = workspace.library.sweep(key)
     parameters, measures = sweep.parameters, sweep.measures
+    words = key_words(parameters, sweep.scenario)
     labels = sweep.summary["mechanism"].unique().tolist()
     controls = [
-        labelled("Plot by", choice("sweep-by", parameters, next(iter(parameters), None))),
+        labelled(
+            "Plot by", choice("sweep-by", words.items(), next(iter([*budget_keys(sweep), *words]), None))
+        ),
         labelled("Measure", choice("sweep-measure", measures.items(), next(iter(measures), None))),
         labelled("Baseline", choice("sweep-baseline", labels, next(iter(labels), None))),
         *(
             labelled(
-                name,
+                words[name],
                 choice(
                     {"sweep-where": str(place)},
                     [(_EVERY, "every value"), *enumerate(map(value_text, values))],
@@ -51,6 +56,14 @@ def layout(workspace: Workspace, key: str) -> Any:
             ),
             None if sweep.complete else notice(unfinished),
             html.Div(controls, className="card controls"),
+            html.Div(
+                figure_card(
+                    "sweep-frontier",
+                    "frontier",
+                    "Each point is one budget: what is spent, and the mean Age of Information that it buys.",
+                ),
+                hidden=not budget_keys(sweep),
+            ),
             html.Div(
                 [
                     figure_card("sweep-figure", "sweep", _CAPTIONS[sweep.mode]),
@@ -76,6 +89,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output("sweep-figure", "figure"),
         Output("sweep-difference", "figure"),
+        Output("sweep-frontier", "figure"),
         Output("sweep-table", "children"),
         Output({"sweep-where": ALL}, "disabled"),
         Input("sweep-by", "value"),
@@ -94,16 +108,23 @@ def register(app: Dash, workspace: Workspace) -> None:
             return (
                 sweep.figure(by, measure, where=where),
                 sweep.difference_figure(by, baseline=baseline, where=where),
+                _frontier(sweep, by, where),
                 _table(sweep, measure),
                 [name == by for name in sweep.parameters],
             )
         except InputError as error:
             return (
-                empty_figure(""),
-                empty_figure(""),
+                *[empty_figure("")] * 3,
                 notice(str(error), "bad"),
-                [False] * len(ctx.outputs_list[3]),
+                [False] * len(ctx.outputs_list[4]),
             )
+
+
+def _frontier(sweep: Any, by: str, where: dict[str, Any]) -> Any:
+    if not (budgets := budget_keys(sweep)):
+        return no_update
+    budget = by if by in budgets else budgets[0]
+    return sweep.frontier_figure(budget, where={key: value for key, value in where.items() if key != budget})
 
 
 def _table(sweep: Any, measure: str | None) -> Any:
@@ -116,7 +137,7 @@ def _table(sweep: Any, measure: str | None) -> Any:
         if name in sweep.summary and sweep.summary[name].notna().any()
     }
     titles = {
-        **{name: name for name in sweep.parameters},
+        **key_words(sweep.parameters, sweep.scenario),
         "mechanism": "Mechanism",
         measure: sweep.measures[measure],
         **known,

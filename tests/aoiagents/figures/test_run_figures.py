@@ -18,11 +18,15 @@ from aoiagents.figures import (
     strategy_figure,
 )
 from aoiagents.figures.graph_layout import node_positions
+from aoiagents.figures.strategies import strategy_replay
 from aoiagents.figures.theme import plain
 from aoiagents.results.report import run_report
 from aoiagents.results.result import Result
+from aoiagents.scenario import scenario_from_dict
+from aoiagents.simulation.runner import run
 from mechanisms import Histogram, InputError
 from tests.aoiagents.finished_runs import MARKUP, learned_run, truthful_run
+from tests.aoiagents.scenario_files import UNIFORM, document
 
 
 def trace(figure, name):
@@ -164,3 +168,45 @@ def test_a_printed_figure_has_the_columns_width_and_no_controls_and_leaves_the_o
     assert trace(printed, "naive").y == trace(figure, "naive").y
     assert len(figure.layout.sliders) == 1
     assert run_figures(learned_run(), still=True)["strategies"].layout.sliders == ()
+
+
+def short_run(**changes):
+    return run(scenario_from_dict(document(rounds=200, **changes)))
+
+
+def test_a_report_range_is_drawn_and_widens_the_axis_of_reports_alone():
+    sources = [{"count": 2, "prior": UNIFORM | {"high": 10}, "report_range": [5, 30]}]
+    figure = strategy_figure(short_run(sources=sources, solve=False, mechanisms=[{"kind": "naive"}]))
+    assert trace(figure, "report range").y == (5, 5, None, 30, 30)
+    assert figure.layout.yaxis.range[1] > 30 > 11 > figure.layout.xaxis.range[1]
+
+
+def test_a_known_cost_has_its_reports_drawn_by_round_and_the_figures_of_collusion():
+    learner = {"kind": "tabular-q", "grid": 3}
+    sources = [
+        {"count": 2, "prior": {"kind": "fixed", "cost": 5}, "report_range": [6, 20], "learner": learner}
+    ]
+    result = short_run(sources=sources, mechanisms=[{"kind": "first-price", "rate": 1}])
+    figure, frames = strategy_replay(result, 1)
+    assert (
+        list(trace(figure, "first-price").y) == result.strategies.query("source == 1")["mean_report"].tolist()
+    )
+    assert trace(figure, "true cost").y == (5, 5)
+    # Both reporting 6 is the equilibrium with the least payoff.
+    assert trace(figure, "first-price, equilibrium").y == (6, 6)
+    assert [len(frame["x"][-1]) for frame in frames] == list(range(1, len(checkpoint_rounds(result)) + 1))
+    figures = run_figures(result)
+    assert {"price", "forced_deviation", "end_points"} <= figures.keys()
+    assert list(trace(figures["price"], "first-price").y) == result.history["price"].tolist()
+
+
+def test_an_adaptive_mechanism_has_its_state_and_its_mean_cost_drawn():
+    result = short_run(solve=False, mechanisms=[{"kind": "learned-optimal"}, {"kind": "optimal"}])
+    figures = run_figures(result)
+    name = result.recorded["name"].iloc[0]
+    assert figures["recorded"].layout.yaxis.title.text == name
+    recorded = result.recorded[result.recorded["name"] == name]
+    assert list(trace(figures["recorded"], "learned-optimal").y) == recorded["value"].tolist()
+    assert trace(figures["mean_cost"], "learned-optimal").y[-1] == result.summary["mean_cost"][0]
+    assert trace(figures["mean_cost"], "optimal").y == (result.summary["destination_cost"][1],) * 2
+    assert run_figures(learned_run()).keys().isdisjoint({"recorded", "mean_cost", "price"})

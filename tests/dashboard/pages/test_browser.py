@@ -262,7 +262,7 @@ def test_the_mechanism_page_follows_its_controls_and_shows_a_counterexample(page
 def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, server):
     folder = server.folder
     (folder / "cli.toml").write_text(toml(name="typed", rounds=10, seed=7))
-    sweep = {"age_cost.exponent": [1, 2], "sources.0.count": [2, 3, 4]}
+    sweep = {"mechanisms.1.budget": [1, 2], "sources.0.count": [2, 3, 4]}
     (folder / "grid.toml").write_text(toml(name="grid", sweep=sweep))
     assert invoke("run", folder / "cli.toml", "--out", folder / "x").status == 0
     arguments = ("--out", folder / "runs" / "g", "--mode", "evaluate", "--workers", 1)
@@ -290,9 +290,15 @@ def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, s
 
     page.get_by_role("link", name="Runs").click()
     page.get_by_role("link", name="grid").click()
-    expect(page.locator("#sweep-figure .xtitle")).to_have_text("age_cost.exponent")
-    choose(page, "Plot by", "sources.0.count")
-    expect(page.locator("#sweep-figure .xtitle")).to_have_text("sources.0.count")
+    expect(page.locator("#sweep-figure .xtitle")).to_have_text("Budget of optimal")
+    choose(page, "Number of sources", "2")
+    expect(page.locator("#sweep-frontier")).to_be_visible()
+    # Both budgets bind, so they are what is spent.
+    wait_until(
+        lambda: traces(page, "sweep-frontier").get("optimal", {}).get("x") == pytest.approx([1, 2], rel=1e-3)
+    )
+    choose(page, "Plot by", "Number of sources")
+    expect(page.locator("#sweep-figure .xtitle")).to_have_text("Number of sources")
     assert len(pd.read_csv(download(page, page.get_by_role("link", name="summary.csv")))) == 12
     check_layout(page)
     page.goto("/runs/x")
