@@ -113,7 +113,8 @@ def register(app: Dash) -> None:
 
 
 def changes(view: RunView, source: int) -> dict[str, Any]:
-    result, frames = view.result, []
+    result = view.result
+    frames: list[dict[str, Any]] = []
     if result is None or result.strategies.empty:
         figures = [waiting_figure(view)] * len(_FIGURES)
     else:

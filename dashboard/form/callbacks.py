@@ -90,10 +90,10 @@ def _register_check(app: Dash, workspace: Workspace) -> None:
         paths = [output["id"]["field-problem"] for output in ctx.outputs_list[0]]
         untouched = untouched or digest(document)
         checked = _check(workspace, document, tokens, "form-check")
+        as_before = [no_update] * len(ctx.outputs_list[1])
         if checked is None:
-            previews = [no_update] * len(ctx.outputs_list[1])
-            return [no_update] * len(paths), previews, _CHECKING, untouched
-        problems, previews = checked.problems, checked.previews or [no_update] * len(ctx.outputs_list[1])
+            return [no_update] * len(paths), as_before, _CHECKING, untouched
+        problems, previews = checked.problems, checked.previews or as_before
         if not checked.refusal:
             summary = notice([html.P(note) for note in checked.notes]) if checked.notes else None
         elif untouched == digest(document):
