@@ -8,6 +8,7 @@ from aoiagents.figures.axes import NO_CHECKPOINT, log_axis, reference_line
 from aoiagents.figures.by_round import add_curve, add_levels, curves_of, mark_infinite, round_axis
 from aoiagents.figures.labels import bound_labels, equilibrium_name, result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain
+from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import cost_unit, shown_summary
 
@@ -16,12 +17,17 @@ _LEAST_REGRET = 1e-6
 
 
 def regret_figure(result: RunTables) -> go.Figure:
-    """Relative regret by round on a log axis, with the tolerance. Zero lies on a marked floor."""
+    """The regret that the verdict tests, by round on a log axis. Zero lies on a marked floor."""
     title = "Regret by round"
-    curves = _learned_curves(result, "relative_regret")
+    history, game = result.history, next(iter(result.summary["game"]), "")
+    tested = tested_regret(game, history["relative_regret"], history["grid_regret"])
+    curves = _learned_curves(result, tested)
     if not curves:
         return empty_figure(NO_CHECKPOINT, title)
-    figure = new_figure(title, y="Regret (share of best payoff)")
+    figure = new_figure(
+        title,
+        y="Regret on own grid (share of best)" if game == "known-costs" else "Regret (share of best payoff)",
+    )
     tolerances = result.summary["tolerance"].dropna().unique()
     everything = np.concatenate([tolerances, *(curve.to_numpy().ravel() for curve in curves.values())])
     positive = np.r_[everything[np.isfinite(everything) & (everything > _LEAST_REGRET)], 1.0]
@@ -49,7 +55,7 @@ def regret_figure(result: RunTables) -> go.Figure:
 def cost_history_figure(result: RunTables) -> go.Figure:
     """The destination's expected cost by round, against the equilibrium, the truth and the lower bound."""
     title = "Destination cost by round"
-    curves = _learned_curves(result, "destination_cost")
+    curves = _learned_curves(result, result.history["destination_cost"])
     if not curves:
         return empty_figure(NO_CHECKPOINT, title)
     figure = new_figure(title, y=f"Cost ({cost_unit(result)})")
@@ -74,7 +80,7 @@ def cost_history_figure(result: RunTables) -> go.Figure:
 def price_figure(result: RunTables) -> go.Figure:
     """The expected price of an update by round."""
     title = "Price by round"
-    curves = _learned_curves(result, "price")
+    curves = _learned_curves(result, result.history["price"])
     if not curves:
         return empty_figure("No price was recorded.", title)
     figure = new_figure(title, y="Price (per update)")
@@ -85,9 +91,9 @@ def price_figure(result: RunTables) -> go.Figure:
     return figure.update_layout(showlegend=True)
 
 
-def _learned_curves(result: RunTables, column: str) -> dict[str, pd.DataFrame]:
+def _learned_curves(result: RunTables, column: pd.Series) -> dict[str, pd.DataFrame]:
     """Where reports change nothing there is nothing to learn, so a bound is drawn only if it is alone."""
-    curves, bounds = curves_of(result.history, column), bound_labels(result)
+    curves, bounds = curves_of(result.history.assign(shown=column), "shown"), bound_labels(result)
     return {label: curve for label, curve in curves.items() if label not in bounds} or curves
 
 

@@ -19,6 +19,8 @@ from dashboard.state.workspace import RunView
 if TYPE_CHECKING:
     from aoiagents.results.result import Result
 
+#: A figure of more pixels than this stands beside two others.
+_TALL = 700
 #: The figures of `run_figures` that are shown here, in their order.
 _CAPTIONS: dict[str, Any] = {
     "price": [
@@ -62,15 +64,16 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
     if result is None or result.summary.empty:
         return []
     draws = figures_for(result)
-    figures = [
-        figure_card(
-            f"experiment-{name}", name, caption, figure=draws[name](result).update_layout(uirevision=view.key)
-        )
-        for name, caption in _CAPTIONS.items()
+    figures, cells = [], 0
+    for name, caption in _CAPTIONS.items():
         # The bars are slow to draw, and compare nothing until all the mechanisms have run.
-        if name in draws and not (view.active and name == "cost")
-    ]
-    if len(figures) % 2:
+        if name in draws and not (view.active and name == "cost"):
+            figure = draws[name](result).update_layout(uirevision=view.key)
+            figures.append(figure_card(f"experiment-{name}", name, caption, figure=figure))
+            is_tall = (figure.layout.height or 0) > _TALL and name != "cost"
+            figures[-1].className += " two-rows" * is_tall
+            cells += 1 + is_tall
+    if cells % 2:
         figures[-1].className += " full"
     return [*figures, *_collusion(result), _verdicts(result, view, kinds)]
 

@@ -197,6 +197,8 @@ def test_a_known_cost_has_its_reports_drawn_by_round_and_the_figures_of_collusio
     assert [len(frame["x"][-1]) for frame in frames] == list(range(1, len(checkpoint_rounds(result)) + 1))
     figures = run_figures(result)
     assert {"price", "forced_deviation", "end_points"} <= figures.keys()
+    # With known costs the verdict tests the regret on the sources' own grids.
+    assert list(trace(figures["regret"], "first-price").y) == result.history["grid_regret"].tolist()
     assert list(trace(figures["price"], "first-price").y) == result.history["price"].tolist()
 
 

@@ -209,6 +209,37 @@ def test_a_reload_finds_the_run_another_tab_leaves_it_alone_and_stop_keeps_it(pa
     assert result.summary["rounds"][0] < 10**8
 
 
+def test_known_costs_a_channel_and_an_adaptive_mechanism_are_set_up_in_the_form_and_seen(page, server):
+    page.goto("/")
+    upload(
+        page,
+        {
+            "new.toml": toml(
+                name="new", rounds=200, mechanisms=[{"kind": "naive"}, {"kind": "learned-optimal"}]
+            )
+        },
+    )
+    open_section(page, "Sources")
+    choose(page, "Prior", "fixed")
+    expect(page.get_by_role("group", name="Group 1")).to_contain_text("report_range")
+    fill(page, "Report range", "6, 20")
+    open_section(page, "Age cost and channel")
+    fill(page, "Loss", "0.5")
+    fill(page, "Ceiling on age", "40")
+    start_run(page, "new")
+    wait_for_state(page, "finished")
+    scenario = stored(server, "new").scenario
+    assert (scenario["sources"][0]["report_range"], scenario["age_cost"]["max_age"]) == ([6, 20], 40)
+    expect(page.locator("#experiment-strategies")).to_contain_text("Report by round")
+    for name in ("price", "end_points", "recorded", "mean_cost"):
+        expect(page.locator(f"#experiment-{name} .scatterlayer .trace").first).to_be_attached()
+    expect(page.get_by_role("region", name="Collusion")).to_contain_text("naive")
+    check_layout(page)
+    page.get_by_role("link", name="the sawtooth").click()
+    expect(page.locator("#mechanism-sawtooth")).to_contain_text("lost")
+    expect(page.locator("#mechanism-payoff")).to_contain_text("nearest the truth, 6")
+
+
 def test_a_plugin_runs_with_its_options_and_its_failure_names_its_line(page, server):
     page.goto("/")
     upload(page, {"own.toml": toml(name="own", rounds=10, mechanisms=[{"kind": "naive"}])})
