@@ -118,12 +118,12 @@ def simulate_updates(
     paid = np.where(rates > 0, sent * schedule.prices, payments)
     ledger = Ledger(np.bincount(senders, minlength=market.size), sent, paid, sent * costs)
     if isinstance(market.valuation, AgeCost):  # every update arrives at once
-        packets, age_cost = None, weights[:-1] @ market.valuation.integral(intervals)
+        packets, age_cost = None, float(weights[:-1] @ market.valuation.integral(intervals))
     else:
         assert market.channel is not None
         packets = send_packets(market.channel, intervals, rng)
         age_cost = packets.mean_cost(market.age_cost)
-    return Timeline(times, senders, schedule.prices[senders], ledger, float(age_cost), packets)
+    return Timeline(times, senders, schedule.prices[senders], ledger, age_cost, packets)
 
 
 def _weights(market: Market, times: Array) -> Array:

@@ -30,6 +30,10 @@ _NODES = 12
 _HUGE = 1e100
 #: The logarithms of lags, an octave apart, and off the round numbers at which g may jump.
 _OCTAVES = 0.3 + math.log(2) * np.arange(-200, 200)
+#: Row k, column m: the kth derivative at 1 of the mth Legendre polynomial on [0, 1].
+_DERIVATIVES = np.array(
+    [[math.comb(m + k, k) * math.perm(m, k) for m in range(_NODES)] for k in range(_NODES)], dtype=float
+)
 _MOST_BREAKS = 300
 _RATES_AT_ONCE = 128
 
@@ -51,8 +55,9 @@ class ChannelAverage:
         self.breaks = np.exp(panels.breaks)
         #: The lag up to which g stays at its floor, as a deadline's does.
         self.harmless = float(self.breaks[self.cost(self.breaks * (1 - 1e-9)) == self.floor].max(initial=0))
-        # Just past that lag the density may fall steeply, and yet decide the mean.
-        past = self.harmless * (1 + 2.0 ** -np.arange(1, 6)) if self.harmless else []
+        # Where g has shot up by a break, the density may fall steeply just past it, and yet decide the mean.
+        halfway, beyond = self.cost(self.breaks * np.array([[0.5], [1.01]])) - self.floor
+        past = np.outer(self.breaks[beyond > 100 * halfway], 1 + 2.0 ** -np.arange(1, 8))
         self._edges = np.union1d(np.exp(np.append(panels.edges, _OCTAVES[logs[-1] < _OCTAVES])), past)
         self._ends = self.cost(
             np.minimum([self._edges[:-1] * (1 + 1e-9), self._edges[1:] * (1 - 1e-9)], self._last_lag)
@@ -170,20 +175,26 @@ def _pieces(left: Array, right: Array) -> tuple[Indices, Array, Array, Array, Ar
 def _interval_weights(start: Array, width: Array, decay: Array) -> tuple[Array, Array]:
     """The weights of the Gauss nodes in ∫ g (1 − e^(−decay·s)) ds and in ∫ g e^(−decay·s) ds."""
     nodes, plain = gauss_rule(_NODES)
-    exponents = -decay[:, None] * (start[:, None] + width[:, None] * nodes)
+    # The floor spares the processor its slow path for numbers that underflow.
+    exponents = np.maximum(-decay[:, None] * (start[:, None] + width[:, None] * nodes), -300)
     settled, settling = -np.expm1(exponents) * plain, np.exp(exponents) * plain
-    steep = np.flatnonzero((decay * width > 3) & (decay * start < 40) & (decay < 1e60))
-    if len(steep):
-        from scipy.special import ive
-
-        # The nodes would miss the exponential, so it is integrated against Legendre polynomials exactly.
-        fall, degrees = (decay * width)[steep, None], np.arange(_NODES)
-        held = np.minimum(fall, 1e8)
-        moments = (-1.0) ** degrees * ive(degrees + 0.5, held / 2) * np.sqrt(np.pi * held) / fall
-        to_nodes = (2 * degrees + 1) * legendre.legvander(2 * nodes - 1, _NODES - 1) * plain[:, None]
-        settling[steep] = np.exp(-decay * start)[steep, None] * (moments @ to_nodes.T)
-        settled[steep] = plain - settling[steep]
+    steep = np.flatnonzero((decay * width > 4) & (decay * start < 40))
+    settling[steep] = np.exp(-decay * start)[steep, None] * _steep_weights((decay * width)[steep, None])
+    settled[steep] = plain - settling[steep]
     return settled * width[:, None], settling * width[:, None]
+
+
+def _steep_weights(fall: Array) -> Array:
+    """The weights in ∫₀¹ g e^(−fall·s) ds, where the nodes alone would miss the exponential.
+
+    g is expanded in Legendre polynomials, each of which is integrated by parts until it vanishes.
+    """
+    (nodes, plain), degrees = gauss_rule(_NODES), np.arange(_NODES)
+    powers, signs = (1 / fall).repeat(_NODES, axis=1).cumprod(axis=1), (-1.0) ** degrees
+    moments = ((powers * signs) @ _DERIVATIVES) * signs - np.exp(-np.minimum(fall, 300)) * (
+        powers @ _DERIVATIVES
+    )
+    return (moments * (2 * degrees + 1)) @ legendre.legvander(2 * nodes - 1, _NODES - 1).T * plain
 
 
 def _sum_nodes(first: Array, count: Array) -> tuple[Indices, Array, Array]:

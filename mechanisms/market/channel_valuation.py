@@ -11,7 +11,7 @@ from mechanisms.market.channel import Channel
 from mechanisms.market.channel_average import ChannelAverage
 from mechanisms.market.fitted_valuation import FittedValuation
 from mechanisms.market.valuation import SET_MAX_AGE, refuse_concave
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.panels import LogScale, Piecewise, fit_panels
 
 _REMEDY = "give the age cost a lower max_age, or one that is smoother or grows more slowly"
@@ -103,12 +103,12 @@ class ChannelValuation(FittedValuation):
             edges[known[-1]] + np.linspace(0, 4, 17),
         )
         ends = closer[0][self._known(closer[0])[0]], closer[1][self._known(closer[1])[-1]]
-        curve = fit_panels(self._sample, np.union1d(edges[known], ends), 2e-10, most=4096, cut=self._cut)
+        curve = fit_panels(self._sample, np.union1d(edges[known], ends), 5e-11, most=4096, cut=self._cut)
         if curve.roughness.any() or not np.isfinite(curve.coefficients).all():
             raise InputError(f"on this channel the age cost of a rate is too rough to follow; {_REMEDY}")
         return curve
 
-    def _known(self, positions: Array) -> Array:
+    def _known(self, positions: Array) -> Indices:
         """The numbers of the positions at which rounding leaves eight digits of the age cost's change."""
         known = np.flatnonzero(self._sample(positions)[1] < 3e-8)
         if not len(known):

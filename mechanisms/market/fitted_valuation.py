@@ -110,7 +110,7 @@ class FittedValuation(Valuation):
         """
         logs = self._fitted_log_price(self._curve.within(np.linspace(0.01, 0.99, 7)))
         spread = np.ptp(logs, axis=1)
-        levels = np.where(spread < _FLAT, logs[:, 3], np.nan)
+        levels = np.where((spread < _FLAT) & (logs[:, 3] > _LOG_OF_NOTHING), logs[:, 3], np.nan)
         for stretch in np.split(
             np.arange(len(levels)), np.flatnonzero(~(np.abs(np.diff(levels)) < _FLAT)) + 1
         ):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
 
 #: Maps points of shape (panels, nodes) to the values there, and to a bound on their rounding errors.
 Sampler = Callable[[Array], tuple[Array, Array]]
@@ -81,7 +81,7 @@ def _halve(
 ) -> Piecewise:
     left, right, origin = edges[:-1], edges[1:], np.arange(len(edges) - 1)
     rough = np.zeros(len(left), dtype=bool)
-    levels = []
+    levels: list[tuple[Indices, ...]] = []
     while len(left):
         width, size = right - left, np.maximum(np.abs(right), 1)
         values, noise = sample(left[:, None] + width[:, None] * (_NODES + 1) / 2)

@@ -110,6 +110,13 @@ def test_a_function_that_finds_a_root_agrees_with_the_channel_that_it_describes(
     assert own.valuation.at_rate(0.4) == np.inf
 
 
+@pytest.mark.parametrize("best", np.exp([0.098, 0.1, 0.102]))
+def test_the_price_is_right_just_below_the_best_rate_wherever_panels_meet(best):
+    rates = best * np.array([0.99, 0.999, 0.9999])
+    value = RateAgeCost(lambda rate: 1 / rate + rate / best**2)
+    assert value.demand(1 / rates**2 - 1 / best**2) == pytest.approx(rates, rel=1e-9)
+
+
 def test_a_function_that_raises_outside_its_points_is_infinite_there():
     value = RateAgeCost(interp1d([0.1, 0.5, 4], [5, 1, 0.5]))
     assert value.at_rate([0.05, 0.3, 5]) == pytest.approx([np.inf, 3, np.inf])

@@ -128,6 +128,36 @@ def test_any_age_cost_meets_the_definition_and_its_demand_is_the_cheapest_rate(a
     assert (less - more) / (0.002 * rate) == pytest.approx(1.3, rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_no_nearby_rate_is_cheaper_than_the_demand(seed):
+    rng = np.random.default_rng(seed)
+    drawn = (
+        PowerAgeCost(rng.uniform(0.2, 3), max_age=rng.choice([None, 15])),
+        Channel(*rng.uniform(0.1, 0.8, 3)),
+    )
+    value = valuation(*drawn)
+    prices = np.append(0, np.geomspace(1e-4, 1e4, 200))[:, None]
+    others = value.demand(prices) * [0.9, 0.9999, 1.0001, 1.1] + [0, 0, 0, 1e-3]
+    assert (value.least_cost(prices) <= (value.at_rate(others) + prices * others) * (1 + 1e-11)).all()
+
+
+def test_a_ceiling_under_heavy_loss_has_the_price_of_its_series():
+    # The price is (1 − ε) E[M(min(K/f, max_age))], with M(x) = x²/2. It bends at each rate k / max_age.
+    rates, sent = np.geomspace(0.051, 8, 300), np.arange(1, 400)
+    prices = 0.1 * np.minimum(sent / rates[:, None], 20) ** 2 / 2 @ (0.1 * 0.9 ** (sent - 1))
+    assert valuation(PowerAgeCost(1, max_age=20), Channel(0.9)).demand(prices) == pytest.approx(
+        rates, rel=1e-7
+    )
+
+
+def test_a_huge_ceiling_on_an_exponential_cost_is_averaged_past_its_bend():
+    # At this rate, runs of losses become rare just as fast as the cost grows, up to e^60.
+    age_cost, rate = ExponentialAgeCost(0.1, max_age=600), 0.1 / math.log(5)
+    sent = np.arange(1, 100)
+    series = rate * 0.8 * age_cost.integral(sent / rate) @ (0.8 * 0.2 ** (sent - 1))
+    assert valuation(age_cost, Channel(0.2)).at_rate(rate) == pytest.approx(series, rel=1e-8)
+
+
 def test_a_deadline_under_loss_buys_whole_numbers_of_tries():
     # With k updates within the deadline of 5 it is missed with the chance 0.5^k, and in between linearly.
     deadline = valuation(lambda age: 1.0 * (age > 5), Channel(loss=0.5))
