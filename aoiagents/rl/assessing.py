@@ -55,7 +55,7 @@ class PolicyAssessment(assessment.Assessment):
     @property
     def equilibrium_cost(self) -> float:
         """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
-        costs = () if self._equilibrium is None else (self._equilibrium.assessment.destination_cost,)
+        costs = () if self._equilibrium is None else self._equilibrium.costs
         return nearest_equilibrium_cost([self.destination_cost], [costs])
 
     @property

@@ -61,7 +61,7 @@ def test_a_random_policy_is_drawn_from_and_not_averaged(takes_arrays):
 def test_known_costs_with_a_policy_that_seldom_explores():
     rng, known = (
         np.random.default_rng(0),
-        load_scenario(document(sources=KNOWN, mechanisms=[FIRST_PRICE], solve=False)),
+        load_scenario(document(sources=KNOWN, mechanisms=[FIRST_PRICE])),
     )
     found = assess(known, [lambda cost: 6 if rng.random() < 0.05 else 20, lambda cost: 20])
     assert found.price == pytest.approx(0.05 * 6 + 0.95 * 20, abs=0.06)
