@@ -41,7 +41,8 @@ class Play:
     @classmethod
     def starting(cls, first: Array, policy: Policy, mean: MeanPayoffs) -> "Play":
         seen: dict[bytes, int] = {}
-        rounds, profile = [], first
+        rounds: list[Array] = []
+        profile = first
         while profile.tobytes() not in seen and len(rounds) < _LONGEST_CYCLE:
             seen[profile.tobytes()] = len(rounds)
             rounds.append(profile)

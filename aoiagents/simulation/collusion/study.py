@@ -122,7 +122,7 @@ def _variants(
 
 
 def _responses(deviations: list[Deviation]) -> dict[str, float]:
-    figures = {
+    figures: dict[str, list[float]] = {
         "punished": [deviation.punished for deviation in deviations],
         "returned": [deviation.returned for deviation in deviations],
         "paid": [deviation.gain > 0 for deviation in deviations],
