@@ -88,7 +88,7 @@ class MarketModel(Readings, mesa.Model):
         self._is_subclassed = agent_class is not SourceAgent or type(self).step is not MarketModel.step
         self.datacollector = mesa.DataCollector(
             {name: name for name in ("round", "total_rate", "price", "destination_cost")},
-            {name: name for name in ("source", *_FIGURES, "payoff")},
+            {name: partial(_figure, name) for name in ("source", *_FIGURES, "payoff")},
         )
         # Mesa's batch_run takes row k of the model's figures for step k, so there must be one for step 0.
         self.datacollector.collect(self)
@@ -204,6 +204,11 @@ class MarketModel(Readings, mesa.Model):
 
     def _paid(self) -> float:
         return float(self.game.population.state.turns["payment"][0].sum())
+
+
+def _figure(name: str, agent: mesa.Agent) -> Any:
+    """Mesa's own reporter for a name would keep the model from being pickled."""
+    return getattr(agent, name, None)
 
 
 def _quietly(step: Callable[..., None], *arguments: Any, **options: Any) -> None:

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import pickle
 import tracemalloc
 import weakref
 
@@ -90,6 +91,11 @@ def test_a_model_is_freed_like_any_object():
     model = weakref.ref(model)
     gc.collect()
     assert model() is None
+
+
+def test_a_pickled_model_goes_on_as_the_original_does():
+    model = stepped(MarketModel(SCENARIO), 3)
+    assert_same_state(stepped(pickle.loads(pickle.dumps(model)), 3), stepped(model, 3))
 
 
 def test_memory_does_not_grow_with_the_rounds():
