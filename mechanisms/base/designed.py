@@ -19,6 +19,7 @@ from mechanisms.market.priors import Prior
 
 #: The largest virtual cost times this is still a float.
 _MOST_MULTIPLIER = 1e50
+_ROUNDING = 1e-14
 
 
 class DesignedMechanism(ScoreMechanism):
@@ -73,7 +74,7 @@ class DesignedMechanism(ScoreMechanism):
 
         def excess(log_multiplier: float) -> float:
             if log_multiplier not in excesses:
-                excesses[log_multiplier] = payments(math.exp(log_multiplier)) - budget
+                excesses[log_multiplier] = payments(math.exp(log_multiplier)) - budget * (1 + _ROUNDING)
             return excesses[log_multiplier]
 
         low, high, most = 0.0, 0.0, math.log(_MOST_MULTIPLIER)

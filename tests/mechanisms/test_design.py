@@ -154,3 +154,8 @@ def test_a_cell_that_scores_exactly_the_last_price_sells_and_is_paid_for_it(cap)
 )
 def test_an_infinite_cost_is_explained(market, no_trade, words):
     assert re.search(words, why_infinite(market, no_trade))
+
+
+def test_a_budget_that_is_met_but_for_rounding_does_not_bind():
+    market = m.Market([m.Source(m.Fixed(3), 0.1, (3, 9))], m.PowerAgeCost(1, max_age=8))
+    assert m.Optimal(market, budget=0.3).budget_multiplier == 1  # 3 × 0.1 is 0.30000000000000004
