@@ -1,6 +1,6 @@
 """What all mechanisms that buy in merit order share, whatever they score and however they pay."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -101,8 +101,13 @@ class RankedMechanism(Mechanism):
         standing = standings(score_distributions, scores)
         return expected_rates(self.market.caps, standing, sources, bounded_demand(self.design_market, scores))
 
+    @property
+    def _scoring_keys(self) -> Sequence[Hashable]:
+        """One for each source. Sources with equal keys score a report the same."""
+        return self.market.sources
+
     def _score_distributions(self, distributions: Sequence[ReportDistribution]) -> list[ReportDistribution]:
-        keys = list(zip(distributions, self.market.sources, strict=True))
+        keys = list(zip(distributions, self._scoring_keys, strict=True))
         scored = {
             key: ReportDistribution(
                 np.maximum.accumulate(self.score_source(source, key[0].values)), key[0].probabilities

@@ -1,6 +1,6 @@
 """Mechanisms given by a score alone: merit order on the scores, with exact truthful payments."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -138,9 +138,13 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return max(super()._block_size(), min(16 * len(self._symmetric), 2048))
 
     @cached_property
+    def _scoring_keys(self) -> Sequence[Hashable]:
+        pairs = zip(self.market.sources, self._design_priors, strict=True)
+        return [(source.prior, source.report_range, prior) for source, prior in pairs]
+
+    @cached_property
     def _symmetric(self) -> list[tuple[int, Indices | slice]]:
-        ranges = (source.report_range for source in self.market.sources)
-        groups = group_equal(zip(self.market.priors, ranges, self._design_priors, strict=True))
+        groups = group_equal(self._scoring_keys)
         return [(int(k[0]), slice(k[0], k[-1] + 1) if k[-1] - k[0] < len(k) else k) for k in groups]
 
     @cached_property

@@ -91,3 +91,16 @@ def test_exact_expected_outcomes_agree_with_the_mean_of_sampled_outcomes(market)
 def test_a_cell_edge_within_rounding_of_a_table_edge_is_not_taken_for_a_falling_score():
     market = m.Market([m.Source(m.Histogram(np.linspace(5, 30, 4), [0, 1, 1]))], m.PowerAgeCost(1))
     assert m.Quantized(market, levels=4).payment_tables is not None
+
+
+def test_symmetric_sources_that_share_a_strategy_are_each_scored_by_their_own_belief():
+    market = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
+    optimal = m.Optimal(market, belief=[m.Uniform(5, 30), m.Exponential(5, 30, mean=6)])
+    reports, sources = np.array([8.0, 12.0, 20.0]), np.arange(2)
+    distributions = [ReportDistribution(reports, np.full(3, 1 / 3))] * 2
+    each = optimal.clear(np.stack(np.meshgrid(reports, reports, indexing="ij"), axis=-1))
+    wanted = [[part[..., 0].mean(axis=1), part[..., 1].mean(axis=0)] for part in (each.rates, each.payments)]
+    assert_close(
+        optimal.exact_interim(distributions, sources, reports), m.Outcome(*np.array(wanted)), optimal
+    )
+    assert optimal.exact_total_rate(distributions).mean(np.asarray) == pytest.approx(each.rates.sum() / 9)
