@@ -31,6 +31,7 @@ def round_axis(figure: go.Figure, result: RunTables) -> list[float]:
     last = max(result.scenario.get("rounds", 1), int(rounds.max()))
     figure.update_xaxes(title_text="Round", tickangle=0)
     if last <= _MOST_LINEAR_ROUNDS:
+        figure.update_xaxes(dtick=1 if last < 8 else None)
         return [0, last]
     first = int(rounds[rounds > 0].min()) if rounds.any() else 10
     start = first / _STEP_TO_START

@@ -42,6 +42,8 @@ class Checks:
                     self._pool.stop(each.key)
         self._pool.wait(lambda: not job.active, _WAIT_SECONDS)
         if job.state == "failed":
+            # The cause may pass, as a lack of memory does, so a failure is not remembered.
+            job.state = "abandoned"
             raise InputError(job.error)
         return job.value if job.state == "done" else None
 
