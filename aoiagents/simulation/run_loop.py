@@ -184,25 +184,21 @@ class Runner:
             if model.round == targets[-1] and targets.pop() in recorded:
                 track.record_play(replications)
             self._report_progress(model.round)
-            if self._keeper.folder is not None:
-                self._copying.now_and_then(partial(self._copy_state, model))
-            if model.round in scheduled or not model.running:
+            self._copying.now_and_then(partial(self._copy_state, model))
+            if model.round in scheduled and not self._is_over(model):
                 assess()
                 self._calls.status("")
             self._keeper.now_and_then(self.result)
+        self._copy_state(model)
         if track.checkpoints[-1].round != _rounds_played(model):
             assess()
-        self._copy_state(model)
 
     def _assess(self, track: Track, truthful_cost: Estimate | None) -> None:
         model, number = track.model, _rounds_played(track.model)
-        if self._is_over(model) and self._keeper.folder is not None and not model.mechanism.needs_true_costs:
-            self._copy_state(model)  # the last assessment is the longest
 
         def on_row(row: int) -> None:
-            place = f", replication {row + 1:,} of {len(model.replications):,}" * (
-                len(model.replications) > 1
-            )
+            count = len(model.replications)
+            place = f", replication {row + 1:,} of {count:,}" if count > 1 else ""
             self._calls.status(f"assessing round {number:,}{place}")
 
         draws = FINAL_DRAWS if self._is_over(model) else DRAWS

@@ -1,6 +1,7 @@
 """From what a run has kept of each mechanism to the tables of its result."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -100,7 +101,7 @@ def _summary(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
         "stable_share": (track.settled_rounds > 0).mean() if scenario.stop_when_stable else math.nan,
         "needs_true_costs": model.mechanism.needs_true_costs,
         "game": _game(scenario),
-        "notes": " ".join(dict.fromkeys(filter(None, _notes(scenario, track)))),
+        "notes": _each_sentence_once(" ".join(filter(None, _notes(scenario, track)))),
     }
 
 
@@ -157,6 +158,11 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
     if known and not math.isclose(_equilibrium_cost(track, last), np.mean([costs[0] for costs in known])):
         yield _NEAREST
     yield track.stepping_reason
+
+
+def _each_sentence_once(text: str) -> str:
+    """The notes on what was learned and on the equilibrium may give the same advice."""
+    return " ".join(dict.fromkeys(re.split(r"(?<=\.) ", text)))
 
 
 def _stopping_note(scenario: Scenario, settled_rounds: np.ndarray) -> str:
