@@ -25,7 +25,7 @@ _STATUSES = {
     "too early": ("learning", "Too early to tell"),
     "falling": ("learning", "Still learning"),
     "moving": ("learning", "Still learning"),
-    "repeated": ("settled", "No one-round equilibrium"),
+    "repeated": ("settled", "Off the equilibrium"),
     "unmoved": ("settled", "Not at an equilibrium"),
     "settled": ("settled", "Settled off equilibrium"),
 }
