@@ -63,7 +63,9 @@ def download(page, control):
 
 
 def traces(page, id):
-    return {trace["name"]: trace for trace in page.locator(f"#{id} .js-plotly-plot").evaluate(_TRACES)}
+    """By name. A later trace of the same name only stands for it in the legend."""
+    drawn = page.locator(f"#{id} .js-plotly-plot").evaluate(_TRACES)
+    return {trace["name"]: trace for trace in reversed(drawn)}
 
 
 def check_layout(page):
