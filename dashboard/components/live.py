@@ -142,7 +142,7 @@ def describe(job: Job, pool_status: str) -> str:
     if job.stop_asked is not None:
         return "Stopping"
     if job.state == "waiting":
-        return f"Waiting for a worker, which is {pool_status}" if pool_status else "Waiting for a free worker"
+        return f"Getting ready: {pool_status}" if pool_status else "Waiting for a free worker"
     if not job.step:
         if job.status:
             return job.status[0].upper() + job.status[1:]

@@ -86,9 +86,7 @@ class _Status:
         verb, now = text.partition(" ")[0], time.monotonic()
         if text != self._text and (not text or now >= self._due.get(verb, 0)):
             self._text, self._due[verb] = text, now + 2 * _SNAPSHOT_SECONDS
-            self._channel.status(
-                "compiling the rounds, which is done only once" if verb == "compiling" else text
-            )
+            self._channel.status("compiling the rounds, only this once" if verb == "compiling" else text)
 
 
 def _build(document: dict[str, Any], plugins: Sequence[Plugin]) -> Scenario:
