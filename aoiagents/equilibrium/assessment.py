@@ -94,6 +94,8 @@ def assess(
         return found
     market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
     groups, affordable = group_equal(market.sources), affordable_draws(mechanism, draws)
+    if symmetric:  # fewer sources meet the draws, which leaves room for more of them
+        affordable = min(draws, affordable * max(market.size // len(set(strategies)) // 2, 1))
     atoms = likeliest_atoms(strategies, 2 * (EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS))
     if len(groups) > _MOST_GROUPS:
         profiles = draw_profiles(distributions, affordable, seed)

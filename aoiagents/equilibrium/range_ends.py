@@ -24,7 +24,7 @@ def sold_at_ends(
     width, sold = source.report_high - source.report_low, []
     own = deviations.searchsorted(strategy.reports)
     for end, inward in ((source.report_low, 1), (source.report_high, -1)):
-        inner = min(deviations.searchsorted(end + inward * _BELONGS * width), len(deviations) - 1)
+        inner = min(int(deviations.searchsorted(end + inward * _BELONGS * width)), len(deviations) - 1)
         same = np.abs(rates[own] - rates[inner]) <= 1e-9 * rates[own]
         same &= np.abs(payments[own] - payments[inner]) <= 1e-9 * np.abs(payments[own])
         pressed = (np.abs(strategy.reports - end) <= _AT_END * width) & ~same

@@ -29,17 +29,22 @@ class Candidate:
     grid_regret: Estimate
     #: Whether that regret owes nothing to draws.
     exact: bool = True
-    #: Whether higher costs report more, and the grid is so coarse that it pays to interpolate.
-    interpolate: bool = False
+    #: Whether each report is made by one stretch of costs, and higher costs report more.
+    monotone: bool = False
     #: Whether the method came to its end. If not, costs to which it matters little may be far off.
     settled: bool = True
 
     def versions(self, landmarks: Array) -> Iterator[tuple[Strategy, ...]]:
-        """A strategy for each source: first interpolated, if that is wanted, and then as it was found."""
-        if self.interpolate:
-            smooth = interpolated_strategies(self.grid, survival_of(self.chances), landmarks)
-            yield tuple(smooth[group] for group in self.grid.group_of)
-        yield tuple(self.strategies[group] for group in self.grid.group_of)
+        """A strategy for each source, as found and interpolated.
+
+        A formula affords so fine a grid that the first usually does. Through `clear` the second comes first.
+        """
+        for interpolated in (False, True) if self.grid.pay_as_bid else (True, False):
+            if not interpolated:
+                yield tuple(self.strategies[group] for group in self.grid.group_of)
+            elif self.monotone:
+                smooth = interpolated_strategies(self.grid, survival_of(self.chances), landmarks)
+                yield tuple(smooth[group] for group in self.grid.group_of)
 
     @property
     def chances(self) -> Array:

@@ -138,13 +138,19 @@ def _miss(found: Search) -> str:
             "Another grid may help; a run with learners is the other way to an equilibrium."
         )
     regret = found.assessment.relative_regret
-    if regret > max(MOST_REGRET, found.tolerance):
+    most = max(MOST_REGRET, found.tolerance)
+    if regret <= most:
+        return ""
+    if regret - 2 * regret.error <= most:
         return (
-            f"The solver's strategies are an equilibrium on its grid only: other reports gain "
-            f"{format_percent(regret)} of the best payoff. A finer grid helps, unless the game has no "
-            "equilibrium because a tie can always be undercut."
+            "The solver's strategies are an equilibrium on its grid, but the draws are too few to confirm "
+            f"that off it, where the regret is {format_percent(regret)} ± {format_percent(regret.error)}."
         )
-    return ""
+    return (
+        f"The solver's strategies are an equilibrium on its grid only: other reports gain "
+        f"{format_percent(regret)} of the best payoff. A finer grid helps, unless the game has no "
+        "equilibrium because a tie can always be undercut."
+    )
 
 
 def _other_pure(costs: list[float]) -> str:

@@ -73,7 +73,7 @@ def search_exactly(game: ExactGame, tolerance: float, stopping: StoppingRule) ->
 def _newton(
     game: ExactGame, damping: Damping, steps: int, tolerance: float, stopping: StoppingRule
 ) -> Candidate:
-    point = InteriorPoint(game.grid, game.tangent, damping)
+    point = InteriorPoint(game.grid, game.tangent, game.grid.first_guess(), damping)
     least, best = np.inf, point.survival
     # The regret alone would pass while costs that seldom win are still far from their reports, and while a
     # source that is nearly sure to win still feels the barrier.
@@ -88,9 +88,8 @@ def _newton(
                 least, best = regret, survival
             if is_last or regret <= tolerance:
                 break
-    return Candidate(
-        game.grid, threshold_strategies(game.grid, best), game.expected(best)[0], Estimate(least)
-    )
+    strategies = threshold_strategies(game.grid, best)
+    return Candidate(game.grid, strategies, game.expected(best)[0], Estimate(least), monotone=True)
 
 
 def _frank_wolfe(game: ExactGame, tolerance: float, stopping: StoppingRule) -> Candidate:

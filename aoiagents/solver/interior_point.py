@@ -70,14 +70,14 @@ class Tangent(Protocol):
 
 
 class InteriorPoint:
-    """Starts at the grid's guess. `tangent_at` maps S, of shape (reports + 1, groups), to the game there."""
+    """`start` is a first S, of shape (reports + 1, groups), and `tangent_at` maps an S to the game there."""
 
     #: The mean of ν h / w, which is roughly the relative regret once the equations hold.
     gap: float
     survival: Array
 
     def __init__(
-        self, grid: ReportGrid, tangent_at: Callable[[Array], Tangent], damping: Damping = Damping.NONE
+        self, grid: ReportGrid, tangent_at: Callable[[Array], Tangent], start: Array, damping: Damping
     ) -> None:
         self._grid, self._damping, self._shift = grid, damping, 0.0
         self._barrier: float = 1.0
@@ -86,7 +86,7 @@ class InteriorPoint:
         self._possible = np.vstack([np.logical_or.accumulate(allowed[::-1])[::-1], np.zeros_like(allowed[0])])
         self._steps = np.diff(grid.reports)[:, None]
         self._weights = self._steps / market.size * free
-        logs = np.log(np.maximum(grid.first_guess()[:-1], 1e-300))
+        logs = np.log(np.maximum(start[:-1], 1e-300))
         hazards = np.clip(logs[:-1] - logs[1:], 0.01 / len(free) / market.size, 50.0)
         # Entries that are not free keep a hazard of 1, which is only ever divided by.
         self._hazards = np.where(free, hazards, 1.0)

@@ -111,18 +111,19 @@ def search_sampled(
 
 def _attempts(sampler: Sampler, tolerance: float, draft: Candidate | None) -> Iterator[Candidate]:
     """Each is for when the last has failed."""
-    grid, near = sampler.grid, draft and draft.survival_on(sampler.grid)
+    grid, near = sampler.grid, draft.survival_on(sampler.grid) if draft else None
     for damping in Damping if grid.allowed.size <= _MOST_UNKNOWNS else ():
         for draws in _NEWTON_DRAWS[: 1 if sampler.exact else 3 if grid.market.size <= 3 else 2]:
             fitted, survival = _newton(sampler, damping, draws, tolerance, near)
             candidate = _judged(sampler, threshold_strategies(grid, survival), survival, 2 * draws)
             settled = fitted <= (tolerance if sampler.exact else _SETTLED)
-            yield replace(candidate, interpolate=True, settled=settled)
+            yield replace(candidate, monotone=True, settled=settled)
             # More draws cure noise, but not a failure on the very draws that were fitted to.
             if not settled:
                 break
+            near = survival
         # If the same method has just done well on another grid, this one is too fine for the draws.
-        if settled or (draft and draft.interpolate and draft.settled and not sampler.exact):
+        if settled or (draft and draft.monotone and draft.settled and not sampler.exact):
             return
     fitting = FrankWolfe(grid, 2 * len(grid.reports))
     for stage in _FIRST_STAGES + _LATER_STAGES:
@@ -140,8 +141,14 @@ def _newton(
     New draws follow the point along its path. The last are made `near` the solution, if that is known.
     """
     grid, stopping = sampler.grid, sampler.stopping
-    game = sampler.game(sampler.widened(grid.first_guess()), draws // 4)
-    point = InteriorPoint(grid, game.tangent, damping)
+    start = grid.first_guess()
+    game = sampler.game(sampler.widened(start), draws // 4)
+    rates, payments = game.expected(start)
+    if grid.market.size > 2 and (payments < -10 * grid.reports[-1] * rates)[rates > 0].any():
+        # Where losers pay, a report that seldom wins has a vast negative price. So make it win more often.
+        start **= 1 / (grid.market.size - 1)
+        game = sampler.game(sampler.widened(start), draws // 4)
+    point = InteriorPoint(grid, game.tangent, start, damping)
 
     def arrives(gap: float) -> bool:
         for _ in range(_STEPS_PER_STAGE * (3 if damping else 1)):

@@ -5,6 +5,7 @@ Each grid is placed around the strategies found on the last, until their regret 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _DRAFT_GRID, _RETRY_GRID, _LEAST_GRID = 40, 100, 48
 _MOST_PLACEMENTS = 5
 #: A well-placed grid leaves a relative regret of less than this, divided by its size.
 _WELL_PLACED = 2.5
+#: A relative regret with a larger error than this is measured again, with more draws.
+_NOISY = 0.01
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ class _Searches:
         size = self.size or (64 if is_slow else 256 if rule.market.size <= 2 and not rule.randomized else 128)
         coarse = self.placement.first(groups, min(size, _DRAFT_GRID))
         draft = search_sampled(rule, coarse, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
-        if coarse.can_open and not (draft.interpolate and draft.grid_regret <= DRAFT_TOLERANCE):
+        if coarse.can_open and not (draft.monotone and draft.grid_regret <= DRAFT_TOLERANCE):
             opened = replace(coarse, open_ended=True)
             draft = search_sampled(rule, opened, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
         return self._following(
@@ -199,7 +202,11 @@ class _Searches:
         """The first version of the strategies whose continuous regret meets the goal, or else the best."""
         found, draws = [], 128 if self.stopping.interruption else 8192
         for strategies in candidate.versions(self.placement.landmarks):
-            assessment = assess(self.mechanism, strategies, seed=self.seed, draws=draws, symmetric=symmetric)
+            assessed = partial(assess, self.mechanism, strategies, seed=self.seed, symmetric=symmetric)
+            assessment = assessed(draws=draws)
+            is_noisy = assessment.relative_regret.error > _NOISY
+            if is_noisy and candidate.grid_regret <= tolerance and not self.stopping.is_over():
+                assessment = assessed(draws=4 * draws)
             cost = assessment.destination_cost
             error = np.hypot(cost.error, candidate.grid_error(self.mechanism)) if np.isfinite(cost) else 0.0
             assessment = replace(assessment, destination_cost=Estimate(cost, error))

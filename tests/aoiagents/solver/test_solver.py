@@ -89,7 +89,7 @@ MARKETS = {
 def test_the_grid_regret_is_reached_and_is_not_understated(name, grid):
     for mechanism in (m.Naive(MARKETS[name]), m.FirstPrice(MARKETS[name], 0.08)):
         found = search_exactly(first_exact_game(mechanism, Placement(mechanism), grid), 1e-4, StoppingRule())
-        (strategies,) = found.versions(np.empty(0))
+        strategies = [found.strategies[group] for group in found.grid.group_of]
         assert found.grid_regret <= 1e-4
         assert regret_on_grid(mechanism, strategies) <= found.grid_regret + 1e-6
 
