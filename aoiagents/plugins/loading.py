@@ -42,6 +42,8 @@ def load_file(name: str, read: FileReader) -> ModuleType:
         # Another scenario may have another file of the same name beside it.
         for sibling in siblings.found:
             sys.modules.pop(sibling, None)
+    # The files that it imported count in its digest.
+    vars(module)["__beside__"] = [found for _, found in siblings.found.values()]
     cloudpickle.register_pickle_by_value(module)
     return module
 
