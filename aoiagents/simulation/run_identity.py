@@ -3,6 +3,7 @@
 import hashlib
 import linecache
 import os
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -16,8 +17,13 @@ from mechanisms import Market
 
 
 def plugin_digest(cls: type) -> str:
-    """The SHA-256 of the files that define a plug-in, as they were loaded. A notebook's class has none."""
-    text = "".join(sorted("".join(linecache.getlines(path)) for path in source_paths(cls)))
+    """The SHA-256 of a plug-in's files as they were loaded, with those that it imported from beside it.
+
+    A notebook's class has none.
+    """
+    modules = [sys.modules.get(base.__module__) for base in cls.__mro__]
+    paths = source_paths(cls).union(*(getattr(module, "__beside__", ()) for module in modules))
+    text = "".join(sorted("".join(linecache.getlines(path)) for path in paths))
     return hashlib.sha256(text.encode(errors="replace")).hexdigest() if text else ""
 
 

@@ -7,11 +7,12 @@ import time
 
 import pytest
 
-from aoiagents import load_run
+from aoiagents import load_run, load_scenario
 from aoiagents.cli import progress
 from aoiagents.files import run_folder
 from aoiagents.simulation import compiled
 from aoiagents.simulation.model import MarketModel
+from aoiagents.simulation.run_identity import plugin_digests
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import MARKET, RULES, write, write_plugin
 
@@ -82,3 +83,11 @@ def test_a_log_file_hears_of_slow_work_before_a_tenth_is_done(capsys, monkeypatc
             time.sleep(0.05)
             said += capsys.readouterr().err
     assert "  0% naive: solving the equilibrium" in said
+
+
+def test_a_plug_ins_digest_covers_the_files_that_it_imports(tmp_path):
+    path, digests = write_plugin(tmp_path, "import terms\n" + RULES.replace("0.2", "terms.RATE")), []
+    for rate in (0.2, 0.3, 0.2):
+        write(tmp_path, f"RATE = {rate}\n", "terms.py")
+        digests.append(plugin_digests(load_scenario(path)))
+    assert digests[0] == digests[2] != digests[1]
