@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 from aoiagents import load_scenario, run
 from dashboard.components.plugin_notes import plugin_notes
 from dashboard.inputs.start_plugins import gather
@@ -8,8 +10,10 @@ from dashboard.state.workspace import RunView, Workspace
 from tests.dashboard.samples import PLUGIN, toml
 
 
-def test_the_notes_follow_a_plugins_file_through_an_edit_and_a_restart(tmp_path):
-    (tmp_path / "rules.py").write_text(PLUGIN)
+@pytest.mark.parametrize("edited", ["rules.py", "rule_sizes.py"])
+def test_the_notes_follow_a_plugins_files_through_an_edit_and_a_restart(tmp_path, edited):
+    (tmp_path / "rules.py").write_text("import rule_sizes\n" + PLUGIN)
+    (tmp_path / "rule_sizes.py").write_text("SMALL = 0.2\n")
     (tmp_path / "s.toml").write_text(toml(rounds=1, mechanisms=[{"kind": "rules.py:LowestWins"}]))
     result = run(load_scenario(tmp_path / "s.toml"))
     view = RunView("key", result.scenario, result)
@@ -20,9 +24,9 @@ def test_the_notes_follow_a_plugins_file_through_an_edit_and_a_restart(tmp_path)
     before = start()
     assert plugin_notes(before, view, unverified=True) == []
 
-    (tmp_path / "rules.py").write_text(PLUGIN.replace("amount = 0.2", "amount = 0.3"))
+    (tmp_path / edited).write_text((tmp_path / edited).read_text().replace("0.2", "0.3"))
     (note,) = plugin_notes(before, view)
-    assert note.startswith("rules.py was edited after the dashboard started")
+    assert note.startswith(f"{edited} was edited after the dashboard started")
     (note,) = plugin_notes(after := start(), view)
     assert note.startswith("rules.py:LowestWins has changed")
 
