@@ -128,3 +128,20 @@ def test_a_solution_shows_briefly_and_keeps_a_label_as_text():
     solution = solve(Scenario(market, [m.Optimal], labels=["<b>mine</b>"]))
     assert repr(solution).startswith("<Solution: 1 of 1 converged")
     assert "&lt;b&gt;mine" in solution._repr_html_() and "<b>" not in solution._repr_html_()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_markets_with_ranges_are_solved_and_their_regret_is_not_understated(seed):
+    rng, sources = np.random.default_rng(seed), []
+    for is_known in [False, *(rng.random(rng.integers(1, 3)) < 0.3)]:
+        low = rng.uniform(1, 10)
+        prior = m.Fixed(low) if is_known else m.Uniform(low, low + rng.uniform(8, 20))
+        sources.append(m.Source(prior, report_range=(rng.uniform(0, low), prior.high + rng.uniform(1, 30))))
+    found = equilibrium(m.FirstPrice(m.Market(sources, m.PowerAgeCost(1)), 1))
+    assert found.converged
+    for k, (source, own) in enumerate(zip(sources, found.strategies, strict=True)):
+        reports = np.linspace(source.report_low, source.report_high, 400)
+        rivals = [each.distribution for each in found.strategies[:k] + found.strategies[k + 1 :]]
+        wins = np.prod([(each.values > reports[:, None]) @ each.probabilities for each in rivals], axis=0)
+        best = own.weights @ ((reports - own.costs[:, None]) * wins).max(axis=1)
+        assert best <= found.assessment.payoffs[k] + found.assessment.regrets[k] + 1e-4 * best + 1e-12
