@@ -56,7 +56,8 @@ class PolicyAssessment(assessment.Assessment):
     def equilibrium_cost(self) -> float:
         """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
         costs = () if self._equilibrium is None else self._equilibrium.costs
-        return nearest_equilibrium_cost([self.destination_cost], [costs])
+        is_low = self.relative_regret <= self.scenario.tolerance
+        return nearest_equilibrium_cost([self.destination_cost], [costs], [is_low])
 
     @property
     def converged(self) -> bool:

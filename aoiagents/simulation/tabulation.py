@@ -81,7 +81,10 @@ def _game(scenario: Scenario) -> str:
 def _summary(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
     checkpoint, reference, model = track.checkpoints[-1], track.reference, track.model
     last = {**checkpoint.figures, "collusion_index": history["collusion_index"][-scenario.replications :]}
-    costs, equilibrium_cost = mean_interval(last["destination_cost"]), _equilibrium_cost(track, last)
+    costs, equilibrium_cost = (
+        mean_interval(last["destination_cost"]),
+        _equilibrium_cost(scenario, track, last),
+    )
     prices = mean_interval(last["price"][~np.isnan(last["price"])])
     return {
         "rounds": checkpoint.round,
@@ -105,9 +108,13 @@ def _summary(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
     }
 
 
-def _equilibrium_cost(track: Track, figures: Rows) -> float:
-    known = track.reference.equilibrium_costs
-    return nearest_equilibrium_cost(figures["destination_cost"], known) if known else math.nan
+def _equilibrium_cost(scenario: Scenario, track: Track, figures: Rows) -> float:
+    if not (known := track.reference.equilibrium_costs):
+        return math.nan
+    regrets = tested_regret(_game(scenario), figures["relative_regret"], figures["grid_regret"])
+    # The harm of cartels is measured against competition, whichever equilibrium is nearest to them.
+    low_regrets = (regrets <= scenario.tolerance) & (not track.model.cartels)
+    return nearest_equilibrium_cost(figures["destination_cost"], known, low_regrets)
 
 
 def _convergence(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
@@ -120,7 +127,7 @@ def _convergence(scenario: Scenario, track: Track, history: Rows) -> dict[str, A
         )
         # The solved equilibrium is not one of the game that cartels play.
         has_cartels = track.model.cartels and not track.model.mechanism.needs_true_costs
-        reference = math.nan if has_cartels else _equilibrium_cost(track, figures)
+        reference = math.nan if has_cartels else _equilibrium_cost(scenario, track, figures)
         gaps.append(cost_gap(float(figures["destination_cost"].mean()), reference))
     since = math.nan
     for number, regret, gap in zip(rounds[::-1], regrets[::-1], gaps[::-1], strict=True):
@@ -141,7 +148,7 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
     model, last = track.model, track.checkpoints[-1].figures
     if last["destination_cost"].max() == math.inf:
         yield why_infinite(scenario.market, float(last["no_trade"].mean()))
-    elif math.inf in (track.reference.truthful_cost, _equilibrium_cost(track, last)):
+    elif math.inf in (track.reference.truthful_cost, _equilibrium_cost(scenario, track, last)):
         where = (
             "Under truthful reports" if track.reference.truthful_cost == math.inf else "In the equilibrium"
         )
@@ -155,7 +162,9 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
         yield range_note(last["low_end_share"].mean(), last["high_end_share"].mean())
     yield from track.reference.notes
     known = track.reference.equilibrium_costs
-    if known and not math.isclose(_equilibrium_cost(track, last), np.mean([costs[0] for costs in known])):
+    if known and not math.isclose(
+        _equilibrium_cost(scenario, track, last), np.mean([costs[0] for costs in known])
+    ):
         yield _NEAREST
     yield track.stepping_reason
 

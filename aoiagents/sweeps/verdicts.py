@@ -28,7 +28,8 @@ def judge_run(record: Row, first: Row) -> Row:
     known = [_number(cost) for cost in found["costs"]]
     since, gaps = math.nan, []
     for number, cost, regret in record["checkpoints"]:
-        nearest = nearest_equilibrium_cost([_number(cost)], [known])
+        is_low = _number(regret) <= record["tolerance"] and not record["has_cartels"]
+        nearest = nearest_equilibrium_cost([_number(cost)], [known], [is_low])
         gaps.append(math.nan if record["has_cartels"] else cost_gap(_number(cost), nearest))
         if not has_converged(_number(regret), record["tolerance"], gaps[-1], record["cost_tolerance"]):
             since = math.nan

@@ -20,14 +20,24 @@ def tested_regret(game: str, relative_regret: Any, grid_regret: Any) -> Any:
     return np.fmin(grid_regret, relative_regret) if game == "known-costs" else relative_regret
 
 
-def nearest_equilibrium_cost(costs: ArrayLike, equilibrium_costs: Sequence[Sequence[float]]) -> float:
-    """The mean over the replications of the equilibrium cost that is nearest to each one's own cost.
+def nearest_equilibrium_cost(
+    costs: ArrayLike, equilibrium_costs: Sequence[Sequence[float]], low_regrets: ArrayLike
+) -> float:
+    """The mean over the replications of the equilibrium cost that each is compared with.
 
-    `equilibrium_costs` has, for each replication, the costs of the equilibria of its game.
+    `equilibrium_costs` has, for each replication, the costs of its game's equilibria, the solver's own first.
+    A replication with low regret takes the one nearest to its cost. Any other is near no equilibrium,
+    whatever it costs, and takes the first.
     """
     nearest = [
-        min(known, key=lambda other: 0.0 if other == cost else abs(other - cost), default=math.nan)
-        for cost, known in zip(np.asarray(costs).tolist(), equilibrium_costs, strict=True)
+        min(
+            known if is_low else known[:1],
+            key=lambda other: 0.0 if other == cost else abs(other - cost),
+            default=math.nan,
+        )
+        for cost, known, is_low in zip(
+            np.asarray(costs).tolist(), equilibrium_costs, np.asarray(low_regrets), strict=True
+        )
     ]
     return float(nearest[0] if len(set(nearest)) == 1 else np.mean(nearest))
 

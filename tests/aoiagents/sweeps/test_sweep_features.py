@@ -176,6 +176,7 @@ def test_each_replication_is_held_to_the_nearest_equilibrium_that_the_first_one_
     assert (late["converged"], late["converged_round"], late["equilibrium_cost"]) == (True, 20, 20)
     assert not off["converged"] and off["cost_gap"] == pytest.approx(0.22)
     assert [judge_means(off, [off])[test] for test in ("low_regret", "converged")] == [True, False]
+    assert judge_run(record([20], has_cartels=True), first)["excess_cost"] == 10
     for untested in (judge_run(record([12.2], has_cartels=True), first), judge_run(record([12.2]), {})):
         assert untested["converged"] and np.isnan(untested["cost_gap"])
         assert judge_means(untested, [untested])["converged"]

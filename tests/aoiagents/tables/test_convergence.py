@@ -9,9 +9,10 @@ from aoiagents.text.number_text import percent_beside
 
 
 def test_each_replication_is_compared_with_the_equilibrium_nearest_to_it():
-    assert nearest_equilibrium_cost([2.1, 5.8], [(2, 6)] * 2) == 4
-    assert nearest_equilibrium_cost([5.0], [(2, 6, math.inf)]) == 6
-    assert nearest_equilibrium_cost([math.inf], [(2, math.inf)]) == math.inf
+    assert nearest_equilibrium_cost([2.1, 5.8], [(2, 6)] * 2, [True, True]) == 4
+    assert nearest_equilibrium_cost([2.1, 5.8], [(2, 6)] * 2, [True, False]) == 2
+    assert nearest_equilibrium_cost([5.0], [(2, 6, math.inf)], [True]) == 6
+    assert nearest_equilibrium_cost([math.inf], [(2, math.inf)], [True]) == math.inf
 
 
 @pytest.mark.parametrize(
