@@ -1,4 +1,4 @@
-"""The tables of docs/collusion.md: `python -m benchmarks.collusion_tables [sources] [rivals] [settings]`."""
+"""The tables of docs/collusion.md: `python -m benchmarks.collusion_tables [PART ...]`."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -21,6 +21,13 @@ def sources() -> Iterator[Case]:
         tables = _example("tacit-collusion")
         tables["sources"][0]["count"] = count
         yield f"{count} sources", tables
+
+
+def longer() -> Iterator[Case]:
+    tables = _example("tacit-collusion", rounds=10_000_000, replications=8, controls=False)
+    tables["sources"][0] |= {"count": 4, "learner": tables["sources"][0]["learner"] | {"decay": 1e-6}}
+    tables["mechanisms"] = tables["mechanisms"][:4]
+    yield "4 sources that explore ten times as long", tables
 
 
 def rivals() -> Iterator[Case]:
@@ -55,6 +62,7 @@ def print_rows(cases: Iterable[Case], figure: str) -> None:
 if __name__ == "__main__":
     parts = {
         "sources": (sources, "collusion_index"),
+        "longer": (longer, "collusion_index"),
         "rivals": (rivals, "collusion_index"),
         "settings": (settings, "price"),
     }
