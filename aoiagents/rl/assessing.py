@@ -128,8 +128,10 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
     strategies = tuple(each[0] for each in versions)
 
     def draw_reports(rounds: int, rng: np.random.Generator) -> Array:
-        lotteries = [strategy.distribution for strategy in strategies]
-        return np.column_stack([rng.choice(each.values, rounds, p=each.probabilities) for each in lotteries])
+        distributions = [strategy.distribution for strategy in strategies]
+        return np.column_stack(
+            [rng.choice(each.values, rounds, p=each.probabilities) for each in distributions]
+        )
 
     rule, adaptive_note = as_it_stands(chosen, scenario.rounds, seed, draw_reports=draw_reports)
     figures = _assessed(rule, strategies, seed)
