@@ -187,7 +187,8 @@ class _Reader:
     def _function_parts(self, function: FunctionType) -> list[Any]:
         home = function.__globals__
         self._note(home.get("__name__"))
-        read, imported = {}, []
+        read: dict[str, Any] = {}
+        imported: list[Any] = []
         for step in _instructions(function.__code__):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in home:
                 read[step.argval] = home[step.argval]

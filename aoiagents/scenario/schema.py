@@ -113,17 +113,18 @@ class MechanismTable(OptionsTable):
     design_channel: Annotated[Any, PlainValidator(_read_design_channel)] = None
 
 
-def _read_range(value: Any) -> list[float]:
+def _read_range(value: Any) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         refuse(f"must be the lowest and the highest report, as in [5, 30], not {show(value)}.")
-    return TypeAdapter(list[NotNegative]).validate_python(value)
+    low, high = TypeAdapter(list[NotNegative]).validate_python(value)
+    return low, high
 
 
 class SourceTable(Table):
     count: Whole = Field(default=1, ge=1, le=limits.MAX_SOURCES)
     max_rate: Positive | None = None
     prior: PriorTable
-    report_range: Annotated[list[float] | None, PlainValidator(_read_range)] = None
+    report_range: Annotated[tuple[float, float] | None, PlainValidator(_read_range)] = None
     learner: OptionsTable | None = None
 
 
