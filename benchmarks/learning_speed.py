@@ -14,13 +14,15 @@ from benchmarks.measuring import Row
 
 HERE = Path(__file__).parents[1]
 
-#: Prints the rounds a second in each market. The release has only `step`, and its model lies elsewhere.
+#: Prints the rounds a second in each market. The release has only `step`, and its modules lie elsewhere.
 ROUNDS = """
 import time, numpy as np, mechanisms as m
 from aoiagents import Scenario, learners
 try:
+    from aoiagents.plugins.guard import guarded
     from aoiagents.simulation.model import MarketModel
 except ImportError:
+    from aoiagents.guard import guarded
     from aoiagents.model import MarketModel
 
 class PlugIn(m.Mechanism):
@@ -33,7 +35,7 @@ two = [(2, "bandit", m.Optimal), (2, "bandit", PlugIn), (2, "hedge", m.Optimal)]
 for size, learner, kind in [*two, (100, "hedge", m.Optimal)]:
     mechanism = kind(m.Market([m.Source(m.Uniform(5, 30))] * size, m.PowerAgeCost(1)))
     scenario = Scenario(mechanism.market, [mechanism], learners=learners.BUILT_IN[learner])
-    model = MarketModel(scenario, mechanism)
+    model = MarketModel(scenario, guarded(mechanism))  # as `run` does
     advance = getattr(model, "advance", lambda rounds: [model.step() for _ in range(rounds)])
     rounds, speeds = 8, []
     while len(speeds) < 3:

@@ -24,17 +24,21 @@ def softmax(values: Array, softness: float) -> None:
     for k in range(len(values)):
         best = values[k] if values[k] > best else best
     scale = 1 / (abs(best) * softness + 1e-150)
+    # e^x is (e^(x/64))^64, by Taylor's series to five digits or more. Unlike math.exp this is vectorised,
+    # and two short loops keep the processor busier than one long one.
     for k in range(len(values)):
-        exponent = (values[k] - best) * scale
-        # e^x is (e^(x/64))^64, by Taylor's series to five digits or more. Unlike math.exp, it is vectorised.
-        x = (exponent if exponent > -30.0 else -30.0) * (1 / 64)
+        x = (values[k] - best) * scale * (1 / 64)
+        x = x if x > -1.0 else -1.0
         square = x * x
         high = (1 / 24 + x * (1 / 120)) + square * (1 / 720 + x * (1 / 5040))
-        weight = (1 + x) + square * (1 / 2 + x * (1 / 6)) + square * square * high
+        root = (1 + x) + square * (1 / 2 + x * (1 / 6)) + square * square * high
+        # A hopeless report gets no chance at all: one in 10¹³ could still make an expected cost infinite.
+        values[k] = root if x > -30 / 64 else 0.0
+    for k in range(len(values)):
+        weight = values[k]
         for _ in range(6):
             weight *= weight
-        # A hopeless report gets no chance at all: one in 10¹³ could still make an expected cost infinite.
-        values[k] = weight if exponent > -30.0 else 0.0
+        values[k] = weight
 
 
 @vector_kernel
