@@ -20,7 +20,7 @@ def test_the_default_learner_reaches_the_naive_equilibrium(case):
     assert record["converged"]
     assert result.history["relative_regret"].iloc[0] > 0.3
     # A cost that seldom sells is learned from few sales, and in about one replication in 25 a lucky sale
-    # keeps its report too high. That five in nine are so has a chance of about 1 in 100,000.
+    # keeps its report too high. That five in nine are so has a chance of about 1 in 50,000.
     model, misses = advanced(model_of(m.Naive(market), replications=9), 50_000), []
     for row in range(9):
         reports = np.array([each.chances(case["costs"]) @ each.candidates for each in model.trained(row)])

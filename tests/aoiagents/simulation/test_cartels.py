@@ -59,3 +59,12 @@ def test_each_connected_group_is_a_cartel_and_a_lone_source_keeps_its_learner():
     assert sources["cartel"].tolist() == [0, 1, -1, 0, 1]
     assert sources["learner"].tolist() == ["cartel", "cartel", "truthful", "cartel", "cartel"]
     assert sources["regret"][2] == 0 < sources["regret"][0] == sources["regret"][3]
+
+
+def test_a_cartels_harm_is_measured_against_the_competitive_equilibrium():
+    # Under benchmark it is an equilibrium too for all but one to report the top, which is what a cartel does.
+    market = uniform_market(4)
+    scenario = Scenario(market, [m.Benchmark], network=nx.path_graph(4), cartels=True, rounds=400)
+    (row,) = run(scenario).summary.itertuples()
+    assert row.equilibrium_cost == pytest.approx(m.Benchmark(market).expected_cost(), rel=1e-3)
+    assert row.excess_cost > 2
