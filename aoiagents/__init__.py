@@ -10,6 +10,8 @@ refuse_hidden_package("mechanisms")
 
 if TYPE_CHECKING:
     from aoiagents.auditing import Audit, audit
+    from aoiagents.experiment.resuming import trained_model
+    from aoiagents.experiment.runner import Interrupted, run
     from aoiagents.learners import Learner, Observation
     from aoiagents.paper import reproduce
     from aoiagents.results.fitted_costs import fit_costs
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
     from aoiagents.scenario import Scenario, ScenarioError, load_scenario
     from aoiagents.scenario.truthful_costs import evaluate
     from aoiagents.simulation.model import MarketModel, SourceAgent
-    from aoiagents.simulation.resuming import trained_model
-    from aoiagents.simulation.runner import Interrupted, run
     from aoiagents.solver import Solution, solve
     from aoiagents.sweeps import load_sweep, sweep
     from aoiagents.sweeps.result import SweepResult
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that the command line starts at once.
 _MODULES = {
     "Audit": "auditing",
-    "Interrupted": "simulation.runner",
+    "Interrupted": "experiment.runner",
     "Learner": "learners",
     "MarketModel": "simulation.model",
     "Observation": "learners",
@@ -47,11 +47,11 @@ _MODULES = {
     "load_sweep": "sweeps",
     "parallel_env": "rl",
     "reproduce": "paper",
-    "run": "simulation.runner",
+    "run": "experiment.runner",
     "solve": "solver",
     "source_env": "rl",
     "sweep": "sweeps",
-    "trained_model": "simulation.resuming",
+    "trained_model": "experiment.resuming",
 }
 
 __all__ = [

@@ -62,7 +62,7 @@ def command(
 
     with progress_bar() as progress:
         loaded = _open(scenario, out if resume else None, rounds=rounds, seed=seed)
-        from aoiagents.simulation.runner import Interrupted, run
+        from aoiagents.experiment.runner import Interrupted, run
 
         failure: BaseException | None = None
         try:
@@ -96,8 +96,8 @@ def _open(name: str | None, resumed: Path | None, **overrides: int | None) -> "S
 
     if name is not None or resumed is None:
         return open_scenario(DEFAULT_EXAMPLE if name is None else name, **overrides)
+    from aoiagents.experiment.resuming import stored_scenario
     from aoiagents.results.result import load_run
-    from aoiagents.simulation.resuming import stored_scenario
 
     return stored_scenario(load_run(resumed), str(resumed), **overrides)
 

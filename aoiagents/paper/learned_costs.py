@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from aoiagents.experiment.runner import run
 from aoiagents.figures.axes import DESTINATION_COST, log_axis, reference_line, values
 from aoiagents.figures.strategies import strategy_figure
 from aoiagents.figures.theme import INK, new_figure, translucent
@@ -15,7 +16,6 @@ from aoiagents.paper.findings import Exhibit, share
 from aoiagents.paper.markets import exponential_market, many_source_market, uniform_market
 from aoiagents.results.result import Result
 from aoiagents.scenario import Scenario
-from aoiagents.simulation.runner import run
 from aoiagents.text.number_text import format_percent
 from mechanisms import Benchmark, Market, Naive, Optimal, Quantized
 

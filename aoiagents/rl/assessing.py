@@ -12,12 +12,12 @@ import pandas as pd
 from aoiagents.equilibrium import assessment
 from aoiagents.equilibrium.range_ends import range_note
 from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.experiment.checkpoints import FINAL_DRAWS, curve_of
 from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.rl.policies import BATCHES, strategies_of
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.auctioneer import chosen_mechanism
-from aoiagents.simulation.checkpoints import FINAL_DRAWS, curve_of
 from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost
 from aoiagents.tables.run_tables import RunTables, typed_table
 from aoiagents.text.number_text import format_number, format_percent

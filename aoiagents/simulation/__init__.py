@@ -1,1 +1,1 @@
-"""The Mesa model and its agents, and the loop that plays a run."""
+"""The Mesa model and its agents, and the compiled loop that plays their rounds."""

@@ -64,9 +64,9 @@ def _figures(scenario: Scenario, task: Task) -> Record:
 
 def _learn(scenario: Scenario, replication: int) -> Record:
     """One replication's figures, with what `verdicts.judge_run` needs."""
+    from aoiagents.experiment.reference import Reference, is_solved, with_equilibrium
+    from aoiagents.experiment.runner import run
     from aoiagents.plugins.guard import guarded
-    from aoiagents.simulation.run_reference import Reference, is_solved, with_equilibrium
-    from aoiagents.simulation.runner import run
     from aoiagents.tables.convergence import tested_regret
 
     (mechanism,) = scenario.mechanisms

@@ -1,6 +1,6 @@
 """What to say about a stored run's plug-ins: one may be missing here, or have changed since the run."""
 
-from aoiagents.simulation.run_identity import plugin_digest
+from aoiagents.experiment.identity import plugin_digest
 from dashboard.inputs.catalogue import Document, Kinds, kinds_used
 from dashboard.state.workspace import RunView, Workspace
 

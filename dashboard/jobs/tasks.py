@@ -26,7 +26,7 @@ _SMALL_RUN = {
 
 def warm_up(channel: Channel) -> None:
     """Load all that a run needs, and compile its rounds unless that is cached."""
-    from aoiagents.simulation.runner import run
+    from aoiagents.experiment.runner import run
 
     run(_build(_SMALL_RUN, ()), status=_Status(channel))
 
@@ -35,7 +35,7 @@ def run_experiment(
     channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin], folder: Path
 ) -> "tuple[Result, str] | None":
     """Run a resolved scenario and store it. Only if storing fails is there an answer: the result and why."""
-    from aoiagents.simulation.runner import run
+    from aoiagents.experiment.runner import run
 
     scenario = _build(document, plugins)
     result = run(

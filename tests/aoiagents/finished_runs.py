@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from aoiagents.experiment.runner import run
 from aoiagents.scenario import scenario_from_dict
-from aoiagents.simulation.runner import run
 from tests.aoiagents.scenario_files import UNIFORM, document
 
 MARKUP = "<b>x</b></script> $1$ %{y}"

@@ -10,9 +10,9 @@ import pytest
 from aoiagents import load_run
 from aoiagents.cli.output import estimate, percent, print_table
 from aoiagents.cli.progress import progress_bar
+from aoiagents.experiment import runner
 from aoiagents.learners import BUILT_IN as LEARNERS
 from aoiagents.scenario import load_scenario, to_toml
-from aoiagents.simulation import runner
 from mechanisms import BUILT_IN as MECHANISMS
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import MARKET, RULES, UNIFORM, document, write, write_plugin

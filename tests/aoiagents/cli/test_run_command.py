@@ -9,10 +9,10 @@ import pytest
 
 from aoiagents import load_run, load_scenario
 from aoiagents.cli import progress
+from aoiagents.experiment.identity import plugin_digests
 from aoiagents.files import run_folder
 from aoiagents.simulation import compiled
 from aoiagents.simulation.model import MarketModel
-from aoiagents.simulation.run_identity import plugin_digests
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import MARKET, RULES, write, write_plugin
 

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from aoiagents.experiment.runner import run
 from aoiagents.figures import (
     checkpoint_rounds,
     cost_history_figure,
@@ -23,7 +24,6 @@ from aoiagents.figures.theme import plain
 from aoiagents.results.report import run_report
 from aoiagents.results.result import Result
 from aoiagents.scenario import scenario_from_dict
-from aoiagents.simulation.runner import run
 from mechanisms import Histogram, InputError
 from tests.aoiagents.finished_runs import MARKUP, learned_run, truthful_run
 from tests.aoiagents.scenario_files import UNIFORM, document

@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from aoiagents.experiment.runner import run
 from aoiagents.files import run_folder
 from aoiagents.results.result import Result, load_run
 from aoiagents.results.storage import is_run, read_header, save_run
 from aoiagents.scenario import load_scenario, to_toml
-from aoiagents.simulation.runner import run
 from mechanisms import InputError
 from tests.aoiagents.finished_runs import learned_run, truthful_run
 from tests.aoiagents.scenario_files import RULES, document, write

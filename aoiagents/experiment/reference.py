@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aoiagents.experiment.checkpoints import Curve, curve_of
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import expected_truthful_cost
-from aoiagents.simulation.checkpoints import Curve, curve_of
 from mechanisms import Estimate, Mechanism
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.simulation.checkpoints import Checkpoint, Curve, MeanCurve
-from aoiagents.simulation.run_reference import Reference
+from aoiagents.experiment.checkpoints import Checkpoint, Curve, MeanCurve
+from aoiagents.experiment.reference import Reference
 from aoiagents.tables.run_tables import COLUMNS
 
 if TYPE_CHECKING:

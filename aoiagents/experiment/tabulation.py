@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from aoiagents.equilibrium.range_ends import range_note
+from aoiagents.experiment.track import Rows, Track, curve_rows
 from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
-from aoiagents.simulation.run_track import Rows, Track, curve_rows
 from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.tables.run_tables import COLUMNS, typed_table

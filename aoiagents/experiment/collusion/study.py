@@ -13,10 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from aoiagents.learners import Learner
-from aoiagents.learners.base.built_in import BuiltInLearner
-from aoiagents.scenario import Scenario
-from aoiagents.simulation.collusion.forced_deviation import (
+from aoiagents.experiment.collusion.forced_deviation import (
     STEPS,
     Deviation,
     Play,
@@ -24,6 +21,9 @@ from aoiagents.simulation.collusion.forced_deviation import (
     force_deviations,
     undisturbed_path,
 )
+from aoiagents.learners import Learner
+from aoiagents.learners.base.built_in import BuiltInLearner
+from aoiagents.scenario import Scenario
 from aoiagents.solver.known_costs import MeanPayoffs, OneRoundGame
 from aoiagents.tables.collusion import AS_GIVEN, MEMORYLESS, MYOPIC
 

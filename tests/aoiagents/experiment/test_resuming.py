@@ -13,7 +13,7 @@ import pytest
 
 import mechanisms as m
 from aoiagents import Interrupted, Learner, Scenario, learners, load_run, load_scenario, run
-from aoiagents.simulation.resuming import trained_model
+from aoiagents.experiment.resuming import trained_model
 from mechanisms import InputError
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import MARKET, RULES, write, write_plugin

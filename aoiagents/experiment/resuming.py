@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoiagents.experiment.identity import basis_of
 from aoiagents.plugins.code_digest import change_text
 from aoiagents.results.result import Result, load_run
 from aoiagents.results.storage import is_run
 from aoiagents.scenario import Scenario, ScenarioError, scenario_from_dict
 from aoiagents.scenario.truthful_costs import require_scenario
-from aoiagents.simulation.run_identity import basis_of
 from aoiagents.text.json_text import to_json
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from aoiagents import load_run, load_scenario, run
+from aoiagents.experiment.collusion.forced_deviation import Play, force_deviations
 from aoiagents.figures.collusion import end_points_figure, forced_deviation_figure
 from aoiagents.results.collusion_verdict import collusion_table, collusion_verdict
-from aoiagents.simulation.collusion.forced_deviation import Play, force_deviations
 from aoiagents.solver.known_costs import MeanPayoffs
 from mechanisms import FirstPrice, Fixed, Market, PowerAgeCost, Source
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
+from aoiagents.experiment.keeper import Keeper, keeping
+from aoiagents.experiment.loop import Callbacks, Runner
+from aoiagents.experiment.resuming import earlier_run
 from aoiagents.results.result import Result
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
-from aoiagents.simulation.resuming import earlier_run
-from aoiagents.simulation.run_keeper import Keeper, keeping
-from aoiagents.simulation.run_loop import Callbacks, Runner
 from mechanisms import InputError
 from mechanisms.inputs.errors import whole_number
 

@@ -1,5 +1,5 @@
 """Telling tacit collusion from poor learning, where costs are known."""
 
-from aoiagents.simulation.collusion.study import examine_collusion
+from aoiagents.experiment.collusion.study import examine_collusion
 
 __all__ = ["examine_collusion"]

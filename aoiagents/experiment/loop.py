@@ -8,25 +8,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from aoiagents.plugins.adaptive_rule import UnstorableState
-from aoiagents.plugins.guard import guarded
-from aoiagents.results.result import Result
-from aoiagents.results.stored_state import ModelState, RunState
-from aoiagents.scenario import Scenario
-from aoiagents.scenario.truthful_costs import expected_truthful_cost
-from aoiagents.simulation.checkpoints import DRAWS, FINAL_DRAWS, take_checkpoint
-from aoiagents.simulation.run_identity import basis_of, plugin_digests
-from aoiagents.simulation.run_keeper import Keeper, Pace
-from aoiagents.simulation.run_reference import (
+from aoiagents.experiment.checkpoints import DRAWS, FINAL_DRAWS, take_checkpoint
+from aoiagents.experiment.identity import basis_of, plugin_digests
+from aoiagents.experiment.keeper import Keeper, Pace
+from aoiagents.experiment.reference import (
     Reference,
     is_solved,
     known_costs_game,
     of_final_states,
     with_equilibrium,
 )
-from aoiagents.simulation.run_schedule import checkpoint_rounds, play_rounds, recorded_replications
-from aoiagents.simulation.run_track import Track
-from aoiagents.simulation.tabulation import Tables, joined, tables_of
+from aoiagents.experiment.schedule import checkpoint_rounds, play_rounds, recorded_replications
+from aoiagents.experiment.tabulation import Tables, joined, tables_of
+from aoiagents.experiment.track import Track
+from aoiagents.plugins.adaptive_rule import UnstorableState
+from aoiagents.plugins.guard import guarded
+from aoiagents.results.result import Result
+from aoiagents.results.stored_state import ModelState, RunState
+from aoiagents.scenario import Scenario
+from aoiagents.scenario.truthful_costs import expected_truthful_cost
 from aoiagents.text.json_text import to_json
 from mechanisms import CompleteInfo, Estimate, Mechanism
 from mechanisms.base.adaptive import AdaptiveMechanism
@@ -213,7 +213,7 @@ class Runner:
             mechanisms = [model.mechanism_of(row) for row in range(scenario.replications)]
             track.reference = of_final_states(scenario, mechanisms, self._stopped)
         elif track.reference.game is not None and not model.mechanism.needs_true_costs:
-            from aoiagents.simulation.collusion import examine_collusion
+            from aoiagents.experiment.collusion import examine_collusion
 
             self._calls.status("testing for collusion")
             tables = examine_collusion(
