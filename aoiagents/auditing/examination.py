@@ -55,7 +55,7 @@ class Examination:
             cost = Estimate(np.nan)
             self._settle(FEASIBLE, oracle.infeasible)
         notes = [
-            f"The search was cut short to fit {self.seconds:g} s; allow more seconds for the rest."
+            "The search was cut short for lack of time; allow more seconds for the rest."
         ] * oracle.cut_short
         checks = {name: self._check(name) for name in PROPERTIES}
         needs_true_costs = bool(self.mechanism.needs_true_costs)

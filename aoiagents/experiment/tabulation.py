@@ -16,8 +16,10 @@ from aoiagents.scenario.resolving import recipe_of
 from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.tables.run_tables import COLUMNS, typed_table
+from mechanisms import Mechanism
 from mechanisms.analysis.infinite_cost import why_infinite
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.base.designed import DesignedMechanism
 
 #: The rows of one mechanism, by table.
 Tables = Mapping[str, pd.DataFrame]
@@ -159,6 +161,7 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
         yield _CARTELS if model.cartels else None
         yield ONE_ROUND_NOTE if isinstance(model.mechanism, AdaptiveMechanism) else None
         yield _stopping_note(scenario, track.settled_rounds) if scenario.stop_when_stable else None
+        yield _budget_note(model.mechanism, float(np.mean(last["sampling_cost"] + last["rent"])))
         yield range_note(last["low_end_share"].mean(), last["high_end_share"].mean())
     yield from track.reference.notes
     known = track.reference.equilibrium_costs
@@ -167,6 +170,15 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
     ):
         yield _NEAREST
     yield track.stepping_reason
+
+
+def _budget_note(mechanism: Mechanism, payments: float) -> str | None:
+    budget = mechanism.budget if isinstance(mechanism, DesignedMechanism) else None
+    if budget is None or payments <= 1.01 * budget:
+        return None
+    return (
+        f"Payments of {payments:.4g} exceed the budget of {budget:g}, which is planned for truthful reports."
+    )
 
 
 def _each_sentence_once(text: str) -> str:

@@ -61,6 +61,9 @@ class QLearning(GridLearner):
             "exploration": self.exploration,
         }
 
+    def epsilon_after(self, rounds: int) -> float:
+        return math.exp(-rounds / self.exploration)
+
     def memory_size(self, context: LearnerContext) -> int:
         return 4 * self.grid * (records.PRICE_BANDS if self.memory else 1) + 1
 

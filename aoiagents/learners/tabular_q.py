@@ -57,6 +57,9 @@ class TabularQ(GridLearner):
         fading = math.exp(-self.decay)
         return {"learning_rate": self.learning_rate, "discount": self.discount, "exploration": fading}
 
+    def epsilon_after(self, rounds: int) -> float:
+        return self.epsilon * math.exp(-self.decay * rounds)
+
     def memory_size(self, context: LearnerContext) -> int:
         return 1 + (context.profiles if self.memory else 1) * (1 + self.grid)
 

@@ -29,10 +29,7 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
     at_rest = (rows["tempted"] == 0).mean()
     if at_rest > 0.5:
         where = "the one replication" if len(rows) == 1 else f"{at_rest:.0%} of the replications"
-        return (
-            f"High prices that need no threat: {level}, and in {where} the reports are another one-round "
-            "equilibrium."
-        )
+        return f"No threat is needed: {level}, and in {where} the reports are a one-round equilibrium."
     punished, returned, paid = (Mean.of(rows[name]) for name in ("punished", "returned", "paid"))
     if punished.value == 0 and paid.value == 1:
         return (

@@ -1,19 +1,24 @@
 """Where a mechanism's sources stand: converged, or the reason why not. It is read from the tables alone."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from aoiagents.learners import BUILT_IN
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
+from mechanisms import InputError
 
 # Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.
 _FALLING = 0.1
 # Reports have settled if the second half of the run holds at most this share of their movement.
 _SETTLED = 0.15
+#: A learner with more random choices than this has not finished exploring.
+_EXPLORING = 0.05
 
 #: For each finding of `diagnose`, the kind of status and its text.
 _STATUSES = {
@@ -25,6 +30,7 @@ _STATUSES = {
     "too early": ("learning", "Too early to tell"),
     "falling": ("learning", "Still learning"),
     "moving": ("learning", "Still learning"),
+    "exploring": ("learning", "Still exploring"),
     "repeated": ("settled", "Off the equilibrium"),
     "unmoved": ("settled", "Not at an equilibrium"),
     "settled": ("settled", "Settled off equilibrium"),
@@ -53,6 +59,17 @@ def regret_of(row: Any) -> float:
     return float(tested_regret(row.game, row.relative_regret, row.grid_regret))
 
 
+def exploration_of(row: Any, result: RunTables) -> float:
+    """The largest share of random choices among the ε-greedy learners at the end, or 0 if it is small."""
+    shares = [0.0]
+    for table in result.scenario["sources"]:
+        options = dict(table.get("learner", {}))
+        rule: Any = BUILT_IN.get(options.pop("kind", ""))
+        with suppress(InputError, TypeError):  # a user's learner, or options that were edited
+            shares.append(rule(**options).epsilon_after(row.rounds))
+    return max(shares) if max(shares) > _EXPLORING else 0.0
+
+
 def diagnose(row: Any, result: RunTables) -> str:
     """The finding for a row of the summary: a key of `_STATUSES`."""
     if row.needs_true_costs:
@@ -61,6 +78,8 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "regret only" if math.isnan(row.cost_gap) else "converged"
     if row.low_regret and abs(row.cost_gap) > row.cost_tolerance:
         return "cost"
+    if exploration_of(row, result):
+        return "exploring"
     remembering = any(table.get("learner", {}).get("memory") for table in result.scenario["sources"])
     if row.game == "known-costs" and remembering:
         # They may have learned a cycle or a threat, which one-round regret cannot tell from poor learning.

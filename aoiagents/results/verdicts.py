@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from aoiagents.results.collusion_verdict import collusion_verdict
-from aoiagents.results.verdict_status import Status, diagnose, regret_of
+from aoiagents.results.verdict_status import Status, diagnose, exploration_of, regret_of
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import with_idle
 from aoiagents.text.number_text import counted, format_number, percent_beside
@@ -18,6 +18,7 @@ _NOT_CONVERGED = {
     "too early": "Not converged {after}, and it is too early to tell why: {regret}",
     "falling": "Not learned yet {after}: {regret}, and still falling",
     "moving": "Not learned yet {after}: reports are still moving, and {regret}",
+    "exploring": "Not learned yet {after}: {regret}",
     "repeated": "Not at an equilibrium of the one-round game {after}: {regret}",
     "unmoved": "Not at an equilibrium {after}, and the reports have not moved: {regret}",
     "settled": "Settled on reports that are no {equilibrium}: {after} {regret}, and no longer falling",
@@ -52,6 +53,10 @@ def _verdict(row: Any, result: RunTables) -> str:
     else:
         comparison = _comparison(row, sources)
     sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
+    if share := exploration_of(row, result):
+        sentences.append(
+            f"A learner still explores, with {share:.0%} of its reports at random; play more rounds."
+        )
     if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):
         sentences.append("Give the learners a finer grid of reports with their option `grid`.")
     return " ".join(filter(None, [*sentences, collusion_verdict(result, row.mechanism)]))
@@ -132,7 +137,8 @@ def _not_converged(row: Any, finding: str) -> str:
 
 def _cost(row: Any) -> str:
     if math.isinf(row.destination_cost):
-        return "infinite" if row.no_trade == 0 else "infinite, since at times no update is bought"
+        # The notes have the cause, but for a run of version 1.0, which knew only one.
+        return "infinite, since at times no update is bought" if math.isnan(row.no_trade) else "infinite"
     cost = format_number(row.destination_cost, 4)
     low, high = (format_number(end, 4) for end in (row.destination_cost_low, row.destination_cost_high))
     if low != high:

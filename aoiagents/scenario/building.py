@@ -166,6 +166,10 @@ class Builder:
             options["design_channel"] = arguments["design_channel"] = channel
         with located(self._origin, *key, fields=options):
             mechanism = construct(cls, cls.build, market, **arguments)
+        if hasattr(cls, "learn") and not issubclass(cls, mechanisms.AdaptiveMechanism):
+            self._notes.append(
+                f"{cls.__name__}.learn is never called; to have it learn, subclass AdaptiveMechanism."
+            )
         label = {} if table.label is None else {"label": table.label}
         self._recipes.append((mechanism, {"kind": table.kind, **label, **options}))
         return mechanism

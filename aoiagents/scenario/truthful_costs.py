@@ -43,7 +43,7 @@ def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
         yield "Declared truthful, which only `aoiagents audit` tests."
     if math.isinf(outcome.cost):
         yield why_infinite(market, outcome.no_trade)
-    elif math.isinf(outcome.mean_age) and outcome.no_trade > 0:
+    elif math.isinf(outcome.mean_age) and 0 < outcome.no_trade < 1:
         yield "The mean age is infinite because sometimes nothing is bought, though that has a finite cost."
     if isinstance(mechanism, DesignedMechanism) and mechanism.budget is not None:
         yield _budget_note(mechanism, mechanism.budget, outcome.payments)
@@ -60,6 +60,8 @@ def _budget_note(mechanism: DesignedMechanism, budget: float, payments: Estimate
     scaled = (
         f"To keep within the budget of {amount}, scores are multiplied by {mechanism.budget_multiplier:.5g}."
     )
+    if payments == 0:
+        return f"{scaled} The rule then buys nothing at all; raise the budget."
     if payments < budget - slack and mechanism.belief is None:
         return f"{scaled} Some is left unspent, since payments jump past it at any lower multiplier."
     return scaled

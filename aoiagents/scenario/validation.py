@@ -31,7 +31,6 @@ _HOMES = {
     **dict.fromkeys(("loss", "delay", "service_rate"), "[channel]"),
     "max_age": "[age_cost], of any kind but curve",
     "report_range": "[[sources]], beside the prior",
-    "budget": "[[mechanisms]], of the kinds optimal, quantized and best-quantized",
 }
 _EXAMPLES = {
     "age_cost": '[age_cost] with kind = "power" and exponent = 1',
@@ -75,6 +74,10 @@ def unknown_key(key: str, known: Iterable[str], plural: str) -> str:
     """The message for a key that its table does not take."""
     if key in TOP_LEVEL_KEYS:
         return "this is a top-level key. Move it to the start of the file, above the first table."
+    if key == "budget":
+        return (
+            "only the mechanisms optimal, quantized and best-quantized take a budget. Give it to one of them."
+        )
     if key in _HOMES:
         return f"this key belongs in {_HOMES[key]}. Move it there."
     return f"unknown key. {suggest(key, known, plural)}"

@@ -35,8 +35,8 @@ _SEARCHED = (
 )
 _SAMPLED = "The mechanism is random, so the one-round equilibria hold only within the error of its draws."
 _BELOW_COST = (
-    "In the one-round equilibrium with the least joint payoff, a source that sells nothing reports below its "
-    "cost. A cautious one would not, and prices would then be higher."
+    "The sources earn least in an equilibrium in which one reports below its cost, and the collusion index "
+    "starts there. Competition with no such report has the index {index:.2f}."
 )
 _NO_ROOM = "No reports earn the sources more than the one-round equilibrium, so there is no collusion index."
 
@@ -46,7 +46,8 @@ class OneRoundGame:
     #: The sources' costs, and the reports that each may make.
     source_costs: Array
     grids: tuple[Array, ...]
-    #: Shape (equilibria, sources), from the least joint payoff up. There may be none in pure strategies.
+    #: Shape (equilibria, sources), from the least joint payoff up, but with those last in which a source
+    #: reports below its cost. There may be none in pure strategies.
     equilibria: Array
     #: The destination's cost and the sources' joint payoff in each.
     costs: Array
@@ -57,13 +58,13 @@ class OneRoundGame:
     notes: tuple[str, ...]
 
     def strategies(self) -> tuple[Strategy, ...]:
-        """The equilibrium with the least joint payoff."""
+        """The competitive equilibrium: the first."""
         pairs = zip(self.source_costs[:, None], self.equilibria[0][:, None], strict=True)
         return tuple(Strategy.pure(cost, np.ones(1), report) for cost, report in pairs)
 
     def collusion_index(self, joint_payoff: ArrayLike, mixed_payoff: float = math.nan) -> Array:
         """`mixed_payoff`, that of a mixed equilibrium, is the index's 0 if there is no pure one."""
-        least = self.joint_payoffs[0] if len(self.equilibria) else mixed_payoff
+        least = self.joint_payoffs.min() if len(self.equilibria) else mixed_payoff
         room = self.greatest_payoff - least if _has_room(least, self.greatest_payoff) else math.nan
         return np.subtract(joint_payoff, least) / room
 
@@ -86,14 +87,16 @@ def one_round_game(mechanism: Mechanism, grids: Sequence[Array]) -> OneRoundGame
     equilibria, greatest = (_search if searched else _enumerate)(payoffs, grids)
     outcome, costs = payoffs.outcome(equilibria), payoffs.destination_costs(equilibria)
     joint = payoffs.of(outcome).sum(axis=1)
-    order = np.lexsort([equilibria.sum(axis=1), joint])
+    below_cost = (equilibria < payoffs.costs * (1 - _ROUNDING)).any(axis=1)
+    order = np.lexsort([equilibria.sum(axis=1), joint, below_cost])
     greatest = max(greatest, joint.max(initial=-np.inf))
     said = {
         _SEARCHED: searched,
         _SAMPLED: payoffs.draws > 1,
-        _BELOW_COST: len(joint) and _needs_a_bluff(equilibria, payoffs.costs, joint),
         _NO_ROOM: len(joint) and len(grids) > 1 and not _has_room(joint.min(), greatest),
     }
+    if len(joint) and _has_room(joint.min(), competitive := joint[order[0]]):
+        said[_BELOW_COST.format(index=(competitive - joint.min()) / (greatest - joint.min()))] = True
     notes = tuple(note for note, holds in said.items() if holds and not mechanism.needs_true_costs)
     return OneRoundGame(
         payoffs.costs,
@@ -155,12 +158,6 @@ def deviating(profiles: Array, source: int, reports: Array) -> Array:
 
 def _has_room(least: float, greatest: float) -> bool:
     return bool(greatest - least > 1e-7 * abs(greatest))
-
-
-def _needs_a_bluff(equilibria: Array, costs: Array, joint: Array) -> bool:
-    """Whether the least joint payoff is reached only if some source reports below its cost."""
-    cautious = (equilibria >= costs * (1 - _ROUNDING)).all(axis=1)
-    return bool(cautious.any()) and _has_room(joint.min(), joint[cautious].min())
 
 
 def _enumerate(payoffs: MeanPayoffs, grids: Sequence[Array]) -> tuple[Array, float]:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 #: A continuous strategy is drawn well enough by this many costs.
 _SHOWN_COSTS = 257
+_INDEPENDENT = "This is the equilibrium without cartels, and with costs drawn anew in each round."
 _HEADLINE = [
     "mechanism",
     "destination_cost",
@@ -81,6 +82,7 @@ def solve(
     require_scenario(scenario)
     market, seed, rows, curves = scenario.market, scenario.seed, [], []
     check_settings(market, grid, tolerance)
+    left_out = scenario.cartels or (scenario.costs == "kept" and not market.costs_known)
     for done, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         if progress is not None:
             progress(label, done, len(scenario.labels))
@@ -88,7 +90,7 @@ def solve(
         under_truth = expected_truthful_cost(mechanism, seed)
         game = one_round_game(mechanism, own_grids(scenario, grid)) if market.costs_known else None
         found = equilibrium(mechanism, seed=seed, grid=grid, tolerance=tolerance, game=game)
-        row, notes = _figures(found, under_truth), [adaptation, *found.notes]
+        row, notes = _figures(found, under_truth), [adaptation, *found.notes, _INDEPENDENT * left_out]
         if math.isinf(row["destination_cost"]):
             notes.append(why_infinite(market, found.assessment.no_trade))
         rows.append({"mechanism": label, **row, "notes": " ".join(filter(None, notes))})

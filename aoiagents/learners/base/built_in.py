@@ -53,6 +53,10 @@ class BuiltInLearner(Learner):
         """The fields of `records.SOURCE` that its kernels read."""
         return {}
 
+    def epsilon_after(self, rounds: int) -> float:
+        """For an ε-greedy rule, the share of its choices that are still random."""
+        return 0.0
+
     def bin_edges(self, prior: Prior) -> Array:
         """The edges of its bins of cost, if it keeps a table."""
         return np.empty(0)

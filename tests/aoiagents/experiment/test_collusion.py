@@ -11,6 +11,7 @@ from aoiagents import load_run, load_scenario, run
 from aoiagents.experiment.collusion.forced_deviation import Play, force_deviations
 from aoiagents.figures.collusion import end_points_figure, forced_deviation_figure
 from aoiagents.results.collusion_verdict import collusion_table, collusion_verdict
+from aoiagents.results.verdicts import verdicts
 from aoiagents.solver.known_costs import MeanPayoffs
 from mechanisms import FirstPrice, Fixed, Market, PowerAgeCost, Source
 
@@ -113,7 +114,7 @@ def rows(variant="as given", size=10, **figures):
         ([rows()], "Consistent with tacit collusion"),
         ([rows(size=2), rows("myopic", collusion_index=0.1)], "Too few replications"),
         ([rows(collusion_index=0.02)], "No collusion"),
-        ([rows(tempted=0.0, paid=math.nan)], "High prices that need no threat"),
+        ([rows(tempted=0.0, paid=math.nan)], "No threat is needed"),
         ([rows(tempted=math.nan)], "Not tested"),
         ([rows(punished=0.0, paid=1.0)], "Poor learning, not"),
         ([rows(punished=0.7, paid=0.9)], "Poor learning more than"),
@@ -134,4 +135,13 @@ def test_banchio_and_skrzypacz_is_reproduced():
     assert result.collusion.groupby("mechanism", sort=False)["price"].median().iloc[1] == pytest.approx(0.05)
     assert result.summary["collusion_index"].tolist() == pytest.approx(
         [(p - 0.05) / 0.9 for p in (first, second)]
+    )
+
+
+def test_learners_that_still_explore_are_not_said_to_have_settled():
+    result = run(load_scenario("tacit-collusion", rounds=50_000, replications=1, controls=False))
+    verdict = verdicts(result)["naive"]
+    assert (
+        verdict.startswith("Not learned yet")
+        and f"with {math.exp(-0.5):.0%} of its reports at random" in verdict
     )

@@ -295,3 +295,13 @@ def test_a_learner_at_odds_with_its_feedback_is_told_so():
             )
         )
     assert caught.value.result.summary.empty
+
+
+def test_a_run_says_when_reports_break_the_budget():
+    market = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
+    honest = Scenario(
+        market, [m.Optimal(market, budget=1.5)], learners=learners.Truthful, rounds=1, solve=False
+    )
+    assert "budget" not in run(honest).summary["notes"][0]
+    one_stands_aside = replace(honest, learners=[learners.Truthful, learners.Markup(10)])
+    assert "exceed the budget of 1.5" in run(one_stands_aside).summary["notes"][0]

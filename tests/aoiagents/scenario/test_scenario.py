@@ -306,3 +306,9 @@ VALUES = st.recursive(
 def test_written_toml_reads_back_the_same(table, name):
     tables = {"sweep": table, "mechanisms": [table, table], "name": name}
     assert parse_toml(to_toml(tables).encode(), "written") == tables
+
+
+def test_a_learn_that_would_never_be_called_is_pointed_out(tmp_path):
+    write(tmp_path, RULES + "\n    def learn(self, reports, outcome):\n        pass\n", "rules.py")
+    with pytest.warns(UserWarning, match="subclass AdaptiveMechanism"):
+        load_scenario(write(tmp_path, MARKET.replace("naive", "rules.py:LowestWins")))

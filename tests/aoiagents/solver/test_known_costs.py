@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aoiagents import Scenario
+from aoiagents import Scenario, solve
 from aoiagents.learners import TabularQ, Truthful
 from aoiagents.solver import known_costs
 from aoiagents.solver.known_costs import one_round_game, own_grids
@@ -50,10 +50,20 @@ def test_under_second_price_the_highest_price_is_an_equilibrium_too():
     assert game.joint_payoffs[-1] == pytest.approx(profit(20)) == game.greatest_payoff
 
 
-def test_an_equilibrium_that_rests_on_a_report_below_cost_is_noted():
+def test_with_unequal_costs_competition_ends_at_the_higher_cost():
     game = one_round_game(Naive(market_of(5, 14)), [GRID] * 2)
-    assert game.equilibria[0, 1] < 14 and "below its cost" in game.notes[0]
+    assert game.equilibria[0].tolist() == [12, 14]
+    # The loser may also report 10, which it never has to honour, and hold the winner to 8.
+    index = (profit(12) - profit(8)) / (profit(18) - profit(8))
+    assert game.collusion_index(profit(12)) == pytest.approx(index)
+    assert "below its cost" in game.notes[0] and f"index {index:.2f}" in game.notes[0]
     assert not one_round_game(Naive(market_of(5, 5)), [GRID] * 2).notes
+
+
+def test_solve_gives_a_truthful_mechanism_the_cost_of_the_truth():
+    market = Market([Source(Fixed(cost), report_range=(5, 20)) for cost in (5, 9)], PowerAgeCost(1))
+    summary = solve(Scenario(market, [Benchmark]), grid=16).summary
+    assert summary["destination_cost"][0] == pytest.approx(math.sqrt(2 * 9))
 
 
 def test_a_mechanism_that_pays_the_cost_leaves_no_room_for_an_index():
@@ -117,6 +127,7 @@ def test_the_search_finds_both_ends_of_the_index(monkeypatch, cls, costs):
     assert "search" in found.notes[0]
     assert all(profile in exact.equilibria.tolist() for profile in found.equilibria.tolist())
     assert found.joint_payoffs[0] == pytest.approx(exact.joint_payoffs[0])
+    assert found.joint_payoffs.min() == pytest.approx(exact.joint_payoffs.min())
     assert found.greatest_payoff == pytest.approx(exact.greatest_payoff)
 
 

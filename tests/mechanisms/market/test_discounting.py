@@ -18,7 +18,8 @@ from mechanisms import (
 )
 
 OPTIONS = {"quantized": {"levels": 4}, "best-quantized": {"levels": 3}, "posted-price": {"price": 30}}
-KINDS = [kind for kind in BUILT_IN if kind != "first-price"]  # its option is itself a discounted rate
+# An option `rate` is itself a discounted rate.
+KINDS = [kind for kind, cls in BUILT_IN.items() if "rate" not in cls.options()]
 LINEAR = PowerAgeCost(1)
 
 
