@@ -1,6 +1,7 @@
 """The public interface as a set of facts, one to a line. A release may add facts, and never drops one.
 
-`python -m tests.released.interface` prints those of the installed version, to pin at a release.
+`python -m tests.released.interface` prints those of the installed version. A release pins the new ones that
+its manual names.
 """
 
 import inspect
