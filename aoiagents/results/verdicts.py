@@ -55,7 +55,8 @@ def _verdict(row: Any, result: RunTables) -> str:
     sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
     if share := exploration_of(row, result):
         sentences.append(
-            f"A learner still explores, with {share:.0%} of its reports at random; play more rounds."
+            f"A learner still explores, with {share:.0%} of its reports at random. Play more rounds, or have "
+            "its exploration fade sooner."
         )
     if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):
         sentences.append("Give the learners a finer grid of reports with their option `grid`.")

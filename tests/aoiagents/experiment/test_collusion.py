@@ -80,6 +80,7 @@ def test_q_learners_with_memory_collude_under_naive_and_myopic_ones_do_not(collu
     memoryless = colluding.collusion[colluding.collusion["variant"] == "memoryless"]
     assert not memoryless["punished"].dropna().any()
     assert collusion_verdict(colluding, "naive").startswith("Tacit collusion")
+    assert verdicts(colluding)["naive"].startswith("Not at an equilibrium of the one-round game")
     path = colluding.forced_deviation.query("variant == 'as given'").set_index("step")
     assert path["rival_report"][2] < path["rival_report"][0] - 2
 

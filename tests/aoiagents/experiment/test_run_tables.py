@@ -122,5 +122,5 @@ def test_the_collusion_index_places_the_joint_payoff_between_competition_and_mon
     (row,) = result.summary.itertuples()
     price = np.minimum.outer(*[np.linspace(6, 20, 8)] * 2).mean()
     assert (row.price, row.collusion_index) == pytest.approx((price, (price - 6) / (20 - 6)))
-    assert verdicts(result)["first-price"].startswith("Not at an equilibrium of the one-round game")
+    assert "with 100% of its reports at random" in verdicts(result)["first-price"]
     assert len(result.collusion) == 1
