@@ -1,7 +1,6 @@
 """Reading a folder of results: a JSON header, and Parquet tables whose sizes and digests it records."""
 
 import hashlib
-import io
 import json
 import os
 from collections.abc import Iterable, Mapping
@@ -91,8 +90,12 @@ class StoredFormat:
         data = read_bytes(path, int(recorded["bytes"]))
         if fingerprint(data)["sha256"] != recorded.get("sha256"):
             raise self.damaged(folder, f"{path.name} has changed since it was stored")
+        # Arrow gets a copy of its own. Its threads free what they read a little later, and if that belongs to
+        # an interpreter that is exiting by then, the process hangs or aborts.
+        copy = pyarrow.BufferOutputStream()
+        copy.write(data)
         try:
-            return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
+            return pd.read_parquet(pyarrow.BufferReader(copy.getvalue()), engine="pyarrow")
         except (pyarrow.ArrowException, OSError, ValueError, TypeError, KeyError):
             raise self.damaged(folder, f"{path.name} is not a readable table") from None
 

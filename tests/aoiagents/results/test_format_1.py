@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pyarrow
 import pytest
 
 from aoiagents import Result, load_run, load_scenario
@@ -69,3 +70,13 @@ def test_a_users_file_beside_a_run_of_format_1_is_not_taken_for_a_later_table(tm
     (folder / "play.parquet").write_text("mine")
     with pytest.raises(InputError, match=r"play\.parquet that is not part of a run"):
         load_run(FOLDER).save(folder, overwrite=True)
+
+
+def test_arrow_reads_from_memory_of_its_own(monkeypatch):
+    """Given a Python file, its threads could hang a process that exits right after opening a run."""
+    sources, read = [], pd.read_parquet
+    monkeypatch.setattr(
+        pd, "read_parquet", lambda source, **options: sources.append(source) or read(source, **options)
+    )
+    load_run(FOLDER)
+    assert {type(source) for source in sources} == {pyarrow.BufferReader}
