@@ -104,7 +104,7 @@ def _render(figures: Sequence["Figure"], image_format: str) -> list[bytes]:
         from kaleido.errors import ChromeNotFoundError
     except ImportError:
         raise InputError(
-            'figures are written by Kaleido 1 or later, which is not installed: pip install "kaleido>=1", or '
+            'figures are written by Kaleido, which is not installed: pip install "kaleido>=1.3", or '
             "install aoiagents with its extra `paper`. The table alone needs none: --format none "
             '(figure_format="none" in Python)'
         ) from None
