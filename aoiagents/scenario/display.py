@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from aoiagents.text.number_text import format_number
+from aoiagents.text.number_text import counted, format_number
 
 
 def scenario_line(resolved: Mapping[str, Any]) -> str:
@@ -14,7 +14,7 @@ def scenario_line(resolved: Mapping[str, Any]) -> str:
         "round": resolved["rounds"],
         "replication": resolved["replications"],
     }
-    listed = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    listed = ", ".join(counted(count, noun) for noun, count in counts.items())
     return f"Scenario {resolved['name']!r}: {listed}, seed {resolved['seed']}"
 
 

@@ -169,11 +169,12 @@ def _enumerate(payoffs: MeanPayoffs, grids: Sequence[Array]) -> tuple[Array, flo
     table, slack = payoffs.with_slack(profiles)
     stable = np.ones(profiles.shape[:-1], dtype=bool)
     for axis, source in enumerate(choosing):
-        stable &= _is_best(table[..., source], slack[..., source], axis)
+        stable &= is_best(table[..., source], slack[..., source], axis)
     return profiles[stable].reshape(-1, len(grids)), float(table.sum(axis=-1).max())
 
 
-def _is_best(payoffs: Array, slack: Array, axis: int) -> Indices:
+def is_best(payoffs: Array, slack: Array, axis: int) -> Indices:
+    """Which payoffs no other along the axis beats by more than the slack of both."""
     return payoffs + slack >= (payoffs - slack).max(axis=axis, keepdims=True)
 
 
@@ -209,7 +210,7 @@ def _improve(
             parts = payoffs.with_slack(deviating(profiles[moving], source, grid))
             values, slack = (part.sum(axis=2) if jointly else part[..., source] for part in parts)
             own = np.arange(len(moving)), grid.searchsorted(profiles[moving, source])
-            better = ~_is_best(values, slack, axis=1)[own]
+            better = ~is_best(values, slack, axis=1)[own]
             profiles[moving[better], source] = grid[values[better].argmax(axis=1)]
             moved |= better
         if not len(moving := moving[moved]):

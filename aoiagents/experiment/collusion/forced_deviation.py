@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoiagents.solver.known_costs import MeanPayoffs, deviating
+from aoiagents.solver.known_costs import MeanPayoffs, deviating, is_best
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The rounds that are shown. Round 0 is the last before the deviation.
@@ -150,7 +150,7 @@ def _best_response(mean: MeanPayoffs, intended: Array, source: int, grid: Array)
     """The profile with the source's best report, nearest to the intended one; None if that is best itself."""
     options = deviating(intended[None], source, np.append(intended[source], grid))[0]
     payoffs, slack = (part[:, source] for part in mean.with_slack(options))
-    best = np.flatnonzero(payoffs + slack >= (payoffs - slack).max())
+    best = np.flatnonzero(is_best(payoffs, slack, axis=0))
     if best[0] == 0:
         return None
     return options[best[np.abs(options[best, source] - intended[source]).argmin()]]
