@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +19,7 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     # Beside the target, since only a rename within one file system is atomic.
-    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    draft = new_draft(target.parent)
     try:
         with draft.open("xb") as file:
             file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
@@ -27,6 +28,16 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
         move_over(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def new_draft(folder: Path) -> Path:
+    """A hidden name for a file or a folder that is not yet whole."""
+    return folder / f".{uuid.uuid4().hex}.partial"
+
+
+def drafts_in(folder: Path) -> list[Path]:
+    """Those named by `new_draft`, and not a user's own files."""
+    return [path for path in folder.glob(".*.partial") if re.fullmatch(r"\.[0-9a-f]{8,}", path.stem)]
 
 
 def move_over(source: Path, target: Path) -> None:

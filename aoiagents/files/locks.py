@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from aoiagents.files.atomic_files import drafts_in
 from mechanisms.inputs.errors import InputError
 
 _LOCK_FILE = ".aoiagents.lock"
@@ -52,7 +53,7 @@ def locked(folder: Path, *, required: bool = True) -> Iterator[None]:
     _held.add(holder)
     try:
         # Without the lock, a draft may be that of a writer at work.
-        for draft in folder.glob(".*.partial") if lock.is_locked else ():
+        for draft in drafts_in(folder) if lock.is_locked else ():
             shutil.rmtree(draft, ignore_errors=True)
             with suppress(OSError):
                 draft.unlink()

@@ -6,12 +6,11 @@ there. The files are then moved into place, and if the writer dies first, the ne
 """
 
 import shutil
-import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from aoiagents.files.atomic_files import move_over, write_atomically
+from aoiagents.files.atomic_files import move_over, new_draft, write_atomically
 from aoiagents.files.locks import locked
 
 _INCOMING = ".incoming"
@@ -26,7 +25,7 @@ def current_path(folder: Path, name: str) -> Path:
 def replace_files(folder: Path, files: Mapping[str, bytes], check: Callable[[], None]) -> None:
     """Write all of `files` or none. `check` runs just before the change, and may raise to prevent it."""
     with locked(folder, required=False):
-        draft = folder / f".{uuid.uuid4().hex}.partial"
+        draft = new_draft(folder)
         try:
             for name, content in files.items():
                 write_atomically(draft / name, content)

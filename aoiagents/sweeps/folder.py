@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.files.atomic_files import parquet_bytes
+from aoiagents.files.atomic_files import drafts_in, parquet_bytes
 from aoiagents.files.run_folder import current_path, finish_replacing, replace_files
 from aoiagents.files.stored_format import fingerprint
 from aoiagents.plugins.code_digest import change_text
@@ -37,7 +37,7 @@ def begin(folder: Path, plan: Plan, scenario: dict[str, Any], overwrite: bool) -
             )
         earlier = None
     finish_replacing(folder, dict.fromkeys((*_OUTPUTS, FORMAT.header_file), b""))
-    for draft in folder.glob(f"{RUNS_FOLDER}/.*.partial"):
+    for draft in drafts_in(folder / RUNS_FOLDER):
         _remove(draft)
     if earlier is None:
         # The header goes last, so that it never stands beside the results of another scenario.

@@ -26,8 +26,9 @@ def leave_draft(folder):
 def test_the_draft_of_a_killed_save_is_cleared_away(tmp_path):
     leave_draft(tmp_path)
     (tmp_path / "notes.partial").write_text("mine")
+    (tmp_path / ".notes.partial").write_text("mine too")
     store(tmp_path)
-    assert names(tmp_path) == ["notes.partial", "table.csv"]
+    assert names(tmp_path) == [".notes.partial", "notes.partial", "table.csv"]
 
 
 def test_a_second_writer_is_refused_and_leaves_the_first_ones_draft(tmp_path):
