@@ -49,8 +49,8 @@ class ScoreCosts:
         self._market, self._scores, self._multiplier = tables.market, scores, multiplier
         self._groups = groups = SourceGroups(self._market, priors, tables.tables)
         self._tables = [tables.tables[first] for first in groups.firsts]
-        self._lows = np.array([[prior.low] for prior in groups.priors])
-        self._least_scores = np.array([scores(*each) for each in zip(groups.firsts, self._lows, strict=True)])
+        lows = np.array([[prior.low] for prior in groups.priors])
+        self._least_scores = np.array([scores(*each) for each in zip(groups.firsts, lows, strict=True)])
         self._stepped = all(table.is_stepped for table in self._tables)
 
     def expected_cost(self) -> Estimate | None:
@@ -106,9 +106,12 @@ class ScoreCosts:
     def _chances(self, scores: Array, *, strictly: bool = False) -> Array:
         """Shape (2, groups, scores): the chance of a score up to each, or strictly below it, and the rest."""
         levels = scores if strictly else np.nextafter(scores, np.inf)
-        reports = np.maximum([table(levels)[0] for table in self._tables], self._lows)
-        pairs = zip(self._groups.priors, np.where(levels > self._least_scores, reports, -np.inf), strict=True)
-        return np.stack([(prior.cdf(report), prior.survival(report)) for prior, report in pairs], axis=1)
+        chances = np.empty((2, len(self._tables), len(levels)))
+        for group, (table, prior) in enumerate(zip(self._tables, self._groups.priors, strict=True)):
+            reports = np.maximum(table(levels)[0], prior.low)
+            reports[~(levels > self._least_scores[group])] = -np.inf
+            chances[:, group] = prior.cdf(reports), prior.survival(reports)
+        return chances
 
     def _reports(self, group: int) -> Array:
         """Landmarks from the least cost of a group to the greatest report that is paid for."""
