@@ -10,8 +10,8 @@ import numpy as np
 
 from aoiagents import Scenario
 from aoiagents.learners import Bandit, TabularQ
+from aoiagents.processes.cores import thread_count
 from aoiagents.simulation.model import MarketModel
-from aoiagents.simulation.processor import usable_cores
 from benchmarks.clearing import four_exponential
 from benchmarks.measuring import Row, Work, peak_megabytes, time_ratio
 from mechanisms import FirstPrice, Fixed, Market, Mechanism, Naive, Optimal, PowerAgeCost, Source, Uniform
@@ -94,6 +94,6 @@ def rows() -> Iterator[Row]:
     bandits = partial(playing, Naive(uniform_market(2)), learners=Bandit)
     together = bandits(10_000, replications=32)
     yield Row("32 replications to one with 32 times the rounds", time_ratio(together, bandits(320_000)), 1.2)
-    if usable_cores() > 1:
+    if thread_count(2) > 1:
         ratio = time_ratio(together, bandits(10_000, replications=32, cores=2))
         yield Row("32 replications: one core to two", ratio, 1.6, at_least=True)

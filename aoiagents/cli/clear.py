@@ -8,6 +8,7 @@ import typer
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
 from aoiagents.cli.output import number, print_json, print_table, print_text, print_wrapped
+from aoiagents.text.number_text import counted
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario
@@ -70,7 +71,7 @@ def _read_profile(text: str, flag: str, scenario: "Scenario") -> list[float]:
                 raise InputError(f"{piece!r} is not a number. Separate the {noun}s by commas, as in 7.5,12.")
         if len(values) != market.size:
             raise InputError(
-                f"the market needs {market.size} {noun}{'s' * (market.size > 1)}, one for each source, "
+                f"the market needs {counted(market.size, noun)}, one for each source, "
                 f"not {len(values)}. Separate them by commas and use a decimal point, as in 7.5,12."
             )
         for index, (source, value) in enumerate(zip(market.sources, values, strict=True)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from aoiagents.cost_data.amounts import is_amount
 from aoiagents.cost_data.sheets import Row, Sheet, TextSheet, cell_text, filled_rows, filled_width
+from aoiagents.text.number_text import counted
 from mechanisms.inputs.errors import InputError
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
@@ -64,7 +65,7 @@ def several_sheets(sheets: list[Sheet]) -> InputError:
 def rows_above(rows: list[Row], header_row: int) -> list[str]:
     """A note on the rows that stand above the header, if any do."""
     count = sum(number < header_row for number, _ in rows)
-    return [f"Skipped {count} row{'s' * (count > 1)} above the header in row {header_row}."] * (count > 0)
+    return [f"Skipped {counted(count, 'row')} above the header in row {header_row}."] * (count > 0)
 
 
 def _header_in(sheet: Sheet, rows: list[Row], column: str, ignore_unit: bool) -> Header | None:

@@ -14,13 +14,14 @@ import numpy as np
 
 from aoiagents.learners.base import records
 from aoiagents.learners.base.streams import Streams
+from aoiagents.processes.cores import thread_count
 from aoiagents.scenario import Scenario
 from aoiagents.simulation.auctioneer import AdaptiveAuctioneer, Auctioneer
 from aoiagents.simulation.compiled import compile_rounds
 from aoiagents.simulation.compiled.layout import REPORT, SETTLE, Block, Clearing, Scratch
 from aoiagents.simulation.costs import Costs
+from aoiagents.simulation.interrupt import deferred_interrupt
 from aoiagents.simulation.population import Outside, Population
-from aoiagents.simulation.processor import deferred_interrupt, usable_cores
 from mechanisms import InputError, Mechanism
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.base.mechanism import clear_profiles
@@ -115,7 +116,7 @@ class Game:
         """Plays so many rounds, or fewer if they take over `seconds`. Ctrl-C ends it at a whole round."""
         compile_rounds()
         last, deadline = self.round + rounds, time.perf_counter() + seconds
-        cores = min(usable_cores(), len(self.settled))
+        cores = thread_count(len(self.settled))
         with deferred_interrupt() as interrupted, ThreadPoolExecutor(cores) as pool:
             while self.round < last and not self.settled.all():
                 count = self._stretch(last - self.round, seconds)

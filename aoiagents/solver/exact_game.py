@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dgbsv
 
-from aoiagents.solver.interior_point import counted, inverse
+from aoiagents.solver.interior_point import inverse, without_underflow
 from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.expectations.grid_rates import GridRates
 from mechanisms.numerics.arrays import Array, Indices
@@ -22,12 +22,12 @@ class ExactGame:
 
     def expected(self, survival: Array) -> tuple[Array, Array]:
         """Rates and payments, of shape (reports, groups)."""
-        rates = counted(self.formula.rates(survival))
+        rates = without_underflow(self.formula.rates(survival))
         return rates, rates * self.grid.reports[:, None]
 
     def tangent(self, survival: Array) -> "_BandedTangent":
         rates, at_least, above = self.formula.slopes(survival)
-        return _BandedTangent(self, counted(rates), self.grid.reports[:, None], at_least, above)
+        return _BandedTangent(self, without_underflow(rates), self.grid.reports[:, None], at_least, above)
 
     def solve_blocks(self, blocks: Array, right: Array) -> Array | None:
         """`blocks` has the shape (3, rows, groups, groups): left of, on and right of the diagonal."""

@@ -214,7 +214,7 @@ class InteriorPoint:
         return costs, np.maximum((higher - lower) / (2 * width), self._steepest)
 
 
-def counted(rates: Array) -> Array:
+def without_underflow(rates: Array) -> Array:
     """The rates, with 0 for those whose digits are lost."""
     return rates * (rates > 1e-200 * rates.max())
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from aoiagents.equilibrium.interim import deviation_outcomes
-from aoiagents.solver.interior_point import counted, inverse
+from aoiagents.solver.interior_point import inverse, without_underflow
 from aoiagents.solver.rival_draws import RivalDraws
 from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.thresholds import chances_of
@@ -32,7 +32,7 @@ class SampledGame:
         result = np.zeros((2, *allowed.shape))
         for group, (draws, outcomes) in enumerate(zip(self.draws, self.outcomes, strict=True)):
             result[:, allowed[:, group], group] = (draws.weights(survival) @ outcomes).reshape(2, -1)
-        return counted(result[0]), result[1]
+        return without_underflow(result[0]), result[1]
 
     def tangent(self, survival: Array) -> "_DenseTangent":
         rates, payments = self.expected(survival)

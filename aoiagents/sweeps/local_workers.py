@@ -12,13 +12,6 @@ from aoiagents.sweeps.job import Record, Task, perform
 _ATTEMPTS = 2
 
 
-def core_count() -> int:
-    """The cores that this process may use, within a container's or a batch system's limits."""
-    from joblib import cpu_count
-
-    return int(cpu_count())
-
-
 def perform_locally(tasks: Iterator[Task], count: int) -> Generator[tuple[Task, Record], None, None]:
     """Yield each task with its record as it ends. Closing the generator ends the workers at once."""
     workers = [Worker(one_core=True) for _ in range(count)]

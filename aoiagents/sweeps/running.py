@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from aoiagents.files.limits import MAX_WORKERS
 from aoiagents.files.locks import file_problem, locked
+from aoiagents.processes.cores import core_count
 from aoiagents.scenario import Scenario, load_scenario
 from aoiagents.sweeps import folder as sweep_folder
 from aoiagents.sweeps.cells import MODES, read_record, store_record
 from aoiagents.sweeps.dask_workers import perform_on_cluster
 from aoiagents.sweeps.job import Task
-from aoiagents.sweeps.local_workers import core_count, perform_locally
+from aoiagents.sweeps.local_workers import perform_locally
 from aoiagents.sweeps.plan import Plan, plan_sweep
 from mechanisms import InputError
 

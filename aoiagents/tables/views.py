@@ -7,7 +7,7 @@ import pandas as pd
 
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.text.number_text import counted
+from aoiagents.text.scenario_size import describe_size
 
 # A cost that sells less than this share of its source's mean rate sells next to nothing.
 _IDLE = 0.005
@@ -59,14 +59,7 @@ def headline_table(result: RunTables, columns: Sequence[str] = ()) -> tuple[pd.D
 
 
 def setting(result: RunTables) -> str:
-    """Such as "2 sources, 20,000 rounds, seed 0"."""
-    scenario = result.scenario
-    facts = [counted(sum(table.get("count", 1) for table in scenario["sources"]), "source")]
-    facts.append(counted(scenario["rounds"], "round"))
-    if scenario["replications"] > 1:
-        facts.append(counted(scenario["replications"], "replication"))
-    facts.append(f"seed {scenario['seed']}")
-    return ", ".join(facts if result.complete else [*facts, "stopped early"])
+    return describe_size(result.scenario) + ("" if result.complete else ", stopped early")
 
 
 def with_idle(result: RunTables, strategies: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """How much a browser may ask of the server. The command line has far higher limits."""
 
-import os
+from aoiagents.processes.cores import core_count
 
 MAX_UPLOAD_BYTES = 10_000_000
 #: An upload travels in Base64, beside the form.
@@ -18,7 +18,7 @@ MAX_ROUNDS = 100_000_000
 MAX_MEMORY_BYTES = 2 * 2**30
 
 #: At least two, so that an audit need not wait for a run.
-WORKERS = min(4, max(2, os.cpu_count() or 1))
+WORKERS = min(4, max(2, core_count()))
 MAX_WAITING_JOBS = 16
 #: A job that has not heeded Stop by then loses its process.
 STOP_SECONDS = 15.0

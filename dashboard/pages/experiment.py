@@ -5,12 +5,12 @@ from typing import Any
 from dash import Dash, dcc, html
 
 from aoiagents.figures.labels import has_known_cost
+from aoiagents.text.scenario_size import describe_size
 from dashboard.components import convergence, run_details
 from dashboard.components.live import PageState, follow_run, status_bar
 from dashboard.components.plugin_notes import plugin_notes
 from dashboard.components.widgets import badge, download_link, notice, options, source_choices, term, terms
 from dashboard.form.layout import form_panel
-from dashboard.state.library import describe_size
 from dashboard.state.workspace import RunView, Workspace
 
 _PARTS = ("title", "facts", "lead", "plugins", "headline", "details", "downloads")

@@ -6,11 +6,12 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
 
+from aoiagents.text.scenario_size import describe_size
 from dashboard.components.live import ask_again, retry_timer
 from dashboard.components.widgets import badge, button, heading, table
 from dashboard.pages.compare import MOST_COMPARED
 from dashboard.pages.experiment import state_badge
-from dashboard.state.library import Entry, describe_size, find_damage
+from dashboard.state.library import Entry, find_damage
 from dashboard.state.workspace import RunView, Workspace
 from mechanisms import InputError
 

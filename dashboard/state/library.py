@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from aoiagents.results.result import load_run
 from aoiagents.results.storage import is_run, read_header
 from aoiagents.sweeps import is_sweep, load_sweep, read_sweep_header
-from aoiagents.text.number_text import counted
+from aoiagents.text.scenario_size import describe_size
 from mechanisms import InputError
 
 if TYPE_CHECKING:
@@ -156,15 +156,6 @@ def key_of(folder: Path) -> str:
 def slug(name: str, length: int = 40) -> str:
     """A name that is safe in a URL and as a file name."""
     return re.sub(r"[^a-z0-9]+", "-", name.lower())[:length].strip("-") or "run"
-
-
-def describe_size(scenario: dict[str, Any]) -> str:
-    """Such as "3 sources, 20,000 rounds, seed 1", from a resolved scenario."""
-    sources, rounds = sum(group.get("count", 1) for group in scenario["sources"]), scenario["rounds"]
-    facts = [counted(sources, "source"), counted(rounds, "round")]
-    if scenario["replications"] > 1:
-        facts.append(f"{scenario['replications']:,} replications")
-    return ", ".join([*facts, f"seed {scenario['seed']}"])
 
 
 @lru_cache(maxsize=6)

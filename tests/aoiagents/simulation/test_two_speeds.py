@@ -161,7 +161,7 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
         game.Game, "_play", lambda *given: (threads.add(threading.get_ident()), play(*given))[1]
     )
     for cores in (1, 3):
-        monkeypatch.setattr(game, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(game, "thread_count", lambda tasks, cores=cores: min(tasks, cores))
         models.append(advanced(model_of(*CASES["built in"][:2], replications=7), 300))
         assert (len(threads) > 1) == (cores > 1)
     assert_same_state(*models)

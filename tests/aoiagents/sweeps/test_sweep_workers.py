@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from aoiagents import Scenario, load_scenario, load_sweep, sweep
-from aoiagents.simulation.processor import usable_cores
+from aoiagents.processes.cores import thread_count
 from aoiagents.sweeps import dask_workers, read_sweep_header, report
 from mechanisms import Benchmark, Estimate, InputError, Market, Naive, Source, Uniform
 from tests.aoiagents.command_line import invoke
@@ -122,7 +122,7 @@ class CountsThreads(Naive):
     def expected_cost(self):
         from threadpoolctl import threadpool_info
 
-        return Estimate(max([usable_cores(), *(pool["num_threads"] for pool in threadpool_info())]))
+        return Estimate(max([thread_count(64), *(pool["num_threads"] for pool in threadpool_info())]))
 
 
 def test_a_worker_has_one_thread_and_gets_python_classes_and_functions(tmp_path, monkeypatch):

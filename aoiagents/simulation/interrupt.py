@@ -1,19 +1,9 @@
-"""What playing many rounds needs from the operating system."""
+"""Holding Ctrl-C back until a round is whole."""
 
-import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-
-def usable_cores() -> int:
-    """Those that this process may run on, or fewer if a variable says so, as it does in a sweep's workers."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        if os.environ.get(name, "").isdecimal():
-            return max(1, min(cores, int(os.environ[name])))
-    return cores
 
 
 @contextmanager
