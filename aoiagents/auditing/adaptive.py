@@ -1,10 +1,11 @@
 """The audit of an adaptive mechanism: its first round, a later one, and whole histories."""
 
+import time
 from dataclasses import replace
 
 from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Check, MechanismAudit
-from aoiagents.auditing.long_run import Histories, LongRunGain, history_length
+from aoiagents.auditing.long_run import Histories, LongRunGain, history_lengths
 from aoiagents.auditing.oracle import OutOfTime
 from aoiagents.auditing.trials import FEASIBLE, LONG_RUN
 from aoiagents.plugins.adaptive_rule import as_it_stands, prototype_of
@@ -19,6 +20,7 @@ def audit_adaptive(
     seed: int,
     profiles: int | None,
     seconds: float,
+    scenario_rounds: int,
 ) -> MechanismAudit:
     """The two single rounds share `seconds`, and the histories have as many again."""
     prototype = prototype_of(mechanism)
@@ -31,15 +33,15 @@ def audit_adaptive(
     if first.checks[FEASIBLE].holds is False:
         skipped = Check(LONG_RUN, None, prototype.long_run_truthful, "not tested, since it is infeasible")
         return replace(first, checks={**first.checks, LONG_RUN: skipped})
-    rounds = history_length(prototype)
-    later = one_round(rounds)
+    lengths = history_lengths(prototype, scenario_rounds)
+    later = one_round(rounds := lengths[-1])
     # A violation in either round counts, and so does a check that either left unsettled.
     order = [False, None, True]
     checks = {
         name: min(check, first.checks[name], key=lambda each: order.index(each.holds))
         for name, check in later.checks.items()
     }
-    checks[LONG_RUN], found = _long_run(prototype, seed, seconds)
+    checks[LONG_RUN], found = _long_run(prototype, seed, seconds, lengths)
     note = (
         f"It is adaptive. Single rounds were searched as it starts, and after {rounds:,} truthful rounds; "
         "its cost is that of the second."
@@ -50,17 +52,22 @@ def audit_adaptive(
     )
 
 
-def _long_run(prototype: AdaptiveMechanism, seed: int, seconds: float) -> tuple[Check, LongRunGain | None]:
-    histories, declared = Histories(prototype, seed, seconds), prototype.long_run_truthful
-    try:
-        found = histories.search()
-    except OutOfTime:
-        return Check(LONG_RUN, None, declared, "not settled in the time allowed; allow more seconds"), None
-    if found is not None:
-        return Check(LONG_RUN, False, declared, str(found)), found
-    size, tried = prototype.market.size, len(histories.sources)
-    finding = (
-        f"no gain found from {len(histories.distortions(0))} distortions over {histories.rounds:,} rounds"
-    )
-    some = f", trying {tried} of the {size:,} sources" if tried < size else ""
-    return Check(LONG_RUN, True, declared, finding + some), None
+def _long_run(
+    prototype: AdaptiveMechanism, seed: int, seconds: float, lengths: list[int]
+) -> tuple[Check, LongRunGain | None]:
+    declared, deadline = prototype.long_run_truthful, time.monotonic() + seconds
+    check = Check(LONG_RUN, None, declared, "not settled in the time allowed; allow more seconds")
+    for rounds in lengths:
+        histories = Histories(prototype, seed, rounds, deadline)
+        try:
+            found = histories.search()
+        except OutOfTime:
+            more = f"; allow more seconds to try {rounds:,}" if check.holds else ""
+            return replace(check, finding=check.finding + more), None
+        if found is not None:
+            return Check(LONG_RUN, False, declared, str(found)), found
+        size, tried = prototype.market.size, len(histories.sources)
+        finding = f"no gain found from {len(histories.distortions(0))} distortions over {rounds:,} rounds"
+        some = f", trying {tried} of the {size:,} sources" if tried < size else ""
+        check = Check(LONG_RUN, True, declared, finding + some)
+    return check, None

@@ -9,6 +9,7 @@ from aoiagents.auditing.adaptive import audit_adaptive
 from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Audit
 from aoiagents.files.limits import MAX_SEED
+from aoiagents.plugins.adaptive_rule import MOST_ROUNDS
 from mechanisms import BUILT_IN, Estimate, InputError, Market, Mechanism, Optimal
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.inputs.errors import positive_number, whole_number
@@ -35,7 +36,7 @@ def audit(
     otherwise one `seed` gives one result. The default seed is the scenario's, or 0.
     `progress(label, done, total)` counts the mechanisms.
     """
-    named, usual_seed = _named_mechanisms(subject)
+    named, usual_seed, rounds = _named_mechanisms(subject)
     seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)
     profiles = None if profiles is None else whole_number("profiles", profiles, 1000, 10**9)
     seconds = positive_number("seconds", seconds)
@@ -48,7 +49,9 @@ def audit(
             # The edges of a support provoke warnings that do no harm. The guard refuses those that do.
             with np.errstate(all="ignore"):
                 if isinstance(mechanism, AdaptiveMechanism):
-                    audits[label] = audit_adaptive(mechanism, label, optimal_cost, seed, profiles, seconds)
+                    audits[label] = audit_adaptive(
+                        mechanism, label, optimal_cost, seed, profiles, seconds, rounds
+                    )
                 else:
                     audits[label] = Examination(mechanism, seed, profiles, seconds).run(label, optimal_cost)
         finally:
@@ -63,10 +66,11 @@ def _optimal_cost(market: Market) -> Estimate:
         return Estimate(np.nan)
 
 
-def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int]:
+def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int, int]:
+    """The mechanisms by label, and the scenario's seed and rounds."""
     if isinstance(subject, Mechanism):
         kinds = {cls: kind for kind, cls in BUILT_IN.items()}
-        return {kinds.get(type(subject), type(subject).__name__): subject}, 0
+        return {kinds.get(type(subject), type(subject).__name__): subject}, 0, MOST_ROUNDS
     if isinstance(subject, type):
         raise InputError(f"a class has no market to be audited in; write audit({subject.__name__}(market))")
     from aoiagents.scenario import Scenario
@@ -75,4 +79,4 @@ def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int]:
         raise InputError(
             f"audit takes a mechanism or a scenario, not {subject!r}; read a file with load_scenario first"
         )
-    return dict(zip(subject.labels, subject.mechanisms, strict=True)), subject.seed
+    return dict(zip(subject.labels, subject.mechanisms, strict=True)), subject.seed, subject.rounds

@@ -18,7 +18,13 @@ from aoiagents.auditing.distortions import Distortion, distortions
 from aoiagents.auditing.oracle import OutOfTime
 from aoiagents.auditing.points import TestPoints
 from aoiagents.auditing.trials import LONG_RUN, TOLERANCE
-from aoiagents.plugins.adaptive_rule import LEAST_PERIODS, MOST_ROUNDS, Adaptation, truthful_rounds
+from aoiagents.plugins.adaptive_rule import (
+    LEAST_PERIODS,
+    MOST_ROUNDS,
+    Adaptation,
+    rounds_to_learn,
+    truthful_rounds,
+)
 from aoiagents.text.number_text import format_number
 from aoiagents.text.suggestions import suggest
 from mechanisms import Estimate, InputError
@@ -71,22 +77,38 @@ class LongRunGain:
         )
 
 
-def history_length(prototype: AdaptiveMechanism) -> int:
-    """100 periods, but from 2,000 to 20,000 rounds; or 20 periods if that is more."""
+def history_lengths(prototype: AdaptiveMechanism, scenario_rounds: int = 0) -> list[int]:
+    """100 periods, but from 2,000 to 20,000 rounds; or 20 periods if that is more.
+
+    A rule may begin to heed the past only later, so the scenario's rounds follow if they are more.
+    """
     period, slow = _first_period(prototype), prototype.randomized or prototype.one_profile_at_a_time
     usual = min(_USUAL_PERIODS * period, _LEAST_ROUNDS if slow else MOST_ROUNDS)
-    return max(usual, _LEAST_ROUNDS, LEAST_PERIODS * period)
+    short = max(usual, _LEAST_ROUNDS, LEAST_PERIODS * period)
+    long = rounds_to_learn(scenario_rounds, period) // STRETCHES * STRETCHES
+    return [short, long] if long > short else [short]
+
+
+def replayed(
+    prototype: AdaptiveMechanism, seed: int, scenario_rounds: int, source: int, distortion: str
+) -> LongRunGain:
+    """One distortion, on the histories on which an audit would have confirmed it, or else on the longest."""
+    for rounds in history_lengths(prototype, scenario_rounds):
+        if (found := Histories(prototype, seed, rounds).test(source, distortion)).confirmed:
+            break
+    return found
 
 
 class Histories:
     """The histories of one mechanism under one seed. Number 0 is for choosing, and the others for testing."""
 
-    def __init__(self, prototype: AdaptiveMechanism, seed: int, seconds: float = np.inf) -> None:
-        self._prototype, self._seed, self._deadline = prototype, seed, time.monotonic() + seconds
+    def __init__(
+        self, prototype: AdaptiveMechanism, seed: int, rounds: int, deadline: float = np.inf
+    ) -> None:
+        self._prototype, self._seed, self.rounds, self._deadline = prototype, seed, rounds, deadline
         self._points = TestPoints(prototype, np.random.default_rng(seed))
         self._period = _first_period(prototype)
         self._truthful: dict[int, Array] = {}
-        self.rounds = history_length(prototype)
         #: The first and the last source, and a third if there are more than two kinds.
         self.sources = self._points.source_order[: 2 + (len(set(prototype.market.sources)) > 2)].tolist()
 

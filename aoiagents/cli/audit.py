@@ -77,7 +77,7 @@ def _only(scenario: "Scenario", label: str | None) -> "Scenario":
 
 
 def _replay_histories(scenario: "Scenario", replay: str, as_json: bool) -> None:
-    from aoiagents.auditing.long_run import STRETCHES, Histories
+    from aoiagents.auditing.long_run import STRETCHES, replayed
     from mechanisms import AdaptiveMechanism, InputError
 
     source, _, distortion = replay.partition(":")
@@ -85,7 +85,7 @@ def _replay_histories(scenario: "Scenario", replay: str, as_json: bool) -> None:
         raise InputError(f"--replay takes a source and a distortion, as in 0:always-top, not {replay!r}.")
     if len(scenario.mechanisms) > 1 or not isinstance(scenario.mechanisms[0], AdaptiveMechanism):
         raise InputError("--replay is for one adaptive mechanism. Give its label with --mechanism.")
-    found = Histories(scenario.mechanisms[0], scenario.seed).test(int(source), distortion)
+    found = replayed(scenario.mechanisms[0], scenario.seed, scenario.rounds, int(source), distortion)
     if as_json:
         print_json([{"mechanism": scenario.labels[0], **found.record()}], scenario)
         return

@@ -17,7 +17,7 @@ ONE_ROUND_NOTE = (
     "An adaptive mechanism's regret is that of a change in one round, against its present state. It leaves "
     "out what a source could gain by steering what the mechanism learns; `aoiagents audit` tests that."
 )
-#: `as_it_stands` plays at most so many rounds, or so many periods if that is more.
+#: `rounds_to_learn` is at most so many rounds, or so many periods if that is more.
 MOST_ROUNDS, LEAST_PERIODS = 20_000, 20
 
 
@@ -95,6 +95,11 @@ def prototype_of(mechanism: AdaptiveMechanism) -> AdaptiveMechanism:
     return guard.learning.prototype if guard and guard.learning else mechanism
 
 
+def rounds_to_learn(rounds: int, period: int) -> int:
+    """How many of a scenario's rounds are played by a command that is not a run."""
+    return min(rounds, max(MOST_ROUNDS, LEAST_PERIODS * period))
+
+
 def as_it_stands(
     mechanism: Mechanism,
     rounds: int,
@@ -111,7 +116,7 @@ def as_it_stands(
     costs_rng, learning_rng, clearing_rng = np.random.default_rng(seed).spawn(3)
     adaptation = Adaptation(mechanism, learning_rng)
     adaptation.mechanism.rng = clearing_rng
-    rounds = min(rounds, max(MOST_ROUNDS, LEAST_PERIODS * adaptation.rounds_left))
+    rounds = rounds_to_learn(rounds, adaptation.rounds_left)
     together = max(1, 2**20 // mechanism.market.size)
     for done in range(0, rounds, together):
         count = min(together, rounds - done)

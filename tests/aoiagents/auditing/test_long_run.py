@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mechanisms as m
-from aoiagents import audit
-from aoiagents.auditing.long_run import Histories
+from aoiagents import Scenario, audit
+from aoiagents.auditing.long_run import Histories, replayed
 from tests.aoiagents.command_line import invoke
 
 MARKET = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
@@ -36,11 +36,27 @@ def test_a_reserve_from_a_sources_own_past_is_caught_and_one_from_its_rivals_is_
     assert [name for name, check in result.checks.items() if not check] == ["long_run_truthful"]
     assert not report.passed and "patient source" in result.verdict
     assert result.long_run.gain > 10 * result.long_run.gain.error > 0
-    assert Histories(PersonalReserve(MARKET, own=False), seed).search() is None
+    assert Histories(PersonalReserve(MARKET, own=False), seed, 20_000).search() is None
+
+
+def test_a_rule_that_heeds_the_past_only_late_in_the_scenario_is_caught_and_replayed():
+    class Late(PersonalReserve):
+        period, seen = 20, 0
+
+        def learn(self, reports, outcome):
+            self.seen += len(reports)
+            if self.seen > 2_000:
+                super().learn(reports, outcome)
+
+    scenario = Scenario(MARKET, [Late(MARKET)], rounds=4_000)
+    (result,) = audit(scenario, profiles=2_000, seconds=1e4).mechanisms.values()
+    found = result.long_run
+    assert found.confirmed and found.rounds == 4_000 and found.payoffs[0] <= found.truthful_payoffs[0]
+    assert replayed(Late(MARKET), scenario.seed, 4_000, found.source, found.distortion) == found
 
 
 def test_the_gain_agrees_with_theory():
-    found = Histories(PersonalReserve(MARKET), 0).test(0, "top-above-50")
+    found = Histories(PersonalReserve(MARKET), 0, 20_000).test(0, "top-above-50")
 
     def payoff(reserve):
         """It sells at costs up to 17.5, and earns the chance of winning, integrated up to the reserve."""
@@ -52,9 +68,9 @@ def test_the_gain_agrees_with_theory():
 
 
 def test_learned_optimal_can_be_steered_only_by_a_sources_own_evidence():
-    found = Histories(m.LearnedOptimal(MARKET, "own", period=1000), 0).search()
+    found = Histories(m.LearnedOptimal(MARKET, "own", period=1000), 0, 20_000).search()
     assert found.confirmed and np.mean(found.truthful_payoffs) == pytest.approx(0.575, rel=0.05)
-    assert Histories(m.LearnedOptimal(MARKET, "others", period=1000), 0).search() is None
+    assert Histories(m.LearnedOptimal(MARKET, "others", period=1000), 0, 20_000).search() is None
 
 
 def test_a_gain_against_some_rivals_that_averages_out_is_no_violation():
@@ -63,7 +79,7 @@ def test_a_gain_against_some_rivals_that_averages_out_is_no_violation():
             rates = 0.2 * (reports < reports[..., ::-1])
             return m.Outcome(rates, rates * (reports + 30) / 2)
 
-    assert all(Histories(BidsForYou(MARKET, period=1000), seed).search() is None for seed in range(3))
+    assert all(Histories(BidsForYou(MARKET, period=1000), seed, 20_000).search() is None for seed in range(3))
 
 
 def test_the_first_round_and_a_later_one_are_both_searched():
