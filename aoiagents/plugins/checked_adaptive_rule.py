@@ -102,11 +102,11 @@ class CheckedLearning:
 
     def _own_copy(self, prototype: AdaptiveMechanism) -> AdaptiveMechanism:
         cls, own = type(prototype), copy.copy(prototype)
-        # A list that is set in the class's body would otherwise be one list for all replications.
+        # A list or an object that is set in the class's body would otherwise serve all replications.
         in_class = {
             name: value
             for name, value in inspect.getmembers_static(cls)
-            if isinstance(value, list | dict | set | deque | np.ndarray) and not name.startswith("__")
+            if _can_change(value) and not name.startswith("__")
         }
         attributes = in_class | stored_attributes(prototype)
         vars(own).clear()
@@ -143,6 +143,13 @@ class CheckedLearning:
                 f"the period of {self._name} is {period!r}. It counts the rounds between two calls of learn, "
                 f"so give a whole number from 1 to {_LONGEST_PERIOD:,}."
             )
+
+
+def _can_change(value: Any) -> bool:
+    is_object = hasattr(value, "__dict__") and not hasattr(type(value), "__get__")
+    return isinstance(value, list | dict | set | deque | np.ndarray | np.random.Generator) or (
+        is_object and not inspect.isclass(value) and not inspect.ismodule(value)
+    )
 
 
 def _is_named_number(name: Any, value: Any) -> bool:

@@ -6,6 +6,7 @@ which each value that JSON lacks is a pair of a kind and a content, such as ["tu
 
 import hashlib
 import inspect
+import io
 import json
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable, Mapping
@@ -35,28 +36,32 @@ class PlainState:
     """Reads and restores the attributes of `owner`, but for those in `skip` and for cached properties.
 
     Make it when the owner has just started. Whatever is not plain data then, such as a function given as an
-    option, is not stored: it must stay as it is, and a restored owner keeps its own.
+    option, is not stored: it must stay as it is, and a restored owner keeps its own. So must any plain data
+    that it holds, such as a list in a closure.
     """
 
     def __init__(self, owner: Any, skip: Iterable[str] = ()) -> None:
         self.owner, self._skip = owner, set(skip)
-        self._given = [owner, *(vars(owner)[name] for name in {"market"} & self._skip & set(vars(owner)))]
+        self._given = [owner, *(vars(owner)[name] for name in sorted(self._skip & set(vars(owner))))]
         packer = _Packer(self._given, self._classes())
         packer.pack(self._attributes())
-        self._constants = [(value, _digest(value)) for value in packer.opaque]
+        reached = _Reader(self._given)
+        reached.digest(*packer.opaque)
+        held = [value for value in packer.met[len(self._given) :] if id(value) in reached.met]
+        self._constants = [(value, self._digest(value)) for value in held]
 
     def read(self) -> dict[str, np.ndarray]:
         """Raises `UnstorableState` if an attribute cannot be stored."""
         constants = [value for value, _ in self._constants]
-        changed = {id(value) for value, digest in self._constants if _digest(value) != digest}
+        changed = {id(value) for value, digest in self._constants if self._digest(value) != digest}
         packer, layout = _Packer([*self._given, *constants], self._classes(), changed), {}
         for name, value in self._attributes().items():
             layout[name] = packer.pack(value)
             if packer.opaque:
                 raise UnstorableState(
                     f"{type(self.owner).__name__}.{name} holds a {type(packer.opaque[0]).__name__} that is "
-                    "new or has changed, and cannot be stored, so the run cannot be resumed. Keep the state "
-                    "in numbers, text and arrays, or in lists, tuples, sets, deques and dicts of them."
+                    "new or has changed, and cannot be stored. Keep the state in numbers, text and arrays, "
+                    "or in lists, tuples, sets, deques and dicts of them."
                 )
         arrays = {str(index): array for index, array in enumerate(packer.arrays)}
         return {"layout": np.frombuffer(json.dumps(layout).encode(), dtype=np.uint8), **arrays}
@@ -80,7 +85,7 @@ class PlainState:
         """For each attribute, bytes that change when its plain data does."""
         found, classes = {}, self._classes()
         for name, value in self._attributes().items():
-            packer = _Packer(self._given, classes)
+            packer = _Packer(self._given, classes, views=False)
             layout = repr(packer.pack(value)).encode()
             found[name] = b"".join([layout, *(array.tobytes() for array in packer.arrays)])
         return found
@@ -89,6 +94,9 @@ class PlainState:
         return {
             name: value for name, value in stored_attributes(self.owner).items() if name not in self._skip
         }
+
+    def _digest(self, value: Any) -> object:
+        return _Reader(self._given).digest(value)
 
     def _classes(self) -> dict[str, type]:
         return _storable_classes(type(self.owner))  # type: ignore[arg-type]
@@ -123,25 +131,44 @@ def _storable_classes(cls: type) -> dict[str, type]:
     }
 
 
-def _digest(value: Any) -> object:
-    """Only ever compared within this process. What cannot be digested counts as changed."""
-    if inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value):
-        return None
-    try:
-        return hashlib.sha256(cloudpickle.dumps(value)).digest()
-    except Exception:
-        return object()
+class _Reader(cloudpickle.Pickler):
+    """Goes through all that a value holds, but not into classes, modules or what is `given`."""
+
+    def __init__(self, given: list[Any]) -> None:
+        self._file, self._given = io.BytesIO(), {id(value) for value in given}
+        #: All that it has come across, by `id`.
+        self.met: dict[int, Any] = {}
+        super().__init__(self._file)
+
+    def digest(self, *values: Any) -> object:
+        """Only ever compared within this process. What cannot be digested counts as changed."""
+        is_whole = True
+        for value in values:
+            try:
+                self.dump(value)
+            except Exception:
+                is_whole = False
+        return hashlib.sha256(self._file.getvalue()).digest() if is_whole else object()
+
+    def persistent_id(self, value: Any) -> int | None:
+        self.met[id(value)] = value
+        if isinstance(value, np.ndarray):
+            self.met[id(value.base)] = value.base
+        is_apart = id(value) in self._given or inspect.isclass(value) or inspect.ismodule(value)
+        return 0 if is_apart else None
 
 
 class _Packer:
     """Numbers each mutable value that it meets, so that two names for one list stay so."""
 
-    def __init__(self, known: list[Any], classes: dict[str, type], changed: Iterable[int] = ()) -> None:
+    def __init__(
+        self, known: list[Any], classes: dict[str, type], changed: Iterable[int] = (), views: bool = True
+    ) -> None:
         self.arrays: list[np.ndarray] = []
         self.opaque: list[Any] = []
-        self._classes, self._changed = classes, set(changed)
+        self._classes, self._changed, self._views = classes, set(changed), views
         self._numbers = {id(value): number for number, value in enumerate(known)}
-        self._met = list(known)
+        self.met = list(known)
 
     def pack(self, value: Any) -> Any:
         cls = type(value)
@@ -153,12 +180,22 @@ class _Packer:
             return [cls.__name__, self._items(value)]
         if id(value) in self._numbers and id(value) not in self._changed:
             return ["same", self._numbers[id(value)]]
-        self._numbers[id(value)] = len(self._met)
-        self._met.append(value)
-        return self._pack_mutable(value, cls)
+        view = self._view(value) if cls is np.ndarray and self._views else None
+        self._numbers[id(value)] = len(self.met)
+        self.met.append(value)
+        return view or self._pack_mutable(value, cls)
+
+    def _view(self, array: np.ndarray) -> list[Any] | None:
+        """A slice is stored as its place in the whole, so that a change to either still shows in both."""
+        whole = array.base
+        if type(whole) is not np.ndarray or whole.dtype != array.dtype or not whole.flags.forc:
+            return None
+        offset = array.ctypes.data - whole.ctypes.data if array.size else 0
+        return ["view", self.pack(whole), [offset, array.shape, array.strides]]
 
     def _pack_mutable(self, value: Any, cls: type) -> Any:
-        if cls is np.ndarray and not value.dtype.hasobject:
+        is_view = self._views and cls is np.ndarray and isinstance(value.base, np.ndarray)
+        if cls is np.ndarray and not value.dtype.hasobject and not is_view:
             return ["array", self._array(value)]
         if cls in (list, set, deque):
             return [cls.__name__, self._items(value), getattr(value, "maxlen", None)]
@@ -215,6 +252,9 @@ class _Unpacker:
         match kind:
             case "array":
                 return np.array(self._arrays[str(content)])
+            case "view":
+                whole, (offset, shape, strides) = self.unpack(content), extra
+                return np.ndarray(shape, whole.dtype, whole.ravel("K"), offset, strides)
             case "deque":
                 return deque(maxlen=extra)
             case "defaultdict":

@@ -122,10 +122,11 @@ class AdaptiveAuctioneer(Auctioneer):
         # A running sum, unlike NumPy's pairwise one, is the same however the rounds are cut into blocks.
         self._total_cost = float(np.cumsum(np.append(self._total_cost, costs))[-1])
         self._played += len(log)
+        ends_period = len(log) == self._adaptation.rounds_left
         if self._adaptation.observe(reports, rates, payments):
             self._forget_rule()
-        periods, rest = divmod(self._played, self._period)
-        if not rest and len(str(periods).rstrip("0")) <= 2:  # 90 periods to each factor of ten
+        last = self._records[-1][0] if self._records else 0
+        if ends_period and self._thinned(self._played) > self._thinned(last):
             self._records += self._record()
 
     def mean_cost(self) -> float:
@@ -150,6 +151,11 @@ class AdaptiveAuctioneer(Auctioneer):
         self._records = list(map(tuple, stored))
         self._adaptation.restore({name.removeprefix("adaptation."): state[name] for name in state})
         self._forget_rule()
+
+    def _thinned(self, rounds: int) -> int:
+        """The periods to two significant digits, which leaves 90 records to each factor of ten."""
+        periods = rounds // self._period
+        return periods - periods % 10 ** max(len(str(periods)) - 2, 0)
 
     def _record(self) -> list[tuple[int, str, float]]:
         return [(self._played, name, float(value)) for name, value in self._adaptation.record().items()]

@@ -55,6 +55,7 @@ class Hoarder(MeanPrice):
         self.recent, self.counts, self.lists = deque(maxlen=3), Counter(), defaultdict(list)
         self.sums = self.same_sums = np.zeros(2)
         self.rule = m.Naive(self.market)
+        self.table, self.noise, self.look = np.zeros((3, 2)), self.rng, lambda: self.table.sum()
 
     def learn(self, reports, outcome):
         self.tally.total += reports.max()
@@ -62,11 +63,13 @@ class Hoarder(MeanPrice):
         self.counts[int(reports[0, 0]) % 2, "x"] += 1
         self.lists[len(self.recent)].append({1.5, None})
         self.sums += reports[0]
+        self.table += reports[:3]
         parts = [self.tally.total, sum(self.recent), max(self.counts.values()), len(self.lists[3])]
         parts += [
             self.same_sums[0],
             self.own_rng.random(),
             self.rng.random(),
+            self.noise.random() + self.look(),
             self.rule.clear([6, 9]).payments[0],
         ]
         self.price = self.shape(5 + sum(parts) % 20)
@@ -115,6 +118,58 @@ def test_state_that_is_not_plain_data_is_named():
     adaptation.play(REPORTS)
     with pytest.raises(UnstorableState, match=r"Logger\.log holds a StringIO"):
         adaptation.state()
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_slice_still_follows_its_array_after_each_restoring(order):
+    class Sliced(MeanPrice):
+        def start(self):
+            self.price, self.table = 30, np.zeros((3, 2), order=order)
+            self.column = self.table[:0:-1, 1]
+
+        def learn(self, reports, outcome):
+            self.table += reports[:3]
+            self.price = self.column[0]
+
+    state = adapt(Sliced(MARKET)).state()
+    for part in np.split(REPORTS, 4):
+        (adaptation := adapt(Sliced(MARKET))).restore(state)
+        adaptation.play(part)
+        state = adaptation.state()
+    assert adaptation.record() == {"price": pytest.approx(REPORTS[2::10, 1].sum())}
+
+
+@pytest.mark.parametrize(
+    "reader", [lambda seen: lambda: len(seen), lambda seen: seen.__len__], ids=["closure", "method"]
+)
+def test_a_function_that_holds_the_state_is_never_cut_off_from_it(reader):
+    class Counts(MeanPrice):
+        def start(self):
+            self.price, self.seen = 30, []
+            self.count = reader(self.seen)
+
+        def learn(self, reports, outcome):
+            self.seen.append(0)
+            self.price = 30 - self.count()
+
+    original, restored = adapt(Counts(MARKET)), adapt(Counts(MARKET))
+    restored.restore(original.state())
+    restored.play(REPORTS)
+    assert restored.record() == {"price": 20}
+    with pytest.raises(UnstorableState, match=r"Counts\.count holds"):
+        restored.state()
+
+
+def test_an_object_in_the_body_of_the_class_is_not_shared():
+    class Sums(MeanPrice):
+        tally = Tally()
+
+        def learn(self, reports, outcome):
+            self.tally.total += len(reports)
+
+    first, second = adapt(Sums(MARKET)), adapt(Sums(MARKET))
+    first.play(REPORTS)
+    assert (first.mechanism.tally.total, second.mechanism.tally.total) == (100, 0)
 
 
 def test_derived_payments_and_cached_tables_follow_the_state():

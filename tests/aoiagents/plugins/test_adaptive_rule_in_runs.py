@@ -20,3 +20,21 @@ def test_the_compiled_rounds_of_learned_optimal_are_those_of_its_clear(evidence)
     expected = Adaptation(mechanism, np.random.default_rng(0)).play(reports)
     assert model.stepping_reason is None
     assert rates == pytest.approx(expected.rates) and payments == pytest.approx(expected.payments)
+
+
+def test_what_is_recorded_does_not_depend_on_the_blocks_played_when_the_period_changes():
+    class Doubling(m.AdaptiveMechanism, m.Naive):
+        period = 10
+
+        def learn(self, reports, outcome):
+            self.period = self.period * 2 + 1
+
+        def record(self):
+            return {"period": self.period}
+
+    market = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
+    for block in (1, 200):
+        model = MarketModel(Scenario(market, [Doubling(market)], learners=Hedge(grid=8)))
+        for _ in range(200 // block):
+            model.advance(block)
+        assert model.recorded()["round"].tolist() == [0, 10, 31, 74, 161, 200]
