@@ -5,14 +5,13 @@ Memory: ε; then for each state, the index of its greedy report, and the value o
 
 import math
 
-import numpy as np
-
 from aoiagents.learners.base import records
 from aoiagents.learners.base.built_in import GridLearner, LearnerContext
 from aoiagents.learners.base.kernels import Record, kernel
 from aoiagents.learners.q_learning import checked_memory
 from mechanisms import Market
 from mechanisms.inputs.errors import finite_number, number_between
+from mechanisms.market.cost_grids import even_reports
 from mechanisms.numerics.arrays import Array
 
 
@@ -48,7 +47,7 @@ class TabularQ(GridLearner):
 
     def reports_for(self, market: Market, source: int) -> Array:
         own = market.sources[source]
-        reports = np.linspace(own.report_low, own.report_high, self.grid)
+        reports = even_reports(own.report_low, own.report_high, self.grid)
         if reports[0] == 0 and own.prior.low < own.prior.high:  # a support from 0, where demand is infinite
             reports[0] = reports[1] / 4
         return reports

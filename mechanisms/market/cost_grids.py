@@ -1,5 +1,7 @@
 """Where to put points on a prior's support, when evenly spaced ones would miss its bulk or its tail."""
 
+import math
+from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -45,11 +47,24 @@ def report_grid(source: "Source | Prior", size: int) -> Array:
     return reports
 
 
+def even_reports(low: float, high: float, size: int) -> Array:
+    """Evenly spaced reports, each rounded once from its decimal value.
+
+    Two grids then tie where they should: `np.linspace` gives 0.3 in one and 0.30000000000000004 in another.
+    """
+    ends = [Fraction(f"{end:.15g}") for end in (low, high)]
+    unit = math.lcm(*(end.denominator for end in ends))
+    first, last, steps = int(ends[0] * unit), int(ends[1] * unit), size - 1
+    reports = np.array([(first * (steps - k) + last * k) / (unit * steps) for k in range(size)])
+    reports[[0, -1]] = low, high
+    return reports
+
+
 def _spread_over_range(prior: "Prior", low: float, high: float, size: int) -> Array:
     """Even points, of which those in the support are moved as `spread_costs` would move them."""
     even, spread = np.linspace(prior.low, prior.high, 2049), spread_costs(prior, 2049, even_share=0.3)
     if np.array_equal(even, spread):
-        return np.linspace(low, high, size)
+        return even_reports(low, high, size)
     points = np.linspace(np.interp(low, spread, even) if prior.low < low < prior.high else low, high, size)
     reports = np.where((prior.low < points) & (points < prior.high), np.interp(points, even, spread), points)
     reports[0] = low

@@ -1,5 +1,7 @@
 """The textbook Q-learner: its table of states, its stopping rule, and how its play is read."""
 
+from decimal import Decimal
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -83,3 +85,13 @@ def test_with_memory_the_strategies_are_those_of_the_states_that_play_visits():
 def test_a_note_says_that_it_ignores_a_private_cost():
     assert "ignores" in model_of(m.Naive(uniform_market()), learners.TabularQ).notes[0]
     assert model_of(m.Naive(known_market()), learners.TabularQ).notes == []
+
+
+@pytest.mark.parametrize("unit", ["1", "0.1", "0.00001", "0.07", "1000000"])
+def test_two_grids_tie_exactly_where_they_meet(unit):
+    def grid(first, last):
+        ends = [float(Decimal(unit) * end) for end in (first, last)]
+        market = m.Market([m.Source(m.Fixed(0), report_range=ends)], m.PowerAgeCost(1))
+        return learners.TabularQ(grid=last - first + 1).reports_for(market, 0).tolist()
+
+    assert grid(1, 12)[2:10] == grid(3, 10) == [float(Decimal(unit) * k) for k in range(3, 11)]
