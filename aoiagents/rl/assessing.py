@@ -13,12 +13,13 @@ from aoiagents.equilibrium import assessment
 from aoiagents.equilibrium.range_ends import range_note
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.experiment.checkpoints import FINAL_DRAWS, curve_of
+from aoiagents.experiment.reference import known_costs_game
 from aoiagents.plugins.adaptive_rule import as_it_stands
-from aoiagents.rl.policies import BATCHES, strategies_of
+from aoiagents.rl.policies import BATCHES, on_grid, strategies_of
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.auctioneer import chosen_mechanism
-from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost
+from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.run_tables import RunTables, typed_table
 from aoiagents.text.number_text import format_number, format_percent
 from mechanisms import Estimate, InputError, Mechanism
@@ -34,6 +35,10 @@ if TYPE_CHECKING:
 _ONE_ROUND = (
     "The policies are assessed in one round with costs drawn from the priors, each source on its own."
 )
+_ON_GRIDS = (
+    "Costs are known, and the policies keep to the grids of the scenario's learners. So, as in a run, the "
+    "reference is the one-round game on those grids, and `grid_regret` is tested."
+)
 _ROUNDS = pd.DataFrame({"round": [0, 1]})
 _BOUND = "This bound is told the true costs, so the policies change nothing."
 
@@ -47,6 +52,8 @@ class PolicyAssessment(assessment.Assessment):
     mechanism: Mechanism
     strategies: tuple[Strategy, ...]
     notes: tuple[str, ...]
+    #: Whether the costs are known, and the policies keep to the grids of the scenario's learners.
+    _on_grids: bool
 
     def __repr__(self) -> str:
         cost, regret = format_number(self.destination_cost, 5), format_percent(self.relative_regret)
@@ -56,14 +63,14 @@ class PolicyAssessment(assessment.Assessment):
     def equilibrium_cost(self) -> float:
         """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
         costs = () if self._equilibrium is None else self._equilibrium.costs
-        is_low = self.relative_regret <= self.scenario.tolerance
+        is_low = self._tested_regret <= self.scenario.tolerance
         return nearest_equilibrium_cost([self.destination_cost], [costs], [is_low])
 
     @property
     def converged(self) -> bool:
         """The verdict of a run: a low regret, and a cost near the equilibrium's if that is known."""
         gap = cost_gap(self.destination_cost, self.equilibrium_cost)
-        return has_converged(self.relative_regret, self.scenario.tolerance, gap, self.scenario.cost_tolerance)
+        return has_converged(self._tested_regret, self.scenario.tolerance, gap, self.scenario.cost_tolerance)
 
     def figure(self, source: int = 0) -> "go.Figure":
         """The source's mean report against its cost, beside the truth and the equilibrium."""
@@ -72,7 +79,7 @@ class PolicyAssessment(assessment.Assessment):
         # The figure reads a run's tables. These are of a run in which the policies never change.
         played = self._curves(self.strategies, self.rates_by_cost).merge(_ROUNDS, how="cross")
         solved = () if self._equilibrium is None else self._equilibrium.strategies
-        verdict = {"converged": self.converged, "low_regret": self.relative_regret <= self.scenario.tolerance}
+        verdict = {"converged": self.converged, "low_regret": self._tested_regret <= self.scenario.tolerance}
         tables = {
             "summary": pd.DataFrame([verdict]).assign(rounds=1, needs_true_costs=False),
             "history": _ROUNDS.assign(replication=0),
@@ -96,12 +103,20 @@ class PolicyAssessment(assessment.Assessment):
         ]
         return pd.concat(curves) if curves else pd.DataFrame()
 
+    @property
+    def _tested_regret(self) -> float:
+        game = "known-costs" if self._on_grids else "bayesian"
+        return float(tested_regret(game, self.relative_regret, self.grid_regret))
+
     @cached_property
     def _equilibrium(self) -> "Equilibrium | None":
         from aoiagents.solver import equilibrium
 
-        solved = equilibrium(self.mechanism, seed=self.scenario.seed) if self.scenario.solve else None
-        return solved if solved is not None and solved.usable else None
+        if not self.scenario.solve:
+            return None
+        game = known_costs_game(self.scenario, self.mechanism) if self._on_grids else None
+        solved = equilibrium(self.mechanism, seed=self.scenario.seed, game=game)
+        return solved if solved.usable else None
 
 
 def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None = None) -> PolicyAssessment:
@@ -125,6 +140,8 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
             if chosen.needs_true_costs
             else found[source, id(policy)]
         )
+    gridded = None if chosen.needs_true_costs else _on_own_grids(scenario, versions)
+    versions = gridded or versions
     strategies = tuple(each[0] for each in versions)
 
     def draw_reports(rounds: int, rng: np.random.Generator) -> Array:
@@ -146,6 +163,7 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
     notes = (
         adaptive_note,
         _BOUND * chosen.needs_true_costs,
+        _ON_GRIDS * bool(gridded),
         _ONE_ROUND * (scenario.cartels or scenario.costs == "kept"),
         range_note(figures.low_end_share, figures.high_end_share),
         why_infinite(market, figures.no_trade) if math.isinf(figures.destination_cost) else "",
@@ -158,7 +176,19 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
         mechanism=rule,
         strategies=strategies,
         notes=tuple(filter(None, notes)),
+        _on_grids=bool(gridded),
     )
+
+
+def _on_own_grids(scenario: Scenario, versions: list[list[Strategy]]) -> list[list[Strategy]] | None:
+    """The strategies on the grids of the scenario's learners, if costs are known and all keep to those."""
+    from aoiagents.solver.known_costs import own_grids
+
+    if not scenario.market.costs_known:
+        return None
+    pairs = zip(versions, own_grids(scenario), strict=True)
+    found: Any = [[on_grid(each, grid) for each in own] for own, grid in pairs]
+    return found if all(map(all, found)) else None
 
 
 def _listed(policies: Any, size: int) -> list[Any]:

@@ -19,6 +19,11 @@ _ROUNDING = 1e-6
 def strategies_of(policy: Any, market: Market, source: int) -> list[Strategy]:
     """The policy's strategy, followed by that of each batch of draws if it is random."""
     prior, reports_at = market.priors[source], _Checked(policy, market, source)
+    if getattr(getattr(policy, "learner", None), "remembers", False):
+        raise InputError(
+            f"the learner of source {source} remembers the last round, and assess takes functions of the "
+            "cost alone; a run's summary has its figures, over the states that it goes through"
+        )
     if hasattr(policy, "chances") and len(getattr(policy, "candidates", ())):  # a trained learner
         costs, weights = cost_nodes(prior, market.size, 2 * _NODES)
         return [Strategy(costs, weights, reports_at.within_range(policy.candidates), policy.chances(costs))]
@@ -32,6 +37,16 @@ def strategies_of(policy: Any, market: Market, source: int) -> list[Strategy]:
     costs, weights = cost_nodes(prior, market.size, _NODES)
     draws = np.array([reports_at(_padded(costs, _NODES)) for _ in range(_DRAWS)]).reshape(-1, len(costs))
     return [_mixed(costs, weights, each) for each in (draws, *np.split(draws, BATCHES))]
+
+
+def on_grid(strategy: Strategy, grid: Array) -> Strategy | None:
+    """A known cost's strategy as a choice among the reports of a grid, or None if it makes any other."""
+    used = strategy.distribution.probabilities > 0
+    reports, chances = strategy.reports[used], strategy.distribution.probabilities[used]
+    nearest = np.abs(reports[:, None] - grid).argmin(axis=1)
+    if np.abs(grid[nearest] - reports).max() > _ROUNDING * grid[-1]:
+        return None
+    return Strategy(strategy.costs, strategy.weights, grid, np.bincount(nearest, chances, len(grid))[None])
 
 
 def _padded(costs: Array, size: int) -> Array:
@@ -99,7 +114,18 @@ class _Checked:
         return np.asarray(np.clip(reports, self._low, self._high))
 
     def _on_array(self, costs: Array) -> Array:
-        return np.array(self._function(costs.copy()), dtype=float).reshape(costs.shape)
+        def ask(some: Array) -> Array:
+            return np.array(self._function(some.copy()), dtype=float).reshape(some.shape)
+
+        reports = ask(costs)
+        # A function of one observation may take an array too, and answer all of it as it does the first.
+        if (
+            len(self._forms) > 1
+            and np.ptp(reports) == 0 < np.ptp(costs)
+            and ask(costs[::-1])[0] != reports[0]
+        ):
+            raise ValueError("it gives one report for all the costs of an array")
+        return reports
 
     def _on_numbers(self, costs: Array) -> Array:
         return np.array([self._function(cost) for cost in costs.tolist()], dtype=float).reshape(costs.shape)

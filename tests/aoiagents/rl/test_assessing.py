@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from aoiagents import load_scenario
+from aoiagents import MarketModel, load_scenario
 from aoiagents.rl import assess
 from mechanisms import InputError
 from tests.aoiagents.scenario_files import document
@@ -59,13 +59,36 @@ def test_a_random_policy_is_drawn_from_and_not_averaged(takes_arrays):
 
 
 def test_known_costs_with_a_policy_that_seldom_explores():
-    rng, known = (
-        np.random.default_rng(0),
-        load_scenario(document(sources=KNOWN, mechanisms=[FIRST_PRICE])),
-    )
-    found = assess(known, [lambda cost: 6 if rng.random() < 0.05 else 20, lambda cost: 20])
+    rng, scenario = np.random.default_rng(0), load_scenario(document(sources=KNOWN, mechanisms=[FIRST_PRICE]))
+    found = assess(scenario, [lambda cost: 6 if rng.random() < 0.05 else 20, lambda cost: 20])
     assert found.price == pytest.approx(0.05 * 6 + 0.95 * 20, abs=0.06)
     assert found.figure().data[-1].y == pytest.approx([19.3, 19.3], abs=0.06)
+
+
+def known(**learner):
+    sources = [{**KNOWN[0], "learner": {"kind": "tabular-q", "grid": 8, **learner}}]
+    return load_scenario(document(sources=sources, mechanisms=[{"kind": "naive"}]))
+
+
+def test_known_costs_are_judged_on_the_sources_own_grids_as_in_a_run():
+    # At 8 each earns 3 × 0.125. The next report down, 6, would earn 1 × 0.289, but 7.99 nearly 0.75.
+    tied = assess(known(), lambda cost: 8)
+    assert tied.converged and tied.equilibrium_cost == pytest.approx(4)
+    assert (tied.grid_regret, tied.relative_regret) == pytest.approx((0, 0.5), abs=1e-6)
+    assert not assess(known(), lambda cost: 10).converged
+    assert not assess(known(), lambda cost: 7.9).converged
+
+
+def test_a_learner_with_memory_is_refused():
+    with pytest.raises(InputError, match="source 0 remembers the last round"):
+        assess(known(), MarketModel(known(memory=True)).trained())
+
+
+def test_a_policy_for_one_observation_is_not_taken_for_one_of_arrays():
+    found = assess(
+        MARKET, lambda observation: np.full_like(observation, shading(observation[0])), "first-price"
+    )
+    assert found.destination_cost == pytest.approx(2.5 + 0.2 * 65 / 3, rel=1e-4)
 
 
 def test_an_adaptive_mechanism_learns_from_the_policies_and_not_from_the_truth():
