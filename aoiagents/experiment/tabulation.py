@@ -13,6 +13,7 @@ from aoiagents.experiment.track import Rows, Track, curve_rows
 from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
+from aoiagents.scenario.truthful_costs import budget_effect
 from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
 from aoiagents.tables.intervals import mean_interval
 from aoiagents.tables.run_tables import COLUMNS, typed_table
@@ -173,12 +174,15 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
 
 
 def _budget_note(mechanism: Mechanism, payments: float) -> str | None:
-    budget = mechanism.budget if isinstance(mechanism, DesignedMechanism) else None
-    if budget is None or payments <= 1.01 * budget:
+    if not isinstance(mechanism, DesignedMechanism) or (budget := mechanism.budget) is None:
         return None
-    return (
-        f"Payments of {payments:.4g} exceed the budget of {budget:g}, which is planned for truthful reports."
-    )
+    spent = f"Payments are {payments:.4g}."
+    if payments > 1.01 * budget:
+        spent = (
+            f"Payments of {payments:.4g} exceed the budget of {budget:g}, which is planned for truthful "
+            "reports."
+        )
+    return f"{budget_effect(budget, mechanism.budget_multiplier)} {spent}"
 
 
 def _each_sentence_once(text: str) -> str:

@@ -50,7 +50,7 @@ def recorded_figure(result: RunTables) -> go.Figure:
     start, _ = round_axis(figure, result)
     for row, name in enumerate(names, start=1):
         for label, curve in curves_of(result.recorded[result.recorded["name"] == name], "value").items():
-            add_curve(figure, label, colours[label], curve, start)
+            add_curve(figure, label, colours[label], curve, start, steps=True)
             for trace in figure.data[-2:]:
                 trace.update(xaxis=f"x{row}", yaxis=f"y{row}")
             figure.data[-1].showlegend = label not in listed

@@ -51,10 +51,15 @@ def add_curve(
     *,
     form: str = ".5~g",
     true: pd.Series | None = None,
+    steps: bool = False,
 ) -> None:
-    """`start` is the place of round 0. Pointing shows `true`, for a curve that is drawn at other values."""
-    places = np.maximum(curve.index, start)
-    figure.add_trace(band(label, colour, band_outline(places, curve["min"], curve["max"])))
+    """`start` is the place of round 0. Pointing shows `true`, for a curve that is drawn at other values.
+
+    With `steps`, each value holds until the next.
+    """
+    places, ends = np.maximum(curve.index, start), curve[["min", "max"]].to_numpy().T
+    corners = (places.repeat(2)[1:], *ends.repeat(2, axis=1)[:, :-1]) if steps else (places, *ends)
+    figure.add_trace(band(label, colour, band_outline(*corners)))
     shown = curve["mean"] if true is None else true
     figure.add_scatter(
         x=values(places),
@@ -63,6 +68,7 @@ def add_curve(
         mode="lines+markers" if len(curve) <= 50 else "lines",
         marker_size=4,
         line_color=colour,
+        line_shape="hv" if steps else None,
         name=plain(label),
         legendgroup=label,
         hovertemplate=f"round %{{customdata[0]:,}}: %{{customdata[1]:{form}}}",

@@ -63,7 +63,7 @@ def forced_deviation_figure(result: RunTables, mechanism: str | None = None) -> 
         shared_yaxes="all",
         subplot_titles=[plain(label) for label in labels],
         horizontal_spacing=0.04,
-        vertical_spacing=0.25 / rows,
+        vertical_spacing=0.33 / rows,
     )
     for (label, variant), path in paths.groupby(["mechanism", "variant"], sort=False):
         row, column = divmod(labels.index(label), columns)
@@ -84,7 +84,9 @@ def forced_deviation_figure(result: RunTables, mechanism: str | None = None) -> 
         name = "the learners" if variant == AS_GIVEN else f"{variant} control"
         line = {"color": MUTED, "dash": _DASHES[variant]}
         figure.add_scatter(x=[None], y=[None], mode="lines", name=name, legendgroup=variant, line=line)
-    figure.update_xaxes(title_text="Round", row=rows).update_yaxes(title_text="Price per update", col=1)
+    for row, column in (divmod(place, columns) for place in range(len(labels) - columns, len(labels))):
+        figure.update_xaxes(title_text="Round", showticklabels=True, row=row + 1, col=column + 1)
+    figure.update_yaxes(title_text="Price per update", col=1)
     figure.update_annotations(font_size=13).update_layout(title_text=title, margin_t=76)
     if rows > 1:
         figure.update_layout(height=140 + _PANEL_HEIGHT * rows)

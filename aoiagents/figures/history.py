@@ -68,7 +68,9 @@ def cost_history_figure(result: RunTables) -> go.Figure:
     add_levels(figure, equilibrium_name(result), drawn["equilibrium_cost"].to_dict(), colours, span)
     _mark_truthful(figure, drawn["truthful_cost"], colours, span[1])
     for bound in summary["complete_info_cost"].dropna()[:1]:
-        reference_line(figure, "complete-info bound", span, [bound, bound], color=INK, dash="dash")
+        # With a known cost of 0 the bound is 0 but for rounding, which must not set the scale.
+        level = 0.0 if bound < 1e-12 * summary["destination_cost"].min() < np.inf else bound
+        reference_line(figure, "complete-info bound", span, [level, level], color=INK, dash="dash")
 
     costs = np.array([y for trace in figure.data for y in trace.y if y is not None], dtype=float)
     if costs.size and 0 < 8 * costs.min() < costs.max():

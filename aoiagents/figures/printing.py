@@ -22,10 +22,15 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
     # Groups fill each row of a legend, where single entries would all get the width of the widest.
     for trace in printed.data:
         trace.legendgroup = trace.legendgroup or trace.name
-    top = 10 + 16 * (bool(layout.title.text) + bool(layout.title.subtitle.text))
+    has_panel_titles = any(each.yref == "paper" and each.y == 1 for each in layout.annotations)
+    top = 10 + 16 * (bool(layout.title.text) + bool(layout.title.subtitle.text) + has_panel_titles)
+    tall = stretch * min(0.72 * width, 300)
+    for side in printed.select_yaxes():
+        if side.title.text and _LETTER * len(side.title.text) > 0.75 * tall:
+            side.title.text = side.title.text.replace(" (", "<br>(", 1)
     printed.update_layout(
         width=round(width),
-        height=round(top + stretch * min(0.72 * width, 300) + _LEGEND_ROW * _legend_rows(printed, width)),
+        height=round(top + tall + _LEGEND_ROW * _legend_rows(printed, width)),
         margin={"l": 8, "r": 10, "t": top, "b": 4},
         font={"family": _FONT, "size": _SMALL_TYPE},
         legend={"font_size": _SMALL_TYPE, "traceorder": "grouped"},

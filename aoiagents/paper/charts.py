@@ -37,7 +37,9 @@ def curves(
 ) -> go.Figure:
     """Each column against the first. `panels` names a column whose values get a panel each."""
     parts = {"": data} if panels is None else dict(list(data.groupby(panels, sort=False)))
-    titles = [] if panels is None else list(parts)
+    # On two lines, the titles of neighbouring panels keep apart on a phone too.
+    titles = [] if panels is None else [str(name).replace(": ", "<br>") for name in parts]
+    x = x if panels is None else x.replace(" (", "<br>(")
     figure = apply_theme(
         make_subplots(cols=len(parts), shared_yaxes=True, horizontal_spacing=0.04, subplot_titles=titles)
     )
@@ -59,4 +61,4 @@ def curves(
                 col=panel,
             )
     figure.update_annotations(font_size=14).update_xaxes(title_text=x).update_yaxes(title_text=y, col=1)
-    return figure.update_layout(title_text=title, showlegend=True, margin_t=80 if panels else None)
+    return figure.update_layout(title_text=title, showlegend=True, margin_t=92 if panels else None)

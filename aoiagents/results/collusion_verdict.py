@@ -12,6 +12,7 @@ from aoiagents.text.number_text import format_number
 _COMPETITIVE = 0.1
 #: Fewer replications than this give a description, and no finding.
 _FEWEST = 5
+TACIT_COLLUSION = "Tacit collusion"
 
 
 def collusion_verdict(result: RunTables, mechanism: str) -> str:
@@ -38,7 +39,7 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
         )
     found = (
         f"{level}; {punished.value:.0%} of forced deviations were punished, {paid.value:.0%} paid, and "
-        f"prices returned after {returned.value:.0%}"
+        f"prices returned after {returned.value:.0%} of them"
     )
     if rows["paid"].count() < _FEWEST:
         return f"Too few replications to tell collusion from poor learning, which takes {_FEWEST}: {found}."
@@ -54,7 +55,7 @@ def collusion_verdict(result: RunTables, mechanism: str) -> str:
             f"The test does not tell collusion from poor learning: {found}, but myopic learners, who "
             f"ignore threats, reach {_index(myopic.value)}."
         )
-    return f"Tacit collusion: {found}, while myopic learners reach only {_index(myopic.value)}."
+    return f"{TACIT_COLLUSION}: {found}, while myopic learners reach only {_index(myopic.value)}."
 
 
 def collusion_table(result: RunTables) -> pd.DataFrame:

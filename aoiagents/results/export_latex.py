@@ -1,6 +1,8 @@
 """The main columns of a run's or a sweep's summary as a LaTeX table. All text is escaped."""
 
 import math
+import textwrap
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +11,17 @@ import pandas as pd
 from aoiagents.tables.views import HEADINGS, HEADLINE, SHARES
 from aoiagents.text.number_text import format_number, percent_beside
 
+#: pdfLaTeX knows these only as mathematics.
+_SIGNS = {
+    **{letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψω"},
+    **{letter: unicodedata.name(letter).split()[-1].title() for letter in "ΓΔΘΞΠΣΦΨΩ"},
+    **{"λ": "lambda", "Λ": "Lambda"},
+    **{"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "∈": "in"},
+}
 _ESCAPES = str.maketrans(
     {
+        **{sign: f"$\\{name}$" for sign, name in _SIGNS.items()},
+        "−": "$-$",
         **{character: f"\\{character}" for character in "&%$#_{}"},
         # At the start of a row, a bracket or a star would be read as part of the line break before it.
         **{character: f"{{{character}}}" for character in "[]*"},
@@ -36,7 +47,7 @@ def latex_table(summary: pd.DataFrame) -> str:
         r"% Needs \usepackage{booktabs}. A figure after \pm is half the 95% interval over the replications.",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        _row([_escaped(HEADINGS.get(name, name)) for name in names]),
+        _row([_heading(HEADINGS.get(name, name), side) for name, side in zip(names, alignment, strict=True)]),
         r"\midrule",
         *map(_row, rows),
         r"\bottomrule",
@@ -47,6 +58,13 @@ def latex_table(summary: pd.DataFrame) -> str:
 
 def _row(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
+
+
+def _heading(text: str, side: str) -> str:
+    """On several lines, since the headings would otherwise make the table wider than a page."""
+    lines = textwrap.wrap(text, 11, break_long_words=False)
+    stacked = r"\\".join(map(_escaped, lines))
+    return rf"\shortstack[{side}]{{{stacked}}}" if len(lines) > 1 else stacked
 
 
 def _escaped(text: object) -> str:
@@ -64,7 +82,11 @@ def _cell(row: Mapping[Any, Any], name: str, is_key: bool) -> str:
     if name in SHARES and math.isfinite(value):
         return _escaped(percent_beside(value, row.get("tolerance", math.inf)))
     half = row.get(f"{name}_high", math.nan) - value
-    return f"${_number(value, 4)} \\pm {_number(half, 2)}$" if half > 0 else f"${_number(value, 4)}$"
+    return (
+        f"${_number(value, 4)} \\pm {_number(half, 2)}$"
+        if half > 1e-9 * abs(value)
+        else f"${_number(value, 4)}$"
+    )
 
 
 def _number(value: float, digits: int) -> str:

@@ -55,16 +55,21 @@ def _budget_note(mechanism: DesignedMechanism, budget: float, payments: Estimate
     amount, slack = format_number(budget), 1e-6 * budget + 4 * payments.error
     if payments > budget + slack:
         return f"Its belief expects payments within the budget of {amount}, but the true priors exceed it."
+    scaled = budget_effect(budget, mechanism.budget_multiplier)
     if mechanism.budget_multiplier == 1:
-        return f"The budget of {amount} does not bind."
-    scaled = (
-        f"To keep within the budget of {amount}, scores are multiplied by {mechanism.budget_multiplier:.5g}."
-    )
+        return scaled
     if payments == 0:
         return f"{scaled} The rule then buys nothing at all; raise the budget."
     if payments < budget - slack and mechanism.belief is None:
         return f"{scaled} Some is left unspent, since payments jump past it at any lower multiplier."
     return scaled
+
+
+def budget_effect(budget: float, multiplier: float) -> str:
+    amount = format_number(budget)
+    if multiplier == 1:
+        return f"The budget of {amount} does not bind."
+    return f"To keep within the budget of {amount}, scores are multiplied by {multiplier:.5g}."
 
 
 def require_scenario(given: object) -> None:

@@ -12,8 +12,9 @@ from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import MUTED, empty_figure, mechanism_colours, new_figure, plain
 from aoiagents.sweeps.grid import grid_points, value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.measures import FLOW, MEASURES
+from aoiagents.sweeps.measures import FLOW, MEASURES, SHARE
 from aoiagents.sweeps.tables import table_values
+from aoiagents.sweeps.views import shown_summary
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
@@ -24,6 +25,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 # Values that span more than this factor go on a log axis.
 _WIDE = 50
+_LINEAR = ("difference", "collusion_index")
 
 
 def measure_figure(
@@ -33,7 +35,11 @@ def measure_figure(
     measure = next(iter(measures)) if measure is None else measure
     if measure not in measures:
         raise InputError(f"the sweep has no measure {measure!r}. {suggest(measure, measures, 'measures')}")
-    figure = _draw(result, result.summary, measure, by, where, measures[measure], _axis(result, measure))
+    figure = _draw(
+        result, shown_summary(result), measure, by, where, measures[measure], _axis(result, measure)
+    )
+    if MEASURES[measure].unit == SHARE:
+        figure.update_yaxes(rangemode="nonnegative")
     if measure == "relative_regret":
         figure.update_yaxes(title_text="Regret (share of the best payoff)", tickformat="~%")
     return figure
@@ -138,7 +144,7 @@ def _draw(
     used = {label: colours[label] for label in table["mechanism"].unique()}
     _add_legend(figure, used, list(map(in_words, styles)), bool(along))
     if not across:
-        _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column != "difference")
+        _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column not in _LINEAR)
     notes = [f"{in_words(held)}."] if held else []
     notes += ["Bars are 95% intervals."] if any(trace.error_y.array for trace in figure.data) else []
     notes += ["Infinite values are left out."] if np.isinf(table[column]).any() else []

@@ -8,7 +8,7 @@ from aoiagents.sweeps.grid import point_text, value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.measures import MAIN_MEASURE
 from aoiagents.sweeps.result import SweepResult
-from aoiagents.sweeps.views import featured_measures, readable
+from aoiagents.sweeps.views import featured_measures, readable, shown_summary
 
 # A page stays quick to open with this many; the tables hold the rest.
 _MOST_ROWS = 300
@@ -99,7 +99,7 @@ def _notes(result: SweepResult) -> list[Block]:
 
 
 def _table(result: SweepResult, name: str, columns: dict[str, str]) -> list[Block]:
-    whole: pd.DataFrame = getattr(result, name)
+    whole: pd.DataFrame = shown_summary(result) if name == "summary" else getattr(result, name)
     blocks: list[Block] = [Table(readable(result, whole.head(_MOST_ROWS), columns))]
     if len(whole) > _MOST_ROWS:
         blocks.append(Text(f"These are the first {_MOST_ROWS} of the {len(whole):,} rows in {name}.csv."))

@@ -14,7 +14,7 @@ from aoiagents.sweeps.grid import Parameters, grid_points
 from aoiagents.sweeps.measures import MAIN_MEASURE, MEASURES
 from aoiagents.sweeps.stored import TABLES
 from aoiagents.sweeps.tables import build_tables
-from aoiagents.sweeps.views import budget_keys, featured_measures, readable
+from aoiagents.sweeps.views import budget_keys, featured_measures, readable, shown_summary
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -61,7 +61,7 @@ class SweepResult:
         headings = {"mechanism": "Mechanism", main: MEASURES[main].title}
         headings |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
         headings |= {name: MEASURES[name].title for name in [*featured_measures(self), "relative_regret"]}
-        shown = readable(self, self.summary, headings | {"converged": "Converged"})
+        shown = readable(self, shown_summary(self), headings | {"converged": "Converged"})
         failed = self.summary[self.summary["failed_runs"] > 0].drop_duplicates("mechanism")
         notes = [(f"{row['mechanism']} failed:", row["error"]) for row in failed.to_dict("records")]
         return notebook_html(f"Sweep {self._title()}", shown, shares=["Relative regret"], notes=notes)
@@ -93,7 +93,7 @@ class SweepResult:
 
         figures = {} if figure_format == "none" else self.figures()
         shown = readable(
-            self, self.summary, {name: name for name in self.summary if name not in self.parameters}
+            self, shown_summary(self), {name: name for name in self.summary if name not in self.parameters}
         )
         return export(
             folder,

@@ -8,6 +8,7 @@ import pandas as pd
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import table_values
+from aoiagents.tables.convergence import tested_regret
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
@@ -31,6 +32,17 @@ def featured_measures(result: "SweepResult") -> list[str]:
         "mean_cost": True,
     }
     return [name for name, is_wanted in wanted.items() if is_wanted and name in measures]
+
+
+def shown_summary(result: "SweepResult") -> pd.DataFrame:
+    """The summary with the regret that was tested as its `relative_regret`, as a run shows it."""
+    summary = result.summary.copy()
+    if result.mode == "run" and {"game", "grid_regret"} <= set(summary):
+        tested = tested_regret("known-costs", summary["relative_regret"], summary["grid_regret"])
+        on_grids = (summary["game"] == "known-costs") & (tested != summary["relative_regret"])
+        for end in ("", "_low", "_high"):
+            summary.loc[on_grids, f"relative_regret{end}"] = summary[f"grid_regret{end}"]
+    return summary
 
 
 def readable(result: "SweepResult", table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:

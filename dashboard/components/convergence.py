@@ -152,6 +152,7 @@ def _board(view: RunView) -> list[Any]:
         {} if result is None else {row.mechanism: row for row in result.summary.itertuples()}
     )
     states = {} if result is None else statuses(result)
+    has_cartels = result is not None and bool((result.sources["cartel"] >= 0).any())
     cards = []
     for label, colour in colours.items():
         row, top = rows.get(label), [mechanism_name(label, colour)]
@@ -165,7 +166,7 @@ def _board(view: RunView) -> list[Any]:
             at_work = view.active and label == list(rows)[-1] and row.rounds < view.scenario["rounds"]
             below = [
                 status_line(states[label], at_work),
-                html.Small(_against_equilibrium(row), className="hint"),
+                html.Small(_against_equilibrium(row, has_cartels), className="hint"),
             ]
         cards.append(
             html.Button(
@@ -180,12 +181,13 @@ def _board(view: RunView) -> list[Any]:
     return cards
 
 
-def _against_equilibrium(row: Any) -> str:
+def _against_equilibrium(row: Any, has_cartels: bool) -> str:
     if row.needs_true_costs:
         return "needs the true costs"
     if math.isnan(row.equilibrium_cost):
         return "no equilibrium to compare"
-    return f"equilibrium cost {format_number(row.equilibrium_cost, 4)}"
+    name = "without cartels" if has_cartels else "equilibrium cost"
+    return f"{name} {format_number(row.equilibrium_cost, 4)}"
 
 
 def _key(figure: Any) -> list[Any]:

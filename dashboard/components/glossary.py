@@ -5,7 +5,8 @@ TERMS = {
     "Age cost": "What stale data costs the destination. It grows with the Age of Information.",
     "Sampling cost": "What making the updates truly costs the sources.",
     "Rent": "What the sources are paid on top of their true costs.",
-    "Destination cost": "Age cost plus all payments, per unit of time, expected over the sources' costs.",
+    "Destination cost": "Age cost plus all payments, expected over the sources' costs. It is per unit of "
+    "time, or with a discount a total.",
     "Complete-information bound": "The cost if every true cost were known. No mechanism does better.",
     "Prior": "The distribution of a source's cost per update. It is public; the cost itself is private.",
     "Mechanism": "The rule that turns the sources' reported costs into update rates and payments.",

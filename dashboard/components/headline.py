@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.results.collusion_verdict import collusion_verdict
+from aoiagents.results.collusion_verdict import TACIT_COLLUSION, collusion_verdict
 from aoiagents.text.number_text import format_number
 
 if TYPE_CHECKING:
@@ -48,24 +48,29 @@ def headline(result: "Result") -> list[tuple[str, str]]:
             and (share := 1 - best.destination_cost / row.destination_cost) >= 1e-3
         ]
         cost = format_number(best.destination_cost, 4)
+        unit = "as a discounted total" if result.scenario.get("discount") else "per unit of time"
+        tied = [
+            row.mechanism
+            for row in finite
+            if row is not best and format_number(row.destination_cost, 4) == cost
+        ]
         saving = f": {' and '.join(savings)}" if savings else ""
-        caveat = "" if best.converged else " Its sources have not converged, so this may not last."
+        caveat = f" It ties with {', '.join(tied)}." if tied else ""
+        caveat += "" if best.converged else " Its sources have not converged, so this may not last."
         if best.game == "kept-costs":
             caveat += " Costs were drawn once and kept, so other draws may rank the mechanisms otherwise."
-        sentences.append(
-            (best.mechanism, f"The cheapest is {{}}, at {cost} per unit of time{saving}.{caveat}")
-        )
+        sentences.append((best.mechanism, f"The cheapest is {{}}, at {cost} {unit}{saving}.{caveat}"))
     return sentences
 
 
 def _collusion(result: "Result", rows: list[Any]) -> tuple[str, str] | None:
-    """The verdict on the mechanism under which the sources gained most."""
-    for row in sorted(
+    """One mechanism's verdict: a finding of collusion if there is one, and where the sources gained most."""
+    ranked = sorted(
         (row for row in rows if row.collusion_index > -math.inf), key=lambda row: -row.collusion_index
-    ):
-        if verdict := collusion_verdict(result, row.mechanism):
-            return row.mechanism, f"{{}}. {verdict}"
-    return None
+    )
+    found = [(row.mechanism, text) for row in ranked if (text := collusion_verdict(result, row.mechanism))]
+    found.sort(key=lambda each: not each[1].startswith(TACIT_COLLUSION))
+    return (found[0][0], f"{{}}. {found[0][1]}") if found else None
 
 
 def _surcharge(row: Any) -> float:

@@ -110,12 +110,14 @@ def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
         cost = html.Div(format_number(row.destination_cost, 4), className="cost")
         rows.append(html.Li([html.Div(who, className="who"), cost, html.Div(words)]))
     description = str(view.scenario.get("description") or "")
+    ceiling = view.scenario.get("age_cost", {}).get("max_age")
     return html.Section(
         [
             html.H2("What each mechanism came to"),
             html.P(description, className="hint") if description else None,
             html.Ul(rows),
             _channel(view) if view.scenario.get("channel") else None,
+            html.P(f"Data older than {ceiling:g} costs no more.", className="hint") if ceiling else None,
         ],
         className="card verdicts full",
     )
@@ -134,7 +136,7 @@ def _measures(row: Any) -> str:
     numbers = {
         "Mean Age of Information": row.mean_age,
         "Price": row.price,
-        "Collusion index": row.collusion_index,
+        "Collusion index with exploration": row.collusion_index,
         "Mean cost over all rounds": row.mean_cost,
     }
     parts = [f"{name} {format_number(value, 3)}" for name, value in numbers.items() if not math.isnan(value)]

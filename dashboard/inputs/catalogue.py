@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
@@ -42,7 +43,8 @@ class Kinds:
     def describe(self, family: Family, kind: str) -> str:
         """The first paragraph of the class's docstring."""
         text = getattr(self.find(family, kind), "__doc__", None) if self.find(family, kind) else None
-        return " ".join(inspect.cleandoc(text or "").partition("\n\n")[0].replace("`", "").split())
+        summary = " ".join(inspect.cleandoc(text or "").partition("\n\n")[0].split())
+        return re.sub("`([^`]*)`", r"“\1”", summary)
 
     def build(self, document: Document, files: Mapping[str, bytes] | None = None) -> Scenario:
         """A scenario that imports nothing, reads no file, and is small enough for the dashboard."""

@@ -67,7 +67,7 @@ def layout(workspace: Workspace, keys: list[str]) -> Any:
             heading("Side by side"),
             html.Div(
                 [
-                    html.Section([html.H2("Destination cost, per unit of time"), outcome], className="card"),
+                    html.Section([html.H2("Destination cost"), outcome], className="card"),
                     html.Section(
                         [
                             html.H2("What differs"),

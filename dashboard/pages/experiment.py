@@ -108,7 +108,7 @@ def _downloads(view: RunView, workspace: Workspace) -> list[Any]:
     tables = [] if result is None else [name for name in result.TABLES if len(getattr(result, name))]
     links = [download_link("Scenario file", f"{root}/scenario.toml")]
     links += [download_link(f"{name}.csv", f"{root}/{name}.csv") for name in tables]
-    explanation = [html.Code("aoiagents run"), " on the scenario file repeats this run."]
+    explanation = [html.Code("aoiagents run"), " on the scenario file runs this experiment again."]
     if view.job is None:
         place = workspace.library.place(view.key)
         explanation += [

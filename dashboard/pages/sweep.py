@@ -8,8 +8,8 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from aoiagents.figures.theme import empty_figure
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.views import budget_keys
-from aoiagents.text.number_text import format_number
+from aoiagents.sweeps.views import budget_keys, shown_summary
+from aoiagents.text.number_text import counted, format_number
 from dashboard.components.widgets import choice, download_link, figure_card, heading, labelled, notice, table
 from dashboard.state.workspace import Workspace
 from mechanisms import InputError
@@ -47,14 +47,13 @@ def layout(workspace: Workspace, key: str) -> Any:
         ),
     ]
     links = [download_link(f"{name}.csv", f"/download/sweeps/{key}/{name}.csv") for name in sweep.TABLES]
-    unfinished = "This sweep is unfinished, or some of its runs failed. The same command resumes it."
     return html.Div(
         [
             heading(
                 str(sweep.scenario.get("name") or "Sweep"),
                 sweep.scenario.get("description") or f"A sweep, stored in {workspace.library.place(key)}.",
             ),
-            None if sweep.complete else notice(unfinished),
+            _what_is_missing(sweep),
             html.Div(controls, className="card controls"),
             html.Div(
                 figure_card(
@@ -83,6 +82,17 @@ def layout(workspace: Workspace, key: str) -> Any:
         ],
         className="plain",
     )
+
+
+def _what_is_missing(sweep: Any) -> Any:
+    notes = [] if sweep.complete else ["This sweep is unfinished. The same command resumes it."]
+    failed = sweep.summary[sweep.summary["failed_runs"] > 0]
+    if len(failed):
+        count, first = counted(int(failed["failed_runs"].sum()), "run"), failed.iloc[0]
+        notes.append(
+            f"{count} failed, and the means leave that out. Under {first['mechanism']}: {first['error']}"
+        )
+    return notice([html.P(note) for note in notes]) if notes else None
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -143,7 +153,8 @@ def _table(sweep: Any, measure: str | None) -> Any:
         **known,
     }
     rows = [
-        list(map(_cell, row)) for row in sweep.summary[list(titles)].head(_MOST_ROWS).itertuples(index=False)
+        list(map(_cell, row))
+        for row in shown_summary(sweep)[list(titles)].head(_MOST_ROWS).itertuples(index=False)
     ]
     shown = table(list(titles.values()), rows, "Means", numbers=range(len(sweep.parameters) + 1, len(titles)))
     more = f"These are the first {_MOST_ROWS} of {len(sweep.summary):,} rows; summary.csv has them all."

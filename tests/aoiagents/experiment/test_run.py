@@ -302,6 +302,7 @@ def test_a_run_says_when_reports_break_the_budget():
     honest = Scenario(
         market, [m.Optimal(market, budget=1.5)], learners=learners.Truthful, rounds=1, solve=False
     )
-    assert "budget" not in run(honest).summary["notes"][0]
+    notes = run(honest).summary["notes"][0]
+    assert "within the budget of 1.5" in notes and "Payments are 1.5." in notes
     one_stands_aside = replace(honest, learners=[learners.Truthful, learners.Markup(10)])
     assert "exceed the budget of 1.5" in run(one_stands_aside).summary["notes"][0]

@@ -202,6 +202,13 @@ def test_a_known_cost_has_its_reports_drawn_by_round_and_the_figures_of_collusio
     assert list(trace(figures["price"], "first-price").y) == result.history["price"].tolist()
 
 
+def test_a_bound_of_zero_leaves_the_costs_on_a_linear_axis():
+    sources = [{"count": 2, "prior": {"kind": "fixed", "cost": 0}, "report_range": [0.05, 0.95]}]
+    result = short_run(sources=sources, solve=False, mechanisms=[{"kind": "first-price", "rate": 1}])
+    figure = run_figures(result)["cost_history"]
+    assert trace(figure, "complete-info bound").y == (0, 0) and figure.layout.yaxis.type != "log"
+
+
 def test_an_adaptive_mechanism_has_its_state_and_its_mean_cost_drawn():
     result = short_run(solve=False, mechanisms=[{"kind": "learned-optimal"}, {"kind": "optimal"}])
     figures = run_figures(result)
@@ -209,6 +216,7 @@ def test_an_adaptive_mechanism_has_its_state_and_its_mean_cost_drawn():
     assert figures["recorded"].layout.yaxis.title.text == name
     recorded = result.recorded[result.recorded["name"] == name]
     assert list(trace(figures["recorded"], "learned-optimal").y) == recorded["value"].tolist()
+    assert trace(figures["recorded"], "learned-optimal").line.shape == "hv"
     assert trace(figures["mean_cost"], "learned-optimal").y[-1] == result.summary["mean_cost"][0]
     assert trace(figures["mean_cost"], "optimal").y == (result.summary["destination_cost"][1],) * 2
     assert run_figures(learned_run()).keys().isdisjoint({"recorded", "mean_cost", "price"})

@@ -87,17 +87,17 @@ def test_latex_shows_text_as_written_and_figures_as_mathematics():
     summary = pd.DataFrame(
         {
             "sources.0.max_rate": [0.25, 0.5],
-            "mechanism": ["[a] 5% & \\input{x}\n#_", "$^~<"],
+            "mechanism": ["[a] 5% & \\input{x}\n#_", "$^~<Δ≤"],
             "destination_cost": [1234.5678, 2e-7],
-            "destination_cost_high": [1236.0678, None],
+            "destination_cost_high": [1236.0678, 2e-7 + 1e-22],
             "price": None,
         }
     )
     assert latex_table(summary).splitlines()[1:7] == [
         r"\begin{tabular}{llr}",
         r"\toprule",
-        r"sources.0.max\_rate & Mechanism & Destination cost \\",
+        r"sources.0.max\_rate & Mechanism & \shortstack[r]{Destination\\cost} \\",
         r"\midrule",
         r"0.25 & {[}a{]} 5\% \& \textbackslash{}input\{x\} \#\_ & $1{,}235 \pm 1.5$ \\",
-        r"0.5 & \$\textasciicircum{}\textasciitilde{}\textless{} & $2 \times 10^{-7}$ \\",
+        r"0.5 & \$\textasciicircum{}\textasciitilde{}\textless{}$\Delta$$\leq$ & $2 \times 10^{-7}$ \\",
     ]

@@ -10,6 +10,7 @@ import pytest
 from aoiagents import Scenario, evaluate, load_scenario, run, sweep
 from aoiagents.learners import Hedge
 from aoiagents.sweeps.verdicts import judge_means, judge_run
+from aoiagents.text.number_text import format_percent
 from mechanisms import (
     AdaptiveMechanism,
     Benchmark,
@@ -180,6 +181,17 @@ def test_each_replication_is_held_to_the_nearest_equilibrium_that_the_first_one_
     for untested in (judge_run(record([12.2], has_cartels=True), first), judge_run(record([12.2]), {})):
         assert untested["converged"] and np.isnan(untested["cost_gap"])
         assert judge_means(untested, [untested])["converged"]
+
+
+def test_with_known_costs_every_view_shows_the_regret_that_was_tested(tmp_path):
+    sources = [KNOWN | {"learner": {"kind": "tabular-q", "grid": 3, "decay": 0.1}}]
+    path = write_sweep(tmp_path, {"seed": [1]}, sources=sources, rounds=300, mechanisms=[{"kind": "naive"}])
+    result = sweep(path, tmp_path / "out")
+    # Whichever of 6, 13 and 20 they end at, a report between those would gain more than any of them.
+    (tested,), (anywhere,) = result.summary["grid_regret"], result.summary["relative_regret"]
+    assert result.figure(measure="relative_regret").data[0].y == (tested,) and tested < anywhere
+    (table,) = result.export(tmp_path / "paper", figure_format="none", table_format="latex")
+    assert f" {format_percent(tested)[:-1]}\\% " in table.read_text()
 
 
 def test_the_tolerance_of_cost_can_be_swept(tmp_path):

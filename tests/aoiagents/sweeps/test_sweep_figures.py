@@ -93,6 +93,6 @@ def test_a_notebook_shows_one_line_or_a_table_in_words(result):
 def test_the_summary_is_exported_with_its_keys_in_words(result, tmp_path):
     (path,) = result.export(tmp_path, figure_format="none", table_format="latex")
     lines = path.read_text(encoding="utf-8").splitlines()
-    assert lines[3].startswith("Number of sources & Age cost & ")
+    assert lines[3].startswith(r"\shortstack[l]{Number of\\sources} & Age cost & ")
     assert lines[5].startswith("2 & log & naive & ")
     assert f"${result.summary['destination_cost'][0]:.4g} " in lines[5]

@@ -290,6 +290,17 @@ def test_the_mechanism_page_follows_its_controls_and_shows_a_counterexample(page
     check_layout(page)
 
 
+def test_on_a_phone_the_whole_list_of_examples_opens_within_the_screen(page):
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.goto("/")
+    wait_for_state(page, "finished")
+    page.locator("#form-example").evaluate("element => element.scrollIntoView({block: 'center'})")
+    page.locator("#form-example").click()
+    expect(page.locator(".dash-dropdown-content")).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("option").first).to_be_in_viewport()
+    page.get_by_role("option").last.scroll_into_view_if_needed()
+
+
 def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, server):
     folder = server.folder
     (folder / "cli.toml").write_text(toml(name="typed", rounds=10, seed=7))
