@@ -159,7 +159,8 @@ def _fit_cells(
             fitted = (position[:, 1::2, None] ** np.arange(6)) @ coefficients
             error = np.abs(fitted - targets[:, 1::2]).max(axis=1)
             allowed = _ACCURACY * scale + 2e-14 * np.abs(right)
-            inverted = error[:, 0] <= allowed
+            # No node checks the quintic within a jump, where it may swing to any size.
+            inverted = (error[:, 0] <= allowed) & (np.diff(position).max(axis=1) <= 0.5)
             good = inverted & (error[:, 1] <= allowed * weights[:, -1] + 1e-300)
         failed = ~(good | flat | tiny)
         if done:
