@@ -1,5 +1,7 @@
 """One price for all, to take or leave."""
 
+import math
+
 import numpy as np
 
 from mechanisms.base.ranked import RankedMechanism
@@ -72,4 +74,6 @@ class PostedPrice(RankedMechanism):
         def costs(trials: Array, _: Array) -> Array:
             return self._costs(groups.supply, trials[0])[None]
 
-        return float(zoom_minimum(costs, left, best, right, rounds=9)[0])
+        # Rounding must not put the price just under the highest cost, which would then never sell.
+        found = float(zoom_minimum(costs, left, best, right, rounds=9)[0])
+        return float(best[0]) if math.isclose(found, best[0], rel_tol=1e-12) else found

@@ -64,8 +64,7 @@ class DesignedMechanism(ScoreMechanism):
         return planned
 
     def _expected_payments(self) -> float:
-        purchase = self.exact_purchase()
-        return self.expected_outcome().payments if purchase is None else purchase.payments
+        return (self.exact_purchase() or self._sampled_outcome()).payments
 
     @staticmethod
     def _least_multiplier(budget: float, payments: Callable[[float], float], accuracy: float) -> float:

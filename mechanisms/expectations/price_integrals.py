@@ -38,23 +38,39 @@ class PriceIntegrals:
 
     def scored_cost(self) -> float:
         """The mean of the age cost plus each rate times its score."""
+
+        def shortfall(price: Array) -> Array:
+            return self._supply.shortfall(self._chances(price), bounded_demand(self._market, price))
+
         top = self._prices[-1:]
-        return self._up_to_top() + float(
-            unmet_cost(self._valuation, self._supply, self._chances(top), top)[0]
-        )
+        within = integrate_over_scales(shortfall, self._prices, accuracy_for(self._supply))
+        beyond = unmet_cost(self._valuation, self._supply, self._chances(top), top)[0]
+        return float(self._valuation.least_cost(self._prices[0]) + within + beyond)
 
     def scored_payments(self) -> float:
-        """The mean of each rate times its score: finite, even where the age cost is not."""
-        top = self._prices[-1]
-        last_demand = bounded_demand(self._market, top)
+        """The mean of each rate times its score: finite, even where the age cost is not.
 
-        def age_cost(rates: Array) -> Array:
-            """As if whatever is missing could be bought elsewhere at the top price."""
-            return self._valuation.at_rate(np.maximum(rates, last_demand)) + top * np.maximum(
-                last_demand - rates, 0.0
-            )
+        It is `scored_cost` less the mean age cost, with A written as the integral of the price. A itself may
+        overflow at the highest scores, or dwarf the payments.
+        """
+        if self._rates[-1] == 0:
+            return 0.0
+        capacity, (bottom, top) = self._supply.caps @ self._supply.counts, self._prices[[0, -1]]
 
-        return max(self._up_to_top() - self.mean(age_cost), 0.0) if self._rates[-1] > 0 else 0.0
+        def demand(prices: Array) -> Array:
+            return np.minimum(bounded_demand(self._market, prices), capacity)
+
+        def shortfall(prices: Array) -> Array:
+            return self._supply.shortfall(self._chances(prices), demand(prices))
+
+        def forgone(rates: Array) -> Array:
+            return self._below(rates) * np.minimum(self._valuation.price(rates), top)
+
+        (most, least), accuracy = demand(self._prices[[0, -1]]), accuracy_for(self._supply)
+        rates = np.append(self._rates, [least, most]).clip(least or 1e-14 * self._rates[0], most)
+        gross = bottom * most + integrate_over_scales(shortfall, self._prices, accuracy)
+        unmet = top * shortfall(self._prices[-1:])[0] + integrate_over_scales(forgone, rates, accuracy)
+        return max(float(gross - unmet), 0.0)
 
     def mean(self, function: Callable[[Array], Array]) -> float:
         """The expectation of a function of the total rate."""
@@ -82,13 +98,6 @@ class PriceIntegrals:
             price = self._valuation.price(1e-12 * self._rates[:1])  # the last at which anything is demanded
         outside = self._chances(price)[1, :, 0]
         return max(float((outside**self._supply.counts).prod()), RARE) if outside.all() else 0.0
-
-    def _up_to_top(self) -> float:
-        def shortfall(price: Array) -> Array:
-            return self._supply.shortfall(self._chances(price), bounded_demand(self._market, price))
-
-        within = integrate_over_scales(shortfall, self._prices, accuracy_for(self._supply))
-        return float(self._valuation.least_cost(self._prices[0]) + within)
 
     def _below(self, rates: Array) -> Array:
         inside, outside = self._chances(self._valuation.price(rates))
@@ -120,7 +129,8 @@ def unmet_cost(valuation: Valuation, supply: Supply, chances: Array, prices: Arr
     """What the destination expects to lose at each price because it cannot buy all that it demands."""
 
     def loss(totals: Array, at: slice) -> Array:
-        return valuation.at_rate(totals) + prices[at, None] * totals - valuation.least_cost(prices[at, None])
+        costs = valuation.at_rate(totals) + prices[at, None] * totals
+        return costs - np.where(np.isinf(costs), 0.0, valuation.least_cost(prices[at, None]))
 
     losses = supply.expect(chances[0], chances[1], valuation.demand(prices), loss)
     # However unlikely it is that nobody sells, an infinite loss then makes the mean infinite.

@@ -74,6 +74,29 @@ def test_a_budget_is_planned_by_the_belief():
     )
 
 
+@pytest.mark.parametrize("prior", [PRIOR, m.Exponential(0, 100, mean=1)])
+def test_a_budget_below_the_least_rate_of_a_lossy_link_is_refused(prior):
+    market = m.Market([m.Source(prior)], m.ExponentialAgeCost(0.1), channel=m.Channel(loss=0.4))
+    # Below the rate 0.1 / ln(1 / 0.4) the age cost has no mean, so even the highest cost sells that much.
+    with pytest.raises(m.InputError, match=f"payments of {prior.high * 0.1 / np.log(2.5):.6g}; raise"):
+        m.Optimal(market, budget=2)
+
+
+@pytest.mark.parametrize("channel", [m.Channel(loss=0.4), m.Channel(delay=3), None])
+def test_payments_are_right_though_the_highest_virtual_costs_are_vast(channel):
+    prior = m.Exponential(0, 200, mean=1)
+    mechanism = m.Optimal(m.Market([m.Source(prior, 2)], m.ExponentialAgeCost(0.1), channel=channel))
+    paid = quad(lambda cost: mechanism.clear([cost]).payments[0] * prior.density(cost), 0, 40, limit=200)
+    assert mechanism.expected_outcome().payments == pytest.approx(paid[0], rel=1e-6)
+
+
+def test_the_best_posted_price_is_never_a_rounding_error_below_the_highest_cost():
+    for unit in (1e-5, 1, 1e6):
+        prior = m.Histogram(np.array([2, 6, 14, 20]) * unit, [5, 0.5, 4])
+        sources, age_cost = [m.Source(prior, 0.08 / unit**0.5)] * 2, m.PowerAgeCost(1, max_age=30 * unit**0.5)
+        assert m.PostedPrice(m.Market(sources, age_cost)).price == prior.high
+
+
 def test_a_budget_below_the_price_of_the_least_rate_is_refused():
     market = m.Market([m.Source(PRIOR)], m.CurveAgeCost([0.1, 0.2, 0.4], [9, 5, 4]))
     with pytest.raises(m.InputError, match=r"budget \(2\) cannot be met.* payments of 3; raise"):
@@ -149,6 +172,11 @@ def test_a_cell_that_scores_exactly_the_last_price_sells_and_is_paid_for_it(cap)
             "long gaps.*max_age",
         ),
         (m.Market([m.Source(PRIOR)], m.CurveAgeCost([1, 2], [2, 1])), 0, "no finite value"),
+        (
+            m.Market([m.Source(PRIOR, 0.1)], m.ExponentialAgeCost(0.1), channel=m.Channel(0.5, 0, 1)),
+            0,
+            "because at a low rate",
+        ),
         (None, np.nan, "nothing is bought.*; or .*overrun.*max_age"),
     ],
 )
