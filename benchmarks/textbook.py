@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ COST_TARGET, REPORT_TARGET = 0.005, 0.01
 #: With g(x) = x and this ceiling on the age, buying nothing costs 20, and a rate f ≥ 0.05 costs 1 / (2 f).
 _MAX_AGE = 20
 _BOTTOM = 5.0
+_SEEDS = 5
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ CASES = {
     "all-pay, 2": symmetric(AllPay, 2),
     "all-pay, 3": symmetric(AllPay, 3),
     "all-pay, 5": symmetric(AllPay, 5),
+    "all-pay, 2, exponential": symmetric(AllPay, 2, Exponential(5, 30, mean=2)),
     "all-pay with reserve 25, 2": symmetric(AllPay, 2, reserve=25.0),
     "third price, 3": symmetric(ThirdPrice, 3, Uniform(20, 30)),
     "third price, 5": symmetric(ThirdPrice, 5, Uniform(15, 30)),
@@ -102,15 +104,22 @@ def main() -> int:
     missed = False
     for name, case in CASES.items():
         began = time.process_time()
-        found = equilibrium(case.mechanism())
-        seconds, cost = time.process_time() - began, found.assessment.destination_cost
-        errors = case.errors(found.strategies, cost)
-        holds = found.converged and abs(errors.cost) <= COST_TARGET and errors.reports <= REPORT_TARGET
+        solved = [equilibrium(case.mechanism(), seed=seed) for seed in range(_SEEDS)]
+        seconds = (time.process_time() - began) / _SEEDS
+        each = [case.errors(found.strategies, found.assessment.destination_cost) for found in solved]
+        errors = Errors(*np.abs([astuple(one) for one in each]).max(axis=0))
+        cost = solved[0].assessment.destination_cost
+        regret = max(found.assessment.relative_regret for found in solved)
+        holds = (
+            all(found.converged for found in solved)
+            and errors.cost <= COST_TARGET
+            and errors.reports <= REPORT_TARGET
+        )
         missed |= not holds
         print(
             f"| {name}{'' if holds else ' (**missed**)'} | {errors.right_cost:.4f} "
-            f"| {cost:.4f} ± {cost.error:.3f} | {abs(errors.cost):.2%} | {errors.reports:.2%} "
-            f"| {errors.inner_reports:.2%} | {found.assessment.relative_regret:.1%} | {seconds:.0f} s |"
+            f"| {cost:.4f} ± {cost.error:.3f} | {errors.cost:.2%} | {errors.reports:.2%} "
+            f"| {errors.inner_reports:.2%} | {regret:.1%} | {seconds:.0f} s |"
         )
     return int(missed)
 

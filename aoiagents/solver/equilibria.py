@@ -159,8 +159,8 @@ def _other_pure(costs: list[float]) -> str:
         return ""
     span = " to ".join(dict.fromkeys(format_number(cost, 4) for cost in (costs[0], costs[-1])))
     return (
-        "The sources' grids have more than one equilibrium. The figures are for the most competitive one; "
-        f"others cost the destination {span}."
+        "The sources' grids have more than one equilibrium. The reference is the most competitive one in "
+        f"which no source reports below its cost; others cost the destination {span}."
     )
 
 

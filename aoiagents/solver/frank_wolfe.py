@@ -11,7 +11,7 @@ import numpy as np
 from aoiagents.equilibrium.strategy import Strategy, cost_nodes
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.stopping import StoppingRule
-from aoiagents.solver.thresholds import relative_regret, survival_of
+from aoiagents.solver.thresholds import regret_units, survival_of
 from mechanisms.numerics.arrays import Array
 
 #: Settles exact ties between payoffs of 0, and is lost in the rounding of any other.
@@ -36,10 +36,13 @@ class FrankWolfe:
 
     def regret(self, rates: Array, payments: Array) -> float:
         """Find the best replies to these (reports, groups), and return the largest relative regret."""
-        return max(
-            group.reply(rates[group.span, column], payments[group.span, column])
-            for column, group in enumerate(self._groups)
+        best, played = np.transpose(
+            [
+                group.reply(rates[group.span, column], payments[group.span, column])
+                for column, group in enumerate(self._groups)
+            ]
         )
+        return float(np.max((best - played) / regret_units(self.grid, best), initial=0.0))
 
     def step(self) -> None:
         """Move toward the replies that `regret` found last."""
@@ -77,14 +80,14 @@ class _Replies:
         self._tally = np.zeros((len(self._costs), len(reports)))
         self.chances, self._cost_sums = self._sums()
 
-    def reply(self, rates: Array, payments: Array) -> float:
+    def reply(self, rates: Array, payments: Array) -> tuple[float, float]:
+        """Finds the best reply, and returns its payoff and that of the present strategy."""
         payoffs = payments - self._costs[:, None] * rates
         # A cost that can gain nothing stays where it started.
         payoffs[self._rows, self._start] += _NUDGE
         self._best = payoffs.argmax(axis=1)
         best = self._weights @ (payments[self._best] - self._costs * rates[self._best])
-        payoff = self.chances @ payments - self._cost_sums @ rates
-        return relative_regret(float(best - payoff), float(payoff))
+        return float(best), float(self.chances @ payments - self._cost_sums @ rates)
 
     def step(self, steps: int) -> None:
         self._tally[self._rows, self._best] += steps + 1

@@ -11,6 +11,7 @@ import numpy as np
 from aoiagents.solver.cost_curves import cost_curve
 from aoiagents.solver.landmarks import landmarks
 from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.thresholds import survival_of
 from mechanisms import Market, Mechanism
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array, Indices
@@ -46,6 +47,10 @@ class Placement:
         traded /= traded[-1]
         first, last = int(traded.searchsorted(1e-3)), int(np.flatnonzero(chances.any(axis=1))[-1])
         lowest, highest = draft.reports[np.clip([first - 2, last + 2], 0, len(traded) - 1)]
+        if not draft.pay_as_bid:
+            # Where losers pay, the widest step anywhere shifts all the lower reports by about as much.
+            widest = np.diff(draft.reports[first : last + 1]).max(initial=0.0)
+            lowest = max(min(lowest, draft.reports[first] - widest), draft.reports[0])
         knots = np.union1d(self._knots, draft.reports)
         everywhere = np.interp(knots, self._knots, self._by_priors)
         used = np.interp(np.clip(knots, lowest, highest), knots, everywhere)
@@ -53,7 +58,10 @@ class Placement:
         crowded = traded if draft.pay_as_bid else traded + _unit(np.cumsum(chances.sum(axis=1)))
         # Averaged with its neighbours, so that a draft which skips reports leaves no holes.
         smooth = np.convolve(np.pad(crowded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")
-        selling = np.interp(knots, draft.reports, smooth)
+        selling = np.interp(knots, draft.reports, smooth / 9)
+        if not draft.pay_as_bid:
+            # The rent of all lower costs follows from where the high ones part, however rare those are.
+            selling += np.interp(knots, draft.reports, _costs_passed(draft, chances))
         blend = 0.08 * everywhere + 0.57 * _unit(used) + 0.35 * _unit(selling)
         floor = 0.0 if draft.pay_as_bid else lowest
         return replace(draft, reports=self._reports(knots, blend, size), floor=floor)
@@ -100,6 +108,12 @@ def _by_priors(market: Market) -> tuple[Array, Array]:
     lengths = np.append(0.0, np.cumsum(np.diff(knots) * beyond))
     share = min(lengths[-1] / (top - bottom), 0.5)
     return knots, (1 - share) * position + share * _unit(lengths)
+
+
+def _costs_passed(grid: ReportGrid, chances: Array) -> Array:
+    """For each report, the share of the supports whose costs make it or a lower one."""
+    pairs = zip(grid.curves, survival_of(chances)[1:].T, strict=True)
+    return _unit(np.sum([curve.cost_at(survival) for curve, survival in pairs], axis=0))
 
 
 def _covered(points: Array, lows: Array, highs: Array) -> Indices:

@@ -21,7 +21,7 @@ from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.thresholds import (
     chances_of,
     declining_freely,
-    relative_regret,
+    regret_units,
     survival_of,
     threshold_regret,
     threshold_strategies,
@@ -180,11 +180,15 @@ def _judged(sampler: Sampler, strategies: Sequence[Strategy], survival: Array, d
     """The strategies with their largest relative regret on the grid, from batches of new draws."""
     grid, count = sampler.grid, 1 if sampler.exact else BATCHES
     batches = np.array([sampler.game(survival, draws // BATCHES).expected(survival) for _ in range(count)])
-    regrets = []
+    earned = []
     for group, strategy in enumerate(strategies):
         rates, payments = np.moveaxis(batches[:, :, grid.allowed[:, group], group], 1, 0)
-        each = earnings(grid.market.sources[grid.firsts[group]], strategy, strategy.reports, rates, payments)
-        shares = [relative_regret(gain, each.best_payoff - gain) for gain in (each.regret, each.regret_error)]
-        regrets.append(Estimate(*shares))
+        source = grid.market.sources[grid.firsts[group]]
+        earned.append(earnings(source, strategy, strategy.reports, rates, payments))
+    units = regret_units(grid, [each.best_payoff for each in earned])
+    regrets = [
+        Estimate(max(each.regret, 0.0) / unit, each.regret_error / unit)
+        for each, unit in zip(earned, units.tolist(), strict=True)
+    ]
     regret = Estimate(np.nan) if sampler.stopping.is_over() else max(regrets)
     return Candidate(grid, strategies, batches[:, 0].mean(axis=0), regret, sampler.exact)

@@ -5,6 +5,7 @@ higher one.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoiagents.equilibrium.strategy import PURE_NODES, Strategy, cost_nodes
 from aoiagents.solver.report_grid import ReportGrid
@@ -68,21 +69,22 @@ def threshold_regret(grid: ReportGrid, survival: Array, rates: Array, payments: 
 
     A report's loss is convex in the cost, so it is largest at an end of its stretch.
     """
-    worst = 0.0
+    regrets, payoffs = [], []
     for curve, own, sold, paid, allowed in zip(
         grid.curves, survival.T, rates.T, payments.T, grid.allowed.T, strict=True
     ):
         edges, chances = curve.cost_at(own), own[:-1] - own[1:]
         best = (paid[allowed] - edges[:, None] * sold[allowed]).max(axis=1)
         losses = np.maximum(best[:-1] + edges[:-1] * sold, best[1:] + edges[1:] * sold) - paid
-        payoff = chances @ (paid - curve.means(own) * sold)
-        worst = max(worst, relative_regret(float(chances @ losses), float(payoff)))
-    return worst
+        regrets.append(chances @ losses)
+        payoffs.append(chances @ (paid - curve.means(own) * sold))
+    return float(np.max(regrets / regret_units(grid, np.add(payoffs, regrets)), initial=0.0))
 
 
-def relative_regret(regret: float, payoff: float) -> float:
-    """The regret as a share of the best payoff, which is `payoff` + `regret`."""
-    return regret / max(abs(payoff + regret), 1e-300) if regret > 0 else 0.0
+def regret_units(grid: ReportGrid, best_payoffs: ArrayLike) -> Array:
+    """What each group's regret is a share of: its best payoff or, with known costs, the largest of them."""
+    units = np.maximum(np.abs(best_payoffs), 1e-300)
+    return np.full_like(units, units.max()) if grid.market.costs_known else units
 
 
 def threshold_strategies(grid: ReportGrid, survival: Array) -> list[Strategy]:

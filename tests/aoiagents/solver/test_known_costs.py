@@ -10,6 +10,7 @@ from aoiagents import Scenario, solve
 from aoiagents.learners import TabularQ, Truthful
 from aoiagents.solver import known_costs
 from aoiagents.solver.known_costs import one_round_game, own_grids
+from benchmarks.textbook_auctions import AllPay
 from mechanisms import (
     Benchmark,
     FirstPrice,
@@ -77,6 +78,14 @@ def test_with_tight_caps_there_is_no_pure_equilibrium():
     game = one_round_game(Naive(market_of(5, 5, cap=0.13)), [np.linspace(6, 20, 57)] * 2)
     assert len(game.equilibria) == 0 and np.isnan(game.collusion_index(1.0))
     assert game.collusion_index(game.greatest_payoff, mixed_payoff=1.0) == 1
+
+
+def test_all_pay_with_unequal_costs_has_its_mixed_equilibrium_though_the_weaker_source_earns_nothing():
+    sources = [Source(Fixed(cost), report_range=(5, 30)) for cost in (10, 20)]
+    (found,) = solve(Scenario(Market(sources, PowerAgeCost(1)), [AllPay])).records()
+    # With values 20 and 10, the rebates have the means 10 / 2 and 10² / (2 × 20) (Hillman and Riley 1989).
+    assert found["grid_regret"] <= found["tolerance"]
+    assert found["payments"] == pytest.approx(0.2 * (30 - 5 - 2.5), rel=0.005)
 
 
 def test_random_ties_have_the_equilibria_of_shared_ones():

@@ -31,6 +31,7 @@ TESTED = {
         for name in (
             "reserve 20, 2",
             "all-pay, 3",
+            "all-pay, 2, exponential",
             "all-pay with reserve 25, 2",
             "third price, 3",
             "two units, 3",
