@@ -16,6 +16,7 @@ from aoiagents.cost_data.header import comparable
 _TOTAL_WORDS = (
     r"(grand |sub-? ?|sous-)?totals?|sum|(zwischen|gesamt|end)?summe|(ins)?gesamt(betrag|preis|kosten)?"
     r"|(sub)?totale|(sub)?totaal|totalt|somme|suma|summa|soma|razem|celkem|toplam|yhteensä|összesen|итого|всего"
+    r"|(carried|brought) (forward|over)|übertrag"
 )
 _UNSPACED_TOTAL_WORDS = "合计|合計|总计|総計|小計|小计|합계|소계"
 _STATISTIC_WORDS = (
@@ -23,7 +24,7 @@ _STATISTIC_WORDS = (
     r"|(std?|standard)[. _]*(dev|deviation|err|error)|mittelwert|durchschnitt|anzahl|moyenne|promedio"
 )
 _ONLY_TOTAL = re.compile(rf"({_TOTAL_WORDS}|{_UNSPACED_TOTAL_WORDS}) ?:?")
-_ONLY_STATISTIC = re.compile(rf"({_STATISTIC_WORDS})\.?( (costs?|price|value))? ?:?")
+_ONLY_STATISTIC = re.compile(rf"((overall|weighted) )?({_STATISTIC_WORDS})\.?( (costs?|price|value))? ?:?")
 _TOTAL = re.compile(rf"(?<!lump.)\b({_TOTAL_WORDS})\b|{_UNSPACED_TOTAL_WORDS}")
 _STATISTIC = re.compile(rf"(^|\| )((overall|weighted) )?({_STATISTIC_WORDS})\b")
 _SURCHARGE = re.compile(r"\b(vat|tax|gst|mwst|ust|tva|iva|btw|discount|contingency)\b")
@@ -103,7 +104,20 @@ def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], 
         if is_total or _is_lone_statistic(entry, uses) or (adds_up and (block_size >= 5 or follows_summary)):
             doubtful.append(entry.row)
         block, block_size, whole, size = block + cost, block_size + 1, whole + cost, size + 1
-    return summaries, doubtful
+    heads = {entries[index].row for index in _group_heads(costs)}
+    return summaries, sorted({*doubtful, *heads - summaries})
+
+
+def _group_heads(costs: list[float]) -> list[int]:
+    """If the whole table falls into groups of several costs that each stand under their sum: those sums."""
+    heads, below, count = [0], 0.0, 0
+    for index, cost in enumerate(costs[1:], start=1):
+        if count > 1 and _is_any(costs[heads[-1]], below):
+            heads.append(index)
+            below, count = 0.0, 0
+        else:
+            below, count = below + cost, count + 1
+    return heads if len(costs) > 4 and count > 1 and _is_any(costs[heads[-1]], below) else []
 
 
 def _is_surcharge(entries: list[Entry], index: int) -> bool:

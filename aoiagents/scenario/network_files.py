@@ -44,6 +44,8 @@ def parse_network(data: bytes, name: str, size: int) -> nx.Graph:
             return _checked(title, parse, text)
     if found:
         raise not_read(found, _SAVE_AS)
+    if re.search(r"(?m)^\S+ \d+\n\S+ \{.*\}$", text[:5000]):
+        return _checked("multiline adjacency list", _multiline, text)
     if name.lower().endswith(".adjlist"):
         return _checked("adjacency list", lambda text: nx.parse_adjlist(re.findall(r".*\S.*", text)), text)
     return read_table(decode_text(data, name), size)
@@ -61,6 +63,10 @@ def _checked(title: str, parse: Callable[[str], nx.Graph], text: str) -> nx.Grap
         # These parsers let a damaged file fail anywhere, with any error.
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200] or "it is cut short"
         raise InputError(f"this is not valid {title} ({cause}); export the graph again") from None
+
+
+def _multiline(text: str) -> nx.Graph:
+    return nx.parse_multiline_adjlist(iter(text.split("\n")))
 
 
 def _xml(text: str) -> nx.Graph:

@@ -22,6 +22,8 @@ NOTES = "aoiagents notes"
 _HEADER_PAIRS = (
     *(("source", "target"), ("source", "neighbour"), ("source", "neighbor"), ("source", "destination")),
     *(("from", "to"), ("src", "dst"), ("node1", "node2"), ("nodea", "nodeb"), ("source1", "source2")),
+    *((f"from{noun}", f"to{noun}") for noun in ("node", "id", "nodeid")),
+    ("sourceid", "targetid"),
 )
 _NUMBER = re.compile(r"\d{1,15}(\.\d+)?([eE]\+?0?\d)?")
 # NetworkX writes an edge's attributes after it, as a dictionary.
@@ -146,6 +148,10 @@ def _edge_list(rows: list[_Row], skipping: int) -> nx.Graph:
             raise InputError("these names recur, so they are nodes")
         notes = [f"Line {rows[start - 1][0]} was taken for a header, as the rest has a node for each source."]
     graph = _graph(_first_columns(rows[start:], headed=start > 0 and len(rows[start - 1][1]) > 2))
+    if top == [str(len(graph)), str(len(rows) - first - 1)]:
+        notes.append(
+            f"Line {rows[first][0]} was read as a link. If it counts the nodes and links, remove it."
+        )
     graph.graph[NOTES] = notes
     return graph
 

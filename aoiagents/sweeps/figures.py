@@ -110,7 +110,8 @@ def _draw(
     held, styled = _divide_keys(result, by, where)
     table = _rows_at(table, held, parameters)
     if not np.isfinite(table[column].astype(float)).any():
-        return empty_figure("There are no finite figures to show here.", title)
+        cause = " The mean age is infinite if sometimes nothing is bought." * (column == "mean_age")
+        return empty_figure(f"There are no finite figures to show here.{cause}", title)
     figure = new_figure(
         title, _axis(result, across) if across else plain(words[by]) if by else "Mechanism", axis
     )

@@ -189,6 +189,7 @@ def test_markers_of_missing_values_are_skipped_and_counted(marker):
         "1,a,120 2,b,340 3,c,95 4,d,410 ,Total_for_lot_B,965 ,Total_for_lots_A_and_B,4670",
         "1,a,120 2,b,340 3,c,95 4,d,410 5,Lot_total,965 6,VAT_20%,193 7,Total_with_VAT,1158",
         "1,a,120 2,b,340 3,Subtotal_A,460 4,c,95 5,d,410 6,Subtotal_B,505 7,Grand_total_(net),965",
+        "1,a,120 2,b,340 x,Carried_forward,460 y,Brought_forward,460 3,c,95 4,d,410 Weighted_average,,250",
         "1,a,120 2,b,340 Total,,460 3,Discount_Tyres,95 4,d,410",
         "1,a,120 2,b,340 ,Jumlah,460 3,c,95 4,d,410 ,Jumlah,505 ,,965",
         "0,Total_of_all,965 1,Total_A,460 2,a,120 3,b,340 4,Total_B,505 5,c,95 6,d,410",
@@ -199,6 +200,17 @@ def test_totals_are_left_out_wherever_they_stand_and_however_they_are_worded(row
     fit = read("item,what,cost\n" + rows.replace(" ", "\n").replace("_", " "))
     assert fit.costs.tolist() == [120, 340, 95, 410]
     assert "of totals or averages" in fit.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "places"),
+    [
+        ("All,965 a,120 b,340 c,95 d,410", "row 2"),
+        ("North,460 a,120 b,340 South,505 c,95 d,410", "rows 2, 5"),
+    ],
+)
+def test_a_row_that_sums_up_those_below_it_is_kept_with_a_note(rows, places):
+    assert f"like a summary ({places})" in read("name,cost\n" + rows.replace(" ", "\n")).notes[0]
 
 
 def test_a_name_with_the_word_total_is_kept_with_a_note():

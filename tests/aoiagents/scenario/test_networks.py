@@ -66,6 +66,8 @@ def test_wrong_parameters_are_explained(kind, parameters, cause):
         'Weight,"Source", Target \n1,s4,s2\n2,s1,s2\n,s3,\n',
         "New York,Oslo\nLima\nOslo,Abuja\n",
         "sensor-4 sensor-2\nsensor-1 sensor-2\nsensor-3",
+        "link_id,from_node_id,to_node_id\n1,0,1\n2,1,3\n3,2,\n",
+        "# by NetworkX\n0 1\n1 {}\n1 1\n3 {}\n2 0\n3 0\n",
         "from,to\n1000,20\n20,3\n101\n",
         "# plants\nsource,target\nDepot,Plant #1\nMill\nPlant #1,Plant #2\n",
         "Depot,Plant # 1  # the old road\n50% Co\nPlant # 1,Plant # 2\n",
@@ -125,6 +127,11 @@ def test_the_number_of_sources_settles_whether_the_first_row_is_a_link():
     headed, bare = (read_network(data, "links.csv", size) for size in (3, 5))
     assert (list(headed.edges), list(bare.edges)) == ([(0, 1), (1, 2)], [(0, 1), (2, 3), (3, 4)])
     assert "Line 1 was taken for a header" in headed.graph["notes"][0] and not bare.graph["notes"]
+
+
+def test_a_first_line_that_may_count_the_nodes_and_links_gets_a_note():
+    assert "If it counts" in read_network(b"4 3\n1 2\n2 3\n1 4\n", "links.txt", 4).graph["notes"][0]
+    assert not read_network(b"4 2\n1 2\n2 3\n1 4\n", "links.txt", 4).graph["notes"]
 
 
 def test_three_weighted_links_are_no_matrix():
