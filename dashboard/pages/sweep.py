@@ -90,7 +90,7 @@ def _what_is_missing(sweep: Any) -> Any:
     if len(failed):
         count, first = counted(int(failed["failed_runs"].sum()), "run"), failed.iloc[0]
         notes.append(
-            f"{count} failed, and the means leave that out. Under {first['mechanism']}: {first['error']}"
+            f"{count} failed; means are over the others. Under {first['mechanism']}: {first['error']}"
         )
     return notice([html.P(note) for note in notes]) if notes else None
 
