@@ -7,6 +7,7 @@ import numpy as np
 
 from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
 from aoiagents.plugins.guard import Guard, guard_of, guarded
+from aoiagents.plugins.numpy_state import bits_state, catch_up
 from aoiagents.plugins.rule_state import UnstorableState as UnstorableState
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
@@ -78,7 +79,7 @@ class Adaptation:
         return {
             **{f"mechanism.{name}": array for name, array in self._learning.state().items()},
             "waiting": np.concatenate([nothing, *self._waiting], axis=1),
-            "rng": np.array(json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)),
+            "rng": np.array(json.dumps(bits_state(self._rng.bit_generator))),
         }
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
@@ -86,7 +87,7 @@ class Adaptation:
         self._guard.refresh()
         self._waiting = [np.array(state["waiting"])]
         self.rounds_left = self._period - self._waiting[0].shape[1]
-        self._rng.bit_generator.state = json.loads(str(state["rng"]))
+        catch_up(self._rng.bit_generator, json.loads(str(state["rng"])))
 
 
 def prototype_of(mechanism: AdaptiveMechanism) -> AdaptiveMechanism:
@@ -127,9 +128,10 @@ def as_it_stands(
         )
     rivals = "these policies" if draw_reports else "truthful sources"
     when = f"after {rounds:,} rounds against {rivals}" if rounds else "in its first round"
+    luck = " What it has learned depends on the seed, and no error (±) includes that." * bool(rounds)
     return (
         adaptation.mechanism,
-        f"It is adaptive, and is taken as it stands {when}, with no further learning.",
+        f"It is adaptive, and is taken as it stands {when}, with no further learning.{luck}",
     )
 
 

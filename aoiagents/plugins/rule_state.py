@@ -17,15 +17,13 @@ import cloudpickle
 import numpy as np
 
 import mechanisms
+from aoiagents.plugins.numpy_state import BIT_GENERATORS, axes_in_memory, bits_state, new_bits, viewed_array
 from aoiagents.plugins.rule_faults import PluginError
 from aoiagents.plugins.rule_lines import user_methods
 
 _SEQUENCES = {cls.__name__: cls for cls in (list, tuple, set, frozenset)}
 _MAPPINGS = {cls.__name__: cls for cls in (dict, Counter, OrderedDict)}
 _DEFAULTS = {cls.__name__: cls for cls in (int, float, list, set, dict)}
-_GENERATORS = {
-    name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
-}
 
 
 class UnstorableState(PluginError):
@@ -37,12 +35,13 @@ class PlainState:
 
     Make it when the owner has just started. Whatever is not plain data then, such as a function given as an
     option, is not stored: it must stay as it is, and a restored owner keeps its own. So must any plain data
-    that it holds, such as a list in a closure.
+    that it holds, such as a list in a closure. `also` names further classes whose objects are plain data.
     """
 
-    def __init__(self, owner: Any, skip: Iterable[str] = ()) -> None:
-        self.owner, self._skip = owner, set(skip)
+    def __init__(self, owner: Any, skip: Iterable[str] = (), also: Iterable[type] = ()) -> None:
+        self.owner, self._skip, self._also = owner, set(skip), {cls.__qualname__: cls for cls in also}
         self._given = [owner, *(vars(owner)[name] for name in sorted(self._skip & set(vars(owner))))]
+        self._given += [each.bit_generator for each in self._given if isinstance(each, np.random.Generator)]
         packer = _Packer(self._given, self._classes())
         packer.pack(self._attributes())
         reached = _Reader(self._given)
@@ -85,7 +84,7 @@ class PlainState:
         """For each attribute, bytes that change when its plain data does."""
         found, classes = {}, self._classes()
         for name, value in self._attributes().items():
-            packer = _Packer(self._given, classes, views=False)
+            packer = _Packer(self._given, classes, layout=False)
             layout = repr(packer.pack(value)).encode()
             found[name] = b"".join([layout, *(array.tobytes() for array in packer.arrays)])
         return found
@@ -99,7 +98,7 @@ class PlainState:
         return _Reader(self._given).digest(value)
 
     def _classes(self) -> dict[str, type]:
-        return _storable_classes(type(self.owner))  # type: ignore[arg-type]
+        return _storable_classes(type(self.owner)) | self._also  # type: ignore[arg-type]
 
 
 def stored_attributes(owner: Any) -> dict[str, Any]:
@@ -152,21 +151,25 @@ class _Reader(cloudpickle.Pickler):
 
     def persistent_id(self, value: Any) -> int | None:
         self.met[id(value)] = value
-        if isinstance(value, np.ndarray):
-            self.met[id(value.base)] = value.base
+        if isinstance(value, np.ndarray | np.generic):
+            whole = viewed_array(value)
+            self.met[id(whole)] = whole
         is_apart = id(value) in self._given or inspect.isclass(value) or inspect.ismodule(value)
         return 0 if is_apart else None
 
 
 class _Packer:
-    """Numbers each mutable value that it meets, so that two names for one list stay so."""
+    """Numbers each mutable value that it meets, so that two names for one list stay so.
+
+    Without `layout`, an array counts by its values alone, wherever they lie in memory.
+    """
 
     def __init__(
-        self, known: list[Any], classes: dict[str, type], changed: Iterable[int] = (), views: bool = True
+        self, known: list[Any], classes: dict[str, type], changed: Iterable[int] = (), layout: bool = True
     ) -> None:
         self.arrays: list[np.ndarray] = []
         self.opaque: list[Any] = []
-        self._classes, self._changed, self._views = classes, set(changed), views
+        self._classes, self._changed, self._layout = classes, set(changed), layout
         self._numbers = {id(value): number for number, value in enumerate(known)}
         self.met = list(known)
 
@@ -174,41 +177,49 @@ class _Packer:
         cls = type(value)
         if value is None or cls in (bool, int, float, str):
             return value
-        if isinstance(value, np.generic) and not value.dtype.hasobject:
+        if isinstance(value, np.generic) and not value.dtype.hasobject and self._whole(value) is None:
             return ["scalar", self._array(value)]
         if cls in (tuple, frozenset):
             return [cls.__name__, self._items(value)]
         if id(value) in self._numbers and id(value) not in self._changed:
             return ["same", self._numbers[id(value)]]
-        view = self._view(value) if cls is np.ndarray and self._views else None
+        dependent = self._pack_dependent(value, cls)
         self._numbers[id(value)] = len(self.met)
         self.met.append(value)
-        return view or self._pack_mutable(value, cls)
+        return dependent or self._pack_mutable(value, cls)
 
-    def _view(self, array: np.ndarray) -> list[Any] | None:
-        """A slice is stored as its place in the whole, so that a change to either still shows in both."""
-        whole = array.base
-        if type(whole) is not np.ndarray or whole.dtype != array.dtype or not whole.flags.forc:
+    def _whole(self, value: Any) -> np.ndarray | None:
+        return viewed_array(value) if self._layout else None
+
+    def _pack_dependent(self, value: Any, cls: type) -> list[Any] | None:
+        """A slice or a generator is stored with what it draws on, so that a change still shows in both."""
+        if cls is np.random.Generator:
+            return ["generator", self.pack(value.bit_generator)]
+        whole = self._whole(value) if cls is np.ndarray else None
+        if whole is None or not whole.transpose(axes_in_memory(whole)).flags.c_contiguous:
             return None
-        offset = array.ctypes.data - whole.ctypes.data if array.size else 0
-        return ["view", self.pack(whole), [offset, array.shape, array.strides]]
+        offset = value.ctypes.data - whole.ctypes.data if value.size else 0
+        dtype = None if value.dtype == whole.dtype else self._array(np.empty(0, value.dtype))
+        return ["view", self.pack(whole), [offset, value.shape, value.strides, dtype]]
 
     def _pack_mutable(self, value: Any, cls: type) -> Any:
-        is_view = self._views and cls is np.ndarray and isinstance(value.base, np.ndarray)
-        if cls is np.ndarray and not value.dtype.hasobject and not is_view:
-            return ["array", self._array(value)]
+        if cls is np.ndarray and not value.dtype.hasobject and self._whole(value) is None:
+            axes = axes_in_memory(value) if self._layout else None
+            return ["array", self._array(value.transpose(axes)), axes]
         if cls in (list, set, deque):
             return [cls.__name__, self._items(value), getattr(value, "maxlen", None)]
         if cls in _MAPPINGS.values():
             return [cls.__name__, self._pairs(value)]
         if cls is defaultdict and value.default_factory in _DEFAULTS.values():
             return ["defaultdict", self._pairs(value), value.default_factory.__name__]
-        if cls is np.random.Generator and type(value.bit_generator) in _GENERATORS.values():
-            return ["generator", json.loads(json.dumps(value.bit_generator.state, default=np.ndarray.tolist))]
+        if cls in BIT_GENERATORS.values():
+            return ["bits", bits_state(value)]
         if cls is mechanisms.Estimate:
             return ["estimate", [float(value), value.error]]
-        if self._classes.get(cls.__qualname__) is cls and hasattr(value, "__dict__"):
-            return ["object", self._pairs(stored_attributes(value)), cls.__qualname__]
+        if self._classes.get(cls.__qualname__) is cls:
+            slots = {name: getattr(value, name) for name in getattr(cls, "__slots__", ())}
+            attributes = stored_attributes(value) if hasattr(value, "__dict__") else slots
+            return ["object", self._pairs(attributes), cls.__qualname__]
         self.opaque.append(value)
         return ["opaque", cls.__qualname__]
 
@@ -245,16 +256,20 @@ class _Unpacker:
             (value.update if kind == "set" else value.extend)([self.unpack(item) for item in content])
         elif kind in (*_MAPPINGS, "defaultdict", "object"):
             for key, item in [(self.unpack(key), self.unpack(item)) for key, item in content]:
-                (vars(value) if kind == "object" else value)[key] = item
+                if kind != "object" or hasattr(value, "__dict__"):
+                    (vars(value) if kind == "object" else value)[key] = item
+                else:
+                    object.__setattr__(value, key, item)
         return value
 
     def _make(self, kind: str, content: Any, extra: Any = None) -> Any:
         match kind:
             case "array":
-                return np.array(self._arrays[str(content)])
+                return np.array(self._arrays[str(content)].transpose(np.argsort(extra)))
             case "view":
-                whole, (offset, shape, strides) = self.unpack(content), extra
-                return np.ndarray(shape, whole.dtype, whole.ravel("K"), offset, strides)
+                whole, (offset, shape, strides, dtype) = self.unpack(content), extra
+                dtype = (whole if dtype is None else self._arrays[str(dtype)]).dtype
+                return np.ndarray(shape, dtype, whole.ravel("K"), offset, strides)
             case "deque":
                 return deque(maxlen=extra)
             case "defaultdict":
@@ -264,7 +279,7 @@ class _Unpacker:
             case "object":
                 return object.__new__(self._classes[extra])
             case "generator":
-                bits = _GENERATORS[content["bit_generator"]]()
-                bits.state = content
-                return np.random.Generator(bits)
+                return np.random.Generator(self.unpack(content))
+            case "bits":
+                return new_bits(content)
         return (_SEQUENCES | _MAPPINGS)[kind]()

@@ -9,6 +9,7 @@ import numpy as np
 from aoiagents.learners.base import records
 from aoiagents.learners.base.streams import Purpose, Streams
 from aoiagents.plugins.adaptive_rule import Adaptation
+from aoiagents.plugins.numpy_state import bits_state, catch_up
 from aoiagents.scenario import Scenario
 from aoiagents.simulation.population import Population
 from aoiagents.simulation.translation import Translation
@@ -76,13 +77,13 @@ class Auctioneer:
                 cartel.learn(mechanism, part, reports, costs)
 
     def state(self) -> dict[str, np.ndarray]:
-        states = [generator.bit_generator.state for generator in self._generators.values()]
+        states = [bits_state(generator.bit_generator) for generator in self._generators.values()]
         return {"generators": np.frombuffer(json.dumps(states).encode(), dtype=np.uint8)}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         states = json.loads(state["generators"].tobytes())
         for generator, stored in zip(self._generators.values(), states, strict=True):
-            generator.bit_generator.state = stored
+            catch_up(generator.bit_generator, stored)
 
     def _draw_from(self, row: int, purpose: Purpose) -> None:
         if self._generators:

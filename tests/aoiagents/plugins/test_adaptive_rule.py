@@ -54,7 +54,7 @@ class Hoarder(MeanPrice):
         self.price, self.tally, self.own_rng = 30.0, Tally(), np.random.default_rng(3)
         self.recent, self.counts, self.lists = deque(maxlen=3), Counter(), defaultdict(list)
         self.sums = self.same_sums = np.zeros(2)
-        self.rule = m.Naive(self.market)
+        self.rule, self.twin = m.Naive(self.market), np.random.Generator(self.own_rng.bit_generator)
         self.table, self.noise, self.look = np.zeros((3, 2)), self.rng, lambda: self.table.sum()
 
     def learn(self, reports, outcome):
@@ -63,12 +63,14 @@ class Hoarder(MeanPrice):
         self.counts[int(reports[0, 0]) % 2, "x"] += 1
         self.lists[len(self.recent)].append({1.5, None})
         self.sums += reports[0]
+        self.parts = np.fft.fft(reports[:, 0]).real, np.ones((2, 3, 4)).transpose(1, 0, 2) * reports[0, 0]
         self.table += reports[:3]
         parts = [self.tally.total, sum(self.recent), max(self.counts.values()), len(self.lists[3])]
         parts += [
             self.same_sums[0],
             self.own_rng.random(),
             self.rng.random(),
+            sum(each.spawn(1)[0].random() for each in (self.rng, self.own_rng)) + self.twin.random(),
             self.noise.random() + self.look(),
             self.rule.clear([6, 9]).payments[0],
         ]
@@ -120,12 +122,20 @@ def test_state_that_is_not_plain_data_is_named():
         adaptation.state()
 
 
+@pytest.mark.parametrize(
+    "column",
+    [
+        lambda table: table[:0:-1, 1],
+        lambda table: np.lib.stride_tricks.sliding_window_view(table, 1, axis=0)[2, 1],
+        lambda table: table.view(np.int64)[2, 1:].view(float),
+    ],
+)
 @pytest.mark.parametrize("order", "CF")
-def test_a_slice_still_follows_its_array_after_each_restoring(order):
+def test_a_slice_still_follows_its_array_after_each_restoring(order, column):
     class Sliced(MeanPrice):
         def start(self):
             self.price, self.table = 30, np.zeros((3, 2), order=order)
-            self.column = self.table[:0:-1, 1]
+            self.column = column(self.table)
 
         def learn(self, reports, outcome):
             self.table += reports[:3]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mechanisms as m
-from aoiagents import MarketModel, Scenario
+from aoiagents import Learner, MarketModel, Scenario
 from aoiagents.learners import Hedge
 from aoiagents.plugins.adaptive_rule import Adaptation
 
@@ -38,3 +38,20 @@ def test_what_is_recorded_does_not_depend_on_the_blocks_played_when_the_period_c
         for _ in range(200 // block):
             model.advance(block)
         assert model.recorded()["round"].tolist() == [0, 10, 31, 74, 161, 200]
+
+
+def test_a_learner_may_keep_its_last_observation():
+    class Echo(Learner):
+        last = None
+
+        def report(self, costs):
+            return np.maximum(costs, 5 if self.last is None else self.last.cost)
+
+        def learn(self, observed):
+            self.last = observed
+
+    market = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
+    first, second = (MarketModel(Scenario(market, [m.Naive], learners=Echo)) for _ in range(2))
+    first.advance(3)
+    second.restore(first.state())
+    assert second.trained()[1].last == first.trained()[1].last is not None
