@@ -26,7 +26,7 @@ def audit_adaptive(
     prototype = prototype_of(mechanism)
 
     def one_round(after: int) -> MechanismAudit:
-        examination = Examination(as_it_stands(prototype, after)[0], seed, profiles, seconds / 2, after)
+        examination = Examination(as_it_stands(prototype, after, seed)[0], seed, profiles, seconds / 2, after)
         return examination.run(label, optimal_cost, with_cost=after > 0)
 
     first = one_round(0)

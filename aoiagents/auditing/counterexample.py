@@ -34,6 +34,8 @@ class Counterexample:
     costs: tuple[float, ...] | None = None
     #: The truthful rounds from which an adaptive mechanism has learned, as in `aoiagents clear --after`.
     after: int | None = None
+    #: The seed of those rounds.
+    learning_seed: int = 0
 
     @property
     def true_cost(self) -> float:
@@ -52,7 +54,11 @@ class Counterexample:
     def replay_arguments(self) -> list[list[str]]:
         """The options of `aoiagents clear` for the truth, and then for the misreport if there is one."""
         rest = ["--costs", ",".join(map(_exact, self.costs or self.truthful_reports))]
-        rest += [] if self.after is None else ["--after", str(self.after)]
+        rest += (
+            []
+            if self.after is None
+            else ["--after", str(self.after), "--learning-seed", str(self.learning_seed)]
+        )
         rest += [] if self.seed is None else ["--seed", str(self.seed)]
         profiles = dict.fromkeys([self.truthful_reports, self.reports])
         return [["--reports", ",".join(map(_exact, profile)), *rest] for profile in profiles]

@@ -30,8 +30,8 @@ class Examination:
     def __init__(
         self, mechanism: Mechanism, seed: int, profiles: int | None, seconds: float, after: int | None = None
     ) -> None:
-        """`after` is the number of rounds from which an adaptive `mechanism` has learned."""
-        self.mechanism, self.seconds, self._after = mechanism, seconds, after
+        """An adaptive `mechanism` has learned from `after` rounds with this `seed`."""
+        self.mechanism, self.seconds, self._after, self._seed = mechanism, seconds, after, seed
         rng = np.random.default_rng(seed)
         self.oracle, self.points = Oracle(mechanism, rng), TestPoints(mechanism, rng)
         self.found: dict[str, Counterexample] = {}
@@ -126,6 +126,7 @@ class Examination:
             seed if oracle.randomized else None,
             None if np.array_equal(costs, reports) else tuple(costs.tolist()),
             self._after,
+            self._seed,
         )
 
     def _truthful_cost(self) -> Estimate:

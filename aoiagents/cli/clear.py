@@ -36,6 +36,9 @@ def command(
             metavar="ROUNDS", min=0, help="Let an adaptive mechanism first learn from truthful sources."
         ),
     ] = 0,
+    learning_seed: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="Seed the rounds of --after. Default: as --seed.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show the outcome and the schedule for one profile of reports."""
@@ -43,8 +46,9 @@ def command(
     profile = _read_profile(reports, "--reports", loaded)
     known = loaded.market.lows.tolist() if loaded.market.costs_known else None
     true_costs = known if costs is None else _read_profile(costs, "--costs", loaded)
+    learning = after, loaded.seed if learning_seed is None else learning_seed
     records = [
-        _clear(loaded, label, profile, true_costs, after) for label in chosen_labels(loaded, mechanism)
+        _clear(loaded, label, profile, true_costs, learning) for label in chosen_labels(loaded, mechanism)
     ]
     if as_json:
         print_json(records, loaded)
@@ -102,8 +106,13 @@ def chosen_labels(scenario: "Scenario", label: str | None) -> list[str]:
 
 
 def _clear(
-    scenario: "Scenario", label: str, reports: list[float], costs: list[float] | None, after: int
+    scenario: "Scenario",
+    label: str,
+    reports: list[float],
+    costs: list[float] | None,
+    learning: tuple[int, int],
 ) -> dict[str, Any]:
+    """`learning` has the rounds from which an adaptive mechanism first learns, and their seed."""
     import numpy as np
 
     from aoiagents.plugins.adaptive_rule import as_it_stands
@@ -111,7 +120,7 @@ def _clear(
 
     index, market = scenario.labels.index(label), scenario.market
     with located(scenario.provenance.origin, "mechanisms", index):
-        mechanism, adaptive_note = as_it_stands(scenario.mechanisms[index], after)
+        mechanism, adaptive_note = as_it_stands(scenario.mechanisms[index], *learning)
         mechanism.rng = np.random.default_rng(scenario.seed)
         seen = np.array(reports)
         if mechanism.needs_true_costs:

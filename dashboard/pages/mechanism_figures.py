@@ -72,6 +72,4 @@ def _scenario(document: str, plugins: tuple[Plugin, ...]) -> Scenario:
 @lru_cache(maxsize=8)
 def _mechanism(document: str, plugins: tuple[Plugin, ...], after: int | None) -> tuple[Mechanism, str]:
     scenario = _scenario(document, plugins)
-    if after is not None:
-        return as_it_stands(scenario.mechanisms[0], after)
-    return as_it_stands(scenario.mechanisms[0], scenario.rounds, scenario.seed)
+    return as_it_stands(scenario.mechanisms[0], scenario.rounds if after is None else after, scenario.seed)

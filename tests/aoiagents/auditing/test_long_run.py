@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mechanisms as m
-from aoiagents import Scenario, audit
+from aoiagents import Scenario, audit, evaluate
 from aoiagents.auditing.long_run import Histories, replayed
 from tests.aoiagents.command_line import invoke
 
@@ -55,6 +55,13 @@ def test_a_rule_that_heeds_the_past_only_late_in_the_scenario_is_caught_and_repl
     assert replayed(Late(MARKET), scenario.seed, 4_000, found.source, found.distortion) == found
 
 
+def test_it_is_audited_in_the_state_in_which_it_is_evaluated():
+    market = m.Market(MARKET.sources, m.PowerAgeCost(1, max_age=10))
+    scenario = Scenario(market, [PersonalReserve(market)], seed=3)
+    (result,) = audit(scenario, profiles=2_000, seconds=1e4).mechanisms.values()
+    assert result.truthful_cost == evaluate(scenario)["truthful_cost"][0]
+
+
 def test_the_gain_agrees_with_theory():
     found = Histories(PersonalReserve(MARKET), 0, 20_000).test(0, "top-above-50")
 
@@ -101,7 +108,17 @@ def test_the_command_prints_replays_that_give_the_same_gains(tmp_path, monkeypat
     rule, scenario = tmp_path / "reserve.py", tmp_path / "try-reserve.toml"
     rule.write_text(rule.read_text().replace("rates * prices", "rates * np.maximum(prices - 0.01, 0)"))
     scenario.write_text(scenario.read_text().replace("period = 100", "period = 1000"))
-    options = ["--mechanism", "reserve.py:Reserve", "--profiles", 3_000, "--seconds", 1e4, "--json"]
+    options = [
+        "--mechanism",
+        "reserve.py:Reserve",
+        "--profiles",
+        3_000,
+        "--seconds",
+        1e4,
+        "--seed",
+        7,
+        "--json",
+    ]
     (result,) = invoke("audit", scenario.name, *options).results
     found = {each["check"]: each for each in result["counterexamples"]}
 
