@@ -174,7 +174,7 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
 
 
 def _budget_note(mechanism: Mechanism, payments: float) -> str | None:
-    if not isinstance(mechanism, DesignedMechanism) or (budget := mechanism.budget) is None:
+    if not isinstance(mechanism, DesignedMechanism) or (budget := mechanism.planned_budget) is None:
         return None
     spent = f"Payments are {payments:.4g}."
     if payments > 1.01 * budget:

@@ -45,8 +45,8 @@ def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
         yield why_infinite(market, outcome.no_trade)
     elif math.isinf(outcome.mean_age) and 0 < outcome.no_trade < 1:
         yield "The mean age is infinite because sometimes nothing is bought, though that has a finite cost."
-    if isinstance(mechanism, DesignedMechanism) and mechanism.budget is not None:
-        yield _budget_note(mechanism, mechanism.budget, outcome.payments)
+    if isinstance(mechanism, DesignedMechanism) and mechanism.planned_budget is not None:
+        yield _budget_note(mechanism, mechanism.planned_budget, outcome.payments)
     if outcome.cost.error > 0 or outcome.payments.error > 0:
         yield "Estimated from draws; each figure's error (±) is its standard error."
 

@@ -26,6 +26,8 @@ class DesignedMechanism(ScoreMechanism):
     belief: Belief = None
     #: The most that it may expect to pay, by its belief and its design channel.
     budget: float | None = None
+    #: The same, if the constructor was given it. A subclass may have a `budget` of its own meaning.
+    planned_budget: float | None = None
 
     def __init__(self, market: Market, belief: Belief, design_channel: Channel | None) -> None:
         super().__init__(market, design_channel=design_channel)
@@ -45,7 +47,7 @@ class DesignedMechanism(ScoreMechanism):
         """Call this last in the constructor."""
         if budget is not None:
             self._multiplier = self._least_multiplier(budget, self._payments_by_multiplier(), accuracy=1e-11)
-            self.budget = float(budget)
+            self.budget = self.planned_budget = float(budget)
 
     def _payments_by_multiplier(self) -> Callable[[float], float]:
         return lambda multiplier: self._planned(_multiplier=multiplier)._expected_payments()

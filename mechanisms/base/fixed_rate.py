@@ -18,6 +18,9 @@ from mechanisms.numerics.arrays import Array
 class FixedRateAuction(LowestReportMechanism):
     """`ties` are shared or drawn at random. No report above `reserve` wins."""
 
+    ties: str = "share"
+    reserve: float | None = None
+
     def __init__(
         self,
         market: Market,
@@ -28,11 +31,12 @@ class FixedRateAuction(LowestReportMechanism):
         super().__init__(market)
         if not isinstance(ties, str) or ties not in ("share", "random"):
             raise InputError(f'ties must be "share" or "random", not {ties!r}')
-        self.rate, self.ties = positive_number("rate", rate), ties
-        self.reserve = None if reserve is None else positive_number("reserve", reserve)
-        self._reserve = self.reserve or np.inf
+        self.rate = positive_number("rate", rate)
+        # A default must not replace a subclass's own attribute of the same name.
+        if reserve is not None:
+            self.reserve = self._reserve = positive_number("reserve", reserve)
         if ties == "random":
-            self.randomized = self._random_ties = True
+            self.ties, self.randomized, self._random_ties = ties, True, True
 
     def _offered(self, prices: Array) -> Array:
         return np.full_like(prices, self.rate)

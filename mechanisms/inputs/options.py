@@ -25,6 +25,8 @@ def options_of(cls: type, base: type) -> dict[str, Any]:
         }
     found: dict[str, Any] = {}
     reserved = {*dir(base), *inspect.get_annotations(base)}
+    # Learners had options of any name before they were given this attribute.
+    reserved -= {"report_range"} if hasattr(cls, "report_range") else set()
     for ancestor in reversed(cls.__mro__):
         for name in (*inspect.get_annotations(ancestor), *vars(ancestor)):
             value = inspect.getattr_static(cls, name, REQUIRED)

@@ -35,7 +35,7 @@ class PluginAdapter:
         ):
             self._refuse('declares feedback but never takes it; add learn(self, observed), or declare "none"')
         self._copies = [self._started(rng) for rng in streams.generators(Purpose.LEARNER, source)]
-        self.states = [PlainState(learner, skip=("prior",)) for learner in self._copies]
+        self.states = [PlainState(learner, skip=["prior"], also=[Observation]) for learner in self._copies]
         self.candidates = np.asarray(self._copies[0].candidates, dtype=float)
         if self.feedback == "counterfactual":
             same = all(np.array_equal(learner.candidates, self.candidates) for learner in self._copies)
@@ -46,7 +46,8 @@ class PluginAdapter:
     def _started(self, rng: np.random.Generator) -> Learner:
         learner, source = self._call("when copied", copy.deepcopy, self._prototype), self._source
         learner.prior, learner.rng, learner.candidates = source.prior, rng, report_grid(source, 64)
-        learner.report_range = (source.report_low, source.report_high)
+        if "report_range" not in learner.options():
+            learner.report_range = (source.report_low, source.report_high)
         self._call("in start", learner.start)
         return learner
 
