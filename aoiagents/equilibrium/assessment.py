@@ -195,9 +195,10 @@ def combine(
     rounding = _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())
     regrets[regrets <= rounding] = 0.0
     best_on_grid = np.abs([source.best_payoff for source in sources] - off_grid)
-    if all(len(source.rates_by_cost) == 1 for source in sources):
-        # Where all costs are fixed a loser has nothing to earn, so regret is set against the largest payoff.
-        best[:], best_on_grid[:] = best.max(), best_on_grid.max()
+    fixed = np.array([len(source.rates_by_cost) == 1 for source in sources])
+    if fixed.sum() > 1:
+        # Fixed costs compete each other's payoff away, so their regret is set against the largest payoff.
+        best[fixed], best_on_grid[fixed] = best.max(), best_on_grid.max()
     payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         relative = np.where(regrets > 0, regrets / best, 0.0)

@@ -31,6 +31,7 @@ _STATUSES = {
     "falling": ("learning", "Still learning"),
     "moving": ("learning", "Still learning"),
     "exploring": ("learning", "Still exploring"),
+    "stopped": ("settled", "Ended by the stopping rule"),
     "repeated": ("settled", "Off the equilibrium"),
     "unmoved": ("settled", "Not at an equilibrium"),
     "settled": ("settled", "Settled off equilibrium"),
@@ -78,12 +79,15 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "regret only" if math.isnan(row.cost_gap) else "converged"
     if row.low_regret and abs(row.cost_gap) > row.cost_tolerance:
         return "cost"
+    has_stopped = row.stable_share == 1
     if exploration_of(row, result):
-        return "exploring"
+        return "stopped" if has_stopped else "exploring"
     remembering = any(table.get("learner", {}).get("memory") for table in result.scenario["sources"])
     if row.game == "known-costs" and remembering:
         # They may have learned a cycle or a threat, which one-round regret cannot tell from poor learning.
         return "repeated"
+    if has_stopped:
+        return "stopped"
     history = result.history[result.history["mechanism"] == row.mechanism]
     means = history.groupby("round")[["relative_regret", "grid_regret"]].mean()
     regrets = tested_regret(row.game, means["relative_regret"], means["grid_regret"])
@@ -93,7 +97,7 @@ def diagnose(row: Any, result: RunTables) -> str:
     falling = _still_falling(regrets)
     # Learning can remove the regret within the grid, but not that between its reports.
     between = row.relative_regret - row.grid_regret
-    mostly_grid = row.game == "bayesian" and between > row.grid_regret and row.grid_regret <= row.tolerance
+    mostly_grid = row.game != "known-costs" and between > row.grid_regret and row.grid_regret <= row.tolerance
     if mostly_grid and (between > row.tolerance or not falling):
         return "grid"
     if falling:

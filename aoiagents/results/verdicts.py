@@ -19,6 +19,7 @@ _NOT_CONVERGED = {
     "falling": "Not learned yet {after}: {regret}, and still falling",
     "moving": "Not learned yet {after}: reports are still moving, and {regret}",
     "exploring": "Not learned yet {after}: {regret}",
+    "stopped": "Not converged when the stopping rule had ended all play, {after}: {regret}",
     "repeated": "Not at an equilibrium of the one-round game {after}: {regret}",
     "unmoved": "Not at an equilibrium {after}, and the reports have not moved: {regret}",
     "settled": "Settled on reports that are no {equilibrium}: {after} {regret}, and no longer falling",
@@ -54,8 +55,9 @@ def _verdict(row: Any, result: RunTables) -> str:
         comparison = _comparison(row, sources)
     sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
     if share := exploration_of(row, result):
+        remedy = "Raise `stop_when_stable`" if row.stable_share == 1 else "Play more rounds"
         sentences.append(
-            f"A learner still explores, with {share:.0%} of its reports at random. Play more rounds, or have "
+            f"A learner still explores, with {share:.0%} of its reports at random. {remedy}, or have "
             "its exploration fade sooner."
         )
     if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):

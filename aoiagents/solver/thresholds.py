@@ -82,9 +82,10 @@ def threshold_regret(grid: ReportGrid, survival: Array, rates: Array, payments: 
 
 
 def regret_units(grid: ReportGrid, best_payoffs: ArrayLike) -> Array:
-    """What each group's regret is a share of: its best payoff or, with known costs, the largest of them."""
+    """What each group's regret is a share of: its best payoff or, among several known costs, the largest."""
     units = np.maximum(np.abs(best_payoffs), 1e-300)
-    return np.full_like(units, units.max()) if grid.market.costs_known else units
+    known = grid.market.lows == grid.market.highs
+    return np.where(known[grid.firsts] & (known.sum() > 1), units.max(), units)
 
 
 def threshold_strategies(grid: ReportGrid, survival: Array) -> list[Strategy]:

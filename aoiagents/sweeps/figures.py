@@ -35,9 +35,8 @@ def measure_figure(
     measure = next(iter(measures)) if measure is None else measure
     if measure not in measures:
         raise InputError(f"the sweep has no measure {measure!r}. {suggest(measure, measures, 'measures')}")
-    figure = _draw(
-        result, shown_summary(result), measure, by, where, measures[measure], _axis(result, measure)
-    )
+    table = shown_summary(result) if measure == "relative_regret" else result.summary
+    figure = _draw(result, table, measure, by, where, measures[measure], _axis(result, measure))
     if MEASURES[measure].unit == SHARE:
         figure.update_yaxes(rangemode="nonnegative")
     if measure == "relative_regret":

@@ -35,8 +35,10 @@ def featured_measures(result: "SweepResult") -> list[str]:
 
 
 def shown_summary(result: "SweepResult") -> pd.DataFrame:
-    """The summary with the regret that was tested as its `relative_regret`, as a run shows it."""
+    """The summary as a run shows it: with the regret that was tested, and no truthful cost of kept costs."""
     summary = result.summary.copy()
+    if "game" in summary:
+        summary.loc[summary["game"] == "kept-costs", "truthful_cost"] = float("nan")
     if result.mode == "run" and {"game", "grid_regret"} <= set(summary):
         tested = tested_regret("known-costs", summary["relative_regret"], summary["grid_regret"])
         on_grids = (summary["game"] == "known-costs") & (tested != summary["relative_regret"])

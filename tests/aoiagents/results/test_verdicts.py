@@ -10,7 +10,7 @@ from aoiagents import load_scenario, run
 from aoiagents.results.verdict_status import Status
 from aoiagents.results.verdicts import statuses, verdicts
 from tests.aoiagents.finished_runs import MARKUP, learned_run, truthful_run
-from tests.aoiagents.scenario_files import document
+from tests.aoiagents.scenario_files import UNIFORM, document
 
 
 def verdict(regrets=(), reports=(), markup=0.0, cartel=-1, **figures):
@@ -118,3 +118,30 @@ def test_a_notebook_shows_a_short_line_or_a_table_with_labels_as_text():
     assert html.escape(MARKUP) in page
     assert "</script>" not in page
     assert "<i>" not in page
+
+
+def naive_verdict(sources, **settings):
+    scenario = document(sources=sources, mechanisms=[{"kind": "naive"}], solve=False, **settings)
+    return verdicts(run(load_scenario(scenario)))["naive"]
+
+
+def test_known_costs_that_compete_their_payoff_away_converge_beside_a_private_one():
+    learner = {"kind": "hedge", "grid": 2048}
+    known = {"count": 2, "prior": {"kind": "fixed", "cost": 10}, "report_range": [5, 30], "learner": learner}
+    assert naive_verdict([known, {"prior": UNIFORM, "learner": learner}], rounds=20_000).startswith(
+        "Converged"
+    )
+
+
+def test_with_kept_costs_a_coarse_grid_is_named_as_the_limit():
+    sources = [{"count": 2, "prior": UNIFORM, "learner": {"kind": "hedge", "grid": 16}}]
+    assert "finer grid" in naive_verdict(sources, rounds=20_000, replications=16, costs="kept")
+
+
+def test_once_all_play_has_stopped_more_rounds_are_not_the_remedy():
+    learner = {"kind": "tabular-q", "grid": 6}
+    sources = [
+        {"count": 2, "prior": {"kind": "fixed", "cost": 5}, "report_range": [6, 20], "learner": learner}
+    ]
+    said = naive_verdict(sources, rounds=20_000, stop_when_stable=5)
+    assert "stopping rule" in said and "Raise `stop_when_stable`" in said
