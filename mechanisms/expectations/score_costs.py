@@ -1,12 +1,11 @@
 """The exact expected cost of merit order on scores, with truthful payments.
 
-A source with the expected rate F(z) at the report z is paid ∫ (zγ(z) + Γ(z)) F(z) dz on average. If
-its score is the virtual cost, that is the mean of score times rate, and the price integral is the whole
-cost. Any other score adds the difference between the two.
+A source with the expected rate F(z) at the report z is paid ∫ F(z) d(zΓ(z)) on average. If its score is
+the virtual cost, that is the mean of score times rate, and the price integral is the whole cost. For any
+other score, these payments take the place of that mean.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -23,9 +22,9 @@ from mechanisms.market.known_costs import atom
 from mechanisms.market.outcome import Estimate
 from mechanisms.market.priors import LARGEST_VIRTUAL_COST, Prior
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.quadrature import integrate_over_scales
+from mechanisms.numerics.quadrature import integrate_against, thinned
 
-#: The difference takes an integral for each group against all the others. Past this many, sample.
+#: Such payments take an integral for each group against all the others. Past this many, sample.
 _MOST_GROUPS = 16
 
 
@@ -55,7 +54,7 @@ class ScoreCosts:
 
     def expected_cost(self) -> Estimate | None:
         """The cost in the market that the tables were made for."""
-        if not (self._stepped or self._multiplier == 1 or len(self._tables) <= _MOST_GROUPS):
+        if not (self._stepped or self._multiplier or len(self._tables) <= _MOST_GROUPS):
             return None
         try:
             cost = with_lattice_error(self._cost, self._groups.supply)
@@ -84,9 +83,9 @@ class ScoreCosts:
             if self._stepped:
                 return self._stepped_purchase(supply)
             integrals = self._integrals(supply)
-            paid = integrals.scored_payments()
+            multiplier = self._multiplier
             return Purchase(
-                integrals, paid / self._multiplier if self._multiplier else paid + self._gaps(supply)
+                integrals, integrals.scored_payments() / multiplier if multiplier else self._payments(supply)
             )
         except _TooManyCasesError:
             return None
@@ -100,8 +99,14 @@ class ScoreCosts:
         if self._stepped:
             purchase = self._stepped_purchase(supply)
             return purchase.total_rate.mean(self._market.valuation.at_rate) + purchase.payments
-        cost = self._integrals(supply).scored_cost()
-        return cost if self._multiplier == 1 or np.isinf(cost) else cost + self._gaps(supply)
+        integrals = self._integrals(supply)
+        cost = integrals.scored_cost()
+        if self._multiplier == 1 or np.isinf(cost):
+            return cost
+        age_cost = cost - (scored := integrals.scored_payments())
+        if not age_cost > 1e-3 * cost:  # the scores are so high that the difference has lost its digits
+            age_cost = integrals.mean(self._market.valuation.at_rate)
+        return age_cost + (scored / self._multiplier if self._multiplier else self._payments(supply))
 
     def _chances(self, scores: Array, *, strictly: bool = False) -> Array:
         """Shape (2, groups, scores): the chance of a score up to each, or strictly below it, and the rest."""
@@ -130,27 +135,29 @@ class ScoreCosts:
             self._market, supply, self._chances, np.append(prices, prices.max() * (1 + 1e-12))
         )
 
-    def _gaps(self, supply: Supply) -> float:
-        """The expected payments, less the mean of each rate times its score."""
+    def _payments(self, supply: Supply) -> float:
         total = 0.0
         for group, (count, prior) in enumerate(zip(supply.counts, self._groups.priors, strict=True)):
-            reports, score = self._reports(group), self._least_scores[group]
-            if reports[-1] > reports[0]:
-                reports = np.maximum(reports, 1e-30 * reports[-1])
-                gap = partial(self._gap, supply, group)
-                total += count * integrate_over_scales(gap, reports, accuracy_for(supply))
-            if atom(prior) and prior.low != score[0] < np.inf:
-                rate = self._tied_rates(self._standing(score), group, score)[0]
-                total += count * atom(prior) * (prior.low - score[0]) * rate
+
+            def parts(inner: Array, nodes: Array, group: int = group) -> tuple[Array, Array]:
+                rates = self._rates(supply, group, inner.ravel()).reshape(inner.shape)
+                return rates, nodes * self._groups.priors[group].cdf(nodes)
+
+            total += count * integrate_against(
+                parts, thinned(self._reports(group), 128), accuracy_for(supply)
+            )
+            if atom(prior) and (score := self._least_scores[group])[0] < np.inf:
+                total += (
+                    count * atom(prior) * prior.low * self._tied_rates(self._standing(score), group, score)[0]
+                )
         return float(total)
 
     def _standing(self, levels: Array) -> Array:
         (below, at_least), above = self._chances(levels, strictly=True), self._chances(levels)[1]
         return np.stack([below, at_least - above, above])
 
-    def _gap(self, supply: Supply, group: int, reports: Array) -> Array:
-        source, prior = self._groups.firsts[group], self._groups.priors[group]
-        scores = self._scores(source, np.minimum(reports, self._tables[group].last_edge))
+    def _rates(self, supply: Supply, group: int, reports: Array) -> Array:
+        scores = self._scores(self._groups.firsts[group], np.minimum(reports, self._tables[group].last_edge))
         demand, cap = bounded_demand(self._market, scores), supply.caps[group]
         inside, outside = self._chances(scores)
         rates = supply.without(group).expect(
@@ -160,8 +167,7 @@ class ScoreCosts:
         if flat.any():
             levels, which = np.unique(scores[flat], return_inverse=True)
             rates[flat] = self._tied_rates(self._standing(levels), group, levels)[which]
-        priced = np.where(rates > 0, np.maximum(scores, 0.0), 0.0)
-        return ((reports - priced) * prior.density(reports) + prior.cdf(reports)) * rates
+        return rates
 
     def _tied_rates(self, standing: Array, group: int, levels: Array) -> Array:
         source, demand = self._groups.firsts[group : group + 1], bounded_demand(self._market, levels)
@@ -195,6 +201,7 @@ class ScoreCosts:
     ) -> float:
         below, tied, above = standing
         weights, demand = standings(cells, scores)[1], bounded_demand(self._market, scores)
+        demand = np.minimum(demand, supply.caps @ supply.counts)
         # Where all the cells of a level have one mean virtual cost, it does not matter who sells.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             means = weights / tied

@@ -22,7 +22,7 @@ _RUNNING_INTEGRAL = chebyshev.chebval(
     chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 10)), lbnd=-1, scl=0.5),
 )
 # A kink spoils one half of a cell; rounding noise spoils both, however small they get.
-_MOST_NOISY_SPLITS = 9
+_MOST_NOISY_SPLITS, _FEW_CELLS = 9, 16
 _GUIDE_BITS = 16
 _GUIDED_FROM = 1024
 
@@ -166,6 +166,8 @@ def _fit_cells(
         if done:
             # The error in T alone shrinks with the cell, however steeply or noisily the weight falls.
             stuck = failed & (~inverted | (width <= _ACCURACY * scale))
+            # Beside a pole both halves fail too, but only a few cells at each depth, or steep ones.
+            stuck &= (stuck.sum() > _FEW_CELLS) & ~(values[:, -1] / 1.1 > np.abs(values[:, 0]))
             noisy = noisy + stuck.reshape(2, -1).all(axis=0)[np.arange(len(left)) % (len(left) // 2)]
         again = failed & (noisy < _MOST_NOISY_SPLITS)
         constant = ~good | tiny
