@@ -105,7 +105,7 @@ def assess(
         for members in groups:
             earned |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable, symmetric)
     each_source = [earned[source] for source in range(market.size)]
-    paid_exactly = all(len(source.payment) == 1 for source in each_source)
+    paid_exactly = all(len(source.payment) == 1 and not source.is_coarse for source in each_source)
     total_rate = mechanism.exact_total_rate(distributions) if paid_exactly else None
     if total_rate is not None:
         return combine(mechanism, Staleness.of(market, [total_rate]), each_source)

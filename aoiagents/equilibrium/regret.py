@@ -40,6 +40,8 @@ class Earnings:
     off_grid_gain: float = 0.0
     #: The rate that it sells with a report pressed against the low end of its range, and the high end.
     sold_at_ends: tuple[float, float] = (0.0, 0.0)
+    #: Whether fewer costs than the strategy's stood for it, which may misplace a jump in its payments.
+    is_coarse: bool = False
 
 
 def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
@@ -115,6 +117,7 @@ def earnings(
         rates_by_cost=np.interp(all_costs, costs, own_rates.mean(axis=0)),
         off_grid_gain=float((gain - best_gain(own)) @ weights) if strategy.policy.ndim == 2 else 0.0,
         sold_at_ends=sold_at_ends(source, strategy, deviations, mean_rates, mean_payments),
+        is_coarse=len(costs) < len(all_costs),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from aoiagents.solver.report_grid import competitive_ceilings
 from mechanisms import Mechanism
+from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
 
@@ -36,7 +37,7 @@ def _jumps(mechanism: Mechanism, source: int) -> Array:
         outcome = mechanism.fast_deviations(np.array([source]), reports.reshape(1, -1))(rivals[None])
         return np.reshape([outcome.rates, outcome.payments], (2, *reports.shape))
 
-    reports = np.linspace(market.report_lows[source], rivals[source], 258)[1:]
+    reports = report_grid(market.sources[source], 258)
     values = outcomes(reports)
     scale = np.maximum(np.abs(values).max(axis=1), 1e-300)[:, None]
     changes = (np.abs(np.diff(values)) / scale).sum(axis=0)

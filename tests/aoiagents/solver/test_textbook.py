@@ -58,6 +58,14 @@ def test_cost_and_reports_are_right_and_the_stated_error_covers_the_real_one(nam
     assert (errors.inner_reports if "third" in name else errors.reports) < REPORT_TARGET
 
 
+def test_a_reserve_within_a_spike_of_the_prior_is_found():
+    market = m.Market([m.Source(m.Histogram([1, 1.01, 30], [5, 1]))] * 2, m.PowerAgeCost(1, max_age=20))
+    found = search(PayAsBid(market, reserve=1.009), StoppingRule()).assessment
+    right = m.SecondPrice(market, RATE, reserve=1.009).expected_outcome()
+    assert found.payments == pytest.approx(right.payments, rel=COST_TARGET)
+    assert found.no_trade == pytest.approx(right.no_trade, abs=0.002)
+
+
 def test_the_right_answers_agree_with_closed_forms():
     assert CASES["reserve 20, 2"].answer().curves[0][1][0] == pytest.approx(15.5)
     assert CASES["all-pay, 3"].answer().payments == pytest.approx(0.2 * (5 + 25 * 2 / 4))
