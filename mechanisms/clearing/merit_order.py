@@ -171,9 +171,11 @@ class CappedOrder:
             place, ahead = after[going], ahead[going]
 
     def _price(self, rates: Array) -> Array:
-        """The score from which the demand is at most each rate. If that is 0, it holds for any score."""
+        """The score from which the demand is at most each rate: any score, if even at 0 it is no more."""
         prices = self._market.valuation.price(rates)
-        return np.where(prices > 0, prices, -NO_CAP)
+        if prices.all():
+            return prices
+        return np.where(rates >= bounded_demand(self._market, np.zeros(1)), -NO_CAP, prices)
 
     def _rivals_ahead(self, place: Indices, own: Indices, sources: Indices, profiles: Indices) -> Array:
         at, counted = place * self._width + profiles, own < place

@@ -32,6 +32,7 @@ class PriceIntegrals:
 
     def __init__(self, market: Market, supply: Supply, chances: Chances, prices: Array) -> None:
         self._market, self._valuation, self._supply, self._chances = market, market.valuation, supply, chances
+        self._may_be_free = prices.min() <= 0
         prices = np.maximum(prices, max(1e-30 * prices[prices > 0].min(initial=1.0), 1e-300))
         kinks = self._valuation.kinks
         self._prices = np.union1d(prices, kinks[(prices.min() < kinks) & (kinks < prices.max())])
@@ -106,12 +107,9 @@ class PriceIntegrals:
     @cached_property
     def _rates(self) -> Array:
         """From the least total rate above 0 to the greatest, through those at which H may jump or bend."""
-        caps, counts, demand = (
-            self._supply.caps,
-            self._supply.counts,
-            bounded_demand(self._market, self._prices),
-        )
-        inside, outside = self._chances(self._prices)
+        prices = np.append(0.0, self._prices) if self._may_be_free else self._prices
+        caps, counts, demand = self._supply.caps, self._supply.counts, bounded_demand(self._market, prices)
+        inside, outside = self._chances(prices)
         least, most = (
             np.minimum(demand, np.where(offers, (caps * counts)[:, None], 0.0).sum(axis=0)).max()
             for offers in (outside == 0, inside > 0)

@@ -43,3 +43,15 @@ def test_expected_payments_are_the_mean_of_what_is_paid(prior, build):
     found = mechanism.expected_outcome()
     assert found.payments == pytest.approx(outcome.payments.mean(), rel=1e-5)
     assert found.cost == pytest.approx(mechanism.market.destination_cost(outcome).mean(), rel=1e-5)
+
+
+def test_a_negative_score_sells_its_cap_though_a_deadline_needs_less():
+    class Subsidised(m.ScoreMechanism):
+        def score(self, reports, prior):
+            return reports - 12
+
+    # Up to 12 it sells its cap of 0.5. From there on, the demand is the 0.25 that meets the deadline.
+    mechanism = Subsidised(m.Market([m.Source(m.Uniform(0, 20), 0.5)], lambda age: 8.0 * (age > 4)))
+    assert mechanism.clear([2]).payments[0] == pytest.approx(0.5 * 12 + 0.25 * 8)
+    found = mechanism.expected_outcome()
+    assert (found.payments, found.mean_age) == pytest.approx((0.6 * 8 + 0.4 * 5, 0.6 * 1 + 0.4 * 2))
