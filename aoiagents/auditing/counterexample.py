@@ -54,12 +54,10 @@ class Counterexample:
     def replay_arguments(self) -> list[list[str]]:
         """The options of `aoiagents clear` for the truth, and then for the misreport if there is one."""
         rest = ["--costs", ",".join(map(_exact, self.costs or self.truthful_reports))]
-        rest += (
-            []
-            if self.after is None
-            else ["--after", str(self.after), "--learning-seed", str(self.learning_seed)]
-        )
-        rest += [] if self.seed is None else ["--seed", str(self.seed)]
+        if self.after is not None:
+            rest += ["--after", str(self.after), "--learning-seed", str(self.learning_seed)]
+        if self.seed is not None:
+            rest += ["--seed", str(self.seed)]
         profiles = dict.fromkeys([self.truthful_reports, self.reports])
         return [["--reports", ",".join(map(_exact, profile)), *rest] for profile in profiles]
 

@@ -77,7 +77,7 @@ class LongRunGain:
         )
 
 
-def history_lengths(prototype: AdaptiveMechanism, scenario_rounds: int = 0) -> list[int]:
+def history_lengths(prototype: AdaptiveMechanism, scenario_rounds: int) -> list[int]:
     """100 periods, but from 2,000 to 20,000 rounds; or 20 periods if that is more.
 
     A rule may begin to heed the past only later, so the scenario's rounds follow if they are more.

@@ -196,9 +196,7 @@ def combine(
     regrets[regrets <= rounding] = 0.0
     best_on_grid = np.abs([source.best_payoff for source in sources] - off_grid)
     fixed = np.array([len(source.rates_by_cost) == 1 for source in sources])
-    if fixed.sum() > 1:
-        # Fixed costs compete each other's payoff away, so their regret is set against the largest payoff.
-        best[fixed], best_on_grid[fixed] = best.max(), best_on_grid.max()
+    best, best_on_grid = regret_units(best, fixed), regret_units(best_on_grid, fixed)
     payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         relative = np.where(regrets > 0, regrets / best, 0.0)
@@ -229,6 +227,14 @@ def combine(
         markups=np.array([source.markup for source in sources]),
         rates_by_cost=tuple(source.rates_by_cost for source in sources),
     )
+
+
+def regret_units(best_payoffs: Array, is_known: np.ndarray) -> Array:
+    """What each source's regret is a share of: its best payoff or, among several known costs, the largest.
+
+    Known costs compete each other's payoff away, so their own may be next to nothing.
+    """
+    return np.where(is_known & (is_known.sum() > 1), best_payoffs.max(), best_payoffs)
 
 
 def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:

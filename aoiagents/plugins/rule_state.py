@@ -256,8 +256,10 @@ class _Unpacker:
             (value.update if kind == "set" else value.extend)([self.unpack(item) for item in content])
         elif kind in (*_MAPPINGS, "defaultdict", "object"):
             for key, item in [(self.unpack(key), self.unpack(item)) for key, item in content]:
-                if kind != "object" or hasattr(value, "__dict__"):
-                    (vars(value) if kind == "object" else value)[key] = item
+                if kind != "object":
+                    value[key] = item
+                elif hasattr(value, "__dict__"):
+                    vars(value)[key] = item
                 else:
                     object.__setattr__(value, key, item)
         return value

@@ -63,8 +63,7 @@ class PolicyAssessment(assessment.Assessment):
     def equilibrium_cost(self) -> float:
         """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
         costs = () if self._equilibrium is None else self._equilibrium.costs
-        is_low = self._tested_regret <= self.scenario.tolerance
-        return nearest_equilibrium_cost([self.destination_cost], [costs], [is_low])
+        return nearest_equilibrium_cost([self.destination_cost], [costs], [self._has_low_regret])
 
     @property
     def converged(self) -> bool:
@@ -79,7 +78,7 @@ class PolicyAssessment(assessment.Assessment):
         # The figure reads a run's tables. These are of a run in which the policies never change.
         played = self._curves(self.strategies, self.rates_by_cost).merge(_ROUNDS, how="cross")
         solved = () if self._equilibrium is None else self._equilibrium.strategies
-        verdict = {"converged": self.converged, "low_regret": self._tested_regret <= self.scenario.tolerance}
+        verdict = {"converged": self.converged, "low_regret": self._has_low_regret}
         tables = {
             "summary": pd.DataFrame([verdict]).assign(rounds=1, needs_true_costs=False),
             "history": _ROUNDS.assign(replication=0),
@@ -107,6 +106,10 @@ class PolicyAssessment(assessment.Assessment):
     def _tested_regret(self) -> float:
         game = "known-costs" if self._on_grids else "bayesian"
         return float(tested_regret(game, self.relative_regret, self.grid_regret))
+
+    @property
+    def _has_low_regret(self) -> bool:
+        return self._tested_regret <= self.scenario.tolerance
 
     @cached_property
     def _equilibrium(self) -> "Equilibrium | None":
@@ -182,10 +185,10 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
 
 def _on_own_grids(scenario: Scenario, versions: list[list[Strategy]]) -> list[list[Strategy]] | None:
     """The strategies on the grids of the scenario's learners, if costs are known and all keep to those."""
-    from aoiagents.solver.known_costs import own_grids
-
     if not scenario.market.costs_known:
         return None
+    from aoiagents.solver.known_costs import own_grids
+
     pairs = zip(versions, own_grids(scenario), strict=True)
     found: Any = [[on_grid(each, grid) for each in own] for own, grid in pairs]
     return found if all(map(all, found)) else None

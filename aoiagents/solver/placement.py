@@ -20,6 +20,8 @@ from mechanisms.numerics.grouping import group_equal
 _KNOTS = 257
 #: Priors that shape the grid. A market with more is represented by some of them.
 _MOST_PRIORS = 16
+#: The weights of a report and of two neighbours on each side.
+_SMOOTHING = (1, 2, 3, 2, 1)
 
 
 class Placement:
@@ -57,8 +59,8 @@ class Placement:
         # Many costs on one report tie often, which matters even where they sell little if losers pay.
         crowded = traded if draft.pay_as_bid else traded + _unit(np.cumsum(chances.sum(axis=1)))
         # Averaged with its neighbours, so that a draft which skips reports leaves no holes.
-        smooth = np.convolve(np.pad(crowded, 2, mode="edge"), [1, 2, 3, 2, 1], "valid")
-        selling = np.interp(knots, draft.reports, smooth / 9)
+        smooth = np.convolve(np.pad(crowded, 2, mode="edge"), _SMOOTHING, "valid") / sum(_SMOOTHING)
+        selling = np.interp(knots, draft.reports, smooth)
         if not draft.pay_as_bid:
             # The rent of all lower costs follows from where the high ones part, however rare those are.
             selling += np.interp(knots, draft.reports, _costs_passed(draft, chances))

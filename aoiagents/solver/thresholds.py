@@ -7,6 +7,7 @@ higher one.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoiagents.equilibrium import assessment
 from aoiagents.equilibrium.strategy import PURE_NODES, Strategy, cost_nodes
 from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.market.cost_grids import spread_costs
@@ -82,10 +83,9 @@ def threshold_regret(grid: ReportGrid, survival: Array, rates: Array, payments: 
 
 
 def regret_units(grid: ReportGrid, best_payoffs: ArrayLike) -> Array:
-    """What each group's regret is a share of: its best payoff or, among several known costs, the largest."""
-    units = np.maximum(np.abs(best_payoffs), 1e-300)
-    known = grid.market.lows == grid.market.highs
-    return np.where(known[grid.firsts] & (known.sum() > 1), units.max(), units)
+    """What each group's regret is a share of. It is never 0."""
+    by_source = np.maximum(np.abs(best_payoffs), 1e-300)[grid.group_of]
+    return assessment.regret_units(by_source, grid.market.lows == grid.market.highs)[grid.firsts]
 
 
 def threshold_strategies(grid: ReportGrid, survival: Array) -> list[Strategy]:

@@ -56,10 +56,10 @@ class PriceIntegrals:
         """
         if self._rates[-1] == 0:
             return 0.0
-        capacity, (bottom, top) = self._supply.caps @ self._supply.counts, self._prices[[0, -1]]
+        bottom, top = self._prices[[0, -1]]
 
         def demand(prices: Array) -> Array:
-            return np.minimum(bounded_demand(self._market, prices), capacity)
+            return np.minimum(bounded_demand(self._market, prices), self._supply.capacity)
 
         def shortfall(prices: Array) -> Array:
             return self._supply.shortfall(self._chances(prices), demand(prices))

@@ -6,6 +6,7 @@ other score, these payments take the place of that mean.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -51,10 +52,11 @@ class ScoreCosts:
         lows = np.array([[prior.low] for prior in groups.priors])
         self._least_scores = np.array([scores(*each) for each in zip(groups.firsts, lows, strict=True)])
         self._stepped = all(table.is_stepped for table in self._tables)
+        self._is_affordable = self._stepped or bool(multiplier) or len(self._tables) <= _MOST_GROUPS
 
     def expected_cost(self) -> Estimate | None:
         """The cost in the market that the tables were made for."""
-        if not (self._stepped or self._multiplier or len(self._tables) <= _MOST_GROUPS):
+        if not self._is_affordable:
             return None
         try:
             cost = with_lattice_error(self._cost, self._groups.supply)
@@ -75,9 +77,7 @@ class ScoreCosts:
 
     def purchase(self) -> Purchase | None:
         supply = self._groups.supply
-        if not supply.is_exact or not (
-            self._stepped or self._multiplier or len(self._tables) <= _MOST_GROUPS
-        ):
+        if not (supply.is_exact and self._is_affordable):
             return None
         try:
             if self._stepped:
@@ -138,19 +138,18 @@ class ScoreCosts:
     def _payments(self, supply: Supply) -> float:
         total = 0.0
         for group, (count, prior) in enumerate(zip(supply.counts, self._groups.priors, strict=True)):
-
-            def parts(inner: Array, nodes: Array, group: int = group) -> tuple[Array, Array]:
-                rates = self._rates(supply, group, inner.ravel()).reshape(inner.shape)
-                return rates, nodes * self._groups.priors[group].cdf(nodes)
-
-            total += count * integrate_against(
-                parts, thinned(self._reports(group), 128), accuracy_for(supply)
-            )
+            parts, reports = partial(self._payment_parts, supply, group), thinned(self._reports(group), 128)
+            total += count * integrate_against(parts, reports, accuracy_for(supply))
             if atom(prior) and (score := self._least_scores[group])[0] < np.inf:
                 total += (
                     count * atom(prior) * prior.low * self._tied_rates(self._standing(score), group, score)[0]
                 )
         return float(total)
+
+    def _payment_parts(self, supply: Supply, group: int, inner: Array, nodes: Array) -> tuple[Array, Array]:
+        """F(z) at `inner`, and zΓ(z) at `nodes`."""
+        rates = self._rates(supply, group, inner.ravel()).reshape(inner.shape)
+        return rates, nodes * self._groups.priors[group].cdf(nodes)
 
     def _standing(self, levels: Array) -> Array:
         (below, at_least), above = self._chances(levels, strictly=True), self._chances(levels)[1]
@@ -201,7 +200,7 @@ class ScoreCosts:
     ) -> float:
         below, tied, above = standing
         weights, demand = standings(cells, scores)[1], bounded_demand(self._market, scores)
-        demand = np.minimum(demand, supply.caps @ supply.counts)
+        demand = np.minimum(demand, supply.capacity)
         # Where all the cells of a level have one mean virtual cost, it does not matter who sells.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             means = weights / tied

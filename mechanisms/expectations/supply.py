@@ -32,6 +32,11 @@ class Supply:
         _, kinds = np.unique(self.caps[finite], return_inverse=True)
         return float(np.exp(min(np.log1p(np.bincount(kinds, self.counts[finite])).sum(), 99)).round())
 
+    @cached_property
+    def capacity(self) -> float:
+        """The supply if every source is in."""
+        return float(self.caps @ self.counts)
+
     @property
     def is_exact(self) -> bool:
         """Whether the totals are few enough to need no lattice."""

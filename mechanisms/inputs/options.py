@@ -25,7 +25,7 @@ def options_of(cls: type, base: type) -> dict[str, Any]:
         }
     found: dict[str, Any] = {}
     reserved = {*dir(base), *inspect.get_annotations(base)}
-    # Learners had options of any name before they were given this attribute.
+    # A learner may declare an option of this name, although its base class has such an attribute.
     reserved -= {"report_range"} if hasattr(cls, "report_range") else set()
     for ancestor in reversed(cls.__mro__):
         for name in (*inspect.get_annotations(ancestor), *vars(ancestor)):

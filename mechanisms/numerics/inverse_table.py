@@ -22,7 +22,9 @@ _RUNNING_INTEGRAL = chebyshev.chebval(
     chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, 10)), lbnd=-1, scl=0.5),
 )
 # A kink spoils one half of a cell; rounding noise spoils both, however small they get.
-_MOST_NOISY_SPLITS, _FEW_CELLS = 9, 16
+_MOST_NOISY_SPLITS = 9
+# Up to this many failing cells at one depth are put down to a pole, not to noise.
+_FEW_CELLS = 16
 _GUIDE_BITS = 16
 _GUIDED_FROM = 1024
 
