@@ -33,6 +33,7 @@ _MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
 _ROUNDING = 1e-9
 _MOST_REMEMBERED = 20_000
+_LEAST_SHARE_OF_MEAN = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Assessment:
     #: The mean Age of Information, and the chance that nothing is bought.
     mean_age: float
     no_trade: float
+    #: The mean age, given that something is bought. NaN if nothing ever is.
+    mean_age_when_buying: float
     #: Of all that is sold, the shares whose reports are pressed against an end of their range.
     low_end_share: float
     high_end_share: float
@@ -61,6 +64,7 @@ class Assessment:
     rates: Array
     payoffs: Array
     regrets: Array
+    relative_regrets: Array
     markups: Array
     #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
     rates_by_cost: tuple[Array, ...]
@@ -69,6 +73,11 @@ class Assessment:
     def price(self) -> float:
         """The expected payments over the expected rate. NaN if nothing is ever bought."""
         return self.payments / float(self.rates.sum()) if self.rates.any() else np.nan
+
+    @property
+    def worst_source(self) -> int:
+        """The source with the largest relative regret."""
+        return int(self.relative_regrets.argmax())
 
 
 def assess(
@@ -213,6 +222,7 @@ def combine(
         payments=float(payments.sum() if paid is None else paid.mean()),
         mean_age=staleness.mean_age,
         no_trade=staleness.no_trade,
+        mean_age_when_buying=staleness.mean_age_when_buying,
         low_end_share=low_end_share,
         high_end_share=high_end_share,
         regret=float(regrets.max()),
@@ -224,17 +234,20 @@ def combine(
         rates=rates,
         payoffs=payoffs,
         regrets=regrets,
+        relative_regrets=relative,
         markups=np.array([source.markup for source in sources]),
         rates_by_cost=tuple(source.rates_by_cost for source in sources),
     )
 
 
 def regret_units(best_payoffs: Array, is_known: np.ndarray) -> Array:
-    """What each source's regret is a share of: its best payoff or, among several known costs, the largest.
+    """What each source's regret is a share of: its best payoff, but at least a tenth of the sources' mean.
 
-    Known costs compete each other's payoff away, so their own may be next to nothing.
+    A source that seldom sells has next to nothing to earn. So may one of several with known costs, which
+    compete each other's payoff away: those take the largest payoff of all.
     """
-    return np.where(is_known & (is_known.sum() > 1), best_payoffs.max(), best_payoffs)
+    own = np.maximum(best_payoffs, _LEAST_SHARE_OF_MEAN * best_payoffs.mean())
+    return np.where(is_known & (is_known.sum() > 1), best_payoffs.max(), own)
 
 
 def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:

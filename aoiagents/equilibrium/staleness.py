@@ -8,7 +8,7 @@ import numpy as np
 from aoiagents.equilibrium.interim import Profiles
 from mechanisms import Market, Mechanism
 from mechanisms.base.mechanism import clear_profiles
-from mechanisms.expectations.rate_distribution import RateDistribution
+from mechanisms.expectations.rate_distribution import RateDistribution, mean_age_when_buying
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.arrays import Array
 
@@ -20,6 +20,7 @@ class Staleness:
     mean_age: float
     #: The chance that nothing is bought.
     no_trade: float
+    mean_age_when_buying: float
 
     @classmethod
     def of(cls, market: Market, batches: Sequence[RateDistribution]) -> "Staleness":
@@ -27,6 +28,7 @@ class Staleness:
             np.array([batch.mean(market.valuation.at_rate) for batch in batches]),
             sum(batch.mean(market.valuation.mean_age) for batch in batches) / len(batches),
             sum(batch.no_trade for batch in batches) / len(batches),
+            sum(mean_age_when_buying(market, batch) for batch in batches) / len(batches),
         )
 
 
@@ -50,4 +52,5 @@ def with_extremes(
         np.where(np.isinf(valuation.at_rate(totals)).any(), np.inf, sampled.age_cost),
         np.inf if np.isinf(valuation.mean_age(totals)).any() else sampled.mean_age,
         sampled.no_trade,
+        sampled.mean_age_when_buying,
     )

@@ -29,7 +29,7 @@ from numpy.typing import ArrayLike
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.grid_rates import GridRates
-from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
+from mechanisms.expectations.rate_distribution import Purchase, RateDistribution, mean_age_when_buying
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
@@ -164,6 +164,7 @@ class Mechanism:
             payments=Estimate(purchase.payments),
             mean_age=Estimate(purchase.total_rate.mean(self.market.valuation.mean_age)),
             no_trade=Estimate(purchase.total_rate.no_trade),
+            mean_age_when_buying=Estimate(mean_age_when_buying(self.market, purchase.total_rate)),
         )
 
     def exact_purchase(self) -> Purchase | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mechanisms.expectations.rate_distribution import RARE, RateDistribution
+from mechanisms.expectations.rate_distribution import RARE, RateDistribution, mean_age_when_buying
 from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
@@ -15,7 +15,7 @@ def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effo
     """`outcome_at` maps costs of shape (profiles, sources) to outcomes. More `effort` gets fewer draws."""
     rng, size, valuation = np.random.default_rng(0), market.size, market.valuation
     draws = 2 ** max(1, int(np.log2(2**16 / max(size, 4) / effort)))
-    means = np.empty((4, BATCHES))
+    means = np.empty((5, BATCHES))
     for batch in range(BATCHES):
         costs, weights = draw_costs(market, sobol(draws, size, rng))
         outcome, weights = outcome_at(costs), weights.prod(axis=1)
@@ -26,8 +26,9 @@ def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effo
             paid,
             total.mean(valuation.mean_age),
             total.no_trade,
+            mean_age_when_buying(market, total),
         )
-    cost, payments, mean_age, no_trade = map(mean_of_batches, means)
+    cost, payments, mean_age, no_trade, when_buying = map(mean_of_batches, means)
     # With many sources no draw is likely to give them all a high cost, or all a low one. Yet if such a
     # profile buys nothing or overruns the queue, it rules the mean.
     shares = np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
@@ -37,4 +38,5 @@ def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effo
         payments=payments,
         mean_age=Estimate(np.inf) if np.isinf(valuation.mean_age(rates)).any() else mean_age,
         no_trade=Estimate(RARE, RARE) if no_trade == 0 and not rates.all() else no_trade,
+        mean_age_when_buying=when_buying,
     )

@@ -33,6 +33,17 @@ class TotalRate(Protocol):
         """The probability that nothing is bought."""
 
 
+def mean_age_when_buying(market: Market, total_rate: TotalRate) -> float:
+    """The mean age, given that something is bought. NaN if nothing ever is."""
+    mean_age = market.valuation.mean_age
+    if total_rate.no_trade == 0:
+        return total_rate.mean(mean_age)
+    chance_of_buying = total_rate.mean(lambda rates: np.where(rates > 0, 1.0, 0.0))
+    if chance_of_buying == 0:
+        return np.nan
+    return total_rate.mean(lambda rates: np.where(rates > 0, mean_age(rates), 0.0)) / chance_of_buying
+
+
 @dataclass(frozen=True, eq=False)
 class Purchase:
     """What the destination buys, and the mean of all that it pays."""

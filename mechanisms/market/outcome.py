@@ -50,6 +50,9 @@ class Estimate(float):
         return estimate
 
 
+_UNKNOWN = Estimate(np.nan)
+
+
 @dataclass(frozen=True)
 class ExpectedOutcome:
     """A mechanism's means over the sources' costs, under truthful reports."""
@@ -61,3 +64,9 @@ class ExpectedOutcome:
     mean_age: Estimate
     #: The probability that nothing is bought.
     no_trade: Estimate
+    #: The mean age, given that something is bought. NaN if nothing ever is, or if it is unknown.
+    mean_age_when_buying: Estimate = _UNKNOWN
+
+    def __post_init__(self) -> None:
+        if self.mean_age_when_buying is _UNKNOWN and self.no_trade == 0:
+            object.__setattr__(self, "mean_age_when_buying", self.mean_age)
