@@ -18,7 +18,7 @@ from aoiagents.processes.cores import thread_count
 from aoiagents.scenario import Scenario
 from aoiagents.simulation.auctioneer import AdaptiveAuctioneer, Auctioneer
 from aoiagents.simulation.compiled import compile_rounds
-from aoiagents.simulation.compiled.layout import REPORT, SETTLE, Block, Clearing, Scratch
+from aoiagents.simulation.compiled.layout import ATTENDANCE, REPORT, SETTLE, Block, Clearing, Scratch
 from aoiagents.simulation.costs import Costs
 from aoiagents.simulation.interrupt import deferred_interrupt
 from aoiagents.simulation.population import Outside, Population
@@ -48,6 +48,7 @@ class Game:
             if isinstance(mechanism, AdaptiveMechanism)
             else [Auctioneer(mechanism, rows, population, streams, scenario.rounds * scenario.replications)]
         )
+        self._attendance = np.zeros(scenario.market.size, ATTENDANCE)
         rules = population.sources["rule"]
         self._has_external = records.EXTERNAL in rules
         self._never_learn = (rules == records.FORMULA).all() and not mechanism.randomized
@@ -197,9 +198,8 @@ class Game:
 
     def _block(self, rows: range, count: int) -> Block:
         costs = self.costs.of(_slice(rows), range(self.round, self.round + count))
-        return Block(
-            rows.start, self.round, count, costs, self.population.formula_reports(_slice(rows), costs, count)
-        )
+        reports = self.population.formula_reports(_slice(rows), costs, count)
+        return Block(rows.start, self.round, count, costs, reports, attendance=self._attendance)
 
     def _with_offers(self, auctioneer: Auctioneer, block: Block) -> Block:
         return block._replace(offers=auctioneer.translation.offers(block.costs, block.reports, block.rounds))

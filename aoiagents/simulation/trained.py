@@ -12,7 +12,7 @@ from aoiagents.learners.base.built_in import BuiltInLearner, FormulaLearner
 from aoiagents.learners.base.records import PRICE_BANDS
 from aoiagents.simulation.compiled import compile_rounds
 from aoiagents.simulation.compiled.layout import RECENT_ROUNDS
-from aoiagents.simulation.compiled.round_loop import extend_profile, state_of
+from aoiagents.simulation.compiled.learning import extend_profile, state_of
 from aoiagents.simulation.population import Population
 from mechanisms import InputError, Mechanism
 from mechanisms.base.mechanism import clear_profiles

@@ -23,7 +23,7 @@ import numpy as np
 
 from aoiagents.learners.base import records
 from aoiagents.learners.base.kernels import KERNELS
-from aoiagents.simulation.compiled import layout, round_loop
+from aoiagents.simulation.compiled import layout, learning, round_loop
 
 #: Kernels allocate nothing, so they need no reference counts; and they divide as NumPy does, unchecked.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -125,8 +125,8 @@ def _compile() -> Compiled:
             layout.Scratch.sized(1, 1),
             0,
         ),
-        round_loop.weigh_costs: (players, 0, row, row, 0, 0, rows),
-        round_loop.softmax_rows: (rows, 0.0),
+        learning.weigh_costs: (players, 0, row, row, 0, 0, rows),
+        learning.softmax_rows: (rows, 0.0),
     }
     # A kernel is compiled anew for a caller with other options, so these match those of most callers.
     options = {**_OPTIONS, "nogil": True, "forceinline": True, "fastmath": False}

@@ -22,6 +22,9 @@ RECENT_ROUNDS = 840
 #: last round in which greedy play changed, and `settled` the one in which the stopping rule ended it, or 0.
 REPLICATION = record("band profile changed settled", "total_rate price")
 
+#: Whether a source is out of the market in a block, and how many earlier rounds it was out for.
+ATTENDANCE = record("absent missed", "")
+
 #: A report as a merit rule sees it. `price` is per update. Under truthful payments it is the highest report
 #: with the same score, and `tail` is the integral of the demand from there up.
 OFFER = record("", "score demand price tail")
@@ -107,6 +110,8 @@ class Block(NamedTuple):
     offers: np.ndarray = _numbers(0, 0, 0, dtype=OFFER)
     #: Filled with each report, rate and payment, for a mechanism that learns.
     log: Array = _numbers(0, 0, 0, 3)
+    #: An entry for each source.
+    attendance: np.ndarray = _numbers(0, dtype=ATTENDANCE)
 
 
 class Scratch(NamedTuple):
@@ -118,8 +123,11 @@ class Scratch(NamedTuple):
     order: Indices
     level_of: Indices
     levels: np.ndarray
+    #: What `clear` leaves for `counterfactuals`.
+    ranking: Indices
 
     @classmethod
     def sized(cls, sources: int, grid: int) -> "Scratch":
         order, level_of = np.empty((2, sources), dtype=np.int64)
-        return cls(np.empty(grid), np.empty(sources, OFFER), order, level_of, np.empty(sources + 1, LEVEL))
+        levels = np.empty(sources + 1, LEVEL)
+        return cls(np.empty(grid), np.empty(sources, OFFER), order, level_of, levels, np.zeros(4, np.int64))
