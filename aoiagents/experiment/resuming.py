@@ -32,10 +32,14 @@ def earlier_run(folder: Path, scenario: Scenario, basis: dict[str, Any]) -> Resu
             f"{folder}: the run cannot be continued, since it was stored without its learners' state (by "
             f"version 1.0, or state.npz was deleted); {_START_ANEW}"
         )
-    if changes := _changes(earlier, scenario, basis):
+    changes = _changes(earlier, scenario, basis)
+    # Another version may judge the same play otherwise, so its checkpoints are not joined to ours.
+    if earlier.state.basis.get("version") != basis["version"]:
+        changes.append("the version of aoiagents")
+    if changes:
         raise InputError(
-            f"{folder}: the run was made before a change to {changes}, and old and new rounds are never "
-            f"mixed. Undo the change, {_START_ANEW}"
+            f"{folder}: the run was made before a change to {', '.join(changes)}, and old and new rounds are "
+            f"never mixed. Undo the change, {_START_ANEW}"
         )
     if scenario.rounds < (rounds := earlier.scenario["rounds"]):
         raise InputError(
@@ -83,25 +87,28 @@ def trained_model(
     require_scenario(scenario)
     first = result.state.basis.get("first_replication", 0)
     if changes := _changes(result, scenario, basis_of(scenario, first)):
-        raise InputError(f"the run was made before a change to {changes}; give the scenario as it was then")
+        raise InputError(
+            f"the run was made before a change to {', '.join(changes)}; give the scenario as it was then"
+        )
     model = MarketModel(scenario, label, first, replications=scenario.replications)
     model.restore(result.state.models[label])
     return model
 
 
-def _changes(earlier: Result, scenario: Scenario, basis: dict[str, Any]) -> str:
-    """In words, all that has changed since the earlier run."""
+def _changes(earlier: Result, scenario: Scenario, basis: dict[str, Any]) -> list[str]:
+    """In words, all that the user has changed since the earlier run."""
     assert earlier.state is not None
-    old, new = earlier.scenario, json.loads(to_json(scenario.resolved))
+    old = earlier.scenario
+    new = json.loads(to_json(scenario.resolved))
     changes = [
         f"the scenario's {key}" for key in old | new if key not in _FREE_KEYS and old.get(key) != new.get(key)
     ]
-    names = {"version": "the version of aoiagents", "first_replication": "first_replication"}
-    changes += [name for key, name in names.items() if earlier.state.basis.get(key) != basis[key]]
+    if earlier.state.basis.get("first_replication") != basis["first_replication"]:
+        changes.append("first_replication")
     code = earlier.state.basis.get("code", {})
     changes += [
         change_text(name, str(code.get(name)), basis["code"].get(name, ""))
         for name in code | basis["code"]
         if code.get(name) != basis["code"].get(name)
     ]
-    return ", ".join(changes)
+    return changes

@@ -4,6 +4,7 @@
 its manual names.
 """
 
+import dataclasses
 import inspect
 import json
 import tempfile
@@ -16,6 +17,9 @@ import mechanisms
 from aoiagents import learners
 from aoiagents.cli.app import app
 from aoiagents.scenario import example_paths, schema
+from dashboard.server.app import create_app
+from dashboard.state.library import Library
+from dashboard.state.workspace import Workspace
 from tests.aoiagents.command_line import invoke
 
 MARKET = """
@@ -115,7 +119,32 @@ def json_facts():
             yield from json_keys(json.loads(invoke(name, *arguments, "--json").out), f"json {name}")
 
 
-FACTS = {"python": python_facts, "command": command_facts, "scenario": scenario_facts, "json": json_facts}
+def default_facts():
+    """A program that leaves an option out relies on its default."""
+    for family, package in (("mechanism", mechanisms), ("learner", learners)):
+        for kind, cls in package.BUILT_IN.items():
+            for key, default in cls.options().items():
+                if default is not inspect.Parameter.empty:
+                    yield f"{family}[{kind}].{key} = {default!r}"
+    for field in dataclasses.fields(aoiagents.Scenario):
+        if field.default is not dataclasses.MISSING:
+            yield f"Scenario.{field.name} = {field.default!r}"
+
+
+def route_facts():
+    with tempfile.TemporaryDirectory() as folder:
+        app = create_app(Workspace(Library(Path(folder), Path(folder))), "127.0.0.1")
+    yield from (rule.rule for rule in app.server.url_map.iter_rules() if rule.rule.startswith("/download"))
+
+
+FACTS = {
+    "python": python_facts,
+    "command": command_facts,
+    "scenario": scenario_facts,
+    "json": json_facts,
+    "default": default_facts,
+    "route": route_facts,
+}
 
 if __name__ == "__main__":
     print(json.dumps({part: sorted(set(facts())) for part, facts in FACTS.items()}, indent=0))

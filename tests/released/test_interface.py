@@ -21,13 +21,14 @@ RELEASES = sorted((HERE.parent / "data").glob("interface-*.json"))
 
 @pytest.mark.parametrize("part", FACTS)
 def test_nothing_released_is_gone(part):
-    released = {fact for path in RELEASES for fact in json.loads(path.read_text())[part]}
+    released = {fact for path in RELEASES for fact in json.loads(path.read_text()).get(part, [])}
     assert released
     assert sorted(released - set(FACTS[part]())) == []
 
 
-def test_a_program_written_against_the_release_runs(tmp_path):
-    shutil.copytree(HERE / "program", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("program", sorted(path.name for path in HERE.glob("program-*")))
+def test_a_program_written_against_a_release_runs(program, tmp_path):
+    shutil.copytree(HERE / program, tmp_path, dirs_exist_ok=True)
     finished = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
 
