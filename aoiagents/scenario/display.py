@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aoiagents.scenario.schema import Settings
 from aoiagents.text.number_text import counted, format_number
 
 
@@ -24,8 +25,8 @@ def scenario_html(resolved: Mapping[str, Any], labels: tuple[str, ...]) -> str:
 
     from aoiagents.text.html_tables import notebook_html
 
-    parts = ("age_cost", "channel", "discount", "network")
-    rows = [(key.replace("_", " "), _text(resolved[key])) for key in parts if key in resolved]
+    shown_apart = {"sources", "mechanisms", *Settings.model_fields}
+    rows = [(key.replace("_", " "), _text(part)) for key, part in resolved.items() if key not in shown_apart]
     first = 0
     for group in resolved["sources"]:
         last = first + group["count"] - 1

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from aoiagents.files import limits
+from aoiagents.scenario.keys import key
 from aoiagents.scenario.validation import (
     Index,
     KindTable,
@@ -24,8 +25,8 @@ from aoiagents.text.suggestions import suggest
 
 
 class SupportTable(KindTable):
-    low: NotNegative
-    high: NotNegative
+    low: NotNegative = key("Lowest cost", start=5, words="Lowest cost")
+    high: NotNegative = key("Highest cost", start=30, words="Highest cost")
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -35,12 +36,12 @@ class SupportTable(KindTable):
 
 
 class FixedTable(KindTable):
-    cost: NotNegative
+    cost: NotNegative = key("Known cost", "Per update.", start=5, words="Known cost")
 
 
 class ExponentialTable(SupportTable):
-    rate: Positive | None = None
-    mean: Positive | None = None
+    rate: Positive | None = key("Rate", "Give this or the mean.", default=None)
+    mean: Positive | None = key("Mean", "Before truncation.", default=None, start=10)
 
     @model_validator(mode="after")
     def _check_scale(self) -> Self:
@@ -52,14 +53,16 @@ class ExponentialTable(SupportTable):
 Edges = Annotated[list[NotNegative], Field(min_length=2, max_length=limits.MAX_BINS + 1)]
 
 
-def _check_bins(edges: list[float], contents: Sequence[float], key: str) -> None:
+def _check_bins(edges: list[float], contents: Sequence[float], name: str) -> None:
     for left, right in pairwise(edges):
         if left >= right:
             refuse(f"must increase, but {show(right)} follows {show(left)}.", "edges")
     if len(contents) != len(edges) - 1:
-        refuse(f"{len(edges)} edges need {len(edges) - 1} {key}, one for each bin, not {len(contents)}.", key)
+        refuse(
+            f"{len(edges)} edges need {len(edges) - 1} {name}, one for each bin, not {len(contents)}.", name
+        )
     if not any(contents):
-        refuse("are all 0. At least one must be above 0.", key)
+        refuse("are all 0. At least one must be above 0.", name)
 
 
 class TallyTable(Table):
@@ -77,11 +80,15 @@ def _read_tally(value: Any) -> dict[str, Any]:
 
 
 class HistogramTable(KindTable):
-    edges: Edges
-    weights: list[NotNegative]
-    observations: Annotated[Whole, Field(ge=1)] | None = None
+    edges: Edges = key("Edges", "Of the bins, such as 1, 5, 10.", start=[5, 10, 20, 30])
+    weights: list[NotNegative] = key("Weights", "One for each bin, such as 0.7, 0.3.", start=[0.5, 0.1, 0.4])
+    observations: Annotated[Whole, Field(ge=1)] | None = key(
+        "Observations", "How many costs it rests on.", default=None
+    )
     #: The costs that it was fitted to. Only figures use them.
-    observed: Annotated[dict[str, Any] | None, PlainValidator(_read_tally)] = None
+    observed: Annotated[dict[str, Any] | None, PlainValidator(_read_tally)] = key(
+        "Observed costs", default=None, editable=False
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,8 +97,10 @@ class HistogramTable(KindTable):
 
 
 class ScipyTable(SupportTable):
-    name: str
-    params: dict[str, Number] = Field(default={})
+    name: str = key("Distribution", "From scipy.stats, such as lognorm.", start="lognorm")
+    params: dict[str, Number] = key(
+        "Parameters", "Such as s = 0.5, scale = 10.", default={}, start={"s": 0.5, "scale": 12}
+    )
 
 
 def _read_column(value: Any) -> str | int:
@@ -101,10 +110,12 @@ def _read_column(value: Any) -> str | int:
 
 
 class DataTable(KindTable):
-    file: str
-    column: Annotated[str | int | None, PlainValidator(_read_column)] = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
+    file: str = key("File", "Upload it above.")
+    column: Annotated[str | int | None, PlainValidator(_read_column)] = key(
+        "Column", "Its header, or its number from 1.", default=None
+    )
+    decimal: Literal[".", ","] | None = key("Decimal mark", "Only if it is ambiguous.", default=None)
+    sheet: str | None = key("Sheet", "Of a workbook.", default=None)
 
 
 PRIOR_TABLES: dict[str, type[KindTable]] = {

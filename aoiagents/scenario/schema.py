@@ -1,4 +1,4 @@
-"""The keys of a scenario file. Checking them needs no numerical library."""
+"""The keys of a scenario file, each declared once; see `keys.py`. Checking needs no numerical library."""
 
 import datetime
 import math
@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from aoiagents.files import limits
+from aoiagents.scenario.keys import key
 from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
 from aoiagents.scenario.prior_schema import PriorTable, read_prior
 from aoiagents.scenario.validation import (
@@ -23,25 +24,35 @@ from aoiagents.scenario.validation import (
     show,
 )
 
+_CEILING = {
+    "label": "Ceiling on age",
+    "hint": "Older data costs no more.",
+    "words": "Ceiling on age",
+    "home": "[age_cost], of any kind but curve",
+}
+CurvePoints = Annotated[list[NotNegative], Field(min_length=2, max_length=limits.MAX_BINS)]
+
 
 class PowerTable(KindTable):
-    exponent: Positive
-    max_age: Positive | None = None
+    exponent: Positive = key("Exponent α", "Age x costs x^α.", start=1)
+    max_age: Positive | None = key(default=None, **_CEILING)
 
 
 class GrowthTable(KindTable):
-    rate: Positive
-    max_age: Positive | None = None
+    rate: Positive = key("Rate r", "Age x costs e^(rx) − 1.", start=0.1)
+    max_age: Positive | None = key(default=None, **_CEILING)
 
 
 class LogTable(KindTable):
-    max_age: Positive | None = None
+    max_age: Positive | None = key(default=None, **_CEILING)
 
 
 class CurveTable(KindTable):
-    rates: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS)
-    costs: list[NotNegative] = Field(min_length=2, max_length=limits.MAX_BINS)
-    is_mean_age: bool = False
+    rates: CurvePoints = key(
+        "Rates", "Ascending total rates of a measured curve.", start=[0.05, 0.1, 0.2, 0.4]
+    )
+    costs: CurvePoints = key("Age costs", "One for each rate.", start=[10, 5, 3, 2])
+    is_mean_age: bool = key("Is the mean age", "Whether the curve is the mean AoI.", default=False)
 
 
 AGE_COST_TABLES: dict[str, type[KindTable]] = {
@@ -53,9 +64,30 @@ AGE_COST_TABLES: dict[str, type[KindTable]] = {
 
 
 class ChannelTable(Table):
-    loss: Annotated[Number, Field(ge=0, lt=1)] | None = None
-    delay: NotNegative | None = None
-    service_rate: Positive | None = None
+    loss: Annotated[Number, Field(ge=0, lt=1)] | None = key(
+        "Loss",
+        "The chance that an update is lost.",
+        default=None,
+        empty="none",
+        words="Chance that an update is lost",
+        home="[channel]",
+    )
+    delay: NotNegative | None = key(
+        "Delay",
+        "Until an update arrives.",
+        default=None,
+        empty="none",
+        words="Delay of an update",
+        home="[channel]",
+    )
+    service_rate: Positive | None = key(
+        "Service rate",
+        "Of a first-come queue, in updates per unit of time.",
+        default=None,
+        empty="none",
+        words="Service rate of the queue",
+        home="[channel]",
+    )
 
 
 class OptionsTable(KindTable):
@@ -70,14 +102,14 @@ class OptionsTable(KindTable):
         return self
 
 
-def _check_storable(value: Any, *key: str | int) -> None:
+def _check_storable(value: Any, *path: str | int) -> None:
     if isinstance(value, float) and math.isnan(value):
-        refuse("must be a number, not nan.", *key)
+        refuse("must be a number, not nan.", *path)
     if isinstance(value, datetime.date | datetime.time):
-        refuse("an option cannot be a date or a time. Put it in quotes.", *key)
+        refuse("an option cannot be a date or a time. Put it in quotes.", *path)
     if isinstance(value, dict | list):
         for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-            _check_storable(item, *key, name)
+            _check_storable(item, *path, name)
 
 
 def _check_label(label: str) -> str:
@@ -108,7 +140,7 @@ Label = Annotated[str, Field(max_length=limits.MAX_LABEL_LENGTH), AfterValidator
 
 
 class MechanismTable(OptionsTable):
-    label: Label | None = None
+    label: Label | None = key("Label", default=None, empty="the kind")
     belief: Annotated[Any, PlainValidator(_read_belief)] = None
     design_channel: Annotated[Any, PlainValidator(_read_design_channel)] = None
 
@@ -121,11 +153,23 @@ def _read_range(value: Any) -> tuple[float, float]:
 
 
 class SourceTable(Table):
-    count: Whole = Field(default=1, ge=1, le=limits.MAX_SOURCES)
-    max_rate: Positive | None = None
-    prior: PriorTable
-    report_range: Annotated[tuple[float, float] | None, PlainValidator(_read_range)] = None
-    learner: OptionsTable | None = None
+    count: Annotated[Whole, Field(ge=1, le=limits.MAX_SOURCES)] = key(
+        "Sources", "How many symmetric ones.", default=1, words="Number of sources"
+    )
+    max_rate: Positive | None = key(
+        "Cap", "Updates per unit of time.", default=None, empty="none", words="Cap on a source's rate"
+    )
+    prior: PriorTable = key(
+        "Prior", kinds=PRIOR_TABLES, example='prior = { kind = "uniform", low = 5, high = 30 }'
+    )
+    report_range: Annotated[tuple[float, float] | None, PlainValidator(_read_range)] = key(
+        "Report range",
+        "The lowest and highest report, such as 6, 20. A fixed cost needs one.",
+        default=None,
+        empty="the prior's support",
+        home="[[sources]], beside the prior",
+    )
+    learner: OptionsTable | None = key("Learner", default=None, example='learner = { kind = "hedge" }')
 
 
 def _read_members(value: Any) -> int | list[int]:
@@ -133,29 +177,34 @@ def _read_members(value: Any) -> int | list[int]:
 
 
 class NetworkTable(KindTable):
-    members: Annotated[int | list[int] | None, PlainValidator(_read_members)] = None
-    cartels: bool = False
+    members: Annotated[int | list[int] | None, PlainValidator(_read_members)] = key(
+        "Members", "The first k, or a list such as 0, 2, 3.", default=None, words="Sources in the network"
+    )
+    cartels: bool = key("Cartels", "Each connected group colludes.", default=False, words="Cartels")
 
 
 class RingTable(NetworkTable):
-    neighbours: Whole | None = None
+    neighbours: Whole | None = key("Neighbours", "An even number.", default=None)
 
 
 class SmallWorldTable(RingTable):
-    rewiring: Number | None = None
+    rewiring: Number | None = key("Rewiring", "The chance that a link moves.", default=None)
 
 
 class ScaleFreeTable(NetworkTable):
-    links: Whole | None = None
+    links: Whole | None = key("Links", "That each new source makes.", default=None)
 
 
 class NetworkFileTable(NetworkTable):
-    file: str
+    file: str = key("File", "An edge list or another graph file; upload it above.")
+
+
+Link = Annotated[list[Index], Field(min_length=2, max_length=2)]
 
 
 class EdgesTable(NetworkTable):
-    edges: list[Annotated[list[Index], Field(min_length=2, max_length=2)]] = Field(
-        max_length=limits.MAX_EDGES
+    edges: Annotated[list[Link], Field(max_length=limits.MAX_EDGES)] = key(
+        "Edges", "Such as [[0, 1], [1, 2]]."
     )
 
 
@@ -169,20 +218,47 @@ NETWORK_TABLES: dict[str, type[NetworkTable]] = {
 }
 
 
+Rounds = Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)]
+
+
 class Settings(Table):
     """The top-level keys that `Scenario` has as fields. One that is left out takes the default there."""
 
-    name: str | None = None
-    description: str | None = None
-    seed: Annotated[Whole, Field(ge=0, le=limits.MAX_SEED)] | None = None
-    rounds: Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)] | None = None
-    replications: Annotated[Whole, Field(ge=1, le=limits.MAX_REPLICATIONS)] | None = None
-    costs: Literal["redrawn", "kept"] | None = None
-    tolerance: Positive | None = None
-    cost_tolerance: Positive | None = None
-    stop_when_stable: Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)] | None = None
-    solve: bool | None = None
-    controls: bool | None = None
+    name: str | None = key("Name", default=None)
+    description: str | None = key("Description", default=None)
+    seed: Annotated[Whole, Field(ge=0, le=limits.MAX_SEED)] | None = key(
+        "Seed", "One seed gives one result.", default=None
+    )
+    rounds: Rounds | None = key("Rounds", "Each round: draw costs, report, clear, pay, learn.", default=None)
+    replications: Annotated[Whole, Field(ge=1, le=limits.MAX_REPLICATIONS)] | None = key(
+        "Replications", "More than one gives bands and intervals.", default=None
+    )
+    costs: Literal["redrawn", "kept"] | None = key(
+        "Costs", "Redrawn every round, or kept (persistent types).", default=None, words="Draw of costs"
+    )
+    tolerance: Positive | None = key(
+        "Tolerance", "The regret that counts as converged.", default=None, words="Tolerance of regret"
+    )
+    cost_tolerance: Positive | None = key(
+        "Cost tolerance",
+        "How far the cost may be from an equilibrium's.",
+        default=None,
+        words="Tolerance of cost",
+    )
+    stop_when_stable: Rounds | None = key(
+        "Stop when stable",
+        "Rounds in which the greedy play of tabular-q has not changed.",
+        default=None,
+        words="Stable rounds before stopping",
+    )
+    solve: bool | None = key(
+        "Solve the equilibrium", "The Bayes–Nash one, to compare with what is learned.", default=None
+    )
+    controls: bool | None = key(
+        "Collusion controls",
+        "With known costs and memory, also train myopic and memoryless learners.",
+        default=None,
+    )
 
 
 class Labels(Table):
@@ -190,13 +266,41 @@ class Labels(Table):
 
 
 class ScenarioTable(Settings):
-    discount: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    age_cost: Annotated[KindTable, PlainValidator(partial(by_kind, AGE_COST_TABLES))]
-    channel: ChannelTable | None = None
-    sources: list[SourceTable] = Field(min_length=1, max_length=limits.MAX_SOURCES)
-    mechanisms: list[MechanismTable] = Field(min_length=1, max_length=limits.MAX_MECHANISMS)
-    network: Annotated[NetworkTable | None, PlainValidator(partial(by_kind, NETWORK_TABLES))] = None
-    sweep: dict[str, Any] = Field(default={})
+    discount: Annotated[Number, Field(gt=0, lt=1)] | None = key(
+        "Discount",
+        "Factor per unit of time, for one source.",
+        default=None,
+        empty="none",
+        words="Discount factor",
+    )
+    age_cost: Annotated[KindTable, PlainValidator(partial(by_kind, AGE_COST_TABLES))] = key(
+        "Age cost",
+        "What data of a given age costs the destination, per unit of time.",
+        kinds=AGE_COST_TABLES,
+        example='[age_cost] with kind = "power" and exponent = 1',
+    )
+    channel: ChannelTable | None = key(
+        "Channel", default=None, example="[channel] with keys such as loss = 0.2"
+    )
+    sources: Annotated[list[SourceTable], Field(min_length=1, max_length=limits.MAX_SOURCES)] = key(
+        "Sources",
+        row="group",
+        example="a [[sources]] table, with double brackets, for each group of symmetric sources",
+    )
+    mechanisms: Annotated[list[MechanismTable], Field(min_length=1, max_length=limits.MAX_MECHANISMS)] = key(
+        "Mechanisms",
+        row="mechanism",
+        example='a [[mechanisms]] table, with double brackets and a key such as kind = "optimal"',
+    )
+    network: Annotated[NetworkTable | None, PlainValidator(partial(by_kind, NETWORK_TABLES))] = key(
+        "Network",
+        "Links matter to imitating learners and to cartels.",
+        default=None,
+        empty="none",
+        kinds=NETWORK_TABLES,
+        example='[network] with a key such as kind = "ring"',
+    )
+    sweep: dict[str, Any] = key("Sweep", default={}, editable=False)
 
     @model_validator(mode="after")
     def _check_across_tables(self) -> Self:

@@ -94,7 +94,7 @@ def _explain(finding: str, text: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     line = line[:200]
     if finding.startswith("Cannot"):
-        remedy = "Give each key once, and repeat only [[sources]] and [[mechanisms]], in double brackets."
+        remedy = "Give each key once, and repeat only tables in double brackets, such as [[sources]]."
     else:
         remedies = (remedy for pattern, remedy in _SLIPS if re.search(pattern, line))
         remedy = next(remedies, "Check the quotes, brackets and commas on that line and the one before.")
@@ -109,7 +109,7 @@ def to_toml(document: Mapping[str, Any]) -> str:
         if isinstance(value, Mapping):
             if value:
                 sections.append([f"[{_key(key)}]", *_pairs(value)])
-        elif key in ("sources", "mechanisms") and value and all(isinstance(row, Mapping) for row in value):
+        elif isinstance(value, list | tuple) and value and all(isinstance(row, Mapping) for row in value):
             sections.extend([f"[[{key}]]", *_pairs(table)] for table in value)
         else:
             top.extend(_pairs({key: value}))

@@ -10,37 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from aoiagents.scenario.errors import Problem, ScenarioError
+from aoiagents.scenario.keys import About, declaration_at, declarations, declarations_within
 from aoiagents.text.suggestions import suggest
 
-TOP_LEVEL_KEYS = (
-    "name",
-    "description",
-    "seed",
-    "rounds",
-    "replications",
-    "costs",
-    "tolerance",
-    "cost_tolerance",
-    "stop_when_stable",
-    "solve",
-    "controls",
-    "discount",
-)
-#: The table of each key that is easily put in another.
-_HOMES = {
-    **dict.fromkeys(("loss", "delay", "service_rate"), "[channel]"),
-    "max_age": "[age_cost], of any kind but curve",
-    "report_range": "[[sources]], beside the prior",
-}
-_EXAMPLES = {
-    "age_cost": '[age_cost] with kind = "power" and exponent = 1',
-    "sources": "a [[sources]] table, with double brackets, for each group of symmetric sources",
-    "mechanisms": 'a [[mechanisms]] table, with double brackets and a key such as kind = "optimal"',
-    "prior": 'prior = { kind = "uniform", low = 5, high = 30 }',
-    "learner": 'learner = { kind = "hedge" }',
-    "channel": "[channel] with keys such as loss = 0.2",
-    "network": '[network] with a key such as kind = "ring"',
-}
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
@@ -72,15 +44,29 @@ def show(value: Any) -> str:
 
 def unknown_key(key: str, known: Iterable[str], plural: str) -> str:
     """The message for a key that its table does not take."""
-    if key in TOP_LEVEL_KEYS:
+    top_level = declarations(_scenario_table()).get(key)
+    if top_level is not None and top_level.about.editable and not top_level.tables:
         return "this is a top-level key. Move it to the start of the file, above the first table."
     if key == "budget":
         return (
             "only the mechanisms optimal, quantized and best-quantized take a budget. Give it to one of them."
         )
-    if key in _HOMES:
-        return f"this key belongs in {_HOMES[key]}. Move it there."
+    homes = [about.home for about in _declared_as(key) if about.home]
+    if homes:
+        return f"this key belongs in {homes[0]}. Move it there."
     return f"unknown key. {suggest(key, known, plural)}"
+
+
+def _scenario_table() -> type[BaseModel]:
+    # The schema is made of this module's parts, so it cannot be imported before them.
+    from aoiagents.scenario.schema import ScenarioTable
+
+    return ScenarioTable
+
+
+def _declared_as(name: str) -> list[About]:
+    """What is declared about the keys of this name, in any table."""
+    return [each.about for each in declarations_within(_scenario_table()) if each.name == name]
 
 
 def _number(value: Any) -> float:
@@ -158,10 +144,18 @@ def validate(schema: type[T], table: Any, origin: str, *key: str | int) -> T:
         raise ScenarioError(origin, problems) from None
 
 
+def _example(path: tuple[str | int, ...]) -> str:
+    """How to write the key at `path`, if its declaration says."""
+    declaration = declaration_at(_scenario_table(), path)
+    return "" if declaration is None else declaration.about.example
+
+
 def _explain(finding: ErrorDetails) -> str:
-    kind, context, value = finding["type"], finding.get("ctx", {}), finding["input"]
+    kind = finding["type"]
+    context = finding.get("ctx", {})
+    value = finding["input"]
     name = next((part for part in reversed(finding["loc"]) if isinstance(part, str)), "")
-    example = _EXAMPLES.get(name)
+    example = _example(finding["loc"])
     if kind == "scenario":
         return context["message"]
     if kind == "missing":

@@ -4,24 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-# By the key, less the number of a group of sources.
-_WORDS = {
-    "costs": "Draw of costs",
-    "discount": "Discount factor",
-    "tolerance": "Tolerance of regret",
-    "cost_tolerance": "Tolerance of cost",
-    "stop_when_stable": "Stable rounds before stopping",
-    "age_cost.max_age": "Ceiling on age",
-    "channel.loss": "Chance that an update is lost",
-    "channel.delay": "Delay of an update",
-    "channel.service_rate": "Service rate of the queue",
-    "network.members": "Sources in the network",
-    "network.cartels": "Cartels",
-    "sources.count": "Number of sources",
-    "sources.max_rate": "Cap on a source's rate",
-    "sources.prior.low": "Lowest cost",
-    "sources.prior.high": "Highest cost",
-    "sources.prior.cost": "Known cost",
+from aoiagents.scenario.keys import declaration_at
+from aoiagents.scenario.schema import ScenarioTable
+
+# Parts of a key's value, and options of a class, which the schema does not declare.
+_UNDECLARED = {
     "sources.report_range.0": "Lowest allowed report",
     "sources.report_range.1": "Highest allowed report",
     "sources.learner.discount": "Discount factor of the learner",
@@ -43,21 +30,33 @@ def key_words(keys: Iterable[str], scenario: Mapping[str, Any]) -> dict[str, str
 
 
 def _words(parts: list[str], keys: list[str], scenario: Mapping[str, Any]) -> str:
-    table, place = parts[0], int(parts[1]) if parts[1:] and parts[1].isdecimal() else None
-    if table == "mechanisms" and place is not None:
-        rows = scenario.get("mechanisms", [])
-        kind_varies = {table, f"{table}.{place}", f"{table}.{place}.kind"}.intersection(keys)
-        row = rows[place] if place < len(rows) and not kind_varies else {}
-        name = row.get("label") or row.get("kind", "").rpartition(":")[2] or f"mechanism {place + 1}"
-        option = _phrase([_OPTIONS.get(parts[2], parts[2]), *parts[3:]]) if parts[2:] else "kind"
-        return _capitalised(f"{option} of {name}")
-    group = ""
-    if table == "sources" and place is not None:
-        parts = [table, *parts[2:]]
-        group = f" (group {place + 1})" if len(scenario.get("sources", ())) > 1 else ""
-    if (known := _WORDS.get(".".join(parts))) is not None:
-        return known + group
-    return _capitalised(_phrase(parts[1:] if table == "sources" and parts[1:] else parts)) + group
+    table, *inner = parts
+    declaration = declaration_at(ScenarioTable, [table])
+    row_noun = "" if declaration is None else declaration.about.row
+    if not (row_noun and inner and inner[0].isdecimal()):
+        return _declared_words(parts) or _capitalised(_phrase(parts))
+    index = int(inner[0])
+    within_row = inner[1:]
+    if table == "mechanisms":
+        return _mechanism_words(index, within_row, keys, scenario)
+    words = _declared_words([table, *within_row]) or _capitalised(_phrase(within_row or [table]))
+    is_only_group = table == "sources" and len(scenario.get(table, ())) <= 1
+    return words if is_only_group else f"{words} ({row_noun} {index + 1})"
+
+
+def _declared_words(parts: list[str]) -> str:
+    """The words for a key without the number of its row, or "" if it has none of its own."""
+    declaration = None if parts[-1].isdecimal() else declaration_at(ScenarioTable, parts)
+    return _UNDECLARED.get(".".join(parts), "") if declaration is None else declaration.about.words
+
+
+def _mechanism_words(index: int, parts: list[str], keys: list[str], scenario: Mapping[str, Any]) -> str:
+    rows = scenario.get("mechanisms", [])
+    kind_varies = {"mechanisms", f"mechanisms.{index}", f"mechanisms.{index}.kind"}.intersection(keys)
+    row = rows[index] if index < len(rows) and not kind_varies else {}
+    name = row.get("label") or row.get("kind", "").rpartition(":")[2] or f"mechanism {index + 1}"
+    option = _phrase([_OPTIONS.get(parts[0], parts[0]), *parts[1:]]) if parts else "kind"
+    return _capitalised(f"{option} of {name}")
 
 
 def _phrase(parts: list[str]) -> str:
