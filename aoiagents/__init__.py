@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from aoiagents.plugins.name_clash import refuse_hidden_package, search_working_directory_last
 
+__version__ = "1.2.0"
+
 search_working_directory_last()
 refuse_hidden_package("mechanisms")
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from aoiagents import __version__
 from aoiagents.cli import (
     audit,
     clear,
@@ -40,9 +41,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print_text(f"aoiagents {version('aoiagents')}")
+        print_text(f"aoiagents {__version__}")
         raise typer.Exit
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from aoiagents import __version__
 from aoiagents.plugins.code_digest import code_digest
 from aoiagents.plugins.loading import source_paths
-from aoiagents.results.storage import package_versions
 from aoiagents.scenario import Scenario
 from mechanisms import Market
 
@@ -32,19 +32,24 @@ def plugin_digests(scenario: Scenario) -> dict[str, str]:
     return {kind: digest for kind, cls in scenario.plugins.items() if (digest := plugin_digest(cls))}
 
 
+def is_code_file(name: str) -> bool:
+    """Whether a name among a scenario's files is that of a plug-in's file or module."""
+    return name.lower().endswith(".py") or name.startswith("module:")
+
+
 def basis_of(scenario: Scenario, first_replication: int) -> dict[str, Any]:
     """What must stay the same if a run is to go on; and the `folder` in which its plug-ins were found."""
     files = {
         name: hashlib.sha256(content).hexdigest()
         for name, content in scenario.provenance.files.items()
-        if name.lower().endswith(".py") or name.startswith("module:")
+        if is_code_file(name)
     }
     objects = {
         name: code_digest(part, by_type=(Market, np.random.Generator)).text
         for name, part in _made_in_python(scenario).items()
     }
     basis = {
-        "version": package_versions().get("aoiagents"),
+        "version": __version__,
         "first_replication": int(first_replication),
         "code": files | objects,
     }

@@ -4,11 +4,12 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.experiment.identity import basis_of
+from aoiagents.experiment.identity import basis_of, is_code_file
 from aoiagents.plugins.code_digest import change_text
 from aoiagents.results.result import Result, load_run
 from aoiagents.results.storage import is_run
 from aoiagents.scenario import Scenario, ScenarioError, scenario_from_dict
+from aoiagents.scenario.catalogue import Family, built_in
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.text.json_text import to_json
 from aoiagents.text.suggestions import suggest
@@ -98,17 +99,35 @@ def trained_model(
 def _changes(earlier: Result, scenario: Scenario, basis: dict[str, Any]) -> list[str]:
     """In words, all that the user has changed since the earlier run."""
     assert earlier.state is not None
-    old = earlier.scenario
-    new = json.loads(to_json(scenario.resolved))
+    old = _without_defaults(earlier.scenario)
+    new = _without_defaults(json.loads(to_json(scenario.resolved)))
     changes = [
         f"the scenario's {key}" for key in old | new if key not in _FREE_KEYS and old.get(key) != new.get(key)
     ]
     if earlier.state.basis.get("first_replication") != basis["first_replication"]:
         changes.append("first_replication")
-    code = earlier.state.basis.get("code", {})
-    changes += [
-        change_text(name, str(code.get(name)), basis["code"].get(name, ""))
-        for name in code | basis["code"]
-        if code.get(name) != basis["code"].get(name)
-    ]
+    old_code = earlier.state.basis.get("code", {})
+    new_code = basis["code"]
+    names = list(old_code | new_code)
+    if earlier.state.basis.get("version") != basis["version"]:
+        # The digest of a part made in Python covers what it inherits, which differs between versions.
+        names = [name for name in names if is_code_file(name)]
+    for name in names:
+        if old_code.get(name) != new_code.get(name):
+            changes.append(change_text(name, str(old_code.get(name)), new_code.get(name, "")))
     return changes
+
+
+def _without_defaults(tables: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's tables without the built-in options at their defaults, which a version may have added."""
+    mechanisms = [_changed_options(table, "mechanism") for table in tables["mechanisms"]]
+    sources = [
+        group | {"learner": _changed_options(group["learner"], "learner")} for group in tables["sources"]
+    ]
+    return tables | {"mechanisms": mechanisms, "sources": sources}
+
+
+def _changed_options(table: dict[str, Any], family: Family) -> dict[str, Any]:
+    cls = built_in(family).get(table["kind"])
+    defaults = {} if cls is None else cls.options()
+    return {name: value for name, value in table.items() if name not in defaults or value != defaults[name]}

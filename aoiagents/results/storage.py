@@ -15,6 +15,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aoiagents import __version__
 from aoiagents.files.atomic_files import parquet_bytes
 from aoiagents.files.locks import file_problem
 from aoiagents.files.run_folder import current_path, replace_files
@@ -34,7 +35,7 @@ _FORMAT_1_TABLES = ("summary", "history", "strategies", "equilibria", "sources",
 _TABLES = (*_FORMAT_1_TABLES, "play", "recorded", "collusion", "forced_deviation")
 _FORMAT_1_FILES = ("run.json", REPORT_FILE, *(f"{name}.parquet" for name in _FORMAT_1_TABLES))
 _FILES = tuple(dict.fromkeys([*_FORMAT_1_FILES, *(f"{name}.parquet" for name in _TABLES), STATE_FILE]))
-_PACKAGES = ("aoiagents", "mesa", "networkx", "numba", "numpy", "pandas", "plotly", "pyarrow", "scipy")
+_PACKAGES = ("mesa", "networkx", "numba", "numpy", "pandas", "plotly", "pyarrow", "scipy")
 _HEADER_TYPES = {
     "created": str,
     "seed": int,
@@ -76,7 +77,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "aoiagents": __version__}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

@@ -1,16 +1,15 @@
 """What a worker needs besides a scenario's tables: files, and classes and objects made in Python."""
 
-import functools
 import hashlib
 import pickle
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
+from aoiagents import __version__
 from aoiagents.files.named_files import NamedFiles
 from aoiagents.plugins.code_digest import code_digest, is_users
 from aoiagents.scenario import Scenario
@@ -20,11 +19,6 @@ from aoiagents.sweeps import python_parts
 from mechanisms import InputError
 
 _MODULE = "module:"
-
-
-@functools.cache
-def own_version() -> str:
-    return metadata.version("aoiagents")
 
 
 @dataclass(frozen=True)
@@ -64,7 +58,7 @@ class JobDependencies:
             packed_digests={name: digest.text for name, digest in digests.items()},
             originals=list(named.values()),
             has_objects=bool(objects),
-            version=own_version(),
+            version=__version__,
         )
 
     def build(self, document: dict[str, Any], origin: str | None = None) -> Scenario:
@@ -89,9 +83,9 @@ class JobDependencies:
 
     def rebuild(self, document: dict[str, Any]) -> Scenario:
         """`build` on a worker, which must run the very code that the sweep began with."""
-        if own_version() != self.version:
+        if __version__ != self.version:
             raise InputError(
-                f"the worker has aoiagents {own_version()}, and the sweep {self.version}. Install the same."
+                f"the worker has aoiagents {__version__}, and the sweep {self.version}. Install the same."
             )
         scenario = self.build(document)
         for name, content in scenario.provenance.files.items():

@@ -1,6 +1,7 @@
 """Runs stored by version 1.1 give their trained learners. `learners.json` is what that version gave."""
 
 import json
+import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from aoiagents import load_run, trained_model
+from mechanisms import InputError
 
 FOLDER = Path(__file__).parents[1] / "data" / "trained-1.1"
 RELEASED = json.loads((FOLDER / "learners.json").read_text())
@@ -48,3 +50,12 @@ def test_the_version_that_stored_a_run_does_not_matter():
     basis = result.state.basis | {"version": "1.0.7"}
     stored_by_another = replace(result, state=replace(result.state, basis=basis))
     assert trained_model(stored_by_another).round == 3000
+
+
+def test_a_run_of_parts_made_in_python_gives_its_learners_for_the_same_scenario_alone():
+    scenario = runpy.run_path("made_in_python.py", run_name="made_in_python")["scenario"]
+    result = load_run("python")
+    hedge, _ = trained_model(result, scenario=scenario()).trained()
+    assert hedge.chances([10.0])[0, 3] == pytest.approx(0.6814113672901236, rel=1e-6)
+    with pytest.raises(InputError, match="a change to the scenario's sources"):
+        trained_model(result, scenario=scenario(grid=7))

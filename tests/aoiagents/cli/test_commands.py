@@ -2,12 +2,11 @@ import json
 import math
 import subprocess
 import sys
-from importlib.metadata import version
 
 import numpy as np
 import pytest
 
-from aoiagents import load_run
+from aoiagents import __version__, load_run
 from aoiagents.cli.output import estimate, percent, print_table
 from aoiagents.cli.progress import progress_bar
 from aoiagents.experiment import runner
@@ -35,7 +34,7 @@ def test_help_loads_no_numerical_library():
 
 
 def test_version():
-    assert invoke("--version").out == f"aoiagents {version('aoiagents')}\n"
+    assert invoke("--version").out == f"aoiagents {__version__}\n"
 
 
 @pytest.mark.parametrize("command", [["run"], ["evaluate"], ["solve"], ["clear", "--reports", "7,12"]])
