@@ -21,6 +21,7 @@ from mechanisms.market.integrated_age_costs import FunctionAgeCost
 from mechanisms.market.known_costs import Fixed
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, Schedule
+from mechanisms.market.places import Place
 from mechanisms.market.priors import Exponential, Histogram, Prior, Uniform
 from mechanisms.market.rate_age_costs import CurveAgeCost, RateAgeCost
 from mechanisms.market.source import Source
@@ -76,6 +77,7 @@ __all__ = [
     "Naive",
     "Optimal",
     "Outcome",
+    "Place",
     "PostedPrice",
     "PowerAgeCost",
     "Prior",

@@ -1,5 +1,8 @@
 """A quantized mechanism whose cells are chosen to cost the least."""
 
+from collections.abc import Sequence
+from typing import Self
+
 from mechanisms.base.cells import CellMechanism
 from mechanisms.expectations.best_cells import best_edges
 from mechanisms.inputs.errors import whole_number
@@ -25,9 +28,16 @@ class BestQuantized(CellMechanism):
     ) -> None:
         super().__init__(market, None, design_channel)
         self.levels = whole_number("levels", levels, 1, MOST_LEVELS)
-        if budget is not None:  # the cells move in small jumps, so they are settled before the fine search
-            self._placed_for = self._least_multiplier(budget, self._payments_with_own_cells, accuracy=1e-4)
         self._keep_within(budget)
+
+    @classmethod
+    def share_budget(cls, mechanisms: Sequence[Self], budget: float) -> None:
+        # The cells move in small jumps, so they are settled before the fine search.
+        payments = [mechanism._payments_with_own_cells for mechanism in mechanisms]
+        placed_for = cls._least_multiplier(budget, payments, accuracy=1e-4)
+        for mechanism in mechanisms:
+            mechanism._placed_for = placed_for
+        super().share_budget(mechanisms, budget)
 
     def edges(self, prior: Prior) -> Array:
         return best_edges(self.design_market, prior, self.levels, self._placed_for)

@@ -46,8 +46,16 @@ class DesignedMechanism(ScoreMechanism):
     def _keep_within(self, budget: float | None) -> None:
         """Call this last in the constructor."""
         if budget is not None:
-            self._multiplier = self._least_multiplier(budget, self._payments_by_multiplier(), accuracy=1e-11)
-            self.budget = self.planned_budget = float(budget)
+            self.share_budget([self], budget)
+
+    @classmethod
+    def share_budget(cls, mechanisms: Sequence[Self], budget: float) -> None:
+        """Give them the one multiplier that keeps their total within it. They must have no tables yet."""
+        payments = [mechanism._payments_by_multiplier() for mechanism in mechanisms]
+        multiplier = cls._least_multiplier(budget, payments, accuracy=1e-11)
+        for mechanism in mechanisms:
+            mechanism._multiplier = multiplier
+            mechanism.budget = mechanism.planned_budget = float(budget)
 
     def _payments_by_multiplier(self) -> Callable[[float], float]:
         return lambda multiplier: self._planned(_multiplier=multiplier)._expected_payments()
@@ -69,13 +77,16 @@ class DesignedMechanism(ScoreMechanism):
         return (self.exact_purchase() or self._sampled_outcome()).payments
 
     @staticmethod
-    def _least_multiplier(budget: float, payments: Callable[[float], float], accuracy: float) -> float:
+    def _least_multiplier(
+        budget: float, payments: Sequence[Callable[[float], float]], accuracy: float
+    ) -> float:
         budget = positive_number("budget", budget)
         excesses: dict[float, float] = {}
 
         def excess(log_multiplier: float) -> float:
             if log_multiplier not in excesses:
-                excesses[log_multiplier] = payments(math.exp(log_multiplier)) - budget * (1 + _ROUNDING)
+                total = sum(paid_at(math.exp(log_multiplier)) for paid_at in payments)
+                excesses[log_multiplier] = total - budget * (1 + _ROUNDING)
             return excesses[log_multiplier]
 
         low, high, most = 0.0, 0.0, math.log(_MOST_MULTIPLIER)

@@ -95,12 +95,19 @@ class Mechanism:
     market: Market
     rng: np.random.Generator
 
+    # What the constructor was given, so that it can be built again on another market. As a slot it is not
+    # among the attributes, which are an adaptive mechanism's state.
+    __slots__ = ("__dict__", "__weakref__", "_arguments")
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]] | None
+
     def __new__(cls, *args: Any, **options: Any) -> Self:
         # Set here, so that a constructor which never calls this class's still has them.
         mechanism = super().__new__(cls)
         market = options.get("market", args[0] if args else None)
+        mechanism._arguments = None
         if isinstance(market, Market):
             mechanism.market = market
+            mechanism._arguments = (args, options)
         mechanism.rng = np.random.default_rng(0)
         return mechanism
 
@@ -140,6 +147,7 @@ class Mechanism:
                 else cls(market, **options)
             )
         mechanism = cls.__new__(cls, market)
+        mechanism._arguments = ((), options)
         mechanism.__init__(**options)  # type: ignore[misc]
         return mechanism
 

@@ -77,7 +77,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             rules[members] = MeritRule(partial(self.score_source, first), demand, table=table)
         return list(rules)
 
-    @property
+    @cached_property
     def _design_priors(self) -> Sequence[Prior]:
         """The prior that `score` is given for each source."""
         return self.market.priors

@@ -10,6 +10,7 @@ from mechanisms.market.channel import Channel
 from mechanisms.market.channel_valuation import ChannelValuation
 from mechanisms.market.integrated_age_costs import DiscountedAgeCost, FunctionAgeCost
 from mechanisms.market.valuation import Valuation
+from mechanisms.market.weighted import WeightedValuation, weighted
 
 # The built-in age costs are immutable values, so markets that share one can share its fit.
 _shared_fit = lru_cache(maxsize=16)(ChannelValuation)
@@ -31,6 +32,8 @@ def valuation_of(age_cost: Valuation, discount: float | None, channel: Channel |
     channel = None if channel is None or channel.is_ideal else channel
     if channel is None and discount is None:
         return age_cost
+    if isinstance(age_cost, WeightedValuation):  # all weights share one fit
+        return weighted(valuation_of(age_cost.unweighted, discount, channel), age_cost.weight)
     if not isinstance(age_cost, AgeCost):
         other = "channel" if discount is None else "discount"
         raise InputError(

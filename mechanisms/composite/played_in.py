@@ -1,0 +1,103 @@
+"""A mechanism that keeps its design, in a market whose costs have other priors than it was designed for.
+
+That is a stale mechanism after an event, and any mechanism given the factor of a common shock.
+"""
+
+import copy
+from collections.abc import Callable
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.base.cells import CellMechanism
+from mechanisms.base.designed import DesignedMechanism
+from mechanisms.base.lowest_report import LowestReportMechanism
+from mechanisms.base.mechanism import PROPERTIES, Mechanism, clear_profiles
+from mechanisms.base.scoring import ScoreMechanism
+from mechanisms.composite.blueprint import forget_tables
+from mechanisms.composite.composite import Composite
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.market import Market
+from mechanisms.market.outcome import Outcome
+from mechanisms.market.places import place_markets
+from mechanisms.posted_price import PostedPrice
+
+
+class Uninformed(Mechanism):
+    """Clears by `rule`, which goes on seeing its own market. Expectations are over this one's priors.
+
+    It does not learn. If `rule` is adaptive, start and teach that, and wrap it as it stands.
+    """
+
+    def __init__(self, market: Market, rule: Mechanism) -> None:
+        super().__init__(market)
+        self.rule = rule
+        for name in (*PROPERTIES, "long_run_truthful", "needs_true_costs", "randomized"):
+            setattr(self, name, getattr(rule, name))
+
+    def clear(self, reports: ArrayLike) -> Outcome:
+        self.rule.rng = self.rng
+        return clear_profiles(self.rule, self.market.check_reports(reports, self.needs_true_costs))
+
+    def clearing_effort(self) -> float:
+        return self.rule.clearing_effort()
+
+    def map(self, change: Callable[[Mechanism], Mechanism]) -> Self:
+        """The same, with `change` applied to the rule."""
+        rule = change(self.rule)
+        return self if rule is self.rule else type(self)(self.market, rule)
+
+
+def played_in(mechanism: Mechanism, market: Market) -> Mechanism:
+    """The mechanism as it was designed, with `market` as the truth. Only the priors may differ.
+
+    One that scores by a prior keeps the old ones as its belief, so a report above them sells nothing.
+    The result is of the same class where that is safe, and otherwise `Uninformed`.
+    """
+    if market.size != mechanism.market.size:
+        raise InputError(f"it was designed for {mechanism.market.size} sources, and not for {market.size}")
+    if market.priors == mechanism.market.priors:
+        return mechanism
+    if isinstance(mechanism, Composite):
+        return _composite_in(mechanism, market)
+    if isinstance(mechanism, Uninformed):
+        return Uninformed(market, mechanism.rule)
+    if type(mechanism) is PostedPrice:
+        return PostedPrice(market, mechanism.price, getattr(mechanism, "design_channel", None))
+    if _may_read_priors(mechanism):
+        return Uninformed(market, mechanism)
+    moved = copy.copy(mechanism)
+    forget_tables(moved)
+    moved.market = market
+    if isinstance(mechanism, ScoreMechanism):
+        vars(moved)["_design_priors"] = mechanism._design_priors
+    if isinstance(mechanism, DesignedMechanism):
+        vars(moved)["belief"] = tuple(mechanism._design_priors)
+    if isinstance(mechanism, CellMechanism):
+        vars(moved)["_cells"] = mechanism._cells
+    if isinstance(mechanism, ScoreMechanism) and not _is_ours(type(mechanism).score):
+        vars(moved)["score"] = mechanism.score  # a user's score must not see the true priors
+    return moved
+
+
+def _composite_in(composite: Composite, market: Market) -> Composite:
+    markets = place_markets(market, composite.places)
+    moved = [played_in(part.mechanism, own) for part, own in zip(composite.parts, markets, strict=True)]
+    return composite.with_mechanisms(moved, market)
+
+
+def _may_read_priors(mechanism: Mechanism) -> bool:
+    """Whether a copy that is given another market might clear otherwise, in a way that cannot be undone."""
+    cls = type(mechanism)
+    if "clear" in vars(mechanism):  # its methods are bound to another object
+        return True
+    if isinstance(mechanism, LowestReportMechanism) and mechanism.market.size == 1:
+        return True  # a lone source's price is the top of its prior
+    if _is_ours(cls):
+        return False
+    return cls.clear is not ScoreMechanism.clear or isinstance(mechanism, AdaptiveMechanism)
+
+
+def _is_ours(member: object) -> bool:
+    return member.__module__.startswith("mechanisms.")
