@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from aoiagents.results.fitted_costs import fit_costs
     from aoiagents.results.result import Result, load_run
     from aoiagents.rl import PolicyAssessment, assess, parallel_env, source_env
-    from aoiagents.scenario import Scenario, ScenarioError, load_scenario
+    from aoiagents.scenario import Event, Scenario, ScenarioError, load_scenario
     from aoiagents.scenario.truthful_costs import evaluate
     from aoiagents.simulation.model import MarketModel, SourceAgent
     from aoiagents.solver import Solution, solve
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that the command line starts at once.
 _MODULES = {
     "Audit": "auditing",
+    "Event": "scenario",
     "Interrupted": "experiment.runner",
     "Learner": "learners",
     "MarketModel": "simulation.model",
@@ -58,6 +59,7 @@ _MODULES = {
 
 __all__ = [
     "Audit",
+    "Event",
     "Interrupted",
     "Learner",
     "MarketModel",

@@ -1,6 +1,7 @@
 """Scenarios: a market, the mechanisms to compare in it, and how its sources learn."""
 
 from aoiagents.scenario.errors import Problem, ScenarioError
+from aoiagents.scenario.events import Event
 from aoiagents.scenario.examples import (
     DEFAULT_EXAMPLE,
     example_descriptions,
@@ -13,6 +14,7 @@ from aoiagents.scenario.toml_text import parse_toml, to_toml
 
 __all__ = [
     "DEFAULT_EXAMPLE",
+    "Event",
     "Problem",
     "Scenario",
     "ScenarioError",

@@ -10,6 +10,7 @@ from aoiagents.files.named_files import NamedFiles
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Catalogue, Family, base_class
 from aoiagents.scenario.errors import Problem, ScenarioError, located
+from aoiagents.scenario.events import Event, with_room_for
 from aoiagents.scenario.prior_schema import DataTable
 from aoiagents.scenario.priors import build_prior, describe_prior
 from aoiagents.scenario.provenance import Provenance
@@ -17,6 +18,7 @@ from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.schema import (
     ChannelTable,
     EdgesTable,
+    EventTable,
     MechanismTable,
     NetworkFileTable,
     NetworkTable,
@@ -58,6 +60,8 @@ class Builder:
             learners += [self._learner(group.learner, "sources", index, "learner")] * group.count
         market = self._market(table)
         market = complete_market(market) if complete_market else market
+        events = [self._event(row, "events", index) for index, row in enumerate(table.events)]
+        market = with_room_for(market, events)
         counts = [group.count for group in table.sources]
         built = [
             self._mechanism(cls, row, market, counts, "mechanisms", index)
@@ -83,6 +87,7 @@ class Builder:
             learners=learners,
             network=network,
             cartels=table.network is not None and table.network.cartels,
+            events=events,
             sweep=table.sweep,
             provenance=provenance,
             **settings,
@@ -124,6 +129,11 @@ class Builder:
         channel = None if table.channel is None else self._channel(table.channel, "channel")
         with located(self._origin, fields=["discount", "channel"]):
             return mechanisms.Market(sources, age_cost, table.discount, channel)
+
+    def _event(self, table: EventTable, *key: str | int) -> Event:
+        prior = None if table.prior is None else self._prior(table.prior, *key, "prior")
+        with located(self._origin, *key, fields=["sources"]):
+            return Event(table.round, table.sources, table.present, prior, table.redesign)
 
     def _channel(self, table: ChannelTable, *key: str | int) -> "mechanisms.Channel":
         with located(self._origin, *key, fields=table.written()):

@@ -50,6 +50,7 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
         "channel": market.channel,
         "sources": sources,
         "mechanisms": tables,
+        "events": [vars(event) for event in scenario.events] or None,
     }
     resolved = _storable(resolved, provenance)
     if scenario.network is not None:

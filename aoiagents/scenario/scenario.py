@@ -13,6 +13,7 @@ from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Family, base_class, built_in
 from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
+from aoiagents.scenario.events import Event, Phase, phases_of, with_room_for
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
 from aoiagents.scenario.schema import Labels, Settings
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from mechanisms import Market
 
 DEFAULT_LEARNER = "hedge"
-_PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels")
+_PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels", "events")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,7 @@ class Scenario:
     costs: "redrawn" every round, or drawn once and "kept".
     network: a NetworkX graph with a node for each source. Kept on the nodes 0..n-1.
     cartels: whether each connected group of the network maximises its joint payoff.
+    events: `Event`s, which cut a run into `phases`. Kept as a tuple.
     tolerance, cost_tolerance: a run has converged if its relative regret is within the first, and its cost
         within the share `cost_tolerance` of an equilibrium's.
     stop_when_stable: a replication stops once greedy play has not changed for this many rounds.
@@ -59,6 +61,7 @@ class Scenario:
     costs: str = "redrawn"
     network: nx.Graph | None = None
     cartels: bool = False
+    events: Any = ()
     tolerance: float = 0.05
     cost_tolerance: float = 0.02
     stop_when_stable: int | None = None
@@ -75,6 +78,7 @@ class Scenario:
         for key, value in validate(Settings, self._settings(), self.provenance.origin):
             self._set(key, getattr(Scenario, key) if value is None else value)
         self._check_market()
+        self._check_events()
         self._set("mechanisms", self._built_mechanisms())
         self._set("learners", self._built_learners())
         self._check_network()
@@ -116,6 +120,11 @@ class Scenario:
         return {**self._settings(), **tables, "sweep": copy.deepcopy(dict(self.sweep))}
 
     @property
+    def phases(self) -> tuple[Phase, ...]:
+        """The markets that the events lead through, whether or not `rounds` reaches them. At least one."""
+        return vars(self)["_phases"]
+
+    @property
     def plugins(self) -> dict[str, type]:
         """The mechanism and learner classes in use that are not built in, by kind."""
         parts: dict[Family, Any] = {"mechanism": self.mechanisms, "learner": self.learners}
@@ -142,6 +151,17 @@ class Scenario:
             self._refuse(
                 f"there are {self.market.size:,}, and the limit is {limits.MAX_SOURCES:,}.", "sources"
             )
+
+    def _check_events(self) -> None:
+        events = tuple(_listed(self.events))
+        if len(events) > limits.MAX_EVENTS:
+            self._refuse(f"there are {len(events):,}, and the limit is {limits.MAX_EVENTS}.", "events")
+        for index, event in enumerate(events):
+            if not isinstance(event, Event):
+                self._refuse(f"must be an Event, not {event!r}.", "events", index)
+        self._set("events", events)
+        self._set("market", with_room_for(self.market, events))
+        self._set("_phases", phases_of(self.market, events, self.provenance.origin))
 
     def _instance(self, part: Any, family: Family, *key: str | int) -> Any:
         base = base_class(family)

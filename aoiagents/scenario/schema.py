@@ -218,6 +218,41 @@ NETWORK_TABLES: dict[str, type[NetworkTable]] = {
 }
 
 
+class EventTable(Table):
+    round: Annotated[Whole, Field(ge=0, le=limits.MAX_ROUNDS)] = key(
+        "Round",
+        "It holds once so many rounds are played; 0 for the start.",
+        start=10_000,
+        words="Round of the event",
+    )
+    sources: Annotated[list[Index], Field(max_length=limits.MAX_SOURCES)] | None = key(
+        "Sources", "Their numbers from 0, such as 2, 3.", default=None, empty="all"
+    )
+    present: bool | None = key(
+        "Present", "Whether they enter or leave.", default=None, empty="as before", home="[[events]]"
+    )
+    prior: PriorTable | None = key(
+        "New prior",
+        default=None,
+        empty="as before",
+        kinds=PRIOR_TABLES,
+        example='prior = { kind = "uniform", low = 8, high = 30 }',
+    )
+    redesign: bool = key(
+        "Redesign",
+        "Whether the mechanisms are told the new priors.",
+        default=True,
+        words="Mechanisms are told",
+        home="[[events]]",
+    )
+
+    @model_validator(mode="after")
+    def _check_that_it_acts(self) -> Self:
+        if self.present is None and self.prior is None and "redesign" not in self.model_fields_set:
+            refuse("this event changes nothing. Give it present = true or false, or a prior.")
+        return self
+
+
 Rounds = Annotated[Whole, Field(ge=1, le=limits.MAX_ROUNDS)]
 
 
@@ -299,6 +334,13 @@ class ScenarioTable(Settings):
         empty="none",
         kinds=NETWORK_TABLES,
         example='[network] with a key such as kind = "ring"',
+    )
+    events: Annotated[list[EventTable], Field(max_length=limits.MAX_EVENTS)] = key(
+        "Events",
+        "At a given round, sources enter or leave, or their prior changes.",
+        default=[],
+        row="event",
+        example="an [[events]] table, with double brackets and a key such as round = 10_000",
     )
     sweep: dict[str, Any] = key("Sweep", default={}, editable=False)
 
