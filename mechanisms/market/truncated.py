@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.priors import Prior, check_support
 from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.quadrature import gauss_rule
 
 
 class Truncated(Prior):
@@ -45,14 +46,16 @@ class Truncated(Prior):
         return np.unique(self._inside([self.low, *self.distribution.support(), self.high]))
 
     def cdf(self, cost: ArrayLike) -> Array:
+        cost = self._inside(cost)
         if self._in_upper_tail:
-            return self._share(self._above[0] - self._call(self._names[0], self._inside(cost)))
-        return self._share(self._call("cdf", self._inside(cost)) - self._below[0])
+            return self._share(self._above[0], self._call(self._names[0], cost), self.low, cost)
+        return self._share(self._call("cdf", cost), self._below[0], self.low, cost)
 
     def survival(self, cost: ArrayLike) -> Array:
+        cost = self._inside(cost)
         if self._in_lower_tail:
-            return self._share(self._below[1] - self._call("cdf", self._inside(cost)))
-        return self._share(self._call(self._names[0], self._inside(cost)) - self._above[1])
+            return self._share(self._below[1], self._call("cdf", cost), self.high, cost)
+        return self._share(self._call(self._names[0], cost), self._above[1], self.high, cost)
 
     def density(self, cost: ArrayLike) -> Array:
         return np.where(self._holds(cost), self._call("pdf", self._inside(cost)) / self._kept, 0.0)
@@ -69,7 +72,20 @@ class Truncated(Prior):
         mass = np.multiply(probability, self._kept)
         return self._inside(self._call(self._names[2], np.minimum(self._above[1] + mass, 1)))
 
-    def _share(self, mass: Array) -> Array:
+    def _share(self, larger: Array, smaller: Array, end: float, cost: Array) -> Array:
+        """The prior's mass between an end of the support and each cost: a difference of two tails.
+
+        Close to the end that difference loses its digits, and the virtual cost would no longer rise. There
+        the density is integrated, and the integral is used if it is the difference to within rounding.
+        """
+        mass = np.array(larger - smaller)
+        close = (mass < 1e-5 * larger) & (cost != end)
+        if close.any():
+            nodes, weights = gauss_rule(3)
+            widths = np.asarray(cost)[close] - end
+            integral = np.abs(widths) * (self._call("pdf", end + widths[:, None] * nodes) @ weights)
+            rounding = 1e-13 * np.broadcast_to(larger, mass.shape)[close]
+            mass[close] = np.where(np.abs(integral - mass[close]) <= rounding, integral, mass[close])
         return np.clip(mass / self._kept, 0.0, 1.0)
 
     def _call(self, method: str, argument: ArrayLike) -> Array:
