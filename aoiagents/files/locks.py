@@ -22,23 +22,26 @@ _held: set[tuple[int, Path]] = set()
 def locked(folder: Path, *, required: bool = True) -> Iterator[None]:
     """Make the folder, be its only writer, and clear away the drafts of writers that were killed.
 
-    The system frees the lock when the process ends, however it ends. A thread may lock a folder again.
+    With `flock` the system frees the lock however the process ends. A thread may lock a folder again.
     On a file system without locks, the block runs all the same unless the lock is `required`.
     """
     import filelock
 
-    holder = threading.get_ident(), folder.resolve()
+    place = folder.resolve()
+    holder = (threading.get_ident(), place)
     if holder in _held:
         yield
         return
     created = not folder.exists()
-    lock = filelock.FileLock(holder[1] / _LOCK_FILE, timeout=0)
+    lock = filelock.FileLock(place / _LOCK_FILE, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
+        # Where the system has no `flock`, the file itself is the lock, and outlives a job that is killed.
         raise InputError(
-            f"{folder}: another sweep or run is writing there. Wait for it to end, or choose another folder."
+            f"{folder}: another sweep or run is writing there. Wait for it to end, or choose another folder. "
+            f"If none is running on any machine, delete {folder / _LOCK_FILE}."
         ) from None
     except (OSError, NotImplementedError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:

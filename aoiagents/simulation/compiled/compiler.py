@@ -134,7 +134,7 @@ def _compile() -> Compiled:
     with ExitStack() as stack:
         if folder is not None:
             with suppress(OSError, NotImplementedError):  # without locks, several may compile at once
-                stack.enter_context(filelock.FileLock(folder / "lock"))
+                stack.enter_context(filelock.FileLock(folder / "lock", fallback_to_soft=False))
         stack.callback(setattr, numba.config, "CACHE_LOCATOR_CLASSES", numba.config.CACHE_LOCATOR_CLASSES)
         numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
         for function, arguments in examples.items():

@@ -52,6 +52,21 @@ def test_a_file_system_without_locks_is_named_and_takes_a_save_all_the_same(tmp_
     assert names(tmp_path) == [".0123abcd.partial", "table.csv"]
 
 
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_the_lock_file_of_a_killed_job_on_another_machine_is_named(tmp_path, monkeypatch):
+    def no_flock(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_flock)
+    marker = tmp_path / ".aoiagents.lock"
+    marker.write_text("4242\nanother-node\n")
+    with pytest.raises(InputError, match=r"If none is running on any machine, delete .*\.aoiagents\.lock"):
+        store(tmp_path)
+    marker.unlink()
+    store(tmp_path)
+    assert names(tmp_path) == ["table.csv"]
+
+
 def test_a_file_that_another_program_holds_open_is_named_and_nothing_is_lost(tmp_path, monkeypatch):
     store(tmp_path, b"old")
     rename = os.replace
