@@ -26,7 +26,8 @@ def audit_adaptive(
     prototype = prototype_of(mechanism)
 
     def one_round(after: int) -> MechanismAudit:
-        examination = Examination(as_it_stands(prototype, after, seed)[0], seed, profiles, seconds / 2, after)
+        standing, _ = as_it_stands(prototype, after, seed)
+        examination = Examination(standing, seed, profiles, seconds / 2, after)
         return examination.run(label, optimal_cost, with_cost=after > 0)
 
     first = one_round(0)
@@ -34,7 +35,8 @@ def audit_adaptive(
         skipped = Check(LONG_RUN, None, prototype.long_run_truthful, "not tested, since it is infeasible")
         return replace(first, checks={**first.checks, LONG_RUN: skipped})
     lengths = history_lengths(prototype, scenario_rounds)
-    later = one_round(rounds := lengths[-1])
+    rounds = lengths[-1]
+    later = one_round(rounds)
     # A violation in either round counts, and so does a check that either left unsettled.
     order = [False, None, True]
     checks = {
@@ -55,19 +57,19 @@ def audit_adaptive(
 def _long_run(
     prototype: AdaptiveMechanism, seed: int, seconds: float, lengths: list[int]
 ) -> tuple[Check, LongRunGain | None]:
-    declared, deadline = prototype.long_run_truthful, time.monotonic() + seconds
-    check = Check(LONG_RUN, None, declared, "not settled in the time allowed; allow more seconds")
+    declared = prototype.long_run_truthful
+    deadline = time.monotonic() + seconds
+    finding = "no history was played"
     for rounds in lengths:
         histories = Histories(prototype, seed, rounds, deadline)
         try:
             found = histories.search()
         except OutOfTime:
-            more = f"; allow more seconds to try {rounds:,}" if check.holds else ""
-            return replace(check, finding=check.finding + more), None
+            finding = f"not settled within {seconds:g} s; allow more seconds to try {rounds:,} rounds"
+            return Check(LONG_RUN, None, declared, finding), None
         if found is not None:
             return Check(LONG_RUN, False, declared, str(found)), found
-        size, tried = prototype.market.size, len(histories.sources)
         finding = f"no gain found from {len(histories.distortions(0))} distortions over {rounds:,} rounds"
-        some = f", trying {tried} of the {size:,} sources" if tried < size else ""
-        check = Check(LONG_RUN, True, declared, finding + some)
-    return check, None
+        if len(histories.sources) < prototype.market.size:
+            finding += f", trying {len(histories.sources)} of the {prototype.market.size:,} sources"
+    return Check(LONG_RUN, True, declared, finding), None

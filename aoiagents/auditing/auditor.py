@@ -32,15 +32,16 @@ def audit(
     `seconds` more, over whole histories.
 
     `profiles` sizes the first search: by default 200,000, and fewer for a large market or a slow kind of
-    mechanism. A mechanism that would need more than `seconds` is searched less, and its notes say so;
-    otherwise one `seed` gives one result. The default seed is the scenario's, or 0.
-    `progress(label, done, total)` counts the mechanisms.
+    mechanism. A mechanism that would need more than `seconds` is searched less: its notes say so, and a
+    check that found no violation is then None. Otherwise one `seed` gives one result.
+    The default seed is the scenario's, or 0. `progress(label, done, total)` counts the mechanisms.
     """
     named, usual_seed, rounds = _named_mechanisms(subject)
     seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)
     profiles = None if profiles is None else whole_number("profiles", profiles, 1000, 10**9)
     seconds = positive_number("seconds", seconds)
-    optimal_cost, audits = _optimal_cost(subject.market), {}
+    optimal_cost = _optimal_cost(subject.market)
+    audits = {}
     for done, (label, mechanism) in enumerate(named.items()):
         if progress:
             progress(label, done, len(named))

@@ -5,7 +5,6 @@ of a cost and a misreport are chosen on some draws of the rivals, and tested on 
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,13 +12,14 @@ import numpy as np
 
 from aoiagents.auditing.evidence import confirmed_gain, log_wealth, noise_of
 from aoiagents.auditing.jumps import locate_jumps, relative_change
-from aoiagents.auditing.oracle import Oracle, OutOfTime
+from aoiagents.auditing.oracle import Oracle
 from aoiagents.auditing.points import FINE, TestPoints, rounded
 from aoiagents.auditing.pointwise import best_misreports
 from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
 from mechanisms import Estimate
 from mechanisms.numerics.arrays import Array
 
+#: The sizes of the searches, one after another, as multiples of the budget of profiles.
 _EFFORTS = (1 / 32, 1 / 4, 3)
 _MOST_SOURCES = 4
 _BANDS = 4
@@ -33,15 +33,13 @@ def search_bayesian(
 ) -> tuple[Trials, Estimate] | None:
     """A trial whose cost and misreport gain in expectation, against rivals that show it, and that gain.
 
-    Raises `OutOfTime` if the time ends too early for a failure to find one to mean anything.
+    Raises `OutOfTime` if the time ends before the search does.
     """
     firsts = np.sort(np.unique(leads.sources, return_index=True)[1])[:_MOST_SOURCES]
     starts = [leads.take([row]) for row in firsts]
-    for effort in _EFFORTS[:-1]:
+    for effort in _EFFORTS:
         if found := _search(oracle, points, check, starts, int(effort * budget)):
             return found
-    with suppress(OutOfTime):
-        return _search(oracle, points, check, starts, int(_EFFORTS[-1] * budget))
     return None
 
 
@@ -82,12 +80,15 @@ class _Pair:
         The loss of a small lie hides between the rivals' reports at which the truth's outcome jumps and
         the lie's does. So rivals move along paths, alone and all together, and the jumps are closed in on.
         """
-        oracle, points, size = self.oracle, self.points, self.oracle.market.size
+        oracle = self.oracle
+        points = self.points
+        size = self.oracle.market.size
         starts = self.sample(_PATHS)[0].profiles
         starts[1::2] = points.cost_highs
         moved = np.arange(size) == oracle.rng.choice(np.delete(np.arange(size), self.source), (_PATHS, 1))
         moved[0] = True
-        worst, seed = [0.0], oracle.new_seed()
+        worst = [0.0]
+        seed = oracle.new_seed()
 
         def evaluate(shares: Array) -> Array:
             along = points.cost_lows + shares[..., None] * (points.cost_highs - points.cost_lows)
@@ -133,7 +134,8 @@ def _promising_pairs(
     oracle: Oracle, points: TestPoints, check: str, lead: Trials, budget: int
 ) -> list[_Pair]:
     """Around each starting pair, try reports at every distance. Keep the largest gain, and the surest."""
-    source, scored = int(lead.sources[0]), []
+    source = int(lead.sources[0])
+    scored = []
     starts = list(dict.fromkeys(_starts(oracle, points, check, lead, budget)))
     if check != DOMINANT:
         # A loss may be largest at the very top of the support, where the source never sells.
@@ -148,7 +150,8 @@ def _promising_pairs(
         reports = np.tile(np.append(cost, misreports), (count, 1))
         values = oracle.own(trials.profiles, trials.sources, reports, oracle.new_seed())
         for column, misreport in enumerate(misreports.tolist(), start=1):
-            pair, both = _Pair(oracle, points, check, source, cost, misreport), values[..., [0, column]]
+            pair = _Pair(oracle, points, check, source, cost, misreport)
+            both = values[..., [0, column]]
             gains, rounding = oracle.judge(check, trials, both)
             net = weights * (gains - rounding)
             if net.mean() > 0:
@@ -168,7 +171,8 @@ def _starts(
     low, high = points.cost_lows[source], points.cost_highs[source]
     reports = np.union1d(_tidy(points, source, points.reports(source, lead.profiles[0], FINE)), [low, high])
     rivals = points.draws(max(4, budget // (2 * len(reports))))
-    sources, grid = np.full(len(rivals), source), np.tile(reports, (len(rivals), 1))
+    sources = np.full(len(rivals), source)
+    grid = np.tile(reports, (len(rivals), 1))
     means = oracle.own(rivals, sources, grid, oracle.new_seed()).mean(axis=1)
     lies = best_misreports(check, reports, means)
     gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])

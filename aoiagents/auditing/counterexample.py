@@ -73,8 +73,10 @@ class Counterexample:
         }
 
     def __str__(self) -> str:
-        cost, gain = _exact(self.true_cost), format_number(self.gain, 4)
-        source, lie = f"source {self.source}", _exact(self.reports[self.source])
+        cost = _exact(self.true_cost)
+        gain = format_number(self.gain, 4)
+        source = f"source {self.source}"
+        lie = _exact(self.reports[self.source])
         truth = _exact(self.truthful_reports[self.source])
         if self.check == "feasible":
             text = f"{source} reports {truth} and gets a rate that is {gain} beyond its limits"
@@ -86,13 +88,14 @@ class Counterexample:
         else:
             text = f"{source}, with a true cost of {cost}, gains {gain} by reporting {lie}"
         if rivals := self.rival_reports:
-            more = f" and {len(rivals) - _SHOWN_RIVALS:,} more" * (len(rivals) > _SHOWN_RIVALS)
             who = "its rival reports" if len(rivals) == 1 else "its rivals report"
-            text += f" when {who} {', '.join(map(_exact, rivals[:_SHOWN_RIVALS]))}{more}"
+            text += f" when {who} {', '.join(map(_exact, rivals[:_SHOWN_RIVALS]))}"
+            if len(rivals) > _SHOWN_RIVALS:
+                text += f" and {len(rivals) - _SHOWN_RIVALS:,} more"
         if self.seed is not None:
             text += f" (seed {self.seed})"
         if self.expected_gain is not None:
-            error = f" ± {format_number(self.expected_gain.error, 2)}" * (self.expected_gain.error > 0)
+            error = f" ± {format_number(self.expected_gain.error, 2)}" if self.expected_gain.error > 0 else ""
             text += f", and {format_number(self.expected_gain, 3)}{error} in expectation"
         if self.after is not None:
             text += f", after {self.after:,} truthful rounds" if self.after else ", in the first round"

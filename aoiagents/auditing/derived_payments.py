@@ -22,7 +22,8 @@ def own_outcomes(mechanism: AllocationMechanism, profiles: Array, sources: Indic
     profiles = mechanism.counted_reports(profiles, np.arange(profiles.shape[1]))
     reports = mechanism.counted_reports(reports, sources[:, None])
     order = reports.argsort(axis=1)
-    rates, rents = mechanism.own_rates(profiles, sources, reports), np.zeros(reports.shape)
+    rates = mechanism.own_rates(profiles, sources, reports)
+    rents = np.zeros(reports.shape)
     selling = np.flatnonzero((rates > 0).any(axis=1))
     if len(selling):
         places = selling[:, None], order[selling]

@@ -6,6 +6,7 @@ the wealth Π(1 + λX) is a non-negative supermartingale, and ever reaches 1/α 
 Unlike a t-test it is not misled by a rare, large loss that the sample has missed, and it may stop early.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +20,9 @@ from mechanisms.numerics.arrays import Array
 _STAKES = 0.5 ** np.arange(1, 13)
 #: The log of the wealth that the best stake must reach, for α = 1e-7.
 _CONVINCING = float(np.log(len(_STAKES) / 1e-7))
-_CALLS, _RANDOMIZED_CALLS, _MOST_CALLS = 64, 512, 16_384
+_CALLS = 64
+_RANDOMIZED_CALLS = 512
+_MOST_CALLS = 16_384
 
 #: Gives so many independent trials, and the weight of each.
 Sampler = Callable[[int], tuple[Trials, Array]]
@@ -27,7 +30,8 @@ Sampler = Callable[[int], tuple[Trials, Array]]
 
 def log_wealth(gains: Array, worst_loss: float) -> float:
     """The log of the wealth from the best stake."""
-    bound, gains = max(worst_loss, -gains.min(), 1e-6 * gains.max()), gains[gains != 0]
+    bound = max(worst_loss, -gains.min(), 1e-6 * gains.max())
+    gains = gains[gains != 0]
     if gains.sum() <= 0:
         return 0.0
     return max(float(np.log1p(stake / bound * gains).sum()) for stake in _STAKES)
@@ -55,17 +59,22 @@ def _bet(
     oracle: Oracle, check: str, sample: Sampler, worst_loss: float, calls: int, rows: int
 ) -> tuple[Estimate, bool, bool]:
     """The mean gain, whether the bet was won, and whether each call had to count as one draw."""
-    gains, beyond = np.empty((2, calls, rows))
+    gains = np.empty((calls, rows))
+    beyond_rounding = np.empty((calls, rows))
     # A draw that all rows of a call share is seen only once a call, so there must be many calls.
-    first, enough = (32, _RANDOMIZED_CALLS // 2) if oracle.randomized else (-(-128 // rows), 1)
+    first_look = 32 if oracle.randomized else math.ceil(128 / rows)
+    enough = _RANDOMIZED_CALLS // 2 if oracle.randomized else 1
     for done in range(1, calls + 1):
         trials, weights = sample(rows)
         gain, rounding = oracle.gains(check, trials, oracle.new_seed())
-        gains[done - 1], beyond[done - 1] = weights * gain, weights * (gain - rounding)
-        if done & (done - 1) or done < first:
+        gains[done - 1] = weights * gain
+        beyond_rounding[done - 1] = weights * (gain - rounding)
+        is_power_of_two = done.bit_count() == 1
+        if not is_power_of_two or done < first_look:
             continue
-        by_call = oracle.randomized and (calls == _MOST_CALLS or _calls_share_draws(beyond[:done]))
-        seen, net = (each[:done].mean(axis=1) if by_call else each[:done].ravel() for each in (gains, beyond))
+        by_call = oracle.randomized and (calls == _MOST_CALLS or _calls_share_draws(beyond_rounding[:done]))
+        seen = _as_draws(gains[:done], by_call)
+        net = _as_draws(beyond_rounding[:done], by_call)
         mean = Estimate(seen.mean(), seen.std(ddof=1) / np.sqrt(len(seen)) if np.ptp(seen) else 0.0)
         won = done >= enough and log_wealth(net, worst_loss) > _CONVINCING
         if won or mean + 2 * mean.error < 0:
@@ -73,7 +82,12 @@ def _bet(
     return mean, won, by_call
 
 
+def _as_draws(gains: Array, by_call: bool) -> Array:
+    return gains.mean(axis=1) if by_call else gains.ravel()
+
+
 def _calls_share_draws(gains: Array) -> bool:
     """Whether the calls' means vary more than independent rows would make them."""
-    between, within = gains.mean(axis=1).var(ddof=1), gains.var(axis=1, ddof=1).mean() / gains.shape[1]
+    between = gains.mean(axis=1).var(ddof=1)
+    within = gains.var(axis=1, ddof=1).mean() / gains.shape[1]
     return bool(between > 1.5 * within + (1e-12 * np.abs(gains).max()) ** 2)

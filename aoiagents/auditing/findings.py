@@ -37,7 +37,7 @@ ALIASES = {
 @dataclass(frozen=True)
 class Check:
     name: str
-    #: True if no violation was found, which is no proof. None if the check was not made.
+    #: True if no violation was found, which is no proof. None if it does not apply, or the time ran out.
     holds: bool | None
     #: What the class claims; None for no claim.
     declared: bool | None
@@ -59,8 +59,20 @@ class Check:
         return self.holds is True
 
     def __str__(self) -> str:
-        status = "declared, but violated: " if self.broken else "violated: " * (self.holds is False)
-        return f"{self.name}: {status}{self.finding}"
+        if self.broken:
+            return f"{self.name}: declared, but violated: {self.finding}"
+        if self.holds is False:
+            return f"{self.name}: violated: {self.finding}"
+        return f"{self.name}: {self.finding}"
+
+    @property
+    def mark(self) -> str | None:
+        """A table's cell, in the words of `LEGEND`; None if the check is unsettled."""
+        if self.holds is None:
+            return None
+        if self.holds:
+            return "pass"
+        return "BROKEN" if self.broken else "fail"
 
 
 @dataclass(frozen=True)
@@ -116,17 +128,7 @@ class MechanismAudit:
 
     def marks(self, names: Iterable[str]) -> list[str | None]:
         """A table's cell for each of these checks, in the words of `LEGEND`; None if it was not made."""
-        checks = [self.checks.get(name) for name in names]
-        return [
-            None
-            if each is None or each.holds is None
-            else "pass"
-            if each
-            else "BROKEN"
-            if each.broken
-            else "fail"
-            for each in checks
-        ]
+        return [self.checks[name].mark if name in self.checks else None for name in names]
 
     def record(self) -> dict[str, Any]:
         return {
@@ -214,7 +216,9 @@ class Audit:
 
         from aoiagents.text.html_tables import notebook_html
 
-        columns, rows, notes = self.columns(), [], [("", LEGEND)]
+        columns = self.columns()
+        rows = []
+        notes = [("", LEGEND)]
         for label, each in self.mechanisms.items():
             marks = dict(zip(columns.values(), each.marks(columns), strict=True))
             costs = {"cost if truthful": float(each.truthful_cost), "over optimal": each.cost_ratio}

@@ -27,7 +27,8 @@ def locate_jumps(
     points are returned, ascending, with their values: they hold pairs at every distance around a jump.
     """
     values = evaluate(points)
-    seen, rows = [(points, values)], np.arange(len(points))[:, None]
+    seen = [(points, values)]
+    rows = np.arange(len(points))[:, None]
     windows = [(points, values)] * len(suspicions)
     for level in range(LEVELS if suspicions else 0):
         ends = []

@@ -34,9 +34,12 @@ from mechanisms.numerics.arrays import Array
 
 #: A history is played, and its payoffs are given, in so many stretches of equal length.
 STRETCHES = 10
-_LEAST_ROUNDS, _USUAL_PERIODS = 2_000, 100
-#: The test looks after so many histories, each time with this chance of a false alarm.
-_LOOKS, _LEVEL = (8, 16, 32), 1e-6
+_LEAST_ROUNDS = 2_000
+_USUAL_PERIODS = 100
+#: The test looks after so many histories.
+_LOOKS = (8, 16, 32)
+#: The chance of a false alarm at each look.
+_LEVEL = 1e-6
 _FINALISTS = 3
 
 
@@ -82,7 +85,8 @@ def history_lengths(prototype: AdaptiveMechanism, scenario_rounds: int) -> list[
 
     A rule may begin to heed the past only later, so the scenario's rounds follow if they are more.
     """
-    period, slow = _first_period(prototype), prototype.randomized or prototype.one_profile_at_a_time
+    period = _first_period(prototype)
+    slow = prototype.randomized or prototype.one_profile_at_a_time
     usual = min(_USUAL_PERIODS * period, _LEAST_ROUNDS if slow else MOST_ROUNDS)
     short = max(usual, _LEAST_ROUNDS, LEAST_PERIODS * period)
     long = rounds_to_learn(scenario_rounds, period) // STRETCHES * STRETCHES
@@ -105,12 +109,16 @@ class Histories:
     def __init__(
         self, prototype: AdaptiveMechanism, seed: int, rounds: int, deadline: float = np.inf
     ) -> None:
-        self._prototype, self._seed, self.rounds, self._deadline = prototype, seed, rounds, deadline
+        self._prototype = prototype
+        self._seed = seed
+        self.rounds = rounds
+        self._deadline = deadline
         self._points = TestPoints(prototype, np.random.default_rng(seed))
         self._period = _first_period(prototype)
         self._truthful: dict[int, Array] = {}
+        kinds = len(set(prototype.market.sources))
         #: The first and the last source, and a third if there are more than two kinds.
-        self.sources = self._points.source_order[: 2 + (len(set(prototype.market.sources)) > 2)].tolist()
+        self.sources = self._points.source_order[: 3 if kinds > 2 else 2].tolist()
 
     def search(self) -> LongRunGain | None:
         """The first confirmed gain. Raises `OutOfTime` if the time ends before the search does."""
@@ -136,32 +144,32 @@ class Histories:
             for number in range(len(lies) + 1, count + 1):
                 truths.append(self._truth(number)[..., source])
                 lies.append(self._play(number, source, known[name])[..., source])
-            truth, lie = np.array(truths), np.array(lies)
-            gains = (lie[:, 0] - truth[:, 0]).mean(axis=1)
+            true_payoffs, true_sizes = np.stack(truths, axis=1)
+            payoffs, sizes = np.stack(lies, axis=1)
+            gains = (payoffs - true_payoffs).mean(axis=1)
             gain = Estimate(gains.mean(), gains.std(ddof=1) / np.sqrt(count) if np.ptp(gains) else 0.0)
-            confirmed = bool(
-                gain - _rounding(truth[:, 1], lie[:, 1]) > stdtrit(count - 1, 1 - _LEVEL) * gain.error
-            )
+            critical_t = stdtrit(count - 1, 1 - _LEVEL)
+            confirmed = bool(gain - _rounding(true_sizes, sizes) > critical_t * gain.error)
             # A gain that is not one error above 0 by now would take far more histories to show.
             if confirmed or gain <= gain.error:
                 break
-        payoffs = (tuple(each[:, 0].mean(axis=0).tolist()) for each in (truth, lie))
         return LongRunGain(
-            source,
-            name,
-            known[name].words,
-            gain,
-            confirmed,
-            next(payoffs),
-            next(payoffs),
-            self.rounds,
-            count,
-            self._seed,
+            source=source,
+            distortion=name,
+            words=known[name].words,
+            gain=gain,
+            confirmed=confirmed,
+            truthful_payoffs=tuple(true_payoffs.mean(axis=0).tolist()),
+            payoffs=tuple(payoffs.mean(axis=0).tolist()),
+            rounds=self.rounds,
+            histories=count,
+            seed=self._seed,
         )
 
     def _gain(self, number: int, source: int, distortion: Distortion) -> float:
-        truth, lie = self._truth(number)[..., source], self._play(number, source, distortion)[..., source]
-        return float((lie[0] - truth[0]).mean() - _rounding(truth[1], lie[1]))
+        true_payoffs, true_sizes = self._truth(number)[..., source]
+        payoffs, sizes = self._play(number, source, distortion)[..., source]
+        return float((payoffs - true_payoffs).mean() - _rounding(true_sizes, sizes))
 
     def _truth(self, number: int) -> Array:
         if number not in self._truthful:
@@ -170,11 +178,13 @@ class Histories:
 
     def _play(self, number: int, source: int, distortion: Distortion | None) -> Array:
         """Shape (2, stretches, sources): the mean payoff, and the mean size of the amounts in it."""
-        market, length = self._prototype.market, self.rounds // STRETCHES
+        market = self._prototype.market
+        length = self.rounds // STRETCHES
         costs_rng, learning_rng, clearing_rng = np.random.default_rng([self._seed, number]).spawn(3)
         adaptation = Adaptation(self._prototype, learning_rng)
         adaptation.mechanism.rng = clearing_rng
-        totals, together = np.zeros((2, STRETCHES, market.size)), max(1, 2**16 // market.size)
+        totals = np.zeros((2, STRETCHES, market.size))
+        together = max(1, 2**16 // market.size)
         for stretch, start in enumerate(range(0, self.rounds, length)):
             for first in range(start, start + length, together):
                 if time.monotonic() > self._deadline:

@@ -1,5 +1,6 @@
 """The audit's access to a mechanism: `clear`, counted, timed, and watched for infeasible rates."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,6 @@ from aoiagents.auditing.trials import (
     MONOTONE,
     OF_RATES,
     TOLERANCE,
-    WITH_MISREPORT,
     Trials,
     gain_and_stake,
 )
@@ -31,17 +31,26 @@ class OutOfTime(Exception):
 
 class Oracle:
     def __init__(self, mechanism: Mechanism, rng: np.random.Generator) -> None:
-        self.mechanism, self.market, self.rng = guarded(mechanism, limits=False), mechanism.market, rng
+        self.mechanism = guarded(mechanism, limits=False)
+        self.market = mechanism.market
+        self.rng = rng
         self.randomized = bool(mechanism.randomized)
-        self.profiles, self.deadline, self.cut_short = 0, np.inf, False
+        #: How many profiles have been cleared.
+        self.profiles = 0
+        #: When the present stage must end, and whether it has had to leave work undone.
+        self.deadline = np.inf
+        self.cut_short = False
         #: The first profile seen with a rate beyond its limits.
         self.infeasible: Trials | None = None
         #: A usual rate and a usual sum of money in this market.
-        self.usual = np.zeros(2)
+        self.usual_rate = 0.0
+        self.usual_money = 0.0
         #: Shape (2, sources): how far a rate and a payment differ between draws for the same reports.
         self.noise = np.zeros((2, self.market.size))
         self.by_quadrature = pays_by_quadrature(self.mechanism)
-        self._timed, self._seconds = 0, 0.0
+        #: The pace so far: so many profiles took so many seconds.
+        self._timed = 0
+        self._seconds = 0.0
         self._whole_profile_seconds: float | None = None
 
     def survey(self, profiles: Array) -> None:
@@ -51,14 +60,16 @@ class Oracle:
             return
         self._learn_from(profiles[:1], 1)
         # That call built any tables, so it says nothing of the pace.
-        self._timed, self._seconds = 0, 0.0
+        self._timed = 0
+        self._seconds = 0.0
         with suppress(OutOfTime):
             self._learn_from(profiles, 16 if self.randomized else 1)
 
     def expect_whole_profiles(self) -> None:
         """Forget a pace that came from the shortcut for derived payments, which `clear` cannot keep."""
         if self._whole_profile_seconds is not None:
-            self._timed, self._seconds = 1, self._whole_profile_seconds
+            self._timed = 1
+            self._seconds = self._whole_profile_seconds
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**63))
@@ -67,11 +78,17 @@ class Oracle:
         if self.randomized:
             self.mechanism.rng = np.random.default_rng(seed)
 
+    def profiles_in(self, share: float) -> int:
+        """How many profiles fit in this share of the stage's time left."""
+        fitting = share * (self.deadline - time.monotonic()) * self._profiles_per_second()
+        return int(np.clip(fitting, 0, sys.maxsize // 2))
+
     def affordable(self, profiles: int, share: float = 1.0) -> int:
-        """`profiles`, or as many as fit in this share of the time left."""
-        fitting = share * (self.deadline - time.monotonic()) * self._timed / max(self._seconds, 1e-9)
-        self.cut_short |= bool(fitting < profiles)
-        return int(max(min(profiles, fitting), 0))
+        """`profiles`, or as many as fit in this share of the stage's time left."""
+        fitting = self.profiles_in(share)
+        if fitting < profiles:
+            self.cut_short = True
+        return min(profiles, fitting)
 
     def reported(self, profiles: Array) -> Array:
         """What the mechanism is given for these costs or reports."""
@@ -79,7 +96,8 @@ class Oracle:
 
     def clear(self, profiles: Array) -> Outcome:
         """The outcome for profiles of shape (profiles, sources)."""
-        parts, start = [], 0
+        parts = []
+        start = 0
         while start < len(profiles):
             block = profiles[start : start + self._block_size()]
             parts.append(self._clear_block(block))
@@ -94,22 +112,25 @@ class Oracle:
         if self.by_quadrature and not self.randomized:
             return self._own_derived(profiles, sources, reports)
         count = len(profiles)
-        values, flat = np.empty((2, reports.size)), reports.T.ravel()
-        together, run = max(1, _MOST_REPORTS // self.market.size), count if self.randomized else reports.size
-        for first in range(0, reports.size, run):
+        by_column = reports.T.ravel()
+        values = np.empty((2, reports.size))
+        block_size = max(1, _MOST_REPORTS // self.market.size)
+        entries_per_seed = count if self.randomized else reports.size
+        for first in range(0, reports.size, entries_per_seed):
             self.reseed(seed)
-            for start in range(first, first + run, together):
-                entries = np.arange(start, min(start + together, first + run))
-                block, own = profiles[entries % count], (entries - start, sources[entries % count])
-                block[own] = flat[entries]
+            last = first + entries_per_seed
+            for start in range(first, last, block_size):
+                entries = np.arange(start, min(start + block_size, last))
+                block = profiles[entries % count]
+                own = (entries - start, sources[entries % count])
+                block[own] = by_column[entries]
                 outcome = self.clear(block)
                 values[:, entries] = outcome.rates[own], outcome.payments[own]
         return values.reshape(2, -1, count).swapaxes(1, 2)
 
     def outcomes(self, check: str, trials: Trials, seed: int = 0) -> Array:
         """`own` at the truth, and at the misreport if the check has one."""
-        reports = [trials.costs, trials.misreports] if check in WITH_MISREPORT else [trials.costs]
-        return self.own(trials.profiles, trials.sources, np.column_stack(reports), seed)
+        return self.own(trials.profiles, trials.sources, trials.own_reports(check), seed)
 
     def judge(self, check: str, trials: Trials, values: Array) -> tuple[Array, Array]:
         """Each trial's gain, from its `outcomes`, and the part of it that rounding could explain."""
@@ -125,22 +146,27 @@ class Oracle:
 
     def replayed_gain(self, check: str, trial: Trials, seed: int) -> tuple[float, float]:
         """`gains` for one trial, cleared just as `aoiagents clear` does it, however late it is."""
-        source, values = trial.sources[0], []
-        for report in (trial.costs[0], trial.misreports[0])[: 1 + (check in WITH_MISREPORT)]:
+        source = trial.sources[0]
+        values = []
+        for report in trial.own_reports(check)[0]:
+            profile = trial.profiles[0].copy()
+            profile[source] = report
             self.reseed(seed)
-            outcome = self.mechanism.clear(
-                self.reported(Trials.of(trial.profiles, source, report, report).profiles[0])
-            )
+            outcome = self.mechanism.clear(self.reported(profile))
             values.append([[outcome.rates[source]], [outcome.payments[source]]])
         gain, rounding = self.judge(check, trial, np.stack(values, axis=-1))
         return float(gain[0]), float(rounding[0])
 
     def allowance(self, check: str, stakes: Array) -> Array:
-        return TOLERANCE * stakes + FLOOR * self.usual[0 if check in OF_RATES else 1]
+        usual = self.usual_rate if check in OF_RATES else self.usual_money
+        return TOLERANCE * stakes + FLOOR * usual
+
+    def _profiles_per_second(self) -> float:
+        return self._timed / max(self._seconds, 1e-9)
 
     def _block_size(self) -> int:
         """Blocks grow from one profile, and stay short enough for a slow mechanism to stop in time."""
-        quick = _LONGEST_CALL * self._timed / max(self._seconds, 1e-9)
+        quick = _LONGEST_CALL * self._profiles_per_second()
         return int(max(1, min(_MOST_REPORTS // self.market.size, 64 * self._timed, quick)))
 
     def _learn_from(self, profiles: Array, calls: int) -> None:
@@ -166,8 +192,8 @@ class Oracle:
         return self.mechanism
 
     def _set_usual(self, profiles: Array, rates: Array, payments: Array) -> None:
-        sizes = np.stack([rates, np.maximum(payments, rates * profiles)])
-        self.usual = np.array([np.median(each[each > 0]) if each.any() else 0 for each in sizes.max(axis=2)])
+        self.usual_rate = _median_largest(rates)
+        self.usual_money = _median_largest(np.maximum(payments, rates * profiles))
 
     @contextmanager
     def _working_on(self, profiles: int) -> Iterator[None]:
@@ -181,12 +207,11 @@ class Oracle:
         self.profiles += profiles
 
     def _own_derived(self, profiles: Array, sources: Indices, reports: Array) -> Array:
-        values, start = np.empty((2, *reports.shape)), 0
         if not self.mechanism.needs_true_costs:
-            profiles, reports = (
-                self.reported(profiles),
-                np.maximum(reports, self.market.report_lows[sources, None]),
-            )
+            profiles = self.reported(profiles)
+            reports = np.maximum(reports, self.market.report_lows[sources, None])
+        values = np.empty((2, *reports.shape))
+        start = 0
         while start < len(profiles):
             # The quadrature multiplies the memory of a block some hundred times.
             most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
@@ -194,18 +219,27 @@ class Oracle:
             with self._working_on(reports[rows].size):
                 values[:, rows] = own_outcomes(self._derived, profiles[rows], sources[rows], reports[rows])
             start = rows.stop
-        if self.infeasible is None:
-            for row, column in np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))[:1]:
-                self.infeasible = Trials.of(profiles[[row]], sources[row], *reports[row, [column, column]])
+        beyond = np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))
+        if self.infeasible is None and len(beyond):
+            row, column = beyond[0]
+            report = reports[row, column]
+            self.infeasible = Trials.of(profiles[[row]], sources[row], report, report)
         return values
 
     def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
         profiles = self.reported(profiles)
         with self._working_on(len(profiles)):
             outcome = self.mechanism.clear(profiles)
-        rates, caps = outcome.rates, self.market.caps
+        rates = outcome.rates
+        caps = self.market.caps
         if self.infeasible is None and (rates.min() < 0 or (rates > caps).any()):
             rows, sources = np.nonzero(beyond_limits(rates, caps))
             if len(rows):
                 self.infeasible = Trials(profiles[rows[:1]], sources[:1], profiles[rows[:1], sources[:1]])
         return rates, outcome.payments
+
+
+def _median_largest(amounts: Array) -> float:
+    """The median, over the profiles that have any, of the largest amount in a profile."""
+    largest = amounts.max(axis=1)
+    return float(np.median(largest[largest > 0])) if largest.any() else 0.0

@@ -4,7 +4,8 @@ A sweep clears one source's reports against one profile of rivals. Payoffs are l
 sweep of k reports tests all k² pairs of a true cost and a misreport.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from mechanisms.numerics.arrays import Array, Indices
 
 SWEPT = (DOMINANT, EX_POST, MONOTONE)
 _MOST_SWEEPS = 256
+_MOST_REPORTS = 2**20
 _KEPT = 16
 _CALLS_PER_MEAN = 4
 
@@ -28,6 +30,8 @@ class Leads:
 
     found: dict[str, list[tuple[Trials, Array]]] = field(default_factory=lambda: {name: [] for name in SWEPT})
     sources: set[int] = field(default_factory=set)
+    #: Whether all the sweeps were made in time.
+    complete: bool = False
 
     def ranked(self, check: str) -> Trials | None:
         """The trials, from the largest gain down."""
@@ -37,14 +41,17 @@ class Leads:
         return Trials.joined(trials).take(np.argsort(-np.concatenate(gains), kind="stable"))
 
 
-def search_pointwise(oracle: Oracle, points: TestPoints, budget: int) -> Leads:
-    leads, done = Leads(), 0
+def search_pointwise(oracle: Oracle, points: TestPoints, budget: int, on_lead: Callable[[], None]) -> Leads:
+    """Sweep about `budget` profiles. `on_lead` is called whenever a gain is seen."""
+    leads = Leads()
+    done = 0
     with suppress(OutOfTime):
         for count, even, draws in _rounds(oracle, points, budget):
             sources = points.source_order[(done + np.arange(count)) % oracle.market.size]
             rivals = points.rivals(count)
             if not done:
-                rivals[0], rivals[1] = points.highs, points.inside(points.draws(1)[0])
+                rivals[0] = points.highs
+                rivals[1] = points.inside(points.draws(1)[0])
             reports, values = _sweep(oracle, points, rivals, sources, even, draws)
             for check in SWEPT:
                 lows, highs = points.truths(check)
@@ -54,8 +61,10 @@ def search_pointwise(oracle: Oracle, points: TestPoints, budget: int) -> Leads:
                 if len(rows):
                     trials = Trials.of(rivals[rows], sources[rows], costs[rows], misreports[rows])
                     leads.found[check].append((trials, gains[rows]))
+                    on_lead()
             leads.sources.update(sources.tolist())
             done += count
+        leads.complete = not oracle.cut_short
     return leads
 
 
@@ -84,12 +93,19 @@ def _rounds(oracle: Oracle, points: TestPoints, budget: int) -> Iterator[tuple[i
 def _growing_rounds(
     oracle: Oracle, points: TestPoints, budget: int, even: int, draws: int, share: float
 ) -> Iterator[tuple[int, int, int]]:
-    each = draws * (len(points.reports(0, points.highs, even)) + len(_suspicions(even)) * POINTS_PER_ZOOM)
-    left, count = -(-budget // each), 2
-    most = max(1, min(_MOST_SWEEPS, 2**20 // (oracle.market.size * draws)))
-    while left and (count := oracle.affordable(min(count, left, most) * each, share) // each):
+    reports = len(points.reports(0, points.highs, even)) + len(_suspicions(even)) * POINTS_PER_ZOOM
+    profiles_per_sweep = draws * reports
+    sweeps_left = math.ceil(budget / profiles_per_sweep)
+    most = max(1, min(_MOST_SWEEPS, _MOST_REPORTS // (oracle.market.size * draws)))
+    count = 2
+    while sweeps_left:
+        count = min(count, sweeps_left, most, oracle.profiles_in(share) // profiles_per_sweep)
+        if not count:
+            oracle.cut_short = True
+            return
         yield count, even, draws
-        left, count = left - count, 4 * count
+        sweeps_left -= count
+        count *= 4
 
 
 def _suspicions(even: int) -> list[Suspicion]:

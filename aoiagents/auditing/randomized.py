@@ -19,9 +19,11 @@ def confirmed_lead(oracle: Oracle, check: str, leads: Trials, budget: int) -> tu
     with suppress(OutOfTime):
         for finalists in _FINALISTS:
             gains = _draws(oracle, check, leads, oracle.affordable(budget // 2, 0.2) // 2)
-            means, errors = gains.mean(axis=0), gains.std(axis=0) / np.sqrt(len(gains))
+            means = gains.mean(axis=0)
+            errors = gains.std(axis=0) / np.sqrt(len(gains))
             best = np.argsort(errors - means, kind="stable")[:finalists]
-            leads, gains = leads.take(best), gains[:, best]
+            leads = leads.take(best)
+            gains = gains[:, best]
         for row in np.flatnonzero(gains.mean(axis=0) > 0):
             trial = leads.take([row])
             noise = noise_of(oracle, check, trial.sources[0], trial.costs[0])

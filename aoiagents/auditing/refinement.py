@@ -18,7 +18,9 @@ _KEPT = 0.9
 
 def refined(oracle: Oracle, points: TestPoints, check: str, trial: Trials) -> Trials:
     """Climb from one trial by random moves of its cost, its misreport and its rivals, in shrinking steps."""
-    rng, source, size = oracle.rng, int(trial.sources[0]), oracle.market.size
+    rng = oracle.rng
+    source = int(trial.sources[0])
+    size = oracle.market.size
     with suppress(OutOfTime):
         for step in _STEPS:
             moves = step * rng.normal(size=(_TRIES, size + 1))

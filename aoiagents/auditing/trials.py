@@ -16,10 +16,15 @@ import numpy as np
 
 from mechanisms.numerics.arrays import Array, Indices
 
-DOMINANT, EX_POST, MONOTONE, FEASIBLE = "dominant_strategy", "ex_post_rational", "monotone", "feasible"
+DOMINANT = "dominant_strategy"
+EX_POST = "ex_post_rational"
+MONOTONE = "monotone"
+FEASIBLE = "feasible"
 LONG_RUN = "long_run_truthful"
-#: The checks whose gain is a rate, and those that need a misreport.
-OF_RATES, WITH_MISREPORT = (MONOTONE, FEASIBLE), (DOMINANT, MONOTONE)
+#: The checks whose gain is a rate.
+OF_RATES = (MONOTONE, FEASIBLE)
+#: The checks that need a misreport.
+WITH_MISREPORT = (DOMINANT, MONOTONE)
 #: A gain counts if it exceeds this share of the amounts whose difference it is.
 TOLERANCE = 1e-7
 #: It must also exceed this share of the market's usual amounts, since 0 may be computed as 1e-17.
@@ -38,13 +43,18 @@ class Trials:
     def of(cls, rivals: Array, sources: Any, costs: Any, misreports: Any) -> Self:
         """Trials against `rivals`, whose own columns are ignored. The rest may be scalars."""
         count = len(rivals)
-        profiles, sources = np.array(rivals), np.broadcast_to(sources, count)
+        profiles = np.array(rivals)
+        sources = np.broadcast_to(sources, count)
         profiles[np.arange(count), sources] = costs
         return cls(profiles, sources, np.broadcast_to(misreports, count))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate(each) for each in zip(*(vars(p).values() for p in parts), strict=True)))
+        return cls(
+            profiles=np.concatenate([part.profiles for part in parts]),
+            sources=np.concatenate([part.sources for part in parts]),
+            misreports=np.concatenate([part.misreports for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -56,13 +66,24 @@ class Trials:
     def costs(self) -> Array:
         return self.profiles[np.arange(len(self)), self.sources]
 
+    def own_reports(self, check: str) -> Array:
+        """A row for each trial: the truth, and then the misreport if the check has one."""
+        if check in WITH_MISREPORT:
+            return np.column_stack([self.costs, self.misreports])
+        return self.costs[:, None]
+
 
 def gain_and_stake(check: str, cost: Array, cap: Any, truth: Array, lie: Array) -> tuple[Array, Array]:
     """The gain, and the largest amount in it. `truth` and `lie` stack the rate and the payment."""
-    rate = np.maximum(np.abs(truth[0]), np.abs(lie[0]))
-    if check in OF_RATES:
-        return (lie[0] - truth[0] if check == MONOTONE else np.maximum(truth[0] - cap, -truth[0])), rate
-    stake = np.maximum(cost * rate, np.maximum(np.abs(truth[1]), np.abs(lie[1])))
+    true_rate, true_payment = truth
+    lying_rate, lying_payment = lie
+    rate = np.maximum(np.abs(true_rate), np.abs(lying_rate))
+    if check == MONOTONE:
+        return lying_rate - true_rate, rate
+    if check == FEASIBLE:
+        return np.maximum(true_rate - cap, -true_rate), rate
+    payment = np.maximum(np.abs(true_payment), np.abs(lying_payment))
+    stake = np.maximum(cost * rate, payment)
     if check == EX_POST:
-        return cost * truth[0] - truth[1], stake
-    return (lie[1] - truth[1]) - cost * (lie[0] - truth[0]), stake
+        return cost * true_rate - true_payment, stake
+    return (lying_payment - true_payment) - cost * (lying_rate - true_rate), stake

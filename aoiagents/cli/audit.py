@@ -55,6 +55,7 @@ def command(
         _replay_histories(loaded, replay, as_json)
         return
     with progress_bar() as advance:
+        advance("finding the optimal cost to compare with", 0, 0)
         report = audit(loaded, profiles=profiles, seconds=seconds, progress=advance)
     if as_json:
         records = report.records()

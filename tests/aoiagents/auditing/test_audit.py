@@ -237,3 +237,40 @@ def test_the_command_explains_itself():
     assert finished.status == 0 and "no violation found in 5," in finished.out
     assert "naive: It can be gamed" in finished.out
     assert "aoiagents clear two-uniform --mechanism naive --reports " in finished.out
+
+
+def ticking(monkeypatch, mechanism, seconds_per_profile):
+    """The mechanism, on a clock that moves only as it clears."""
+    now = [0.0]
+
+    class Ticking(m.Mechanism):
+        randomized = mechanism.randomized
+
+        def clear(self, reports):
+            now[0] += seconds_per_profile * np.size(reports) / self.market.size
+            mechanism.rng = self.rng
+            return mechanism.clear(reports)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return Ticking(mechanism.market)
+
+
+@pytest.mark.parametrize("seconds", [0.001, 0.01, 0.03, 0.1, 0.3, 1, 1e4])
+@pytest.mark.parametrize("ties", ["share", "random"])
+def test_a_search_that_the_time_cuts_short_never_calls_a_gameable_rule_truthful(monkeypatch, seconds, ties):
+    market = m.Market([m.Source(m.Uniform(0, 1), 0.02), m.Source(m.Uniform(5, 6))], m.PowerAgeCost(0.5))
+    first_price = ticking(monkeypatch, m.FirstPrice(market, rate=0.1, ties=ties), 1e-5)
+    (record,) = audit(first_price, profiles=20_000, seconds=seconds).records()
+    assert record["truthful"] is not True and record["dominant_strategy"] is not True
+    assert record["truthful"] is False or "cut short" in record["notes"]
+    assert seconds < 1e4 or record["truthful"] is False
+
+
+def test_a_truthful_rule_passes_only_after_its_whole_search(monkeypatch):
+    optimal = ticking(monkeypatch, m.Optimal(uniform_market()), 1e-4)
+    (hurried,) = audit(optimal, profiles=20_000, seconds=1).records()
+    assert [hurried[name] for name in PROPERTIES] == [None] * len(PROPERTIES)
+    assert "too short" in hurried["verdict"]
+    # The sweeps take 2 seconds, and may have most of the time while they find nothing.
+    (whole,) = audit(optimal, profiles=20_000, seconds=3.5).records()
+    assert all(whole[name] for name in PROPERTIES)
