@@ -13,7 +13,7 @@ from aoiagents.equilibrium.range_ends import sold_at_ends
 from aoiagents.equilibrium.strategy import Strategy
 from mechanisms import Source
 from mechanisms.expectations.sampling import mean_of_batches
-from mechanisms.market.cost_grids import report_grid
+from mechanisms.market.cost_grids import report_grid, starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.quadrature import thinned
 
@@ -58,7 +58,7 @@ def deviation_reports(source: Source, own: Sequence[Strategy], atoms: Array, siz
     reports = np.concatenate(
         [
             grid,
-            grid[0] * 0.25 ** np.arange(1, 5) if low == 0 else [],
+            grid[0] * 0.25 ** np.arange(1, 5) if starts_at_zero(low, high) else [],
             thinned(np.concatenate([strategy.costs for strategy in own]), size if size > 256 else 8),
             atoms - 1e-9 * np.minimum(atoms, high - low),
         ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mechanisms import Prior, Source
 from mechanisms.expectations.report_distribution import ReportDistribution
-from mechanisms.market.cost_grids import costs_within, spread_costs
+from mechanisms.market.cost_grids import costs_within, spread_costs, starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The costs that stand for the prior when each has one report, which takes little memory.
@@ -25,7 +25,7 @@ def cost_nodes(
     if market_size > 8:  # among many sources only the cheapest sell
         lowest_of_all = np.linspace(1, 0, size // 2, endpoint=False)[1:] ** (2 / market_size)
         edges.append(prior.quantile(1 - lowest_of_all))
-    if prior.low == 0:  # rates have a pole at 0
+    if starts_at_zero(prior.low, prior.high):  # rates have a pole at 0
         edges.append(edges[0][1] * 0.5 ** np.arange(1, 9))
     cuts = np.unique(np.concatenate(edges))
     masses = prior.mass(cuts[:-1], cuts[1:])

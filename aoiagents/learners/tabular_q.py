@@ -11,7 +11,7 @@ from aoiagents.learners.base.kernels import Record, kernel
 from aoiagents.learners.q_learning import checked_memory
 from mechanisms import Market
 from mechanisms.inputs.errors import finite_number, number_between
-from mechanisms.market.cost_grids import even_reports
+from mechanisms.market.cost_grids import even_reports, kept_off_zero
 from mechanisms.numerics.arrays import Array
 
 
@@ -48,8 +48,8 @@ class TabularQ(GridLearner):
     def reports_for(self, market: Market, source: int) -> Array:
         own = market.sources[source]
         reports = even_reports(own.report_low, own.report_high, self.grid)
-        if reports[0] == 0 and own.prior.low < own.prior.high:  # a support from 0, where demand is infinite
-            reports[0] = reports[1] / 4
+        if own.prior.low < own.prior.high:  # a support may start at 0, where the demand is infinite
+            return kept_off_zero(reports)
         return reports
 
     def settings(self) -> dict[str, float]:

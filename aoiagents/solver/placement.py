@@ -13,7 +13,7 @@ from aoiagents.solver.landmarks import landmarks
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import survival_of
 from mechanisms import Market, Mechanism
-from mechanisms.market.cost_grids import spread_costs
+from mechanisms.market.cost_grids import kept_off_zero, spread_costs
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
@@ -71,8 +71,7 @@ class Placement:
     def _reports(self, knots: Array, position: Array, size: int) -> Array:
         reports = np.interp(np.linspace(0, 1, size), _unit(position), knots)
         reports[[0, -1]] = knots[[0, -1]]
-        if reports[0] == 0:  # where the demand is infinite
-            reports[0] = reports[1] / 4
+        reports = kept_off_zero(reports)
         marks = self.landmarks[(self.landmarks > reports[0]) & (self.landmarks < reports[-1])][: size // 4]
         if len(marks):
             nearest = np.abs(reports[1:-1, None] - marks).argmin(axis=0) + 1

@@ -16,6 +16,7 @@ from aoiagents.solver.placement import Placement
 from aoiagents.solver.sampled_search import Sampler
 from aoiagents.solver.stopping import StoppingRule
 from mechanisms import Mechanism
+from mechanisms.market.cost_grids import starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 
 #: In a larger market the few draws that a start can afford would show differences that are only noise.
@@ -39,9 +40,8 @@ def other_equilibria(
     leader = int(market.lows.argmin())
     parted = [np.array([leader]), *(rest for members in groups if len(rest := members[members != leader]))]
     grid = placement.first(parted, _GRID)
-    if (
-        market.report_lows[leader] == 0
-    ):  # the grid stays off 0, but the leader must be below its rivals' costs
+    if starts_at_zero(market.report_lows[leader], market.report_highs[leader]):
+        # The grid stays off 0, but the leader must be below its rivals' costs.
         grid = replace(grid, reports=np.append(1e-4 * grid.reports[0], grid.reports[1:]))
     games = exact_game(mechanism, grid) or Sampler(mechanism, grid, rng, stopping, 4 * _DRAWS)
     highest = dict.fromkeys(range(len(parted)), np.inf)

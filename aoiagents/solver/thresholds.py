@@ -111,7 +111,8 @@ def interpolated_strategies(grid: ReportGrid, survival: Array, landmarks: Array)
         costs, weights = cost_nodes(market.priors[first], market.size, PURE_NODES)
         higher = np.maximum(market.priors[first].survival(costs), 1e-300)
         index = np.maximum((-own).searchsorted(-higher, side="right") - 1, 0)
-        share = (own[index] - higher) / (own - np.append(own[1:], 0.0))[index]
+        chances = np.maximum(own - np.append(own[1:], 0.0), 1e-300)
+        share = np.clip((own[index] - higher) / chances[index], 0.0, 1.0)
         strategies[group] = Strategy.pure(costs, weights, lower[index] + share * (upper - lower)[index])
     return strategies
 

@@ -46,8 +46,9 @@ def refuse_endless(rates: Array) -> None:
     if rates.size and rates.max() > ENDLESS_DEMAND / 1e9:
         source = np.unravel_index(rates.argmax(), rates.shape)[0]
         raise InputError(
-            f"source {source} offers updates at a score of 0 and has no cap, which asks for an infinite "
-            "rate; give the source a max_rate, or a cost and a report of more than 0"
+            f"source {source} offers updates at a score of 0, or next to it, and has no cap, which asks for "
+            "an infinite rate; give the source a max_rate, or a cost and a report of more than 0. If all "
+            "costs are minute, give them in a smaller unit"
         )
 
 

@@ -6,12 +6,16 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from mechanisms.market.priors import Prior
     from mechanisms.market.source import Source
+
+#: A cost below this share of another counts as 0 beside it.
+_NEXT_TO_NOTHING = 1e-30
 
 
 def spread_costs(prior: "Prior", size: int, even_share: float = 0.5) -> Array:
@@ -42,8 +46,18 @@ def report_grid(source: "Source | Prior", size: int) -> Array:
         reports = spread_costs(given.prior, size, even_share=0.3)
     else:
         reports = _spread_over_range(given.prior, given.report_low, given.report_high, size)
-    if reports[0] == 0:
-        reports[0] = reports[1] / 4
+    return kept_off_zero(reports)
+
+
+def starts_at_zero(low: ArrayLike, high: ArrayLike) -> Any:
+    """Whether a range starts at 0, or so near it that the demand there is as good as infinite."""
+    return np.less_equal(low, np.multiply(_NEXT_TO_NOTHING, high))
+
+
+def kept_off_zero(reports: Array) -> Array:
+    """The ascending reports, with a first one at 0 moved a quarter of the way to the second."""
+    if starts_at_zero(reports[0], reports[1]):
+        return np.append(reports[1] / 4, reports[1:])
     return reports
 
 

@@ -10,6 +10,9 @@ from mechanisms.market.priors import Prior, check_support
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.quadrature import gauss_rule
 
+#: Costs that differ by less than this share are a few floating-point numbers apart.
+_ROUNDING = 2e-15
+
 
 class Truncated(Prior):
     """`distribution` given that it lies in [low, high].
@@ -35,6 +38,12 @@ class Truncated(Prior):
         if not self._kept > 0:
             raise InputError(
                 f"the distribution has no mass from {low:g} to {high:g}; move low and high onto it"
+            )
+        nearly_lowest, nearly_highest = self.quantile(np.array([0.01, 0.99]))
+        if nearly_highest - nearly_lowest <= _ROUNDING * nearly_highest:
+            raise InputError(
+                f"the distribution is so narrow that all its costs round to {nearly_highest:g}; widen it, or "
+                f'give a known cost: kind = "fixed", cost = {nearly_highest:g}, with a report_range'
             )
 
     def __repr__(self) -> str:

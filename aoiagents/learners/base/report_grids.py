@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from mechanisms import Market, Source
-from mechanisms.market.cost_grids import report_grid
+from mechanisms.market.cost_grids import report_grid, starts_at_zero
 from mechanisms.numerics.arrays import Array
 
 _FINE = 8193
@@ -39,6 +39,6 @@ def _grid(source: Source, size: int, competitors: float) -> Array:
     gamma = 1 - (1 + 0.9 * x / 1.2) * np.exp(-x / 1.2)
     position = (1 - share) * np.linspace(0, 1, _FINE) + share * (gamma - gamma[0])
     reports = np.interp(np.linspace(0, position[-1], size), position, fine)
-    if source.report_low == 0:  # where the demand is infinite
+    if starts_at_zero(source.report_low, source.report_high):  # where the demand is infinite
         reports[0] = reports[1] / 4
     return reports
