@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Catalogue, Family, base_class
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, with_room_for
+from aoiagents.scenario.place_files import read_places
+from aoiagents.scenario.place_schema import PlacesFileTable, PlaceTable
+from aoiagents.scenario.places import as_places
 from aoiagents.scenario.prior_schema import DataTable
 from aoiagents.scenario.priors import build_prior, describe_prior
 from aoiagents.scenario.provenance import Provenance
@@ -28,6 +32,8 @@ from aoiagents.scenario.schema import (
 )
 from aoiagents.scenario.toml_text import TOO_DEEP, is_too_deep
 from aoiagents.scenario.validation import KindTable, unknown_key, validate
+from mechanisms.composite.blueprint import Blueprint
+from mechanisms.composite.composing import build_on
 from mechanisms.inputs.options import check_options
 
 if TYPE_CHECKING:
@@ -62,9 +68,10 @@ class Builder:
         market = complete_market(market) if complete_market else market
         events = [self._event(row, "events", index) for index, row in enumerate(table.events)]
         market = with_room_for(market, events)
+        places = self._places(table.places, market)
         counts = [group.count for group in table.sources]
         built = [
-            self._mechanism(cls, row, market, counts, "mechanisms", index)
+            self._mechanism(cls, row, market, places, counts, "mechanisms", index)
             for index, (cls, row) in enumerate(zip(classes, table.mechanisms, strict=True))
         ]
         settings = {key: value for key, value in table.written().items() if key in Settings.model_fields}
@@ -87,6 +94,7 @@ class Builder:
             learners=learners,
             network=network,
             cartels=table.network is not None and table.network.cartels,
+            places=places,
             events=events,
             sweep=table.sweep,
             provenance=provenance,
@@ -130,6 +138,19 @@ class Builder:
         with located(self._origin, fields=["discount", "channel"]):
             return mechanisms.Market(sources, age_cost, table.discount, channel)
 
+    def _places(
+        self, given: list[PlaceTable] | PlacesFileTable | None, market: "mechanisms.Market"
+    ) -> "tuple[mechanisms.Place, ...] | None":
+        if given is None:
+            return None
+        if isinstance(given, list):
+            return as_places([table.written() for table in given], market, self._origin)
+        with located(self._origin, "places", "file"):
+            data, _ = self._files.read(given.file)
+            places, notes = read_places(data, given.file, given.decimal, given.sheet)
+        self._notes += notes
+        return as_places(places, market, self._origin)
+
     def _event(self, table: EventTable, *key: str | int) -> Event:
         prior = None if table.prior is None else self._prior(table.prior, *key, "prior")
         with located(self._origin, *key, fields=["sources"]):
@@ -161,7 +182,13 @@ class Builder:
         return {**describe_prior(fit.prior), "observed": tally_costs(fit.prior, fit.costs)}
 
     def _mechanism(
-        self, cls: Any, table: MechanismTable, market: "mechanisms.Market", counts: list[int], *key: str | int
+        self,
+        cls: Any,
+        table: MechanismTable,
+        market: "mechanisms.Market",
+        places: "tuple[mechanisms.Place, ...] | None",
+        counts: list[int],
+        *key: str | int,
     ) -> Any:
         options = _options(table)
         arguments = copy.deepcopy(options)
@@ -175,7 +202,7 @@ class Builder:
             channel = self._channel(table.design_channel, *key, "design_channel")
             options["design_channel"] = arguments["design_channel"] = channel
         with located(self._origin, *key, fields=options):
-            mechanism = construct(cls, cls.build, market, **arguments)
+            mechanism = construct(cls, partial(_build_mechanism, cls, market, places), **arguments)
         if hasattr(cls, "learn") and not issubclass(cls, mechanisms.AdaptiveMechanism):
             self._notes.append(
                 f"{cls.__name__}.learn is never called; to have it learn, subclass AdaptiveMechanism."
@@ -206,6 +233,10 @@ class Builder:
         graph, linked = nx.empty_graph(size), set(members)
         graph.add_edges_from(edge for edge in edges if linked.issuperset(edge))
         return graph
+
+
+def _build_mechanism(cls: Any, market: "mechanisms.Market", places: Any, /, **options: Any) -> Any:
+    return build_on(Blueprint(cls, options), market, places)
 
 
 def _options(table: OptionsTable) -> dict[str, Any]:

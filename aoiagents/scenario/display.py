@@ -11,11 +11,12 @@ def scenario_line(resolved: Mapping[str, Any]) -> str:
     """The name and the size of the experiment."""
     counts = {
         "source": sum(group["count"] for group in resolved["sources"]),
+        "place": len(resolved.get("places", ())),
         "mechanism": len(resolved["mechanisms"]),
         "round": resolved["rounds"],
         "replication": resolved["replications"],
     }
-    listed = ", ".join(counted(count, noun) for noun, count in counts.items())
+    listed = ", ".join(counted(count, noun) for noun, count in counts.items() if count)
     return f"Scenario {resolved['name']!r}: {listed}, seed {resolved['seed']}"
 
 

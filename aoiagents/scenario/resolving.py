@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import mechanisms
 from aoiagents.scenario.catalogue import Family, kind_of
+from aoiagents.scenario.places import describe_places
 from aoiagents.scenario.priors import describe_prior
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.schema import AGE_COST_TABLES
+from mechanisms.composite.composite import Composite, class_of
 
 if TYPE_CHECKING:
     from aoiagents.scenario.scenario import Scenario
@@ -53,6 +55,8 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
         "events": [vars(event) for event in scenario.events] or None,
     }
     resolved = _storable(resolved, provenance)
+    if scenario.places:
+        resolved["places"] = describe_places(scenario.places)
     if scenario.network is not None:
         edges = [list(edge) for edge in scenario.network.edges]
         resolved["network"] = {"kind": "edges", "cartels": scenario.cartels, "edges": edges}
@@ -63,8 +67,12 @@ def recipe_of(part: Any, family: Family, provenance: Provenance) -> dict[str, An
     """The table that a mechanism or learner was built from, or else the best that its attributes tell."""
     if (recipe := provenance.recipe(part)) is not None:
         return dict(recipe)
-    options = {name: getattr(part, name, None) for name in type(part).options()}
-    return {"kind": kind_of(type(part), family), **options}
+    cls = class_of(part)
+    if isinstance(part, Composite):
+        options = cls.options() | dict(part.blueprint.options)
+    else:
+        options = {name: getattr(part, name, None) for name in cls.options()}
+    return {"kind": kind_of(cls, family), **options}
 
 
 def _is_per_source(belief: Any, size: int) -> bool:

@@ -14,10 +14,14 @@ from aoiagents.scenario.catalogue import Family, base_class, built_in
 from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, Phase, phases_of, with_room_for
+from aoiagents.scenario.places import as_places
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
 from aoiagents.scenario.schema import Labels, Settings
 from aoiagents.scenario.validation import validate
+from mechanisms.composite.blueprint import Blueprint
+from mechanisms.composite.composing import build_on
+from mechanisms.composite.composite import Composite, class_of, ordinary_market
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -25,7 +29,7 @@ if TYPE_CHECKING:
     from mechanisms import Market
 
 DEFAULT_LEARNER = "hedge"
-_PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels", "events")
+_PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels", "places", "events")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,8 @@ class Scenario:
     costs: "redrawn" every round, or drawn once and "kept".
     network: a NetworkX graph with a node for each source. Kept on the nodes 0..n-1.
     cartels: whether each connected group of the network maximises its joint payoff.
+    places: `Place`s, or a bipartite NetworkX graph of sources and places. Kept as a tuple. Each mechanism is
+        then built again for each place, and kept as one `Composite` for the whole market.
     events: `Event`s, which cut a run into `phases`. Kept as a tuple.
     tolerance, cost_tolerance: a run has converged if its relative regret is within the first, and its cost
         within the share `cost_tolerance` of an equilibrium's.
@@ -61,6 +67,7 @@ class Scenario:
     costs: str = "redrawn"
     network: nx.Graph | None = None
     cartels: bool = False
+    places: Any = None
     events: Any = ()
     tolerance: float = 0.05
     cost_tolerance: float = 0.02
@@ -78,6 +85,8 @@ class Scenario:
         for key, value in validate(Settings, self._settings(), self.provenance.origin):
             self._set(key, getattr(Scenario, key) if value is None else value)
         self._check_market()
+        if self.places is not None:
+            self._set("places", as_places(self.places, self.market, self.provenance.origin))
         self._check_events()
         self._set("mechanisms", self._built_mechanisms())
         self._set("learners", self._built_learners())
@@ -86,6 +95,7 @@ class Scenario:
         if not isinstance(self.sweep, Mapping):
             self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
         given_labels = self._given_labels()
+        self._fit_mechanisms_to_places()
         kinds = [recipe_of(mechanism, "mechanism", self.provenance)["kind"] for mechanism in self.mechanisms]
         self._set("labels", unique_labels(given_labels, kinds))
         provenance = replace(
@@ -129,7 +139,7 @@ class Scenario:
         """The mechanism and learner classes in use that are not built in, by kind."""
         parts: dict[Family, Any] = {"mechanism": self.mechanisms, "learner": self.learners}
         return {
-            kind: type(part)
+            kind: class_of(part)
             for family, members in parts.items()
             for part in {id(member): member for member in members}.values()
             if (kind := recipe_of(part, family, self.provenance)["kind"]) not in built_in(family)
@@ -168,9 +178,9 @@ class Scenario:
         if isinstance(part, type) and issubclass(part, base):
             cls: Any = part
             with located(self.provenance.origin, *key):
-                return (
-                    construct(cls, cls.build, self.market) if family == "mechanism" else construct(cls, cls)
-                )
+                if family == "learner":
+                    return construct(cls, cls)
+                return construct(cls, build_on, Blueprint(cls, {}), self.market, self.places)
         if not isinstance(part, base):
             self._refuse(f"must be a {base.__name__} or a subclass of it, not {part!r}.", *key)
         return part
@@ -181,14 +191,36 @@ class Scenario:
             self._refuse(f"give from 1 to {limits.MAX_MECHANISMS}, not {len(given)}.", "mechanisms")
         built = tuple(self._instance(part, "mechanism", "mechanisms", i) for i, part in enumerate(given))
         for index, mechanism in enumerate(built):
-            market = getattr(mechanism, "market", None)
+            market = ordinary_market(mechanism) if hasattr(mechanism, "market") else None
             if market is not self.market and market != self.market:
-                name = type(mechanism).__name__
+                name = class_of(mechanism).__name__
                 message = (
                     f"this {name} was not built on the scenario's market. Pass {name}.build(market, ...)."
                 )
                 self._refuse(message, "mechanisms", index)
         return built
+
+    def _fit_mechanisms_to_places(self) -> None:
+        """Build again each mechanism that was made for other places, or for none."""
+        fitted = []
+        recipes = list(self.provenance.recipes)
+        for index, mechanism in enumerate(self.mechanisms):
+            own_places = mechanism.places if isinstance(mechanism, Composite) else None
+            if own_places == self.places:
+                fitted.append(mechanism)
+                continue
+            if self.places is None and not self.provenance.parts.get("places"):
+                self._refuse(
+                    "it was made for a market with places. Give the places too.", "mechanisms", index
+                )
+            with located(self.provenance.origin, "mechanisms", index):
+                rebuilt = construct(class_of(mechanism), build_on, mechanism, self.market, self.places)
+            fitted.append(rebuilt)
+            recipe = self.provenance.recipe(mechanism)
+            if recipe is not None:
+                recipes.append((rebuilt, recipe))
+        self._set("mechanisms", tuple(fitted))
+        self._set("provenance", replace(self.provenance, recipes=tuple(recipes)))
 
     def _built_learners(self) -> tuple[Any, ...]:
         given, size = _listed(self.learners), self.market.size

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdap
 
 from aoiagents.files import limits
 from aoiagents.scenario.keys import key
+from aoiagents.scenario.place_schema import EXAMPLE, PlacesFileTable, PlaceTable, read_places_key
 from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
 from aoiagents.scenario.prior_schema import PriorTable, read_prior
 from aoiagents.scenario.validation import (
@@ -334,6 +335,13 @@ class ScenarioTable(Settings):
         empty="none",
         kinds=NETWORK_TABLES,
         example='[network] with a key such as kind = "ring"',
+    )
+    places: Annotated[list[PlaceTable] | PlacesFileTable | None, PlainValidator(read_places_key)] = key(
+        "Places",
+        "Each has an age of its own, and only its sources can update it.",
+        default=None,
+        row="place",
+        example=EXAMPLE,
     )
     events: Annotated[list[EventTable], Field(max_length=limits.MAX_EVENTS)] = key(
         "Events",

@@ -8,7 +8,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -202,10 +202,9 @@ def parts_of(mechanism: Mechanism) -> tuple[Part, ...]:
     return (Part(mechanism, np.arange(mechanism.market.size)),)
 
 
-def class_of(mechanism: object) -> type:
+def class_of(mechanism: object) -> Any:
     """The class that the user chose, which with places is that of each part."""
-    blueprint = mechanism if isinstance(mechanism, Blueprint) else getattr(mechanism, "blueprint", None)
-    return blueprint.cls if isinstance(blueprint, Blueprint) else type(mechanism)
+    return mechanism.blueprint.cls if isinstance(mechanism, Composite) else type(mechanism)
 
 
 def ordinary_market(mechanism: Mechanism) -> Market:
