@@ -62,7 +62,7 @@ def beside_a_bare_loop(name: str, mechanism: Mechanism, learner: TabularQ, round
     """Each side starts from nothing, and ours includes building the model."""
     import numba
 
-    market, shared = mechanism.market, mechanism.without_chance() or mechanism
+    market, shared = mechanism.market, mechanism.fast_paths.deterministic_equivalent() or mechanism
     grid = learner.reports_for(market, 0)
     outcome = shared.clear(np.stack(np.meshgrid(grid, grid, indexing="ij"), axis=-1))
     payoffs = outcome.payments[..., 0] - market.lows[0] * outcome.rates[..., 0]

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.base.lowest_report import LowestReportMechanism
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.lowest_report import LowestReportMechanism, LowestReportPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.clearing.merit_order import bounded_demand
 from mechanisms.expectations.rate_distribution import RARE, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
@@ -23,13 +25,19 @@ class Benchmark(LowestReportMechanism):
     def _offered(self, prices: Array) -> Array:
         return bounded_demand(self.design_market, prices)
 
-    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
-        market, levels = self.market, all_values(distributions)
-        offered = self._offered(levels if market.size > 1 else np.array([self._ceiling]))
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return BenchmarkPaths(self)
+
+
+class BenchmarkPaths(LowestReportPaths[Benchmark]):
+    def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        market = self.market
+        levels = all_values(distributions)
+        prices = levels if market.size > 1 else np.array([self.mechanism._ceiling])
+        offered = self.mechanism._offered(prices)
         rates = np.minimum(offered, market.caps.min())
-        if (rates < np.minimum(offered, market.caps.max())).any() or market.size * len(
-            levels
-        ) > MOST_WORK / 20:
+        depends_on_winner = (rates < np.minimum(offered, market.caps.max())).any()
+        if depends_on_winner or market.size * len(levels) > MOST_WORK / 20:
             return None
         if market.size == 1:
             return RateDistribution(rates, np.ones(1))

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.base.fixed_rate import FixedRateAuction
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.fixed_rate import FixedRateAuction, FixedRatePaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.expectations.grid_rates import GridRates, WinnerRates
 from mechanisms.numerics.arrays import Array, Indices
 
@@ -19,6 +21,12 @@ class FirstPrice(FixedRateAuction):
     dominant_strategy = False
     _pays_report = True
 
-    def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return FirstPricePaths(self)
+
+
+class FirstPricePaths(FixedRatePaths):
+    def grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
         caps = self.market.caps[[members[0] for members in groups]]
-        return WinnerRates(np.minimum(self._deal(reports, reports)[0][:, None], caps), groups)
+        offered, _ = self.mechanism._deal(reports, reports)
+        return WinnerRates(np.minimum(offered[:, None], caps), groups)

@@ -1,14 +1,14 @@
 """The optimal mechanism for a destination that must learn the prior: the paper's first open problem."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms.base.adaptive import AdaptiveMechanism
-from mechanisms.base.mechanism import FAST_PATHS, Mechanism
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.report_order import ReportOrder
 from mechanisms.inputs.errors import InputError, whole_number
 from mechanisms.market.empirical import EmpiricalPrior, cell_tops, count_reports, ironed_steps
@@ -39,7 +39,8 @@ class LearnedOptimal(AdaptiveMechanism):
         super().__init__(market)
         if evidence not in ("others", "own"):
             raise InputError(f'evidence must be "others" or "own", not {evidence!r}')
-        self.evidence, self.period = evidence, whole_number("period", period, 1, 10**9)
+        self.evidence = evidence
+        self.period = whole_number("period", period, 1, 10**9)
         self.long_run_truthful = evidence == "others"
         self._tops = cell_tops(market)
         self.start()
@@ -58,15 +59,16 @@ class LearnedOptimal(AdaptiveMechanism):
         self._rounds += len(reports)
         if self._rounds < _GROWTH * self._fitted_rounds:
             return False
-        self._fitted, self._fitted_rounds = self._counts, self._rounds
+        self._fitted = self._counts
+        self._fitted_rounds = self._rounds
         vars(self).pop("rule", None)
         return True
 
     def clear(self, reports: ArrayLike) -> Outcome:
         return self.rule.clear(reports)
 
-    def clearing_effort(self) -> float:
-        return self.rule.clearing_effort()
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return self.rule.fast_paths
 
     def record(self) -> dict[str, float]:
         """How many reports each source's scores rest on."""
@@ -81,20 +83,9 @@ class LearnedOptimal(AdaptiveMechanism):
         if self.evidence == "own":
             ranges = zip(self._fitted, market.report_lows, market.report_highs, strict=True)
             return Optimal(market, belief=[self._belief(*each) for each in ranges])
-        low, high, total = market.report_lows.min(), market.report_highs.max(), self._fitted.sum(axis=0)
+        low, high = market.report_lows.min(), market.report_highs.max()
+        total = self._fitted.sum(axis=0)
         return ReportOrder(market, [self._belief(total - own, low, high) for own in self._fitted])
 
     def _belief(self, counts: Array, low: float, high: float) -> EmpiricalPrior:
         return EmpiricalPrior(float(low), float(high), *ironed_steps(self._tops, counts, high))
-
-
-def _from_rule(name: str) -> Callable[..., Any]:
-    def fast_path(self: LearnedOptimal, *arguments: Any, **options: Any) -> Any:
-        return getattr(self.rule, name)(*arguments, **options)
-
-    return fast_path
-
-
-# The two that are left out follow from the others.
-for _name in set(FAST_PATHS) - {"expected_cost", "without_chance"}:
-    setattr(LearnedOptimal, _name, _from_rule(_name))

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mechanisms.base.ranked import RankedMechanism
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.mechanism import Mechanism
+from mechanisms.base.ranked import RankedMechanism, RankedPaths
 from mechanisms.clearing.merit_order import bounded_demand
 from mechanisms.expectations.grid_rates import GridRates, MeritRates, WinnerRates
 from mechanisms.expectations.price_integrals import PriceIntegrals, with_lattice_error
@@ -27,27 +29,32 @@ class Naive(RankedMechanism):
     monotone = True
     design_channel: Channel | None = None
 
-    def expected_cost(self) -> Estimate:
-        if self.design_market is not self.market:
-            return super().expected_cost()
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return NaivePaths(self)
+
+
+class NaivePaths(RankedPaths[Naive]):
+    def expected_cost(self) -> Estimate | None:
+        if self.mechanism.design_market is not self.market:
+            return None
         groups = self._truthful_groups()
         return with_lattice_error(lambda supply: self._integrals(groups, supply).scored_cost(), groups.supply)
 
-    def exact_purchase(self) -> Purchase | None:
+    def purchase(self) -> Purchase | None:
         groups = self._truthful_groups()
         if not groups.supply.is_exact:
-            return super().exact_purchase()
+            return super().purchase()
         integrals = self._integrals(groups, groups.supply)
         return Purchase(integrals, integrals.scored_payments())
 
-    def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
-        demand = bounded_demand(self.design_market, reports)
+    def grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
+        demand = bounded_demand(self.mechanism.design_market, reports)
         if self.market.caps.min() < demand.max():
             return MeritRates.build(self.market.caps, groups, demand)
         return WinnerRates(np.tile(demand[:, None], len(groups)), groups)
 
     def _truthful_groups(self) -> SourceGroups:
-        return SourceGroups(self.market, self.market.priors if self.needs_true_costs else None)
+        return SourceGroups(self.market, self.market.priors if self.mechanism.needs_true_costs else None)
 
     def _integrals(self, groups: SourceGroups, supply: Supply) -> PriceIntegrals:
-        return PriceIntegrals(self.design_market, supply, groups.chances, groups.landmarks())
+        return PriceIntegrals(self.mechanism.design_market, supply, groups.chances, groups.landmarks())

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from mechanisms.base.ranked import RankedMechanism
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.mechanism import Mechanism
+from mechanisms.base.ranked import RankedMechanism, RankedPaths
 from mechanisms.expectations.price_integrals import unmet_cost, with_lattice_error
 from mechanisms.expectations.rate_distribution import Purchase, total_rate_of_scores
 from mechanisms.expectations.report_distribution import ReportDistribution
@@ -42,20 +44,8 @@ class PostedPrice(RankedMechanism):
     def unit_prices(self, reports: Array) -> Array:
         return np.full_like(reports, self.price)
 
-    def expected_cost(self) -> Estimate:
-        if self.design_market is not self.market:
-            return super().expected_cost()
-        return with_lattice_error(
-            lambda supply: self._costs(supply, np.array([self.price]))[0], self._groups.supply
-        )
-
-    def exact_purchase(self) -> Purchase | None:
-        groups, scores = self._groups, np.array([self.price, np.inf])
-        if not groups.supply.is_exact:
-            return super().exact_purchase()
-        by_group = [ReportDistribution(scores, chances) for chances in groups.chances(scores[:1])[:, :, 0].T]
-        total = total_rate_of_scores(self.design_market, [by_group[group] for group in groups.group_of])
-        return Purchase(total, self.price and self.price * total.mean(np.asarray))
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return PostedPricePaths(self)
 
     def _costs(self, supply: Supply, prices: Array) -> Array:
         valuation = self.design_market.valuation
@@ -63,7 +53,8 @@ class PostedPrice(RankedMechanism):
         return valuation.least_cost(prices) + unmet
 
     def _best_price(self) -> float:
-        groups, valuation = self._groups, self.design_market.valuation
+        groups = self._groups
+        valuation = self.design_market.valuation
         marks = np.union1d(thinned(groups.landmarks(), 512), min(prior.high for prior in groups.priors))
         # With a ceiling on age, all prices above the last kink may cost the same.
         ends = np.clip([*valuation.kinks[-1:], marks[-1]], marks[0], marks[-1])
@@ -77,3 +68,24 @@ class PostedPrice(RankedMechanism):
         # Rounding must not put the price just under the highest cost, which would then never sell.
         found = float(zoom_minimum(costs, left, best, right, rounds=9)[0])
         return float(best[0]) if math.isclose(found, best[0], rel_tol=1e-12) else found
+
+
+class PostedPricePaths(RankedPaths[PostedPrice]):
+    def expected_cost(self) -> Estimate | None:
+        posted = self.mechanism
+        if posted.design_market is not self.market:
+            return None
+        prices = np.array([posted.price])
+        return with_lattice_error(lambda supply: posted._costs(supply, prices)[0], posted._groups.supply)
+
+    def purchase(self) -> Purchase | None:
+        groups = self.mechanism._groups
+        if not groups.supply.is_exact:
+            return super().purchase()
+        price = self.mechanism.price
+        scores = np.array([price, np.inf])
+        accepts_or_declines = groups.chances(np.array([price]))[:, :, 0].T
+        by_group = [ReportDistribution(scores, chances) for chances in accepts_or_declines]
+        by_source = [by_group[group] for group in groups.group_of]
+        total = total_rate_of_scores(self.mechanism.design_market, by_source)
+        return Purchase(total, price * total.mean(np.asarray) if price else 0.0)

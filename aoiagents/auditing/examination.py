@@ -17,7 +17,7 @@ from aoiagents.auditing.refinement import refined, shortened
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, WITH_MISREPORT, Trials
 from aoiagents.plugins.guard import PluginError, guarded
 from mechanisms import Estimate, Mechanism
-from mechanisms.base.mechanism import PROPERTIES
+from mechanisms.base.mechanism import PROPERTIES, has_own_cost
 from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
 #: For each check against fixed rivals, its counterpart in the mean over truthful ones.
@@ -180,7 +180,8 @@ class Examination:
         oracle = self.oracle
         market = oracle.market
         oracle.expect_whole_profiles()
-        sampled = oracle.by_quadrature or type(self.mechanism).expected_cost is Mechanism.expected_cost
+        has_formula = has_own_cost(self.mechanism) or oracle.mechanism.fast_paths.has_formulas
+        sampled = oracle.by_quadrature or not has_formula
         wanted = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
         draws = oracle.affordable(BATCHES * wanted, 0.7) // BATCHES if sampled else wanted
         if not sampled or (draws == wanted and not self._is_slow()):

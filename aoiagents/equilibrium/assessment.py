@@ -115,7 +115,7 @@ def assess(
             earned |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable, symmetric)
     each_source = [earned[source] for source in range(market.size)]
     paid_exactly = all(len(source.payment) == 1 and not source.is_coarse for source in each_source)
-    total_rate = mechanism.exact_total_rate(distributions) if paid_exactly else None
+    total_rate = mechanism.fast_paths.total_rate(distributions) if paid_exactly else None
     if total_rate is not None:
         return combine(mechanism, Staleness.of(market, [total_rate]), each_source)
     many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
@@ -141,7 +141,7 @@ def _group_earnings(
     twins, exact, most = group_equal(strategies[k] for k in members), None, None
     if len(twins) < len(members) and not symmetric:
         # One source can stand for others with its strategy only if the mechanism gives them all one rule.
-        rules = mechanism.merit_rules() or range(market.size)
+        rules = mechanism.fast_paths.merit_rules() or range(market.size)
         twins = group_equal((strategies[k], rules[k]) for k in members)
 
     def deviations(size: int) -> tuple[Indices, Array]:
@@ -149,9 +149,9 @@ def _group_earnings(
         own = [strategies[k].coarsened(most) for k in chosen]
         return chosen, deviation_reports(source, own, atoms[: 2 * size], size)
 
-    if type(mechanism).exact_interim is not Mechanism.exact_interim:
+    if mechanism.fast_paths.has_formulas:
         chosen, reports = deviations(EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS)
-        exact = mechanism.exact_interim(distributions, chosen, reports)
+        exact = mechanism.fast_paths.interim(distributions, chosen, reports)
     if exact is not None:
         rates, payments = exact.rates[None], exact.payments[None]
     else:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mechanisms import Mechanism, Outcome
-from mechanisms.base.mechanism import Deviations
+from mechanisms.base.fast_paths import Deviations
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import draw_cells, sobol, tail_share
 from mechanisms.numerics.arrays import Array, Indices
@@ -120,21 +120,21 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviatio
 
 
 def deviation_outcomes(mechanism: Mechanism, sources: Indices, candidates: Array) -> Deviations:
-    """`fast_deviations`, with common random numbers if the mechanism draws lots.
+    """`FastPaths.deviations`, with common random numbers if the mechanism draws lots.
 
     All the candidates then meet the same luck, so that the differences between them are not lost in noise.
     """
-    if not mechanism.randomized or type(mechanism).fast_deviations is not Mechanism.fast_deviations:
-        return mechanism.fast_deviations(sources, candidates)
+    if not mechanism.randomized or not mechanism.fast_paths.deviations_call_clear:
+        return mechanism.fast_paths.deviations(sources, candidates)
 
     def outcomes(reports: Array) -> Outcome:
         if len(reports) < _WORTH_A_CALL:
-            return mechanism.fast_deviations(sources, candidates)(reports)
+            return mechanism.fast_paths.deviations(sources, candidates)(reports)
         generator, parts = mechanism.rng.bit_generator, []
         start = generator.state
         for column in candidates.T:
             generator.state = start
-            parts.append(mechanism.fast_deviations(sources, column[:, None])(reports))
+            parts.append(mechanism.fast_paths.deviations(sources, column[:, None])(reports))
         return Outcome(
             np.dstack([each.rates for each in parts]), np.dstack([each.payments for each in parts])
         )
@@ -148,7 +148,7 @@ def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool =
     A draw is to be met with every deviation of every source, unless it is cleared once as a whole profile.
     """
     size = mechanism.market.size
-    through_clear = type(mechanism).fast_deviations is Mechanism.fast_deviations
-    effort = mechanism.clearing_effort()
+    through_clear = mechanism.fast_paths.deviations_call_clear
+    effort = mechanism.fast_paths.clearing_effort()
     quadratic = (through_clear or effort > 1) and not whole_profiles
     return max(int(draws / (effort * max(1.0, size**2 / 32 if quadratic else size / 16))), 2 * BATCHES)

@@ -88,7 +88,7 @@ class Standpoint:
         together, parts = max(1, 2**22 // self.rivals.size), []
         for start in range(0, len(own), together):
             candidates = own[None, start : start + together]
-            outcome = self.mechanism.fast_deviations(np.array([self.source]), candidates)(self.rivals)
+            outcome = self.mechanism.fast_paths.deviations(np.array([self.source]), candidates)(self.rivals)
             parts.append([self.weights @ outcome.rates[0], self.weights @ outcome.payments[0]])
         return np.concatenate(parts, axis=1)[:, order]
 

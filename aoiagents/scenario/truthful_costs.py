@@ -14,6 +14,15 @@ from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanis
 from mechanisms.analysis.infinite_cost import why_infinite
 from mechanisms.base.designed import DesignedMechanism
 
+#: The columns of `evaluate`, and the figure of an `ExpectedOutcome` that each holds.
+_FIGURES = {
+    "truthful_cost": "cost",
+    "payments": "payments",
+    "mean_age": "mean_age",
+    "no_trade": "no_trade",
+    "mean_age_when_buying": "mean_age_when_buying",
+}
+
 
 def evaluate(scenario: Scenario) -> pd.DataFrame:
     """Each mechanism's expected `truthful_cost`, `payments`, `mean_age` and `no_trade`, with `notes`.
@@ -26,8 +35,8 @@ def evaluate(scenario: Scenario) -> pd.DataFrame:
         mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
         outcome = _seeded(mechanism, scenario.seed).expected_outcome()
         row: dict[str, Any] = {"mechanism": label}
-        for name, figure in vars(outcome).items():
-            column = "truthful_cost" if name == "cost" else name
+        for column, name in _FIGURES.items():
+            figure = getattr(outcome, name)
             row |= {column: float(figure), f"{column}_error": figure.error}
         rows.append(row | {"notes": " ".join(filter(None, [adaptation, *_notes(mechanism, outcome)]))})
     return pd.DataFrame(rows)

@@ -25,7 +25,7 @@ _QUICK_STEPS, _CAREFUL_STEPS, _FRANK_WOLFE_STEPS = 40, 200, 20_000
 
 def exact_game(mechanism: Mechanism, grid: ReportGrid) -> ExactGame | None:
     """None if the mechanism has no formula that is light enough."""
-    formula = mechanism.exact_grid_rates(grid.groups, grid.reports)
+    formula = mechanism.fast_paths.grid_rates(grid.groups, grid.reports)
     return None if formula is None else ExactGame(replace(grid, pay_as_bid=True), formula)
 
 

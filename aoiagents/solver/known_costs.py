@@ -82,7 +82,9 @@ def one_round_game(mechanism: Mechanism, grids: Sequence[Array]) -> OneRoundGame
     payoffs = MeanPayoffs(mechanism)
     if mechanism.needs_true_costs:  # reports change nothing
         grids = list(payoffs.costs[:, None])
-    work = math.prod(map(len, grids)) * len(grids) * payoffs.draws * int(mechanism.clearing_effort())
+    work = (
+        math.prod(map(len, grids)) * len(grids) * payoffs.draws * int(mechanism.fast_paths.clearing_effort())
+    )
     searched = work > _MOST_ENTRIES
     equilibria, greatest = (_search if searched else _enumerate)(payoffs, grids)
     outcome, costs = payoffs.outcome(equilibria), payoffs.destination_costs(equilibria)
@@ -114,7 +116,7 @@ class MeanPayoffs:
     """What sources with known costs expect from profiles of reports, whether or not lots are drawn."""
 
     def __init__(self, mechanism: Mechanism) -> None:
-        self._mechanism = mechanism.without_chance() or mechanism
+        self._mechanism = mechanism.fast_paths.deterministic_equivalent() or mechanism
         self.costs = mechanism.market.lows
         self.draws = _DRAWS if self._mechanism.randomized else 1
 

@@ -14,7 +14,7 @@ _MOST_SOURCES, _MOST_JUMPS = 8, 16
 
 def landmarks(mechanism: Mechanism) -> Array:
     """The most important come first: jumps in the rule, the highest reports, and rivals' lowest costs."""
-    market, steady = mechanism.market, mechanism.without_chance()
+    market, steady = mechanism.market, mechanism.fast_paths.deterministic_equivalent()
     groups = group_equal(market.sources)[:_MOST_SOURCES]
     jumps = [_jumps(steady, int(members[0])) for members in groups] if steady else []
     lowest = np.maximum(market.lows, market.report_lows)[
@@ -34,7 +34,7 @@ def _jumps(mechanism: Mechanism, source: int) -> Array:
     market, rivals = mechanism.market, mechanism.market.report_highs
 
     def outcomes(reports: Array) -> Array:
-        outcome = mechanism.fast_deviations(np.array([source]), reports.reshape(1, -1))(rivals[None])
+        outcome = mechanism.fast_paths.deviations(np.array([source]), reports.reshape(1, -1))(rivals[None])
         return np.reshape([outcome.rates, outcome.payments], (2, *reports.shape))
 
     reports = report_grid(market.sources[source], 258)

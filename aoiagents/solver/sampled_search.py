@@ -57,7 +57,7 @@ class Sampler:
         stopping: StoppingRule,
         most_listed: int,
     ) -> None:
-        self._mechanism = mechanism = mechanism.without_chance() or mechanism
+        self._mechanism = mechanism = mechanism.fast_paths.deterministic_equivalent() or mechanism
         self.grid, self._rng, self.stopping = grid, rng, stopping
         self._listed = None
         profiles = max(count_profiles(grid, source) for source in grid.firsts)

@@ -120,7 +120,7 @@ def _unsearched(
     )
     exact = (
         assessment.exact
-        or mechanism.exact_interim(distributions, np.zeros(1, int), mechanism.market.report_highs[:1])
+        or mechanism.fast_paths.interim(distributions, np.zeros(1, int), mechanism.market.report_highs[:1])
         is not None
     )
     wanted = tolerance or (EXACT_TOLERANCE if exact else SAMPLED_TOLERANCE)

@@ -33,7 +33,7 @@ def simple_profiles(mechanism: Mechanism, landmarks: Array, seed: int) -> Iterat
     marks = marks[(marks >= source.report_low) & (marks <= source.report_high)]
     reports, chosen = np.union1d(report_grid(source, _REPLIES), marks), np.array([leader])
     distributions = [strategy.distribution for strategy in truth]
-    outcome = mechanism.exact_interim(distributions, chosen, reports) or interim_outcomes(
+    outcome = mechanism.fast_paths.interim(distributions, chosen, reports) or interim_outcomes(
         mechanism, distributions, chosen, reports, seed=seed, draws=affordable_draws(mechanism, 4096)
     )
     rates, payments = (

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms import Mechanism, Outcome
+from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.mechanism import clear_profiles
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
@@ -18,7 +19,7 @@ def symmetric_groups(
 ) -> list[Indices]:
     """As far as trials show. Without `at_ties`, a rule may break ties by position."""
     market, groups = mechanism.market, []
-    mechanism = mechanism.without_chance() or mechanism
+    mechanism = mechanism.fast_paths.deterministic_equivalent() or mechanism
     shares = rng.uniform(0.01, 1, (_TRIALS, market.size)) ** rng.choice([0.3, 1, 3], (_TRIALS, 1))
     # A rule for ties that favours some matters little, and a large market cannot afford to follow it.
     if at_ties and market.size <= 12:
@@ -67,5 +68,5 @@ class EvenTies(Mechanism):
             (one.rates + other.rates[..., mirror]) / 2, (one.payments + other.payments[..., mirror]) / 2
         )
 
-    def clearing_effort(self) -> float:
-        return self._rule.clearing_effort()
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return FastPaths(self, self._rule.fast_paths.clearing_effort())

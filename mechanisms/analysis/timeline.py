@@ -92,6 +92,7 @@ def simulate_updates(
     `unevenness` is the intervals' standard deviation over their mean: 0 for equal spacing, 1 for Poisson
     arrivals. They are gamma draws, stretched so that the total rate is exactly the outcome's.
     """
+    market.check_standard_cost()
     if not isinstance(market.age_cost, AgeCost):
         raise InputError(
             "this market's age cost is given for each rate, which does not say when updates arrive; "
@@ -102,7 +103,8 @@ def simulate_updates(
     rates = _per_source(market, "the outcome's rates", outcome.rates, least=0.0)
     payments = _per_source(market, "the outcome's payments", outcome.payments, least=-np.inf)
     costs = _per_source(market, "costs", costs, least=0.0)
-    rng, schedule = np.random.default_rng(rng), market.schedule(Outcome(rates, payments))
+    rng = np.random.default_rng(rng)
+    schedule = market.schedule(Outcome(rates, payments))
     if not rates.any():
         ledger = Ledger(np.zeros(market.size, dtype=int), rates, payments, costs * rates)
         age_cost = float(market.valuation.at_rate(0.0))
@@ -118,7 +120,8 @@ def simulate_updates(
     paid = np.where(rates > 0, sent * schedule.prices, payments)
     ledger = Ledger(np.bincount(senders, minlength=market.size), sent, paid, sent * costs)
     if isinstance(market.valuation, AgeCost):  # every update arrives at once
-        packets, age_cost = None, float(weights[:-1] @ market.valuation.integral(intervals))
+        packets = None
+        age_cost = float(weights[:-1] @ market.valuation.integral(intervals))
     else:
         assert market.channel is not None
         packets = send_packets(market.channel, intervals, rng)

@@ -8,7 +8,8 @@ A source that gets nothing is paid nothing, as the formula says of any monotone 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.outcome import Outcome
 from mechanisms.numerics.arrays import Array, Indices
@@ -19,6 +20,7 @@ _ACCURACY = 1e-10
 _RIVAL_EDGES = 8
 _EVEN_PANELS = 4
 _RANDOM_NODES = 32
+_EFFORT_OF_QUADRATURE = 8
 
 
 class AllocationMechanism(Mechanism):
@@ -28,11 +30,6 @@ class AllocationMechanism(Mechanism):
     individually_rational = True
     feasible = True
     monotone = True
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if cls.clear is AllocationMechanism.clear:  # this shortcut holds for any allocation
-            cls.fast_deviations = AllocationMechanism.fast_deviations  # type: ignore[method-assign]
 
     def allocate(self, reports: Array) -> Array:
         """The rates for reports of shape (..., sources), in the same shape."""
@@ -46,33 +43,14 @@ class AllocationMechanism(Mechanism):
         rows, sources = np.nonzero((rates > 0) | self.randomized)
         together = max(1, 2**13 // self.market.size)
         for start in range(0, len(rows), together):
-            row, source = rows[start : start + together], sources[start : start + together]
-            payments[row, source] += self.information_rents(
-                profiles[row], source, profiles[row, source, None]
-            )[:, 0]
+            row = rows[start : start + together]
+            source = sources[start : start + together]
+            rents = self.information_rents(profiles[row], source, profiles[row, source, None])
+            payments[row, source] += rents[:, 0]
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        candidates = self.counted_reports(candidates, sources[:, None])
-
-        def outcomes(reports: Array) -> Outcome:
-            reports = self.counted_reports(reports)
-            shape = (len(sources), len(reports), candidates.shape[1])
-            rates, rents = np.empty((2, shape[0] * shape[1], shape[2]))
-            together = max(1, 2**16 // (self.market.size * shape[2]))
-            for start in range(0, len(rates), together):
-                block = slice(start, start + together)
-                chosen, row = np.divmod(np.arange(len(rates))[block], len(reports))
-                rates[block] = self.own_rates(reports[row], sources[chosen], candidates[chosen])
-                rents[block] = self.information_rents(reports[row], sources[chosen], candidates[chosen])
-            rents *= (rates > 0) | self.randomized
-            rates = rates.reshape(shape)
-            return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(shape))
-
-        return outcomes
-
-    def clearing_effort(self) -> float:
-        return super().clearing_effort() * 8 * max(1, self.market.size / 4)
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return AllocationPaths(self, effort=_EFFORT_OF_QUADRATURE * max(1, self.market.size / 4))
 
     def counted_reports(self, reports: Array, sources: Indices | slice = slice(None)) -> Array:
         """The reports as the rule counts them. `sources` broadcasts against them, along the last axis."""
@@ -99,7 +77,8 @@ class AllocationMechanism(Mechanism):
 
     def information_rents(self, profiles: Array, sources: Indices, reports: Array) -> Array:
         """The integral of `own_rates` from each of the non-decreasing `reports[k]` up."""
-        lowest, high = reports[:, :1], self._payment_limits[sources, None]
+        lowest = reports[:, :1]
+        high = self._payment_limits[sources, None]
         rivals = np.sort(np.where(profiles > lowest, profiles, np.inf), axis=1)[:, :_RIVAL_EDGES]
         even = lowest + (high - lowest) * np.linspace(0, 1, _EVEN_PANELS + 1)[1:-1]
         edges = np.hstack([reports, np.minimum(rivals, high), even, high])
@@ -125,3 +104,31 @@ class AllocationMechanism(Mechanism):
 
         panels = refine(rates, left, right, np.arange(len(left)), _ACCURACY)
         return np.asarray(np.bincount(panels.owner, panels.value, minlength=len(left)), dtype=float)
+
+
+class AllocationPaths(FastPaths[AllocationMechanism]):
+    """One integral over a source's reports serves all its candidates, whatever the allocation."""
+
+    deviations_call_clear = False
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        mechanism = self.mechanism
+        candidates = mechanism.counted_reports(candidates, sources[:, None])
+        width = candidates.shape[1]
+
+        def outcomes(reports: Array) -> Outcome:
+            reports = mechanism.counted_reports(reports)
+            pairs = np.arange(len(sources) * len(reports))
+            rates = np.empty((len(pairs), width))
+            rents = np.empty_like(rates)
+            together = max(1, 2**16 // (self.market.size * width))
+            for start in range(0, len(pairs), together):
+                block = slice(start, start + together)
+                chosen, row = np.divmod(pairs[block], len(reports))
+                rates[block] = mechanism.own_rates(reports[row], sources[chosen], candidates[chosen])
+                rents[block] = mechanism.information_rents(reports[row], sources[chosen], candidates[chosen])
+            rents *= (rates > 0) | mechanism.randomized
+            rates = rates.reshape(len(sources), len(reports), width)
+            return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(rates.shape))
+
+        return outcomes

@@ -9,6 +9,8 @@ from mechanisms.base.designed import DesignedMechanism
 from mechanisms.market.priors import Prior
 from mechanisms.numerics.arrays import Array
 
+_ROUNDING = 1e-15
+
 
 class CellMechanism(DesignedMechanism):
     """A score that is constant on cells. A cell holds its lower edge, and the last holds both."""
@@ -38,10 +40,24 @@ class CellMechanism(DesignedMechanism):
         scores = {
             prior: np.maximum.accumulate(self._cell_scores(prior, cuts)) for prior, cuts in edges.items()
         }
-        # Scores that differ by rounding alone are a tie, and 0.3 belongs to the cell that starts at 3 × 0.1.
+        # Scores that differ by rounding alone are a tie.
         levels = np.unique(np.concatenate(list(scores.values())))
         levels = levels[np.diff(levels, prepend=-np.inf) > 1e-13 * levels]
-        return {
-            prior: (cuts[1:-1] * (1 - 1e-15), levels[levels.searchsorted(scores[prior], side="right") - 1])
-            for prior, cuts in edges.items()
-        }
+        cells = {}
+        for prior, cuts in edges.items():
+            tied_scores = levels[levels.searchsorted(scores[prior], side="right") - 1]
+            cells[prior] = (_inner_edges(prior, cuts), tied_scores)
+        return cells
+
+
+def _inner_edges(prior: Prior, cuts: Array) -> Array:
+    """The least report of each cell but the first.
+
+    Each is a little below its cut, so that 0.3 belongs to the cell that starts at 3 × 0.1. That of an empty
+    cell is a little above: its score is huge, and rounding must not give it a share of the costs.
+    """
+    inner = cuts[1:-1]
+    just_above = inner * (1 + _ROUNDING)
+    is_empty = prior.mass(just_above, cuts[2:] * (1 - _ROUNDING)) == 0
+    follows_costs = prior.mass(cuts[:-2], inner) > 0
+    return np.where(is_empty & follows_costs, just_above, inner * (1 - _ROUNDING))

@@ -74,7 +74,7 @@ class DesignedMechanism(ScoreMechanism):
         return planned
 
     def _expected_payments(self) -> float:
-        return (self.exact_purchase() or self._sampled_outcome()).payments
+        return (self.fast_paths.purchase() or self._sampled_outcome()).payments
 
     @staticmethod
     def _least_multiplier(
@@ -89,7 +89,8 @@ class DesignedMechanism(ScoreMechanism):
                 excesses[log_multiplier] = total - budget * (1 + _ROUNDING)
             return excesses[log_multiplier]
 
-        low, high, most = 0.0, 0.0, math.log(_MOST_MULTIPLIER)
+        low = high = 0.0
+        most = math.log(_MOST_MULTIPLIER)
         while excess(high) > 0:
             if high == most:
                 raise InputError(
@@ -103,4 +104,4 @@ class DesignedMechanism(ScoreMechanism):
             brentq(excess, low, high, xtol=accuracy, maxiter=200)
         # The search may end on either side of a jump. Take the side within the budget, clear of rounding.
         least = min(trial for trial, over in excesses.items() if over <= 0)
-        return math.exp(least and least + 1e-11)
+        return math.exp(least + 1e-11) if least > 0 else 1.0

@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
-from mechanisms.base.lowest_report import LowestReportMechanism
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.lowest_report import LowestReportMechanism, LowestReportPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.expectations.rate_distribution import RARE, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
 from mechanisms.expectations.shares import MOST_WORK, win_shares
@@ -36,21 +38,29 @@ class FixedRateAuction(LowestReportMechanism):
         if reserve is not None:
             self.reserve = self._reserve = positive_number("reserve", reserve)
         if ties == "random":
-            self.ties, self.randomized, self._random_ties = ties, True, True
+            self.ties = ties
+            self.randomized = self._random_ties = True
 
     def _offered(self, prices: Array) -> Array:
         return np.full_like(prices, self.rate)
 
-    def without_chance(self) -> Self | None:
-        if not self._random_ties:
-            return super().without_chance()
-        shared = copy.copy(self)
-        shared.ties, shared.randomized, shared._random_ties = "share", False, False
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return FixedRatePaths(self)
+
+
+class FixedRatePaths(LowestReportPaths[FixedRateAuction]):
+    def deterministic_equivalent(self) -> Mechanism | None:
+        if not self.mechanism._random_ties:
+            return super().deterministic_equivalent()
+        shared = copy.copy(self.mechanism)
+        shared.ties = "share"
+        shared.randomized = shared._random_ties = False
         return shared
 
-    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
-        rates = np.minimum(self.rate, self.market.caps)
-        accepted, tied, refused = standings(distributions, np.array([self._limit]))[:, :, 0]
+    def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        auction = self.mechanism
+        rates = np.minimum(auction.rate, self.market.caps)
+        accepted, tied, refused = standings(distributions, np.array([auction._limit]))[:, :, 0]
         nobody = max(refused.prod(), RARE) if refused.all() else 0.0
         if rates.min() == rates.max():
             somebody = max(1 - nobody, RARE) if (accepted + tied).any() else 0.0
@@ -58,9 +68,10 @@ class FixedRateAuction(LowestReportMechanism):
         levels = all_values(distributions)
         if self.market.size * len(levels) > MOST_WORK / 20:
             return None
-        standing = standings(distributions, levels[levels <= self._limit])
-        may_tie = (standing[1] > 0).sum(axis=0) > 1
-        if may_tie.any() and not self._random_ties:
+        standing = standings(distributions, levels[levels <= auction._limit])
+        _, at_level, _ = standing
+        may_tie = (at_level > 0).sum(axis=0) > 1
+        if may_tie.any() and not auction._random_ties:
             return None
-        wins = (standing[1] * win_shares(standing, np.arange(self.market.size))).sum(axis=1)
+        wins = (at_level * win_shares(standing, np.arange(self.market.size))).sum(axis=1)
         return RateDistribution(np.append(0.0, rates), np.append(nobody, wins))

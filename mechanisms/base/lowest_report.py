@@ -1,11 +1,13 @@
 """What the auctions share in which the lowest report wins alone, at the first price or at the second."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import LowestScore, refuse_endless
 from mechanisms.expectations.rate_distribution import Purchase
@@ -49,7 +51,9 @@ class LowestReportMechanism(Mechanism):
         """The rate offered to a report if it wins, and the price per update."""
         prices = reports if self._pays_report else np.minimum(best_rival, self._ceiling)
         offered = self._offered(prices)
-        return offered if self._reserve == np.inf else offered * (reports <= self._limit), prices
+        if self._reserve < np.inf:
+            offered = offered * (reports <= self._limit)
+        return offered, prices
 
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports)
@@ -64,69 +68,93 @@ class LowestReportMechanism(Mechanism):
         refuse_endless(rates)
         return Outcome(rates.T.reshape(reports.shape), (rates * prices).T.reshape(reports.shape))
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return LowestReportPaths(self)
+
+
+Auction = TypeVar("Auction", bound=LowestReportMechanism, covariant=True)
+
+
+class LowestReportPaths(FastPaths[Auction]):
+    has_formulas = True
+    deviations_call_clear = False
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
         """Random ties enter with their mean, which is the outcome of shared ones."""
-        own, caps = candidates[:, None, :], self.market.caps[sources, None, None]
+        own = candidates[:, None, :]
+        caps = self.market.caps[sources, None, None]
 
         def outcomes(reports: Array) -> Outcome:
             order = LowestScore(self.market, reports.T)
-            rival, sharing = (
-                part[..., None] for part in order.best_rival(sources[:, None], np.arange(len(reports)))
-            )
-            offered, prices = self._deal(own, rival)
-            rate = np.minimum(offered, caps)
-            rates = np.where(own < rival, rate, (own == rival) * (rate / sharing))
+            best_rival, sharing = order.best_rival(sources[:, None], np.arange(len(reports)))
+            best_rival = best_rival[..., None]
+            offered, prices = self.mechanism._deal(own, best_rival)
+            alone = np.minimum(offered, caps)
+            tied = (own == best_rival) * (alone / sharing[..., None])
+            rates = np.where(own < best_rival, alone, tied)
             return Outcome(rates, rates * prices)
 
         return outcomes
 
     def merit_rules(self) -> list[MeritRule] | None:
+        auction = self.mechanism
         rule = MeritRule(
-            score=lambda reports: np.where(reports <= self._limit, reports, np.inf),
-            demand=lambda scores: np.where(scores < np.inf, self._offered(scores), 0.0),
-            price=np.asarray if self._pays_report else None,
-            ceiling=None if self._pays_report else self._ceiling,
+            score=lambda reports: np.where(reports <= auction._limit, reports, np.inf),
+            demand=lambda scores: np.where(scores < np.inf, auction._offered(scores), 0.0),
+            price=np.asarray if auction._pays_report else None,
+            ceiling=None if auction._pays_report else auction._ceiling,
             winner_takes_all=True,
-            random_ties=self._random_ties,
+            random_ties=auction._random_ties,
         )
         return [rule] * self.market.size
 
-    def expected_cost(self) -> Estimate:
+    def expected_cost(self) -> Estimate | None:
         integrals = self._integrals()
-        if integrals is None:
-            return super().expected_cost()
-        return Estimate(integrals.payments(plus=self.market.valuation.at_rate))
+        return None if integrals is None else Estimate(integrals.payments(plus=self.market.valuation.at_rate))
 
-    def exact_purchase(self) -> Purchase | None:
+    def purchase(self) -> Purchase | None:
         integrals = self._integrals()
-        return super().exact_purchase() if integrals is None else Purchase(integrals, integrals.payments())
+        return super().purchase() if integrals is None else Purchase(integrals, integrals.payments())
 
     def _integrals(self) -> WinnerIntegrals | None:
-        ceiling = None if self._pays_report else self._ceiling
-        kinks = self.design_market.valuation.kinks
-        integrals = WinnerIntegrals(SourceGroups(self.market), self._offered, kinks, self._limit, ceiling)
-        return integrals if self._random_ties or not integrals.has_unequal_ties() else None
+        auction = self.mechanism
+        ceiling = None if auction._pays_report else auction._ceiling
+        kinks = auction.design_market.valuation.kinks
+        groups = SourceGroups(self.market)
+        integrals = WinnerIntegrals(groups, auction._offered, kinks, auction._limit, ceiling)
+        return integrals if auction._random_ties or not integrals.has_unequal_ties() else None
 
-    def exact_interim(
+    def interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        cap = self.market.caps[sources[0]]
-        if self._pays_report or self.market.size == 1:
-            offered, prices = self._deal(deviations, np.full_like(deviations, np.inf))
-            rates = np.minimum(offered, cap) * win_shares(standings(distributions, deviations), sources)
-            return Outcome(rates, rates * prices)
+        if not self.mechanism._pays_report and self.market.size > 1:
+            return self._interim_at_second_price(distributions, sources, deviations)
+        offered, prices = self.mechanism._deal(deviations, np.full_like(deviations, np.inf))
+        shares = win_shares(standings(distributions, deviations), sources)
+        rates = np.minimum(offered, self.market.caps[sources[0]]) * shares
+        return Outcome(rates, rates * prices)
+
+    def _interim_at_second_price(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
+    ) -> Outcome | None:
+        """A sum over the levels at which the best rival may stand, from the source's own report up."""
+        auction = self.mechanism
         levels = np.union1d(all_values(distributions), deviations)
         if self.market.size * len(levels) > MOST_WORK / 20:
             return None
-        standing, own = standings(distributions, levels), levels.searchsorted(deviations)
-        beyond = products_of_others(standing[2])[sources]
-        best_rival = products_of_others(standing[1] + standing[2])[sources] - beyond
-        tie_share = (win_shares(standing[:, :, own], sources) - beyond[:, own]) * (best_rival[:, own] > 0)
-        prices = np.minimum(levels, self._ceiling)
-        rate, accepted = np.minimum(self._offered(prices), cap), deviations <= self._limit
+        standing = standings(distributions, levels)
+        _, tied, above = standing
+        own = levels.searchsorted(deviations)
+        all_above = products_of_others(above)[sources]
+        best_rival = products_of_others(tied + above)[sources] - all_above
+        tie_share = (win_shares(standing[:, :, own], sources) - all_above[:, own]) * (best_rival[:, own] > 0)
+        prices = np.minimum(levels, auction._ceiling)
+        rates = np.minimum(auction._offered(prices), self.market.caps[sources[0]])
+        accepted = deviations <= auction._limit
 
         def expected(amount: Array) -> Array:
             from_level = np.cumsum((best_rival * amount)[:, ::-1], axis=1)[:, ::-1]
-            return (np.pad(from_level, ((0, 0), (0, 1)))[:, own + 1] + tie_share * amount[own]) * accepted
+            above_own = np.pad(from_level, ((0, 0), (0, 1)))[:, own + 1]
+            return (above_own + tie_share * amount[own]) * accepted
 
-        return Outcome(expected(rate), expected(rate * prices))
+        return Outcome(expected(rates), expected(rates * prices))

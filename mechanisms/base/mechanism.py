@@ -1,42 +1,23 @@
-"""The base class of every mechanism. A subclass writes `clear`, and everything else follows from it.
-
-**Fast paths, for contributors.** The rest of the project asks a mechanism a few questions, each of which
-has a slow, general answer through `clear`. A built-in mechanism overrides them with formulas:
-
-    exact_purchase     the total rate and payments under truthful reports   otherwise sampled
-    expected_cost      their cost, where that alone is quicker to find      otherwise from the above
-    fast_deviations    a source's outcomes had it reported otherwise        otherwise one `clear` for each
-    exact_interim      a source's expected outcome for each report          otherwise None: callers sample
-    exact_total_rate   the total rate under a profile of strategies         otherwise None: callers sample
-    exact_grid_rates   expected rates and their slopes, for the solver      otherwise None: a slower solver
-    merit_rules        the rule as data, for the compiled rounds            otherwise None: they use `clear`
-    without_chance     a deterministic rule with the same expected outcome  otherwise None, if it draws lots
-
-A fast path must agree with `clear`; tests/mechanisms/base/test_fast_paths.py checks each on random markets.
-A subclass that changes `clear` or `allocate` loses the ones it inherited. They are not part of the public
-interface, and may change between releases.
-"""
+"""The base class of every mechanism. A subclass writes `clear`, and everything else follows from it."""
 
 import inspect
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.merit_rule import MeritRule
+from mechanisms.base.fast_paths import Deviations, FastPaths, clear_profiles, truthful_outcome
 from mechanisms.base.sampled import sampled_outcome
-from mechanisms.expectations.grid_rates import GridRates
-from mechanisms.expectations.rate_distribution import Purchase, RateDistribution, mean_age_when_buying
-from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.rate_distribution import Purchase, mean_age_when_buying
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
 from mechanisms.market.beliefs import market_with_channel
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
-from mechanisms.numerics.arrays import Array, Indices
+
+__all__ = ["PROPERTIES", "TRAITS", "Deviations", "Mechanism", "clear_profiles", "has_own_cost", "overrides"]
 
 PROPERTIES = (
     "truthful",
@@ -47,20 +28,8 @@ PROPERTIES = (
     "monotone",
 )
 TRAITS = ("needs_true_costs", "randomized", "one_profile_at_a_time")
-#: The methods that may be overridden with a faster or exact equivalent of what follows from `clear`.
-FAST_PATHS = (
-    "exact_purchase",
-    "expected_cost",
-    "fast_deviations",
-    "exact_interim",
-    "exact_total_rate",
-    "exact_grid_rates",
-    "merit_rules",
-    "without_chance",
-)
-
-#: Maps reports (profiles, sources) to what the chosen sources would get: (chosen, profiles, candidates).
-Deviations = Callable[[Array], Outcome]
+#: The methods in which a class may state its rule.
+_RULES = ("clear", "allocate", "score")
 
 
 class Mechanism:
@@ -91,6 +60,9 @@ class Mechanism:
     randomized = False
     #: `clear` takes a single profile, of shape (sources,). It is then called once for each.
     one_profile_at_a_time = False
+
+    #: Whether the class has its own `expected_cost`, written for the rule that it has.
+    _has_own_cost = False
 
     market: Market
     rng: np.random.Generator
@@ -125,10 +97,10 @@ class Mechanism:
         return market_with_channel(self.market, getattr(self, "design_channel", None))
 
     def __init_subclass__(cls) -> None:
-        # A class that changes the rule must not inherit shortcuts which were exact for the old one.
-        for name in FAST_PATHS:
-            if overrides(cls, "clear", name) or overrides(cls, "allocate", name):
-                setattr(cls, name, getattr(Mechanism, name))
+        if any(overrides(cls, rule, "expected_cost") for rule in _RULES):
+            # A cost that a user's base class states is that of its own rule.
+            cls.expected_cost = Mechanism.expected_cost  # type: ignore[method-assign]
+        cls._has_own_cost = cls.expected_cost is not Mechanism.expected_cost
 
     @classmethod
     def options(cls) -> dict[str, Any]:
@@ -155,118 +127,70 @@ class Mechanism:
         """The outcome for reports of shape (..., sources), in the same shape."""
         raise InputError(f"{type(self).__name__} has no rule; give it a method clear(self, reports)")
 
+    @property
+    def fast_paths(self) -> "FastPaths[Mechanism]":
+        """For contributors: quick answers that agree with `clear`. See `fast_paths.py`."""
+        self.market.check_standard_cost()
+        offered = self._offered_paths()
+        if overrides(type(self), "clear", "_offered_paths"):
+            return FastPaths(self, offered.effort)
+        return offered
+
+    def _offered_paths(self) -> "FastPaths[Mechanism]":
+        """The fast paths of this class's `clear`."""
+        return FastPaths(self)
+
+    def merit_rules(self) -> Any:
+        return self.fast_paths.merit_rules()
+
+    def fast_deviations(self, sources: Any, candidates: Any) -> Any:
+        return self.fast_paths.deviations(sources, candidates)
+
+    def clearing_effort(self) -> float:
+        return self.fast_paths.clearing_effort()
+
     def expected_cost(self) -> Estimate:
         """The destination's expected cost under truthful reports, with its standard error."""
-        purchase = self.exact_purchase()
+        paths = self.fast_paths
+        cost = paths.expected_cost()
+        if cost is not None:
+            return cost
+        purchase = paths.purchase()
         return self._sampled_outcome().cost if purchase is None else self._cost_of(purchase)
 
     def expected_outcome(self) -> ExpectedOutcome:
-        """`expected_cost`, with the payments, the mean age and the chance that nothing is bought."""
-        purchase = self.exact_purchase()
-        own_cost = None if type(self).expected_cost is Mechanism.expected_cost else self.expected_cost()
-        if purchase is None:
-            sampled = self._sampled_outcome()
-            return sampled if own_cost is None else replace(sampled, cost=own_cost)
-        return ExpectedOutcome(
-            cost=self._cost_of(purchase) if own_cost is None else own_cost,
-            payments=Estimate(purchase.payments),
-            mean_age=Estimate(purchase.total_rate.mean(self.market.valuation.mean_age)),
-            no_trade=Estimate(purchase.total_rate.no_trade),
-            mean_age_when_buying=Estimate(mean_age_when_buying(self.market, purchase.total_rate)),
-        )
-
-    def exact_purchase(self) -> Purchase | None:
-        """The total rate and the expected payments under truthful reports, or None if there is no formula."""
-        if self.randomized or not self.market.costs_known:
-            return None
-        outcome = self._truthful_outcome(np.array([self.market.lows]))
-        return Purchase(
-            RateDistribution(outcome.rates.sum(axis=1), np.ones(1)), float(outcome.payments.sum())
-        )
+        """`expected_cost`, with the payments, the total rate, the mean age and the chance of no trade."""
+        paths = self.fast_paths
+        purchase = paths.purchase()
+        outcome = self._sampled_outcome() if purchase is None else self._outcome_of(purchase)
+        cost = self.expected_cost() if self._has_own_cost else paths.expected_cost()
+        return outcome if cost is None else replace(outcome, cost=cost)
 
     def _cost_of(self, purchase: Purchase) -> Estimate:
         return Estimate(purchase.total_rate.mean(self.market.valuation.at_rate) + purchase.payments)
 
-    def _truthful_outcome(self, costs: Array) -> Outcome:
-        return clear_profiles(self, costs if self.needs_true_costs else self.market.truthful_reports(costs))
+    def _outcome_of(self, purchase: Purchase) -> ExpectedOutcome:
+        total_rate = purchase.total_rate
+        return ExpectedOutcome(
+            cost=self._cost_of(purchase),
+            payments=Estimate(purchase.payments),
+            mean_age=Estimate(total_rate.mean(self.market.valuation.mean_age)),
+            no_trade=Estimate(total_rate.no_trade),
+            mean_age_when_buying=Estimate(mean_age_when_buying(self.market, total_rate)),
+            total_rate=Estimate(total_rate.mean(np.asarray)),
+        )
 
     def _sampled_outcome(self) -> ExpectedOutcome:
-        return sampled_outcome(self.market, self._truthful_outcome, self.clearing_effort())
+        effort = self.fast_paths.clearing_effort()
+        return sampled_outcome(self.market, partial(truthful_outcome, self), effort)
 
-    def clearing_effort(self) -> float:
-        """Roughly how many times longer a profile takes to clear than with a few array operations."""
-        return 32 if self.one_profile_at_a_time else 1
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        """What each of `sources` would get for each of its `candidates`, the others' reports unchanged.
-
-        `sources` ascends, and `candidates` has one non-decreasing row for each.
-        """
-
-        def outcomes(reports: Array) -> Outcome:
-            rates = np.empty((len(sources), len(reports), candidates.shape[1]))
-            payments = np.empty_like(rates)
-            together = max(1, 2**20 // (reports.size * candidates.shape[1]))
-            for start in range(0, len(sources), together):
-                block = slice(start, start + together)
-                rows, columns = np.arange(len(sources[block])), sources[block]
-                profiles = np.empty((*rates[block].shape, self.market.size))
-                profiles[:] = reports[:, None, :]
-                profiles[rows, :, :, columns] = candidates[block, None, :]
-                outcome = clear_profiles(self, profiles)
-                rates[block] = outcome.rates[rows, :, :, columns]
-                payments[block] = outcome.payments[rows, :, :, columns]
-            return Outcome(rates, payments)
-
-        return outcomes
-
-    def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
-    ) -> Outcome | None:
-        """Exact expected rates and payments, of shape (sources, deviations), or None if there is no formula.
-
-        `sources` are symmetric. Each in turn reports each of the ascending `deviations`, while the others'
-        reports follow their distributions.
-        """
-        return None
-
-    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
-        """The exact distribution of the total rate when reports follow the distributions, or None."""
-        return None
-
-    def exact_grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
-        """Exact rates and their slopes, for groups of symmetric sources on one grid of ascending reports.
-
-        Only a mechanism that pays each source its report per update may offer them.
-        """
-        return None
-
-    def merit_rules(self) -> list[MeritRule] | None:
-        """The rule for each source, if it is a merit order. Symmetric sources share one object."""
-        return None
-
-    def without_chance(self) -> Self | None:
-        """A mechanism that draws no lots and gives the same expected rates and payments, if one is known."""
-        return None if self.randomized else self
+def has_own_cost(mechanism: Mechanism) -> bool:
+    """Whether its class overrides `expected_cost`, and has not changed its rule since."""
+    return mechanism._has_own_cost
 
 
 def overrides(cls: type, rule: str, shortcut: str) -> bool:
     """Whether `cls` takes the method `rule` from a later class than the method `shortcut`."""
-    owners = [owner for owner in cls.__mro__ if rule in vars(owner) or shortcut in vars(owner)]
-    return rule in vars(owners[0]) and shortcut not in vars(owners[0])
-
-
-def clear_profiles(mechanism: Mechanism, reports: Array) -> Outcome:
-    """`clear` for any shape (..., sources), whether the class takes arrays or one profile at a time."""
-    profiles = reports.reshape(-1, reports.shape[-1])
-    if mechanism.one_profile_at_a_time:
-        outcomes = [mechanism.clear(profile) for profile in profiles]
-        outcome = Outcome(
-            np.array([each.rates for each in outcomes]), np.array([each.payments for each in outcomes])
-        )
-    else:
-        outcome = mechanism.clear(profiles)
-    return Outcome(
-        np.asarray(outcome.rates, dtype=float).reshape(reports.shape),
-        np.asarray(outcome.payments, dtype=float).reshape(reports.shape),
-    )
+    latest = next(owner for owner in cls.__mro__ if rule in vars(owner) or shortcut in vars(owner))
+    return shortcut not in vars(latest)

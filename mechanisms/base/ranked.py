@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import (
     CappedOrder,
@@ -30,7 +32,8 @@ class RankedMechanism(Mechanism):
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports, self.needs_true_costs)
         profiles = reports.reshape(-1, self.market.size)
-        rates, payments = np.empty(profiles.shape), np.empty(profiles.shape)
+        rates = np.empty(profiles.shape)
+        payments = np.empty(profiles.shape)
         together = self._block_size()
         for start in range(0, len(profiles), together):
             block = slice(start, start + together)
@@ -39,7 +42,8 @@ class RankedMechanism(Mechanism):
             order = merit_order(self.design_market, scores)
             bought = order.rates()
             refuse_endless(bought)
-            rates[block], payments[block] = bought.T, self._payments(order, rows, scores, bought).T
+            rates[block] = bought.T
+            payments[block] = self._payments(order, rows, scores, bought).T
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
 
     def _block_size(self) -> int:
@@ -54,9 +58,6 @@ class RankedMechanism(Mechanism):
         """All sources' scores, for reports of shape (sources, profiles)."""
         return self.score_source(0, reports)
 
-    def _scores(self, reports: Array) -> Array:
-        return self.score_profiles(reports)
-
     def unit_prices(self, reports: Array) -> Array:
         """The price per update."""
         return reports
@@ -66,9 +67,25 @@ class RankedMechanism(Mechanism):
     ) -> Array:
         return rates * self.unit_prices(reports)
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        ranking = CandidateRanking(self, sources, candidates)
-        prices = self.unit_prices(candidates)[:, None, :]
+    @property
+    def _scoring_keys(self) -> Sequence[Hashable]:
+        """One for each source. Sources with equal keys score a report the same."""
+        return self.market.sources
+
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return RankedPaths(self)
+
+
+Ranked = TypeVar("Ranked", bound=RankedMechanism, covariant=True)
+
+
+class RankedPaths(FastPaths[Ranked]):
+    has_formulas = True
+    deviations_call_clear = False
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        ranking = CandidateRanking(self.mechanism, sources, candidates)
+        prices = self.mechanism.unit_prices(candidates)[:, None, :]
 
         def outcomes(reports: Array) -> Outcome:
             rates = ranking.rates(ranking.steps(reports), len(reports))
@@ -76,44 +93,38 @@ class RankedMechanism(Mechanism):
 
         return outcomes
 
-    def exact_interim(
+    def interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        scores = self.score_source(sources[0], deviations)
-        rates = self._rates_at(self._score_distributions(distributions), sources, scores)
-        return None if rates is None else Outcome(rates, rates * self.unit_prices(deviations))
-
-    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
-        caps = self.market.caps
-        if 2 ** len(set(caps[caps < np.inf].tolist())) > MOST_TOTALS:
+        if self.market.size * len(deviations) > MOST_WORK / 20:
             return None
-        return total_rate_of_scores(self.design_market, self._score_distributions(distributions))
+        scores = self.mechanism.score_source(sources[0], deviations)
+        standing = standings(self._score_distributions(distributions), scores)
+        demand = bounded_demand(self.mechanism.design_market, scores)
+        rates = expected_rates(self.market.caps, standing, sources, demand)
+        return None if rates is None else Outcome(rates, rates * self.mechanism.unit_prices(deviations))
+
+    def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        caps = self.market.caps
+        distinct_caps = set(caps[caps < np.inf].tolist())
+        if 2 ** len(distinct_caps) > MOST_TOTALS:
+            return None
+        return total_rate_of_scores(self.mechanism.design_market, self._score_distributions(distributions))
 
     def merit_rules(self) -> list[MeritRule] | None:
-        demand = partial(bounded_demand, self.design_market)
-        return [MeritRule(partial(self.score_source, 0), demand, price=self.unit_prices)] * self.market.size
-
-    def _rates_at(
-        self, score_distributions: Sequence[ReportDistribution], sources: Indices, scores: Array
-    ) -> Array | None:
-        if self.market.size * len(scores) > MOST_WORK / 20:
-            return None
-        standing = standings(score_distributions, scores)
-        return expected_rates(self.market.caps, standing, sources, bounded_demand(self.design_market, scores))
-
-    @property
-    def _scoring_keys(self) -> Sequence[Hashable]:
-        """One for each source. Sources with equal keys score a report the same."""
-        return self.market.sources
+        score = partial(self.mechanism.score_source, 0)
+        demand = partial(bounded_demand, self.mechanism.design_market)
+        return [MeritRule(score, demand, price=self.mechanism.unit_prices)] * self.market.size
 
     def _score_distributions(self, distributions: Sequence[ReportDistribution]) -> list[ReportDistribution]:
-        keys = list(zip(distributions, self._scoring_keys, strict=True))
-        scored = {
-            key: ReportDistribution(
-                np.maximum.accumulate(self.score_source(source, key[0].values)), key[0].probabilities
-            )
-            for key, source in {key: source for source, key in enumerate(keys)}.items()
-        }
+        """The distribution of each source's score. Sources that report and score alike share one object."""
+        keys = list(zip(distributions, self.mechanism._scoring_keys, strict=True))
+        scored = {}
+        for source, key in enumerate(keys):
+            if key not in scored:
+                reports = distributions[source]
+                scores = np.maximum.accumulate(self.mechanism.score_source(source, reports.values))
+                scored[key] = ReportDistribution(scores, reports.probabilities)
         return [scored[key] for key in keys]
 
 
@@ -124,7 +135,9 @@ class CandidateRanking:
     """
 
     def __init__(self, mechanism: RankedMechanism, sources: Indices, candidates: Array) -> None:
-        self._mechanism, self._sources, self._candidates = mechanism, sources, candidates
+        self._mechanism = mechanism
+        self._sources = sources
+        self._candidates = candidates
         market = mechanism.design_market
         self._own_scores = np.array(
             [mechanism.score_source(*each) for each in zip(sources, candidates, strict=True)]
@@ -137,22 +150,28 @@ class CandidateRanking:
         """The steps of all entries, for reports of shape (profiles, sources)."""
         market = self._mechanism.design_market
         if len(reports) != self._width:
-            self._width = width = len(reports)
-            self.sources, self._profiles = (
-                self._sources.repeat(width),
-                np.tile(np.arange(width), len(self._sources)),
-            )
-            self.reports, self.scores = self._candidates.repeat(width, 0), self._own_scores.repeat(width, 0)
-            self._demand, self._caps = self._own_demand.repeat(width, 0), market.caps[self.sources, None]
+            self._lay_out(len(reports))
         order = merit_order(market, self._mechanism.score_profiles(np.ascontiguousarray(reports.T)))
         return list(order.steps(self.sources, self._profiles, from_own=False))
+
+    def _lay_out(self, width: int) -> None:
+        """Repeat each source's arrays for `width` profiles."""
+        self._width = width
+        self.sources = self._sources.repeat(width)
+        self.reports = self._candidates.repeat(width, axis=0)
+        self.scores = self._own_scores.repeat(width, axis=0)
+        self._profiles = np.tile(np.arange(width), len(self._sources))
+        self._demand = self._own_demand.repeat(width, axis=0)
+        self._caps = self._mechanism.design_market.caps[self.sources, None]
 
     def rates(self, steps: Iterable[Step], width: int) -> Array:
         """Shape (sources, profiles, candidates)."""
         rates = np.minimum(self._demand, self._caps) if self._capped else self._demand.copy()
         for step in steps:
-            k, score = step.entries, step.score[:, None]
-            scores, part = self.scores[k], rates[k]
+            k = step.entries
+            score = step.score[:, None]
+            scores = self.scores[k]
+            part = rates[k]
             if self._capped:
                 behind = np.minimum(np.maximum(self._demand[k] - step.ahead[:, None], 0.0), self._caps[k])
                 np.copyto(part, behind, where=scores > score)

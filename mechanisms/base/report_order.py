@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.mechanism import Deviations, Mechanism
+from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import NO_CAP, bounded_demand, water_level
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
@@ -28,7 +29,8 @@ class StepDemand:
     """The demand at one source's score, as a function of its report."""
 
     def __init__(self, market: Market, belief: EmpiricalPrior) -> None:
-        self.belief, self.edges = belief, np.append(0.0, belief.tops)
+        self.belief = belief
+        self.edges = np.append(0.0, belief.tops)
         self.levels = bounded_demand(market, belief.scores)
         self._tails = np.append(np.cumsum((self.levels * np.diff(self.edges))[::-1])[::-1], 0.0)
 
@@ -69,49 +71,8 @@ class ReportOrder(Mechanism):
             found[:, rows, source] = self._outcomes(source, own, order[rows], ordered[rows])[..., 0]
         return Outcome(*found.reshape(2, *reports.shape))
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        def outcomes(reports: Array) -> Outcome:
-            order, ordered = _in_order(reports)
-            found = [
-                self._outcomes(source, np.tile(own, (len(reports), 1)), order, ordered)
-                for source, own in zip(sources, candidates, strict=True)
-            ]
-            return Outcome(*np.stack(found, axis=1))
-
-        return outcomes
-
-    def clearing_effort(self) -> float:
-        return 4
-
-    def exact_interim(
-        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
-    ) -> Outcome | None:
-        rates, rents = np.empty((2, len(sources), len(deviations)))
-        high = self.market.report_highs[sources[0]]
-        parts = [deviations, all_values(distributions), *(self.beliefs[source].tops for source in sources)]
-        points = np.unique(np.minimum(np.concatenate(parts), high))
-        # The expected rate is constant between two points, so it is taken at each and half way to the next.
-        levels = np.append(deviations, (points[:-1] + points[1:]) / 2)
-        if self.market.size * len(levels) * len(sources) > MOST_WORK / 20:
-            return None
-        standing = standings(distributions, levels)
-        for row, source in enumerate(sources):
-            demand = self._demands[source](levels)
-            expected = expected_rates(self.market.caps, standing, sources[row : row + 1], demand)
-            if expected is None:
-                return None
-            rates[row], between = np.split(expected[0], [len(deviations)])
-            from_point = np.append(np.cumsum((between * np.diff(points))[::-1])[::-1], 0.0)
-            rents[row] = from_point[points.searchsorted(deviations)]
-        return Outcome(rates, rates * deviations + rents)
-
-    def merit_rules(self) -> list[MeritRule] | None:
-        rules = []
-        for demand, high in zip(self._demands, self.market.report_highs, strict=True):
-            breaks = demand.belief.breaks
-            table = InverseTable(np.asarray, np.append(breaks[breaks < high], high), demand)
-            rules.append(MeritRule(np.asarray, demand, table=table))
-        return rules
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return ReportOrderPaths(self, effort=4)
 
     def _outcomes(self, source: int, reports: Array, order: Indices, ordered: Array) -> Array:
         """Shape (2, profiles, reports): the rate and payment for each of `reports[k]`, in profile k."""
@@ -120,8 +81,11 @@ class ReportOrder(Mechanism):
         return np.concatenate([self._block(source, reports[k], order[k], ordered[k]) for k in blocks], axis=1)
 
     def _block(self, source: int, reports: Array, order: Indices, ordered: Array) -> tuple[Array, Array]:
-        demand, cap, high = self._demands[source], self._caps[source], self.market.report_highs[source]
-        rows, zeros = np.arange(len(reports))[:, None], np.zeros((len(reports), 1))
+        demand = self._demands[source]
+        cap = self._caps[source]
+        high = self.market.report_highs[source]
+        rows = np.arange(len(reports))[:, None]
+        zeros = np.zeros((len(reports), 1))
         # Stretch k lies between the reports in places k − 1 and k, and has the capacity `ahead[k]` in front.
         edges = np.hstack([zeros, np.minimum(ordered, high), zeros + high])
         ahead = np.hstack([zeros, np.cumsum(np.where(order == source, 0.0, self._caps[order]), axis=1)])
@@ -139,6 +103,56 @@ class ReportOrder(Mechanism):
             left[row, column] = water_level(left[row, column], self._distinct_caps, counts)
         rates = np.minimum(left, cap)
         return rates, rates * reports + rents
+
+
+class ReportOrderPaths(FastPaths[ReportOrder]):
+    has_formulas = True
+    deviations_call_clear = False
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        def outcomes(reports: Array) -> Outcome:
+            order, ordered = _in_order(reports)
+            found = [
+                self.mechanism._outcomes(source, np.tile(own, (len(reports), 1)), order, ordered)
+                for source, own in zip(sources, candidates, strict=True)
+            ]
+            return Outcome(*np.stack(found, axis=1))
+
+        return outcomes
+
+    def interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
+    ) -> Outcome | None:
+        rates, rents = np.empty((2, len(sources), len(deviations)))
+        high = self.market.report_highs[sources[0]]
+        parts = [
+            deviations,
+            all_values(distributions),
+            *(self.mechanism.beliefs[source].tops for source in sources),
+        ]
+        points = np.unique(np.minimum(np.concatenate(parts), high))
+        # The expected rate is constant between two points, so it is taken at each and half way to the next.
+        levels = np.append(deviations, (points[:-1] + points[1:]) / 2)
+        if self.market.size * len(levels) * len(sources) > MOST_WORK / 20:
+            return None
+        standing = standings(distributions, levels)
+        for row, source in enumerate(sources):
+            demand = self.mechanism._demands[source](levels)
+            expected = expected_rates(self.market.caps, standing, sources[row : row + 1], demand)
+            if expected is None:
+                return None
+            rates[row], between = np.split(expected[0], [len(deviations)])
+            from_point = np.append(np.cumsum((between * np.diff(points))[::-1])[::-1], 0.0)
+            rents[row] = from_point[points.searchsorted(deviations)]
+        return Outcome(rates, rates * deviations + rents)
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        rules = []
+        for demand, high in zip(self.mechanism._demands, self.market.report_highs, strict=True):
+            breaks = demand.belief.breaks
+            table = InverseTable(np.asarray, np.append(breaks[breaks < high], high), demand)
+            rules.append(MeritRule(np.asarray, demand, table=table))
+        return rules
 
 
 def _in_order(profiles: Array) -> tuple[Indices, Array]:

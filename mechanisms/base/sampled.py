@@ -13,12 +13,15 @@ from mechanisms.numerics.arrays import Array
 
 def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effort: float) -> ExpectedOutcome:
     """`outcome_at` maps costs of shape (profiles, sources) to outcomes. More `effort` gets fewer draws."""
-    rng, size, valuation = np.random.default_rng(0), market.size, market.valuation
+    rng = np.random.default_rng(0)
+    size = market.size
+    valuation = market.valuation
     draws = 2 ** max(1, int(np.log2(2**16 / max(size, 4) / effort)))
-    means = np.empty((5, BATCHES))
+    means = np.empty((6, BATCHES))
     for batch in range(BATCHES):
         costs, weights = draw_costs(market, sobol(draws, size, rng))
-        outcome, weights = outcome_at(costs), weights.prod(axis=1)
+        outcome = outcome_at(costs)
+        weights = weights.prod(axis=1)
         total = RateDistribution(outcome.rates.sum(axis=1), weights)
         paid = weighted_mean(outcome.payments.sum(axis=1), weights)
         means[:, batch] = (
@@ -27,8 +30,9 @@ def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effo
             total.mean(valuation.mean_age),
             total.no_trade,
             mean_age_when_buying(market, total),
+            total.mean(np.asarray),
         )
-    cost, payments, mean_age, no_trade, when_buying = map(mean_of_batches, means)
+    cost, payments, mean_age, no_trade, when_buying, total_rate = map(mean_of_batches, means)
     # With many sources no draw is likely to give them all a high cost, or all a low one. Yet if such a
     # profile buys nothing or overruns the queue, it rules the mean.
     shares = np.geomspace(0.3, 1e-9, 16)[:, None] * rng.uniform(0.01, 1, (16, size))
@@ -39,4 +43,5 @@ def sampled_outcome(market: Market, outcome_at: Callable[[Array], Outcome], effo
         mean_age=Estimate(np.inf) if np.isinf(valuation.mean_age(rates)).any() else mean_age,
         no_trade=Estimate(RARE, RARE) if no_trade == 0 and not rates.all() else no_trade,
         mean_age_when_buying=when_buying,
+        total_rate=total_rate,
     )

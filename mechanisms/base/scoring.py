@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms.base.allocation import AllocationMechanism
-from mechanisms.base.mechanism import Deviations, Mechanism, overrides
+from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.mechanism import Mechanism, overrides
 from mechanisms.base.merit_rule import MeritRule
-from mechanisms.base.ranked import CandidateRanking, RankedMechanism
+from mechanisms.base.ranked import CandidateRanking, RankedMechanism, RankedPaths
 from mechanisms.clearing.merit_order import (
     CappedOrder,
     LowestScore,
@@ -18,7 +19,7 @@ from mechanisms.clearing.merit_order import (
     refuse_endless,
 )
 from mechanisms.clearing.payment_tables import ScoreTables, score_table
-from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
+from mechanisms.expectations.rate_distribution import Purchase
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.score_costs import ScoreCosts
 from mechanisms.expectations.score_interim import truthful_interim
@@ -39,13 +40,6 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
     #: What every score is multiplied by, to keep within a budget.
     _multiplier = 1.0
 
-    def __init_subclass__(cls) -> None:
-        if overrides(cls, "allocate", "clear"):  # the tables hold for the merit order only
-            cls.clear = AllocationMechanism.clear  # type: ignore[method-assign]
-        super().__init_subclass__()
-        if overrides(cls, "score", "expected_cost") and cls.clear is ScoreMechanism.clear:
-            cls.expected_cost = ScoreMechanism.expected_cost  # type: ignore[method-assign]
-
     def score(self, reports: Array, prior: Prior) -> Array:
         """The score of each report, for any shape of array, from a source with this prior."""
         raise InputError(f"{type(self).__name__} has no rule; give it a method score(self, reports, prior)")
@@ -57,25 +51,14 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return rates.T.reshape(np.shape(reports))
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        return (AllocationMechanism if self.payment_tables is None else RankedMechanism).clear(self, reports)
-
-    def expected_cost(self) -> Estimate:
-        costs = self._costs() if self.design_market is self.market else None
-        exact = costs.expected_cost() if costs else None
-        return Mechanism.expected_cost(self) if exact is None else exact
-
-    def exact_purchase(self) -> Purchase | None:
-        costs = self._costs()
-        return (costs and costs.purchase()) or Mechanism.exact_purchase(self)
-
-    def merit_rules(self) -> list[MeritRule] | None:
         if self.payment_tables is None:
-            return None
-        rules, demand = np.empty(self.market.size, dtype=object), partial(bounded_demand, self.design_market)
-        for first, members in self._symmetric:
-            table = self.payment_tables.tables[first]
-            rules[members] = MeritRule(partial(self.score_source, first), demand, table=table)
-        return list(rules)
+            return AllocationMechanism.clear(self, reports)
+        return RankedMechanism.clear(self, reports)
+
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        if self.payment_tables is None:
+            return AllocationMechanism._offered_paths(self)
+        return ScorePaths(self, self.payment_tables)
 
     @cached_property
     def _design_priors(self) -> Sequence[Prior]:
@@ -91,7 +74,8 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return False
 
     def score_source(self, source: int, reports: Array) -> Array:
-        prior, actual = self._design_priors[source], self.market.sources[source]
+        prior = self._design_priors[source]
+        actual = self.market.sources[source]
         covered = prior.low <= min(actual.prior.low, actual.report_low) and actual.report_high <= prior.high
         inside = reports if covered else np.clip(reports, prior.low, prior.high)
         if self.one_profile_at_a_time:
@@ -106,15 +90,18 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     def counted_reports(self, reports: Array, sources: Indices | slice = slice(None)) -> Array:
         """A report outside the support counts as its nearer end."""
-        bounds = self._counted_bounds
-        return reports if bounds is None else np.clip(reports, bounds[0][sources], bounds[1][sources])
+        if self._counted_bounds is None:
+            return reports
+        lows, highs = self._counted_bounds
+        return np.clip(reports, lows[sources], highs[sources])
 
     @cached_property
     def _counted_bounds(self) -> tuple[Array, Array] | None:
         """None if every report counts as it is."""
         market = self.market
         lows, highs = np.array([(prior.low, prior.high) for prior in self._design_priors], dtype=float).T
-        lows, highs = np.minimum(lows, market.lows), np.where(highs == market.highs, highs, np.inf)
+        lows = np.minimum(lows, market.lows)
+        highs = np.where(highs == market.highs, highs, np.inf)
         inside = (lows <= market.report_lows).all() and (market.report_highs <= highs).all()
         return None if inside else (lows, highs)
 
@@ -130,9 +117,6 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             scores[members] = self.score_source(first, reports[members])
         return scores
 
-    def clearing_effort(self) -> float:
-        return (AllocationMechanism if self.payment_tables is None else Mechanism).clearing_effort(self)
-
     def _block_size(self) -> int:
         # Each block costs a call for each prior.
         return max(super()._block_size(), min(16 * len(self._symmetric), 2048))
@@ -144,12 +128,19 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     @cached_property
     def _symmetric(self) -> list[tuple[int, Indices | slice]]:
-        groups = group_equal(self._scoring_keys)
-        return [(int(k[0]), slice(k[0], k[-1] + 1) if k[-1] - k[0] < len(k) else k) for k in groups]
+        """For each group that scores the same: its first source, and all, as a slice if they are in a row."""
+        groups: list[tuple[int, Indices | slice]] = []
+        for members in group_equal(self._scoring_keys):
+            first, last = int(members[0]), int(members[-1])
+            in_a_row = last - first < len(members)
+            groups.append((first, slice(first, last + 1) if in_a_row else members))
+        return groups
 
     @cached_property
     def payment_tables(self) -> ScoreTables | None:
-        """None if a score falls. Payments then come by quadrature, and the audit shows the harm."""
+        """None if a score falls, or a subclass changes `allocate`. Payments then come by quadrature."""
+        if overrides(type(self), "allocate", "payment_tables"):
+            return None
         tables = np.empty(self.market.size, dtype=object)
         try:
             for first, members in self._symmetric:
@@ -162,23 +153,14 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             return None
         return ScoreTables(self.design_market, list(tables))
 
-    def _costs(self) -> ScoreCosts | None:
-        if self.payment_tables is None:
-            return None
-        lowest = self.counted_reports(self.market.truthful_reports(self.market.lows))
-        priors = [floored(*each) for each in zip(self.market.priors, lowest.tolist(), strict=True)]
-        virtual = self._scores_virtual_costs() and priors == list(self._design_priors)
-        return ScoreCosts(
-            self.payment_tables, self.score_source, priors, self._multiplier if virtual else None
-        )
-
     def _payments(
         self, order: LowestScore | CappedOrder, reports: Array, scores: Array, rates: Array
     ) -> Array:
         assert self.payment_tables is not None
         entries = np.flatnonzero(rates > 0)
         sources, profiles = np.divmod(entries, rates.shape[1])
-        own, own_scores = self.counted_reports(reports.take(entries), sources), scores.take(entries)
+        own = self.counted_reports(reports.take(entries), sources)
+        own_scores = scores.take(entries)
         uncapped = isinstance(order, LowestScore)
         if isinstance(order, LowestScore) and not self.payment_tables.has_flats:
             # The commonest case in one look-up: the demand is bought from the winner up to the second score.
@@ -193,50 +175,74 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         payments[entries] = own * rates.take(entries) + rent
         return payments.reshape(rates.shape)
 
-    def fast_deviations(self, sources: Indices, candidates: Array) -> Deviations:
-        tables = self.payment_tables
-        if tables is None:
-            return AllocationMechanism.fast_deviations(self, sources, candidates)
-        candidates = self.counted_reports(candidates, sources[:, None])
-        ranking = CandidateRanking(self, sources, candidates)
-        scores = np.array([self.score_source(*each) for each in zip(sources, candidates, strict=True)])
-        tail = tables.tail(sources.repeat(candidates.shape[1]), candidates.ravel(), scores.ravel())
-        tails = {0: tail.reshape(candidates.shape)}
+
+class ScorePaths(RankedPaths[ScoreMechanism]):
+    """The formulas of a merit order, with payments from the mechanism's tables."""
+
+    def __init__(self, mechanism: ScoreMechanism, tables: ScoreTables) -> None:
+        super().__init__(mechanism)
+        self._tables = tables
+
+    def expected_cost(self) -> Estimate | None:
+        return self._costs().expected_cost() if self.mechanism.design_market is self.market else None
+
+    def purchase(self) -> Purchase | None:
+        return self._costs().purchase() or super().purchase()
+
+    def _costs(self) -> ScoreCosts:
+        mechanism = self.mechanism
+        lowest = mechanism.counted_reports(self.market.truthful_reports(self.market.lows))
+        priors = [floored(*each) for each in zip(self.market.priors, lowest.tolist(), strict=True)]
+        is_virtual = mechanism._scores_virtual_costs() and priors == list(mechanism._design_priors)
+        multiplier = mechanism._multiplier if is_virtual else None
+        return ScoreCosts(self._tables, mechanism.score_source, priors, multiplier)
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        rules = np.empty(self.market.size, dtype=object)
+        demand = partial(bounded_demand, self.mechanism.design_market)
+        for first, members in self.mechanism._symmetric:
+            score = partial(self.mechanism.score_source, first)
+            rules[members] = MeritRule(score, demand, table=self._tables.tables[first])
+        return list(rules)
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        mechanism = self.mechanism
+        candidates = mechanism.counted_reports(candidates, sources[:, None])
+        ranking = CandidateRanking(mechanism, sources, candidates)
+        scores = np.array([mechanism.score_source(*each) for each in zip(sources, candidates, strict=True)])
+        tails = self._tables.tail(sources.repeat(candidates.shape[1]), candidates.ravel(), scores.ravel())
+        tails_by_width: dict[int, Array] = {}
 
         def outcomes(reports: Array) -> Outcome:
-            width, steps = len(reports), ranking.steps(reports)
-            if width not in tails:
-                tails[width] = tails[0].repeat(width, 0)
+            width = len(reports)
+            if width not in tails_by_width:
+                tails_by_width[width] = tails.reshape(candidates.shape).repeat(width, axis=0)
+            steps = ranking.steps(reports)
             rates = ranking.rates(steps, width)
-            payments = tables.rent(steps, ranking.sources, ranking.reports, ranking.scores, tails[width])
+            payments = self._tables.rent(
+                steps, ranking.sources, ranking.reports, ranking.scores, tails_by_width[width]
+            )
             payments += rates.reshape(payments.shape) * ranking.reports
             return Outcome(rates, payments.reshape(rates.shape))
 
         return outcomes
 
-    def exact_total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
-        return None if self.payment_tables is None else super().exact_total_rate(distributions)
-
-    def exact_interim(
+    def interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        tables, source = self.payment_tables, sources[0]
-        if tables is None:
-            return None
-        if all(tables.tables[other] is tables.tables[source] for other in sources):
-            reports, scores = (
-                self.counted_reports(deviations, sources[:1]),
-                self.score_source(source, deviations),
-            )
-            return truthful_interim(
-                tables, self._score_distributions(distributions), sources, reports, scores
-            )
-        each = (
-            self.exact_interim(distributions, sources[k : k + 1], deviations) for k in range(len(sources))
-        )
-        parts = [part for part in each if part is not None]
-        if len(parts) < len(sources):
-            return None
+        tables = self._tables.tables
+        if all(tables[source] is tables[sources[0]] for source in sources):
+            reports = self.mechanism.counted_reports(deviations, sources[:1])
+            scores = self.mechanism.score_source(sources[0], deviations)
+            rivals = self._score_distributions(distributions)
+            return truthful_interim(self._tables, rivals, sources, reports, scores)
+        # Symmetric sources may be scored by different beliefs.
+        parts = []
+        for source in sources:
+            part = self.interim(distributions, np.array([source]), deviations)
+            if part is None:
+                return None
+            parts.append(part)
         return Outcome(
             np.vstack([part.rates for part in parts]), np.vstack([part.payments for part in parts])
         )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.base.cells import CellMechanism
 from mechanisms.base.designed import DesignedMechanism
+from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.lowest_report import LowestReportMechanism
 from mechanisms.base.mechanism import PROPERTIES, Mechanism, clear_profiles
 from mechanisms.base.scoring import ScoreMechanism
@@ -40,8 +41,8 @@ class Uninformed(Mechanism):
         self.rule.rng = self.rng
         return clear_profiles(self.rule, self.market.check_reports(reports, self.needs_true_costs))
 
-    def clearing_effort(self) -> float:
-        return self.rule.clearing_effort()
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return FastPaths(self, self.rule.fast_paths.clearing_effort())
 
     def map(self, change: Callable[[Mechanism], Mechanism]) -> Self:
         """The same, with `change` applied to the rule."""

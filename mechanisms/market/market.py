@@ -104,6 +104,16 @@ class Market:
         """The age cost plus all payments, for each profile of the outcome."""
         return self.valuation.at_rate(np.sum(outcome.rates, axis=-1)) + np.sum(outcome.payments, axis=-1)
 
+    def check_standard_cost(self) -> None:
+        """Refuse a subclass with its own `destination_cost`, which demand and the formulas would ignore."""
+        if type(self).destination_cost is not Market.destination_cost:
+            raise InputError(
+                f"{type(self).__name__} overrides Market.destination_cost, but demand, expected costs and "
+                "equilibria all take the destination's cost to be the age cost of the total rate plus the "
+                "payments. Remove the method, and give the market an age cost that says the same: a function "
+                "of the age, or RateAgeCost(function) for any cost of the total rate"
+            )
+
     def schedule(self, outcome: Outcome) -> Schedule:
         """The interval, probabilities and prices per update that carry out an outcome."""
         return replace(outcome.schedule, interval=self.valuation.interval(np.sum(outcome.rates, axis=-1)))

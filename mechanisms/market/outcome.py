@@ -31,7 +31,8 @@ class Outcome:
     def schedule(self) -> Schedule:
         """The schedule in the long-run model. `Market.schedule` covers discounted markets too."""
         rates = np.asarray(self.rates, dtype=float)
-        total, sending = rates.sum(axis=-1, keepdims=True), rates > 0
+        total = rates.sum(axis=-1, keepdims=True)
+        sending = rates > 0
         return Schedule(
             interval=np.divide(1, total, out=np.full_like(total, np.inf), where=total > 0)[..., 0],
             probabilities=np.divide(rates, total, out=np.zeros_like(rates), where=sending),
@@ -66,6 +67,8 @@ class ExpectedOutcome:
     no_trade: Estimate
     #: The mean age, given that something is bought. NaN if nothing ever is, or if it is unknown.
     mean_age_when_buying: Estimate = _UNKNOWN
+    #: The sum of the sources' rates.
+    total_rate: Estimate = _UNKNOWN
 
     def __post_init__(self) -> None:
         if self.mean_age_when_buying is _UNKNOWN and self.no_trade == 0:

@@ -77,7 +77,7 @@ def test_random_ties_give_all_to_one_of_the_tied_with_equal_chances(kind):
     rates = auction.clear(np.tile([9, 20, 9, 9], (30_000, 1))).rates
     assert auction.randomized
     assert np.all(np.sort(rates, axis=1) == [0, 0, 0, 2])
-    shared = auction.without_chance()
+    shared = auction.fast_paths.deterministic_equivalent()
     assert not shared.randomized
     assert rates.mean(axis=0) == pytest.approx(shared.clear([9, 20, 9, 9]).rates, abs=0.04)
 
@@ -91,7 +91,7 @@ def test_with_unequal_caps_random_ties_cost_more_age_than_shared_ones():
 
     reports, chances = np.array([6.0, 9, 15]), [np.array([0.2, 0.5, 0.3]), np.array([0.1, 0.3, 0.6])]
     auction = m.FirstPrice(market, 1, "random", reserve=10)
-    total = auction.exact_total_rate([ReportDistribution(reports, each) for each in chances])
+    total = auction.fast_paths.total_rate([ReportDistribution(reports, each) for each in chances])
     wanted = sum(
         chances[0][i] * chances[1][j] * (20 if i == j == 2 else 2 if i < j else 0.5 if j < i else 1.25)
         for i, j in itertools.product(range(3), repeat=2)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import mechanisms as m
+from mechanisms.base.fast_paths import FastPaths
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import draw_costs, sobol, weighted_mean
 from mechanisms.market.empirical import ironed_steps
@@ -111,8 +112,8 @@ def test_payments_in_the_order_of_reports_equal_the_integral_of_the_rates(market
     assert outcome.payments == pytest.approx(ByQuadrature(market).clear(reports).payments, rel=1e-6)
     sources, candidates = np.arange(market.size), np.sort(profiles(market, 8, seed=1), axis=0).T
     fast, slow = (
-        cls.fast_deviations(mechanism, sources, candidates)(reports)
-        for cls in (m.LearnedOptimal, m.Mechanism)
+        paths.deviations(sources, candidates)(reports)
+        for paths in (mechanism.fast_paths, FastPaths(mechanism))
     )
     assert fast.rates == pytest.approx(slow.rates) and fast.payments == pytest.approx(slow.payments)
 
@@ -126,8 +127,8 @@ def test_expected_outcomes_equal_a_sum_over_all_profiles(market):
     weights = np.prod(list(itertools.product(chances, repeat=market.size)), axis=1)
     for sources in group_equal(market.sources):
         deviations = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[-1]])
-        each = mechanism.fast_deviations(sources, np.tile(deviations, (len(sources), 1)))(reports)
-        exact = mechanism.exact_interim(
+        each = mechanism.fast_paths.deviations(sources, np.tile(deviations, (len(sources), 1)))(reports)
+        exact = mechanism.fast_paths.interim(
             [ReportDistribution(own, chances) for own in atoms], sources, deviations
         )
         assert exact.rates == pytest.approx(weights @ each.rates)

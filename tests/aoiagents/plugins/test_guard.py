@@ -79,7 +79,7 @@ def test_a_sound_plugin_behaves_the_same(cls):
     for reports in (PROFILES, PROFILES[0, 0], PROFILES[:0, 0]):
         assert np.array_equal(safe.clear(reports.tolist() or reports).payments, plain.clear(reports).payments)
     sources, candidates = np.arange(2), np.array([[6.0, 20.0]] * 2)
-    found, expected = (each.fast_deviations(sources, candidates)(PROFILES[0]) for each in (safe, plain))
+    found, expected = (each.fast_paths.deviations(sources, candidates)(PROFILES[0]) for each in (safe, plain))
     assert np.array_equal(found.payments, expected.payments)
 
 
@@ -89,7 +89,9 @@ def test_built_ins_are_not_wrapped_and_fast_paths_stay_exact():
     cost = guarded(ByScore(MARKET)).expected_cost()
     assert cost.error == 0 and cost == pytest.approx(optimal.expected_cost(), rel=1e-8)
     distributions = [ReportDistribution(np.array([10.0]), np.ones(1))] * 2
-    assert guarded(ByScore(MARKET)).exact_interim(distributions, np.arange(1), np.array([7.0])) is not None
+    assert (
+        guarded(ByScore(MARKET)).fast_paths.interim(distributions, np.arange(1), np.array([7.0])) is not None
+    )
 
 
 def test_a_rule_may_call_itself():
@@ -212,7 +214,7 @@ def test_randomness_must_be_declared_and_seeded(tmp_path, draw, traits, words):
 def test_the_shorter_rules_are_checked_on_the_fast_paths_too(tmp_path, base, head, body, words):
     safe = guarded(plugin(tmp_path, body, base, head))
     with pytest.raises(PluginError) as caught, np.errstate(all="ignore"):
-        safe.fast_deviations(np.arange(2), np.array([[6.0, 20.0]] * 2))(PROFILES[0])
+        safe.fast_paths.deviations(np.arange(2), np.array([[6.0, 20.0]] * 2))(PROFILES[0])
     text = str(caught.value)
     assert text.startswith(f"Rule.{head.partition('(')[0]} ") and words in text and "rules.py, line " in text
 
@@ -223,7 +225,7 @@ def test_any_other_overridden_method_is_named_when_it_raises():
             return prior.cuts
 
     with pytest.raises(PluginError, match=r"Cells.edges raises an error: AttributeError.*\n.*prior.cuts"):
-        guarded(Cells(MARKET, levels=2)).fast_deviations(np.arange(1), np.array([[7.0]]))
+        guarded(Cells(MARKET, levels=2)).fast_paths.deviations(np.arange(1), np.array([[7.0]]))
 
 
 def test_a_score_may_take_one_report_at_a_time(tmp_path):

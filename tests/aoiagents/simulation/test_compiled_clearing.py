@@ -28,7 +28,7 @@ def assert_follows_clear(mechanism, rounds=6, grid=9):
         learners.Truthful(),
         learners.FictitiousPlay(grid),
     ]
-    mix = [kinds[k % 4] if mechanism.merit_rules() else kinds[0] for k in range(market.size)]
+    mix = [kinds[k % 4] if mechanism.fast_paths.merit_rules() else kinds[0] for k in range(market.size)]
     model = model_of(mechanism, mix, replications=4)
     population = model.game.population
     assert model.stepping_reason is None

@@ -35,7 +35,7 @@ def regret_on_grid(mechanism, strategies):
     """The largest relative regret, by the interim formulas, which the search does not use."""
     distributions, regrets = [strategy.distribution for strategy in strategies], []
     for source, strategy in enumerate(strategies):
-        outcome = mechanism.exact_interim(distributions, np.array([source]), strategy.reports)
+        outcome = mechanism.fast_paths.interim(distributions, np.array([source]), strategy.reports)
         payoffs = outcome.payments - strategy.costs[:, None] * outcome.rates
         best, own = strategy.weights @ payoffs.max(axis=1), strategy.weights @ (payoffs * strategy.policy)
         regrets.append(1 - own.sum() / best if best > 1e-200 else 0.0)
@@ -115,9 +115,11 @@ def test_grid_rates_and_slopes_equal_the_interim_rates_and_their_differences(cap
     chances = np.random.default_rng(0).dirichlet(np.full(7, 4), 3).T
     distributions = [ReportDistribution(reports, chances[:, group]) for group in (0, 0, 0, 0, 1, 2)]
     for mechanism in (m.Naive(market), m.FirstPrice(market, 0.06)):
-        formula, survival = mechanism.exact_grid_rates(groups, reports), survival_of(chances)
+        formula, survival = mechanism.fast_paths.grid_rates(groups, reports), survival_of(chances)
         rates, at_least, above = formula.slopes(survival)
-        wanted = [mechanism.exact_interim(distributions, members[:1], reports).rates[0] for members in groups]
+        wanted = [
+            mechanism.fast_paths.interim(distributions, members[:1], reports).rates[0] for members in groups
+        ]
         np.testing.assert_allclose(rates.T, wanted, rtol=1e-9, atol=1e-15)
         for rival in range(3):
             moved = survival.copy()

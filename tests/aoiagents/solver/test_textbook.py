@@ -91,7 +91,7 @@ def listed(mechanism, grid):
 
 def test_listed_profiles_give_the_formula_of_a_first_price():
     mechanism, grid, survival = small_game(PayAsBid)
-    formula = m.FirstPrice(mechanism.market, RATE).exact_grid_rates(grid.groups, grid.reports)
+    formula = m.FirstPrice(mechanism.market, RATE).fast_paths.grid_rates(grid.groups, grid.reports)
     rates = listed(mechanism, grid).expected(survival)[0]
     np.testing.assert_allclose(rates, formula.rates(survival) * grid.allowed, atol=1e-15)
 

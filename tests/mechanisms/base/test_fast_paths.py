@@ -7,6 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 
 import mechanisms as m
+from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.grouping import group_equal
@@ -41,8 +42,8 @@ def test_counterfactual_outcomes_equal_those_of_clearing_each_changed_profile(ma
     sources, reports = np.arange(market.size), profiles(market, 20)
     candidates = np.sort(profiles(market, 16, seed=1), axis=0).T
     for name, mechanism in built_ins(market).items():
-        general = m.Mechanism.fast_deviations(mechanism, sources, candidates)
-        assert_close(mechanism.fast_deviations(sources, candidates)(reports), general(reports), name)
+        general = FastPaths(mechanism).deviations(sources, candidates)
+        assert_close(mechanism.fast_paths.deviations(sources, candidates)(reports), general(reports), name)
 
 
 @settings(max_examples=30)
@@ -56,12 +57,10 @@ def test_expectations_over_report_distributions_equal_a_sum_over_all_profiles(ma
     for name, mechanism in built_ins(market).items():
         for sources in group_equal(market.sources):
             deviations = np.union1d(profiles(market, 8, seed=1)[:, sources[0]], atoms[sources[0]])
-            each = m.Mechanism.fast_deviations(mechanism, sources, np.tile(deviations, (len(sources), 1)))(
-                reports
-            )
+            each = FastPaths(mechanism).deviations(sources, np.tile(deviations, (len(sources), 1)))(reports)
             wanted = m.Outcome(weights @ each.rates, weights @ each.payments)
-            assert_close(mechanism.exact_interim(distributions, sources, deviations), wanted, name)
-        total = mechanism.exact_total_rate(distributions)
+            assert_close(mechanism.fast_paths.interim(distributions, sources, deviations), wanted, name)
+        total = mechanism.fast_paths.total_rate(distributions)
         if total is not None:
             rates = mechanism.clear(reports).rates.sum(axis=1)
             for function in (market.valuation.at_rate, market.valuation.mean_age):
@@ -83,7 +82,7 @@ def test_exact_expected_outcomes_agree_with_the_mean_of_sampled_outcomes(market)
             got, wanted = getattr(exact, figure), getattr(sampled, figure)
             slack = 8 * wanted.error + 2e-4 * (1 if figure == "no_trade" else min(wanted, 1e300))
             assert got == pytest.approx(wanted, abs=slack), (name, figure)
-        if (purchase := mechanism.exact_purchase()) is not None:
+        if (purchase := mechanism.fast_paths.purchase()) is not None:
             by_parts = purchase.total_rate.mean(market.valuation.at_rate) + purchase.payments
             assert by_parts == pytest.approx(exact.cost, rel=1e-7), name
 
@@ -101,6 +100,58 @@ def test_symmetric_sources_that_share_a_strategy_are_each_scored_by_their_own_be
     each = optimal.clear(np.stack(np.meshgrid(reports, reports, indexing="ij"), axis=-1))
     wanted = [[part[..., 0].mean(axis=1), part[..., 1].mean(axis=0)] for part in (each.rates, each.payments)]
     assert_close(
-        optimal.exact_interim(distributions, sources, reports), m.Outcome(*np.array(wanted)), optimal
+        optimal.fast_paths.interim(distributions, sources, reports), m.Outcome(*np.array(wanted)), optimal
     )
-    assert optimal.exact_total_rate(distributions).mean(np.asarray) == pytest.approx(each.rates.sum() / 9)
+    assert optimal.fast_paths.total_rate(distributions).mean(np.asarray) == pytest.approx(
+        each.rates.sum() / 9
+    )
+
+
+PAIR = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
+
+
+@pytest.mark.parametrize("kind", [m.Naive, m.Benchmark, m.Optimal, m.LearnedOptimal])
+def test_a_subclass_loses_the_formulas_only_if_it_changes_the_rule(kind):
+    class Renamed(kind):
+        pass
+
+    class WithBonus(kind):
+        def clear(self, reports):
+            outcome = super().clear(reports)
+            return m.Outcome(outcome.rates, outcome.payments + 0.5)
+
+    plain = kind(PAIR).expected_cost()
+    assert Renamed(PAIR).fast_paths.has_formulas and Renamed(PAIR).expected_cost() == plain
+    assert type(WithBonus(PAIR).fast_paths) is FastPaths
+    assert WithBonus(PAIR).expected_cost() == pytest.approx(plain + 1, rel=1e-4)
+
+
+def test_a_cost_that_a_class_states_is_dropped_by_a_subclass_with_another_rule():
+    class Stated(m.VCG):
+        def expected_cost(self):
+            return m.Estimate(1.0)
+
+    class Doubled(Stated):
+        def score(self, reports, prior):
+            return 2 * reports
+
+    assert Stated(PAIR).expected_outcome().cost == 1
+    assert Doubled(PAIR).expected_cost() == Doubled(PAIR).expected_outcome().cost > 5
+
+
+def test_a_market_with_its_own_destination_cost_is_refused_wherever_that_would_be_ignored():
+    class Taxed(m.Market):
+        def destination_cost(self, outcome):
+            return 1.2 * super().destination_cost(outcome)
+
+    market = Taxed(PAIR.sources, PAIR.age_cost)
+    mechanism = m.Optimal(market)
+    outcome = mechanism.clear([7, 12])
+    assert market.destination_cost(outcome) == pytest.approx(1.2 * PAIR.destination_cost(outcome))
+    for call in (
+        mechanism.expected_cost,
+        mechanism.expected_outcome,
+        lambda: m.simulate_updates(market, outcome, [7, 12]),
+    ):
+        with pytest.raises(m.InputError, match=r"Taxed overrides Market\.destination_cost"):
+            call()
