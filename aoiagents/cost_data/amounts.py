@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mechanisms.inputs.errors import InputError
 
@@ -21,6 +22,8 @@ _MISSING = re.compile(
     r"|\\n|#nv|#?н/д|k\. ?a\.?|tb[acd]|not (available|applicable|known|reported)|no (data|bid|quote|value)",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?")
+_LONGEST_AMOUNT = 100
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐", "-") | dict.fromkeys("’`´", "'"))
 
 
@@ -35,12 +38,18 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _SAY_WHICH = 'set decimal = "." or decimal = "," to say which mark is the decimal one'
 
 
-@dataclass(frozen=True)
+class _Parsed(NamedTuple):
+    #: The size of the number under each decimal mark that the text allows.
+    readings: dict[str, float]
+    is_negative: bool = False
+    currency: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class _Amount:
     row: int
     text: str
     readings: dict[str, float]
-    """The value under each decimal mark that the text allows."""
     currency: str
 
 
@@ -58,19 +67,21 @@ def is_missing(text: str) -> bool:
 
 def is_amount(text: str, decimal: str | None = None) -> bool:
     """Whether the text is a number, with this decimal mark or with either."""
-    readings = _parse(text)[0] if len(text) <= 100 else {}
+    readings = _parse(text).readings
     return bool(readings) if decimal is None else decimal in readings
 
 
 def read_amounts(
-    cells: list[tuple[int, object]], decimal: str | None, separator: str | None
+    cells: list[tuple[int, object]], decimal: str | None, separator: str | None, signed: bool = False
 ) -> tuple[list[float], list[str]]:
     """The value of each (row, cell) of one column, and notes on how they were read.
 
     One decimal mark holds for the whole column: `decimal`, or else the one that every cell allows.
-    `separator` is the mark between the file's columns, if it has any.
+    `separator` is the mark between the file's columns, if it has any. Only `signed` values may be negative.
     """
-    amounts = [_amount(row, cell) for row, cell in cells]
+    if _are_plain(cells, decimal, separator):
+        return [float(str(cell)) for _, cell in cells], []
+    amounts = [_amount(row, cell, signed) for row, cell in cells]
     currency, notes = _currency(amounts)
     if decimal is None:
         decimal, remarks = _decimal_mark(amounts, separator, currency)
@@ -84,43 +95,56 @@ def read_amounts(
     return [amount.readings[decimal] for amount in amounts], notes
 
 
-def _amount(row: int, cell: object) -> _Amount:
+def _are_plain(cells: list[tuple[int, object]], decimal: str | None, separator: str | None) -> bool:
+    """Whether all are bare digits, and a point in them can only be a decimal one. Most large files are so."""
+    texts = [cell for _, cell in cells if isinstance(cell, str)]
+    if decimal == "," or len(texts) < len(cells) or not all(map(_PLAIN.fullmatch, texts)):
+        return False
+    decimals = {len(text.partition(".")[2]) for text in texts}
+    could_group_thousands = 3 in decimals and decimals <= {0, 3}
+    return decimal == "." or not could_group_thousands or (separator == "," and decimals == {3})
+
+
+def _amount(row: int, cell: object, signed: bool) -> _Amount:
     text = str(cell).strip()
     shown = text if len(text) <= 40 else text[:39] + "…"
-    readings: dict[str, float] = {}
-    negative, currency = False, ""
-    if isinstance(cell, str):
-        readings, negative, currency = _parse(text) if len(text) <= 100 else ({}, False, "")
-    elif isinstance(cell, int | float) and not isinstance(cell, bool):
-        readings, negative = dict.fromkeys(_NUMBERS, abs(float(text))), cell < 0
-    elif not isinstance(cell, bool):
+    if isinstance(cell, str | bool):
+        parsed = _parse(text)
+    elif isinstance(cell, int | float):
+        parsed = _Parsed(dict.fromkeys(_NUMBERS, abs(float(text))), is_negative=cell < 0)
+    else:
         raise InputError(
             f"row {row}: {shown!r} is a date or a time; format the cell as a number and retype it"
         )
+    readings = parsed.readings
     if not readings or not all(map(math.isfinite, readings.values())):
         raise InputError(f"row {row}: {shown!r} is not a number; correct the cell, or empty it to skip it")
-    if negative and any(readings.values()):
-        raise InputError(
-            f"row {row}: {shown!r} is negative, which a cost cannot be; correct or empty the cell"
-        )
-    return _Amount(row, shown, readings, currency)
+    if parsed.is_negative and any(readings.values()):
+        if not signed:
+            raise InputError(
+                f"row {row}: {shown!r} is negative, which a cost cannot be; correct or empty the cell"
+            )
+        readings = {mark: -size for mark, size in readings.items()}
+    return _Amount(row, shown, readings, parsed.currency)
 
 
-def _parse(text: str) -> tuple[dict[str, float], bool, str]:
-    """The readings of the digits, whether they are marked as negative, and their currency."""
+def _parse(text: str) -> _Parsed:
+    """A text that is no amount has no readings."""
+    if len(text) > _LONGEST_AMOUNT:
+        return _Parsed({})
     if not text.isascii():
         # Normalising would turn "5²" into 52 and "1½" into 11/2.
         if any(unicodedata.category(character) == "No" for character in text):
-            return {}, False, ""
+            return _Parsed({})
         text = unicodedata.normalize("NFKC", text.translate(_MINUS_SIGNS))
     # An apostrophe in front marks text in a spreadsheet, and "12,-" is a whole amount.
     match = _AMOUNT.fullmatch(re.sub(r"^'|(?<=\d)[.,]-*(?=\s|$)", "", text))
     if match is None:
-        return {}, False, ""
+        return _Parsed({})
     around = f"{match['before']} {match['after']}"
     words = re.sub(r"[-+()]", " ", around).split()
     if len(words) > 1 or not all(map(is_currency, words)):
-        return {}, False, ""
+        return _Parsed({})
     digits = match["digits"]
     readings = {
         mark: float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
@@ -128,7 +152,7 @@ def _parse(text: str) -> tuple[dict[str, float], bool, str]:
         if pattern.fullmatch(digits)
     }
     negative = "-" in around or ("(" in match["before"] and ")" in match["after"])
-    return readings, negative, "".join(words)
+    return _Parsed(readings, negative, "".join(words))
 
 
 def _currency(amounts: list[_Amount]) -> tuple[str, list[str]]:
@@ -145,21 +169,21 @@ def _currency(amounts: list[_Amount]) -> tuple[str, list[str]]:
             f"row {other.row}: {other.text!r} is not in the currency of {one.text!r} in row {one.row}; "
             "convert the costs to one currency"
         )
-    return "".join(first), [
-        f"The costs are in {amount.currency}." for amount in first.values() if amount.currency
-    ]
+    notes = [f"The costs are in {amount.currency}." for amount in first.values() if amount.currency]
+    return next(iter(first), ""), notes
 
 
 def _decimal_mark(amounts: list[_Amount], separator: str | None, currency: str) -> tuple[str, list[str]]:
-    needs = {mark: next((one for one in amounts if list(one.readings) == [mark]), None) for mark in _NUMBERS}
-    if needs["."] and needs[","]:
+    with_point = next((amount for amount in amounts if list(amount.readings) == ["."]), None)
+    with_comma = next((amount for amount in amounts if list(amount.readings) == [","]), None)
+    if with_point and with_comma:
         raise InputError(
-            f"row {needs[','].row}: {needs[','].text!r} has a decimal comma, but {needs['.'].text!r} "
-            f"in row {needs['.'].row} has a decimal point; write all costs one way"
+            f"row {with_comma.row}: {with_comma.text!r} has a decimal comma, but {with_point.text!r} "
+            f"in row {with_point.row} has a decimal point; write all costs one way"
         )
     doubtful = [amount for amount in amounts if len(set(amount.readings.values())) > 1]
-    if needs["."] or needs[","] or not doubtful:
-        mark = "," if needs[","] else "."
+    if with_point or with_comma or not doubtful:
+        mark = "," if with_comma else "."
         grouped = [amount for amount in doubtful if mark not in amount.text]
         return mark, [_reading_note(amount, mark) for amount in grouped[:1]]
 

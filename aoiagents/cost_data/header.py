@@ -1,9 +1,10 @@
-"""Finding the column of costs: its sheet or separator, its header row and its place in that row."""
+"""Finding columns by name: their sheet or separator, their header row and their places in that row."""
 
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from aoiagents.cost_data.amounts import is_amount
 from aoiagents.cost_data.sheets import Row, Sheet, TextSheet, cell_text, filled_rows, filled_width
@@ -11,15 +12,23 @@ from aoiagents.text.number_text import counted
 from mechanisms.inputs.errors import InputError
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
+_LISTED_NAMES = 20
+_LISTED_POSITIONS = 8
+
+#: A sheet, and those of its first rows that are not blank.
+Top = tuple[Sheet, list[Row]]
 
 
 class MissingColumnError(InputError):
-    """No header names the column."""
+    """No header names the column. `column` is its name, and `headings` those of the likeliest header."""
+
+    column: str | None = None
+    headings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Header:
-    """Where the costs stand. `row` counts from 1 and is 0 if there is no header; `place` from 0."""
+    """Where a column stands. `row` counts from 1 and is 0 if there is no header; `place` from 0."""
 
     sheet: Sheet
     row: int
@@ -35,26 +44,33 @@ def comparable(cell: object) -> str:
 
 def find_header(sheets: list[Sheet], column: str | None) -> Header:
     """The header that names `column`. Without a name: the column "cost", or the only one."""
-    tops = [(sheet, filled_rows(sheet)) for sheet in sheets]
-    for ignore_unit in (False, True):
-        found = [
-            header
-            for sheet, rows in tops
-            if (header := _header_in(sheet, rows, "cost" if column is None else column, ignore_unit))
-        ]
-        if len(found) > 1 and not isinstance(found[0].sheet, TextSheet):
-            raise several_sheets([header.sheet for header in found])
-        if found:
-            # Of the ways to split a text file, the right one gives its header the most cells.
-            return max(found, key=lambda header: len(header.names))
-
-    filled = [(sheet, rows) for sheet, rows in tops if rows]
-    if not filled:
-        raise MissingColumnError("the file is empty; give it a header and one cost a row")
-    if column is None and (header := _only_column(filled)):
+    tops = _tops(sheets)
+    header = _header_naming(tops, ["cost" if column is None else column], can_use_position=True)
+    if header is None and column is None:
+        header = _only_column(tops)
+    if header is not None:
         return header
     problem = "the column of costs is not named" if column is None else f"there is no column {column!r}"
-    raise MissingColumnError(f"{problem}; {_offer_columns(filled)}")
+    raise MissingColumnError(f"{problem}; {_offer_columns(tops)}")
+
+
+def find_columns(
+    sheets: list[Sheet], columns: Sequence[str], optional: Sequence[str]
+) -> tuple[Header, dict[str, int]]:
+    """The header that names all `columns`, and the place of each, and of each optional one that it has."""
+    tops = _tops(sheets)
+    header = _header_naming(tops, columns, can_use_position=False)
+    if header is None:
+        raise _missing_column(tops, columns)
+    places = {}
+    notes = list(header.notes)
+    for column in (*columns, *optional):
+        matches = _matches(header.names, column, ignore_unit=False)
+        if not matches and (matches := _matches(header.names, column, ignore_unit=True)):
+            notes.append(_taken_for(header.names[matches[0]], column))
+        if matches:
+            places[column] = _one_place(header.row, header.names, matches, column, can_use_position=False)
+    return replace(header, notes=tuple(dict.fromkeys(notes))), places
 
 
 def several_sheets(sheets: list[Sheet]) -> InputError:
@@ -64,84 +80,164 @@ def several_sheets(sheets: list[Sheet]) -> InputError:
 
 def rows_above(rows: list[Row], header_row: int) -> list[str]:
     """A note on the rows that stand above the header, if any do."""
-    count = sum(number < header_row for number, _ in rows)
-    return [f"Skipped {counted(count, 'row')} above the header in row {header_row}."] * (count > 0)
+    count = sum(row.number < header_row for row in rows)
+    return [f"Skipped {counted(count, 'row')} above the header in row {header_row}."] if count else []
 
 
-def _header_in(sheet: Sheet, rows: list[Row], column: str, ignore_unit: bool) -> Header | None:
-    wanted = comparable(column)
-    candidates = []
-    for index, (number, cells) in enumerate(rows):
-        keys = [_UNIT.sub("", comparable(cell)) if ignore_unit else comparable(cell) for cell in cells]
-        if places := [place for place, key in enumerate(keys) if key == wanted]:
-            # A title may say "Cost" too, but it has fewer cells than the header, or no number below.
-            below = (cell_text(cell) for _, later in rows[index + 1 :] for cell in later[places[0] :][:1])
-            above_number = any(map(str.isdigit, next(filter(None, below), "")))
-            candidates.append(((filled_width(rows[index]), above_number, -number), number, cells, places))
+def _tops(sheets: list[Sheet]) -> list[Top]:
+    tops = [(sheet, rows) for sheet in sheets if (rows := filled_rows(sheet))]
+    if not tops:
+        raise MissingColumnError("the file is empty; give it a header and one cost a row")
+    return tops
+
+
+def _header_naming(tops: list[Top], columns: Sequence[str], can_use_position: bool) -> Header | None:
+    """The header that has all `columns`, with the place of the first."""
+    for ignore_unit in (False, True):
+        found = []
+        for sheet, rows in tops:
+            if header := _header_in(sheet, rows, columns, ignore_unit, can_use_position):
+                found.append(header)
+        if len(found) > 1 and not isinstance(found[0].sheet, TextSheet):
+            raise several_sheets([header.sheet for header in found])
+        if found:
+            # Of the ways to split a text file, the right one gives its header the most cells.
+            return max(found, key=lambda header: len(header.names))
+    return None
+
+
+def _header_in(
+    sheet: Sheet, rows: list[Row], columns: Sequence[str], ignore_unit: bool, can_use_position: bool
+) -> Header | None:
+    column, *others = columns
+    candidates = [
+        index
+        for index, row in enumerate(rows)
+        if _matches(row.cells, column, ignore_unit)
+        and all(_matches(row.cells, other, ignore_unit=True) for other in others)
+    ]
     if not candidates:
         return None
-    _, number, cells, places = max(candidates, key=lambda candidate: candidate[0])
-    names = [cell_text(cell) for cell in cells]
-    exact = [place for place in places if names[place] == column.strip()]
-    if len(exact or places) > 1:
-        twins = " and ".join(repr(names[place]) for place in places)
-        choices = " or ".join(f"column = {place + 1}" for place in places)
-        raise InputError(
-            f"row {number}: the columns {twins} each match {column!r}; choose by position: {choices}"
-        )
-    (place,) = exact or places
-    notes = [f"The column {names[place]!r} was taken for {column!r}."] if ignore_unit else []
-    return Header(sheet, number, names, place, (*notes, *rows_above(rows, number)))
+
+    def likelihood(index: int) -> tuple[int, bool]:
+        # A title may say "Cost" too, but it has fewer cells than the header, or no number below.
+        place = _matches(rows[index].cells, column, ignore_unit)[0]
+        below = next(filter(None, (row.text(place) for row in rows[index + 1 :])), "")
+        return filled_width(rows[index]), any(map(str.isdigit, below))
+
+    row = rows[max(candidates, key=likelihood)]
+    names = [cell_text(cell) for cell in row.cells]
+    place = _one_place(row.number, names, _matches(names, column, ignore_unit), column, can_use_position)
+    notes = [_taken_for(names[place], column)] if ignore_unit else []
+    return Header(sheet, row.number, names, place, (*notes, *rows_above(rows, row.number)))
 
 
-def _only_column(filled: list[tuple[Sheet, list[Row]]]) -> Header | None:
-    sheet, rows = filled[0]
+def _matches(cells: Sequence[object], column: str, ignore_unit: bool) -> list[int]:
+    """The places of the cells that name `column`, with or without a unit in brackets after it."""
+    wanted = comparable(column)
+    names = map(comparable, cells)
+    return [
+        place
+        for place, name in enumerate(names)
+        if name == wanted or (ignore_unit and _UNIT.sub("", name) == wanted)
+    ]
+
+
+def _one_place(row: int, names: list[str], matches: list[int], column: str, can_use_position: bool) -> int:
+    """The only match, or the only one that is spelt exactly like `column`."""
+    best = [place for place in matches if names[place] == column.strip()] or matches
+    if len(best) == 1:
+        return best[0]
+    twins = " and ".join(repr(names[place]) for place in matches)
+    positions = " or ".join(f"column = {place + 1}" for place in matches)
+    remedy = f"choose by position: {positions}" if can_use_position else "name one in full, or rename it"
+    raise InputError(f"row {row}: the columns {twins} each match {column!r}; {remedy}")
+
+
+def _taken_for(heading: str, column: str) -> str:
+    return f"The column {heading!r} was taken for {column!r}."
+
+
+def _only_column(tops: list[Top]) -> Header | None:
+    sheet, rows = tops[0]
+    is_text = isinstance(sheet, TextSheet)
     start = next((index for index, row in enumerate(rows) if _starts_as_number(row)), None)
-    places = {place for _, cells in rows for place, cell in enumerate(cells) if cell_text(cell)}
-    if start is None or len(places) > 1 or (len(filled) > 1 and not isinstance(sheet, TextSheet)):
+    places = {place for row in rows for place, cell in enumerate(row.cells) if cell_text(cell)}
+    if start is None or len(places) > 1 or (len(tops) > 1 and not is_text):
         return None
     (place,) = places
     # With no header to show that there is one column, "1,25" may be two.
-    telling = rows[start - 1 : start] if start else rows
-    if isinstance(sheet, TextSheet) and any(re.search(r"[,;|\t]", str(cells[place])) for _, cells in telling):
+    telling = [rows[start - 1]] if start else rows
+    if is_text and any(re.search(r"[,;|\t]", str(row.cells[place])) for row in telling):
         return None
     if start == 0:
         return Header(sheet, 0, [""] * (place + 1), place)
-    number, cells = rows[start - 1]
-    note = f"{cell_text(cells[place])[:40]!r} in row {number} was taken for the header."
-    return Header(sheet, number, [cell_text(cell) for cell in cells], place, (note,))
+    row = rows[start - 1]
+    note = f"{row.text(place)[:40]!r} in row {row.number} was taken for the header."
+    return Header(sheet, row.number, [cell_text(cell) for cell in row.cells], place, (note,))
 
 
-def _offer_columns(filled: list[tuple[Sheet, list[Row]]]) -> str:
+def _missing_column(tops: list[Top], columns: Sequence[str]) -> MissingColumnError:
+    def named(row: Row) -> list[str]:
+        return [column for column in columns if _matches(row.cells, column, ignore_unit=True)]
+
+    row = max((row for _, rows in tops for row in rows), key=lambda row: (len(named(row)), filled_width(row)))
+    found = named(row)
+    header = row if found else _likeliest_header(_likeliest_rows(tops))
+    column = next(column for column in columns if column not in found)
+    if header is None:
+        error = MissingColumnError(f"the file seems to have no header; give it one with {_listed(columns)}")
+    else:
+        headings = [name for cell in header.cells if (name := cell_text(cell))]
+        error = MissingColumnError(
+            f"there is no column {column!r}; the header seems to be {_listed(headings)}"
+        )
+        error.headings = headings
+    error.column = column
+    return error
+
+
+def _offer_columns(tops: list[Top]) -> str:
     """The names of the likeliest header or, if the file has none, the positions of its numbers."""
-
-    def numbers(row: Row) -> list[int]:
-        return [place for place, cell in enumerate(row[1]) if is_amount(cell_text(cell))]
-
-    # The right way to split a text gives many rows of several cells, and numbers among them.
-    _, rows = max(
-        filled, key=lambda each: sum(filled_width(row) > 1 and bool(numbers(row)) for row in each[1])
-    )
-    first = max(rows, key=filled_width)
-    worded = [
-        row
-        for row in rows
-        if not numbers(row) and (row is first or 2 * filled_width(row) > filled_width(first))
-    ]
-    last_number = max((row[0] for row in rows if numbers(row)), default=math.inf)
-    if headers := [row for row in worded if row[0] < last_number]:
-        names = [repr(name[:40]) for cell in max(headers, key=filled_width)[1] if (name := cell_text(cell))]
+    rows = _likeliest_rows(tops)
+    if (header := _likeliest_header(rows)) is not None:
+        names = [name for cell in header.cells if (name := cell_text(cell))]
         return (
-            f"the header seems to be {', '.join(names[:20])}. "
+            f"the header seems to be {_listed(names)}. "
             "Set column to one of its names, or to a position, counted from 1"
         )
-    cells = first[1]
-    choices = [f"column = {place + 1} for {cell_text(cells[place])!r}" for place in numbers(first)[:8]]
-    return (
-        "the file seems to have no header. Set column to a position, counted from 1"
-        f"{': ' * bool(choices)}{', or '.join(choices)}"
-    )
+    advice = "the file seems to have no header. Set column to a position, counted from 1"
+    fullest = max(rows, key=filled_width)
+    places = _places_of_numbers(fullest)[:_LISTED_POSITIONS]
+    choices = [f"column = {place + 1} for {fullest.text(place)!r}" for place in places]
+    return f"{advice}: {', or '.join(choices)}" if choices else advice
+
+
+def _likeliest_rows(tops: list[Top]) -> list[Row]:
+    """The right way to split a text gives many rows of several cells, and numbers among them."""
+
+    def records(rows: list[Row]) -> int:
+        return sum(filled_width(row) > 1 and bool(_places_of_numbers(row)) for row in rows)
+
+    return max((rows for _, rows in tops), key=records)
+
+
+def _likeliest_header(rows: list[Row]) -> Row | None:
+    """The fullest row of words that has numbers below it."""
+    fullest = max(rows, key=filled_width)
+    last_with_numbers = max((row.number for row in rows if _places_of_numbers(row)), default=math.inf)
+    worded = [row for row in rows if row.number < last_with_numbers and not _places_of_numbers(row)]
+    wide = [row for row in worded if 2 * filled_width(row) > filled_width(fullest)]
+    return max(wide, key=filled_width, default=None)
+
+
+def _places_of_numbers(row: Row) -> list[int]:
+    return [place for place, cell in enumerate(row.cells) if is_amount(cell_text(cell))]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:_LISTED_NAMES])
 
 
 def _starts_as_number(row: Row) -> bool:
-    return re.match(r"(\W|[A-Z]{3} )*\d", "".join(map(cell_text, row[1]))) is not None
+    return re.match(r"(\W|[A-Z]{3} )*\d", "".join(map(cell_text, row.cells))) is not None

@@ -8,7 +8,9 @@ from aoiagents.files.text_files import decode_text
 from mechanisms.inputs.errors import InputError
 
 WORKBOOK = "an xlsx workbook"
-JSON, XML = "JSON", "XML"
+JSON = "JSON"
+XML = "XML"
+HTML = "a web page (HTML)"
 
 _SIGNATURES = {
     "an old .xls workbook, or an Office file with a password": rb"\xd0\xcf\x11\xe0",
@@ -38,13 +40,22 @@ _ZIP_MEMBERS = {
 # Each is matched against the start of the text.
 _OPENINGS = {
     JSON: r'\{\s*["}]|\[\s*(\{|\[\s*[\d"]|[\d.]+\s*,|"[^"\n]*"\s*,)',
-    "a web page": r"(<\?xml[^>]*>\s*)?<(!doctype html|html|table)\b",
     XML: r"<(\?xml|!--|!doctype|[\w:]+[^<>]*>\s*<)",
     "a Graphviz DOT file": r'(//.*\s+)*(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{',
     "a UCINET DL file": r"dl[\s,]+n\s*=",
     "an ARFF file": r"(%.*\s+)*@relation\b",
     "a graph6 or sparse6 file": r">>(graph|sparse)6<<",
 }
+# Many sites export a table as HTML under the name .xls, and put a title, styles or mail headers before it.
+# After a quote or a separator, a tag is more likely the text of a cell.
+_HTML_TAG = re.compile(
+    r'^([^"\n,;\t<]*|\s*<.*)<(!doctype html|html|body|table|tr)[\s>]', re.IGNORECASE | re.MULTILINE
+)
+# These formats have tables of their own, or may hold HTML in a label.
+_OTHER_MARKUP = re.compile(
+    r"<(graphml|gexf|(ss:)?workbook|office:document)\b|^\s*(di)?graph\b", re.IGNORECASE | re.MULTILINE
+)
+_HTML_SEARCH_LENGTH = 100_000
 _YAML_LINE = re.compile(r"\s*(---|- |[\w\"'.-]+:( |$))")
 _TOML_LINE = re.compile(r"\s*(\[+[\w.]+\]+\s*$|[\w\".-]+ *= *\S)")
 TOML = "TOML"
@@ -69,7 +80,10 @@ def format_of(data: bytes, name: str) -> str | None:
     """`binary_format`, or else the format that the text looks like. None is a table, or any other text."""
     if binary := binary_format(data):
         return binary
-    head = decode_text(data, name).lstrip()[:5000]
+    text = decode_text(data, name).lstrip()
+    head = text[:5000]
+    if _HTML_TAG.search(text[:_HTML_SEARCH_LENGTH]) and not _OTHER_MARKUP.search(head):
+        return HTML
     for found, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE):
             return found
