@@ -24,6 +24,7 @@ from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, Schedu
 from mechanisms.market.places import Place
 from mechanisms.market.priors import Exponential, Histogram, Prior, Uniform
 from mechanisms.market.rate_age_costs import CurveAgeCost, RateAgeCost
+from mechanisms.market.shock import Shock, ShockedPrior
 from mechanisms.market.source import Source
 from mechanisms.market.truncated import Truncated
 from mechanisms.market.valuation import Valuation
@@ -86,6 +87,8 @@ __all__ = [
     "Schedule",
     "ScoreMechanism",
     "SecondPrice",
+    "Shock",
+    "ShockedPrior",
     "Source",
     "Timeline",
     "Truncated",

@@ -30,6 +30,8 @@ from aoiagents.scenario.schema import (
     ScenarioTable,
     Settings,
 )
+from aoiagents.scenario.shock_schema import ShockTable
+from aoiagents.scenario.shocks import build_shock
 from aoiagents.scenario.toml_text import TOO_DEEP, is_too_deep
 from aoiagents.scenario.validation import KindTable, unknown_key, validate
 from mechanisms.composite.blueprint import Blueprint
@@ -67,6 +69,8 @@ class Builder:
         market = self._market(table)
         market = complete_market(market) if complete_market else market
         events = [self._event(row, "events", index) for index, row in enumerate(table.events)]
+        if table.shock is not None:
+            market, events = self._shocked(table.shock, market, events)
         market = with_room_for(market, events)
         places = self._places(table.places, market)
         counts = [group.count for group in table.sources]
@@ -150,6 +154,15 @@ class Builder:
             places, notes = read_places(data, given.file, given.decimal, given.sheet)
         self._notes += notes
         return as_places(places, market, self._origin)
+
+    def _shocked(
+        self, table: ShockTable, market: "mechanisms.Market", events: list[Event]
+    ) -> "tuple[mechanisms.Market, list[Event]]":
+        """The shock multiplies the costs of every phase."""
+        shock, notes = build_shock(table, self._files, self._origin)
+        self._notes += notes
+        with located(self._origin, "shock"):
+            return market.under(shock), [event.under(shock) for event in events]
 
     def _event(self, table: EventTable, *key: str | int) -> Event:
         prior = None if table.prior is None else self._prior(table.prior, *key, "prior")

@@ -17,7 +17,7 @@ from aoiagents.scenario.errors import located
 from mechanisms.inputs.errors import InputError, whole_number
 
 if TYPE_CHECKING:
-    from mechanisms import Market, Prior, Source
+    from mechanisms import Market, Prior, Shock, Source
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,12 @@ class Event:
             raise InputError(f"prior must be a prior such as Uniform(8, 30), not {self.prior!r}")
         if not isinstance(self.redesign, bool):
             raise InputError(f"redesign must be True or False, not {self.redesign!r}")
+
+    def under(self, shock: Shock | None) -> Event:
+        """The same in a market with this shock, which multiplies the new costs too."""
+        if shock is None or self.prior is None:
+            return self
+        return replace(self, prior=shock.applied_to(self.prior))
 
     def sources_among(self, size: int) -> Sequence[int]:
         """The numbers of its sources in a market of this size."""
@@ -86,8 +92,9 @@ class Phase:
         present = set(self.present)
         for event in events:
             numbers = event.sources_among(market.size)
-            if event.prior is not None:
-                market = _with_prior(market, numbers, event.prior)
+            prior = event.under(market.shock).prior
+            if prior is not None:
+                market = _with_prior(market, numbers, prior)
             if event.redesign:
                 designed_for = _with_sources(designed_for, {k: market.sources[k] for k in numbers})
             if event.present is True:
@@ -133,12 +140,13 @@ def with_room_for(market: Market, events: Sequence[Event]) -> Market:
     """The market in which each default range of reports covers the source's supports in all phases."""
     supports = {}
     for event in events:
-        if event.prior is None:
+        prior = event.under(market.shock).prior
+        if prior is None:
             continue
         for k in range(market.size) if event.sources is None else event.sources:
             if k < market.size and market.sources[k].report_range is None:
                 low, high = supports.get(k, (market.lows[k], market.highs[k]))
-                supports[k] = (float(min(low, event.prior.low)), float(max(high, event.prior.high)))
+                supports[k] = (float(min(low, prior.low)), float(max(high, prior.high)))
     widened = {k: replace(market.sources[k], report_range=ends) for k, ends in supports.items()}
     return _with_sources(market, widened)
 

@@ -109,11 +109,12 @@ def _read_column(value: Any) -> str | int:
     return value
 
 
+Column = Annotated[str | int | None, PlainValidator(_read_column)]
+
+
 class DataTable(KindTable):
     file: str = key("File", "Upload it above.")
-    column: Annotated[str | int | None, PlainValidator(_read_column)] = key(
-        "Column", "Its header, or its number from 1.", default=None
-    )
+    column: Column = key("Column", "Its header, or its number from 1.", default=None)
     decimal: Literal[".", ","] | None = key("Decimal mark", "Only if it is ambiguous.", default=None)
     sheet: str | None = key("Sheet", "Of a workbook.", default=None)
 

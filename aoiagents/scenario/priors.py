@@ -67,18 +67,6 @@ def describe_prior(prior: Any) -> dict[str, Any]:
             "weights": [*map(float, prior.weights)],
             **({"observations": prior.observations} if prior.observations else {}),
         }
-    if type(prior) is mechanisms.Truncated and (named := _describe_distribution(prior.distribution)):
-        return {"kind": "scipy", **support, **named}
+    if type(prior) is mechanisms.Truncated and prior.parameters is not None:
+        return {"kind": "scipy", **support, "name": prior.family.name, "params": prior.parameters}
     return {"kind": "python", "name": type(prior).__qualname__, **support}
-
-
-def _describe_distribution(distribution: Any) -> dict[str, Any] | None:
-    from scipy import stats
-
-    family = getattr(distribution, "dist", distribution)
-    if not isinstance(family, stats.rv_continuous) or type(family) is not type(vars(stats).get(family.name)):
-        return None
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    values = dict(zip(names, getattr(distribution, "args", ()), strict=False))
-    values |= getattr(distribution, "kwds", {})
-    return {"name": family.name, "params": {name: float(value) for name, value in values.items()}}

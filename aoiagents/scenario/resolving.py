@@ -12,6 +12,7 @@ from aoiagents.scenario.places import describe_places
 from aoiagents.scenario.priors import describe_prior
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.schema import AGE_COST_TABLES
+from aoiagents.scenario.shocks import before_shock, describe_shock
 from mechanisms.composite.composite import Composite, class_of
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
             {
                 "count": count,
                 "max_rate": cap,
-                "prior": source.prior,
+                "prior": before_shock(source.prior),
                 "report_range": source.report_range,
                 "learner": learner,
             }
@@ -52,9 +53,11 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
         "channel": market.channel,
         "sources": sources,
         "mechanisms": tables,
-        "events": [vars(event) for event in scenario.events] or None,
+        "events": [vars(event) | {"prior": before_shock(event.prior)} for event in scenario.events] or None,
     }
     resolved = _storable(resolved, provenance)
+    if market.shock is not None:
+        resolved["shock"] = describe_shock(market.shock)
     if scenario.places:
         resolved["places"] = describe_places(scenario.places)
     if scenario.network is not None:

@@ -91,6 +91,7 @@ class Scenario:
         self._set("mechanisms", self._built_mechanisms())
         self._set("learners", self._built_learners())
         self._check_network()
+        self._check_shock()
         self._check_memory()
         if not isinstance(self.sweep, Mapping):
             self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
@@ -170,7 +171,8 @@ class Scenario:
             if not isinstance(event, Event):
                 self._refuse(f"must be an Event, not {event!r}.", "events", index)
         self._set("events", events)
-        self._set("market", with_room_for(self.market, events))
+        with located(self.provenance.origin, "events"):
+            self._set("market", with_room_for(self.market, events))
         self._set("_phases", phases_of(self.market, events, self.provenance.origin))
 
     def _instance(self, part: Any, family: Family, *key: str | int) -> Any:
@@ -245,6 +247,22 @@ class Scenario:
                 self._set("network", fit_network(self.network, self.market.size))
         elif self.cartels:
             self._refuse("cartels are the connected groups of a network. Give a network too.", "cartels")
+
+    def _check_shock(self) -> None:
+        if self.market.shock is None:
+            return
+        if self.costs == "kept":
+            self._refuse(
+                'a shock moves the costs in every round, so it does not cover costs = "kept". '
+                "Remove one of the two.",
+                "shock",
+            )
+        if self.cartels:
+            self._refuse(
+                "a shock does not cover cartels, whose members would pool what their costs tell of it. "
+                "Remove one of the two.",
+                "shock",
+            )
 
     def _check_memory(self) -> None:
         needed = limits.estimate_memory(self.learners, self.replications, len(self.mechanisms))

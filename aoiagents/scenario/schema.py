@@ -12,6 +12,7 @@ from aoiagents.scenario.keys import key
 from aoiagents.scenario.place_schema import EXAMPLE, PlacesFileTable, PlaceTable, read_places_key
 from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
 from aoiagents.scenario.prior_schema import PriorTable, read_prior
+from aoiagents.scenario.shock_schema import ShockTable
 from aoiagents.scenario.validation import (
     Index,
     KindTable,
@@ -349,6 +350,13 @@ class ScenarioTable(Settings):
         default=[],
         row="event",
         example="an [[events]] table, with double brackets and a key such as round = 10_000",
+    )
+    shock: ShockTable | None = key(
+        "Common shock",
+        "A hidden factor multiplies all costs, so that they move together.",
+        default=None,
+        empty="none",
+        example="[shock] with a key such as factors = [1, 1.5, 2]",
     )
     sweep: dict[str, Any] = key("Sweep", default={}, editable=False)
 

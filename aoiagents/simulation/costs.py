@@ -5,7 +5,6 @@ import numpy as np
 from aoiagents.learners.base.streams import Purpose, Streams, uniforms
 from mechanisms import Market
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.grouping import group_equal
 
 
 class Costs:
@@ -13,7 +12,8 @@ class Costs:
 
     def __init__(self, market: Market, streams: Streams, kept: bool) -> None:
         self._keys = streams.keys(Purpose.COSTS, market.size)
-        self._groups = [(market.priors[members[0]], members) for members in group_equal(market.priors)]
+        self._shock_keys = streams.keys(Purpose.SHOCK, 1)
+        self._market = market
         self.constant = self._drawn(slice(None), range(1)) if kept or market.costs_known else None
         self._ahead, self._rounds_ahead = np.empty(0), range(0)
 
@@ -30,9 +30,8 @@ class Costs:
 
     def _drawn(self, rows: slice, rounds: range) -> Array:
         draws = uniforms(self._keys[rows], rounds)
-        if len(self._groups) == 1:
-            return np.array(self._groups[0][0].quantile(draws), dtype=float, order="C")
-        costs = np.empty(draws.shape)
-        for prior, members in self._groups:
-            costs[..., members] = prior.quantile(draws[..., members])
-        return costs
+        shock = self._market.shock
+        if shock is None:
+            return self._market.costs_at(draws)
+        factors = shock.drawn(uniforms(self._shock_keys[rows], rounds)[..., 0], rounds)
+        return self._market.costs_at(draws, factors)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,11 @@ from mechanisms.market.channel import Channel
 from mechanisms.market.choose_valuation import as_age_cost, valuation_of
 from mechanisms.market.outcome import Outcome, Schedule
 from mechanisms.market.priors import Prior
+from mechanisms.market.shock import Shock, ShockedPrior
 from mechanisms.market.source import Source
 from mechanisms.market.valuation import Valuation
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
 
 
 @dataclass(frozen=True, init=False)
@@ -44,6 +46,8 @@ class Market:
         sources = tuple(sources)
         if not sources or not all(isinstance(source, Source) for source in sources):
             raise InputError("sources must be a list of one Source or more, such as [Source(Uniform(5, 30))]")
+        if len({_shock_of(source.prior) for source in sources}) > 1:
+            raise InputError("a shock is common to all the sources; apply it with market.under(shock)")
         if discount is not None and not 0 < finite_number("discount", discount) < 1:
             raise InputError(f"discount ({discount:g}) must be above 0 and below 1; omit it for the long run")
         if discount is not None and len(sources) > 1:
@@ -68,6 +72,58 @@ class Market:
     @cached_property
     def priors(self) -> tuple[Prior, ...]:
         return tuple(source.prior for source in self.sources)
+
+    @property
+    def shock(self) -> Shock | None:
+        """The common shock that moves all the costs together, or None if they are independent."""
+        return _shock_of(self.sources[0].prior)
+
+    def under(self, shock: Shock) -> Self:
+        """The market in which `shock` multiplies every cost. With one factor, that is an ordinary market.
+
+        A `report_range` is in money, and stays as it is.
+        """
+        priors = {prior: shock.applied_to(prior) for prior in set(self.priors)}
+        try:
+            changed = {source: replace(source, prior=priors[source.prior]) for source in set(self.sources)}
+        except InputError as error:
+            raise InputError(f"with the factor {shock.factors[-1]:g} on all costs, {error}") from error
+        return replace(self, sources=tuple(changed[source] for source in self.sources))
+
+    @property
+    def by_factor(self) -> "tuple[tuple[float, Market], ...]":
+        """For each factor of the shock, its chance and the ordinary market that holds if it comes up.
+
+        The sources keep their ranges of reports. A market without a shock has just itself, with the chance 1.
+        """
+        if self.shock is None:
+            return ((1.0, self),)
+        markets = []
+        for position in range(len(self.shock.factors)):
+            changed = {source: _given(source, position) for source in set(self.sources)}
+            markets.append(replace(self, sources=tuple(changed[source] for source in self.sources)))
+        return tuple(zip(self.shock.weights, markets, strict=True))
+
+    def costs_at(self, uniforms: Array, factors: Array | None = None) -> Array:
+        """The costs that `uniforms` in (0, 1], of shape (..., sources), stand for.
+
+        Under a shock, `factors` of shape (...) has the factor of each profile.
+        """
+        if len(self._unshocked_groups) == 1:
+            costs = np.array(self._unshocked_groups[0][0].quantile(uniforms), dtype=float, order="C")
+        else:
+            costs = np.empty(uniforms.shape)
+            for prior, members in self._unshocked_groups:
+                costs[..., members] = prior.quantile(uniforms[..., members])
+        if self.shock is not None:
+            assert factors is not None
+            costs *= factors[..., None]
+        return costs
+
+    @cached_property
+    def _unshocked_groups(self) -> list[tuple[Prior, Indices]]:
+        priors = [prior.base if isinstance(prior, ShockedPrior) else prior for prior in self.priors]
+        return [(priors[members[0]], members) for members in group_equal(priors)]
 
     @cached_property
     def lows(self) -> Array:
@@ -147,6 +203,16 @@ class Market:
     @cached_property
     def _shared_range(self) -> tuple[float, float]:
         return self.report_lows.max(), self.report_highs.min()
+
+
+def _shock_of(prior: Prior) -> Shock | None:
+    return prior.shock if isinstance(prior, ShockedPrior) else None
+
+
+def _given(source: Source, position: int) -> Source:
+    assert isinstance(source.prior, ShockedPrior)
+    reports = (source.report_low, source.report_high)
+    return replace(source, prior=source.prior.given(position), report_range=reports)
 
 
 def _read_only(values: ArrayLike) -> Array:

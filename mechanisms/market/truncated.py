@@ -51,6 +51,26 @@ class Truncated(Prior):
         return f"Truncated({name}, low={self.low!r}, high={self.high!r})"
 
     @property
+    def family(self) -> Any:
+        """What the distribution was frozen from, such as `scipy.stats.lognorm`; failing that, itself."""
+        return getattr(self.distribution, "dist", self.distribution)
+
+    @property
+    def parameters(self) -> dict[str, float] | None:
+        """What `family` was given, by name. None unless that is one of SciPy's named distributions."""
+        from scipy import stats
+
+        family = self.family
+        if not isinstance(family, stats.rv_continuous):
+            return None
+        if type(family) is not type(vars(stats).get(family.name)):
+            return None
+        names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        values = dict(zip(names, getattr(self.distribution, "args", ()), strict=False))
+        values |= getattr(self.distribution, "kwds", {})
+        return {name: float(value) for name, value in values.items()}
+
+    @property
     def breaks(self) -> Array:
         return np.unique(self._inside([self.low, *self.distribution.support(), self.high]))
 

@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     ASSESSMENT = 4
     FEEDBACK = 5
     ADAPTATION = 6
+    SHOCK = 7
 
 
 @kernel

@@ -1,0 +1,42 @@
+"""From the [shock] table to the shock, and back."""
+
+from typing import Any
+
+import mechanisms
+from aoiagents.files import limits
+from aoiagents.files.named_files import NamedFiles
+from aoiagents.scenario.errors import located
+from aoiagents.scenario.shock_schema import ShockTable
+
+
+def build_shock(table: ShockTable, files: NamedFiles, origin: str) -> "tuple[mechanisms.Shock, list[str]]":
+    """The shock, and what the user should be told about the reading of its file."""
+    if table.factors is not None:
+        with located(origin, "shock", fields=table.written()):
+            return mechanisms.Shock(table.factors, table.weights, table.series), []
+    from aoiagents.cost_data import read_costs
+
+    assert table.file is not None
+    with located(origin, "shock", "file"):
+        data, _ = files.read(table.file)
+    with located(origin, "shock"):
+        values, notes = read_costs(data, table.file, table.column, decimal=table.decimal, sheet=table.sheet)
+        if len(values) > limits.MAX_SERIES:
+            raise mechanisms.InputError(
+                f"{table.file} has {len(values):,} values, and the limit is {limits.MAX_SERIES:,}; "
+                "keep a part of them, or take means over longer periods"
+            )
+        options = {} if table.levels is None else {"levels": table.levels}
+        return mechanisms.Shock.from_series(values, **options), list(notes)
+
+
+def describe_shock(shock: "mechanisms.Shock") -> dict[str, Any]:
+    """A table that gives this shock again, without any file."""
+    if shock.series is None:
+        return {"factors": list(shock.factors), "weights": list(shock.weights)}
+    return {"factors": list(shock.factors), "series": list(shock.series)}
+
+
+def before_shock(prior: "mechanisms.Prior | None") -> "mechanisms.Prior | None":
+    """The prior as a scenario's table gives it."""
+    return prior.base if isinstance(prior, mechanisms.ShockedPrior) else prior
