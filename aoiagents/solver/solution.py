@@ -34,6 +34,8 @@ _HEADLINE = [
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
+    """What `solve` gives: an equilibrium of each mechanism, and what it costs the destination."""
+
     #: A row for each mechanism.
     summary: pd.DataFrame
     #: A row for each mechanism, source and cost, with the `mean_report` at that cost.
