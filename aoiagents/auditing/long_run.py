@@ -98,7 +98,8 @@ def replayed(
 ) -> LongRunGain:
     """One distortion, on the histories on which an audit would have confirmed it, or else on the longest."""
     for rounds in history_lengths(prototype, scenario_rounds):
-        if (found := Histories(prototype, seed, rounds).test(source, distortion)).confirmed:
+        found = Histories(prototype, seed, rounds).test(source, distortion)
+        if found.confirmed:
             break
     return found
 
@@ -125,7 +126,10 @@ class Histories:
         for source in self.sources:
             gains = {name: self._gain(0, source, each) for name, each in self.distortions(source).items()}
             for name in sorted(gains, key=gains.__getitem__, reverse=True)[:_FINALISTS]:
-                if gains[name] > 0 and (found := self.test(source, name)).confirmed:
+                if gains[name] <= 0:
+                    break
+                found = self.test(source, name)
+                if found.confirmed:
                     return found
         return None
 

@@ -75,7 +75,8 @@ class StoredFormat:
     def check_tables(self, folder: Path, header: dict[str, Any], names: Iterable[str]) -> None:
         """See that the tables are there and of the right size, without reading them."""
         for name in names:
-            path, recorded = current_path(folder, f"{name}.parquet"), header["tables"].get(name)
+            path = current_path(folder, f"{name}.parquet")
+            recorded = header["tables"].get(name)
             if not path.is_file():
                 raise self.damaged(folder, f"{path.name} is missing")
             if not isinstance(recorded, dict) or path.stat().st_size != recorded.get("bytes"):
@@ -86,7 +87,8 @@ class StoredFormat:
         import pandas as pd
         import pyarrow
 
-        path, recorded = current_path(folder, f"{name}.parquet"), header["tables"][name]
+        path = current_path(folder, f"{name}.parquet")
+        recorded = header["tables"][name]
         data = read_bytes(path, int(recorded["bytes"]))
         if fingerprint(data)["sha256"] != recorded.get("sha256"):
             raise self.damaged(folder, f"{path.name} has changed since it was stored")

@@ -59,7 +59,8 @@ def decode_text(data: bytes, name: str) -> str:
     UTF-8, UTF-16 and UTF-32 are recognised with or without a mark. Anything else is taken for
     Windows-1252, which `encoding_note` puts into words.
     """
-    return next(possible_texts(data, name))[1]
+    _, likeliest = next(possible_texts(data, name))
+    return likeliest
 
 
 def encoding_note(data: bytes, name: str) -> str | None:

@@ -25,7 +25,8 @@ _STYLES = {
 
 
 def findings() -> Findings:
-    uniform, exponential = _losses(uniform_market()), _losses(exponential_market())
+    uniform = _losses(uniform_market())
+    exponential = _losses(exponential_market())
     yield _loss_exhibit(
         "uniform", uniform, "Costs uniform on [5, 30]. The best cells gain little over equal ones here."
     )
@@ -54,7 +55,8 @@ def _losses(market: Market) -> pd.DataFrame:
 
 
 def _loss_exhibit(prior: str, data: pd.DataFrame, caption: str) -> Exhibit:
-    title, losses = f"Loss by number of cells: {prior}", data.drop(columns="cells").to_numpy()
+    title = f"Loss by number of cells: {prior}"
+    losses = data.drop(columns="cells").to_numpy()
     figure = curves(data, title, "Cells", "Loss (% of the optimal cost)", styles=_STYLES, points=True)
     figure.add_scatter(
         x=[_CELLS[0], _CELLS[-1]], y=[100 * NEGLIGIBLE] * 2, mode="lines", name="negligible", line=REFERENCE
@@ -72,7 +74,8 @@ def _loss_exhibit(prior: str, data: pd.DataFrame, caption: str) -> Exhibit:
 
 def _best_cells() -> Exhibit:
     market = exponential_market()
-    equal, best = Quantized(market, levels=4), BestQuantized(market, levels=4)
+    equal = Quantized(market, levels=4)
+    best = BestQuantized(market, levels=4)
     edges = np.concatenate([each.edges(market.priors[0])[1:-1] for each in (equal, best)])
     reports = np.unique(np.r_[np.geomspace(0.02, HIGH, 120), edges, edges * (1 - 1e-9)])
     rules = {"optimal": Optimal(market), "equal cells": equal, "best cells": best}
@@ -164,7 +167,8 @@ def _bound() -> Findings:
 
 
 def _quantizer() -> Findings:
-    step, report = 14.0, 29.0
+    step = 14.0
+    report = 29.0
     midpoint = step * (math.floor(report / step) + 0.5)
     yield Claim(
         "quantizer-midpoint",

@@ -53,7 +53,8 @@ Findings: TypeAlias = Iterator[Exhibit | Claim]
 
 def agreement(name: str, claim: str, printed: ArrayLike, computed: ArrayLike, at: int = -1) -> Claim:
     """A printed formula against the mechanism itself, in many markets. Number `at` is the one quoted."""
-    printed, computed = np.atleast_1d(printed), np.atleast_1d(computed)
+    printed = np.atleast_1d(printed)
+    computed = np.atleast_1d(computed)
     worst = float(np.abs(printed / computed - 1).max())
     others = "all agree" if worst < ROUNDING else f"the formula is up to {share(worst)} off"
     found = digits(computed[at], 6) + (f"; of {len(computed)} cases, {others}" if len(computed) > 1 else "")

@@ -24,7 +24,8 @@ def findings() -> Findings:
     humps = stats.Mixture([stats.Normal(mu=10, sigma=3), stats.Normal(mu=24, sigma=3)])
     prior = Truncated(humps, LOW, HIGH)
     market = Market([Source(prior)], PowerAgeCost(1))
-    ironed, printed = prior.ironed_virtual_cost(_COSTS), printed_ironing(prior, _COSTS)
+    ironed = prior.ironed_virtual_cost(_COSTS)
+    printed = printed_ironing(prior, _COSTS)
     yield _hull(prior)
     data = pd.DataFrame(
         {"cost": _COSTS, "virtual cost": prior.virtual_cost(_COSTS), _PRINTED: printed, "ironed": ironed}

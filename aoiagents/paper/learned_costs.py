@@ -117,8 +117,10 @@ def _caption(summary: pd.DataFrame) -> str:
 
 
 def _cost_figure(summary: pd.DataFrame, title: str) -> go.Figure:
-    figure, labels = new_figure(title, None, DESTINATION_COST), summary["mechanism"].tolist()
-    learned, bound = summary["destination_cost"], summary["complete_info_cost"].iloc[0]
+    figure = new_figure(title, None, DESTINATION_COST)
+    labels = summary["mechanism"].tolist()
+    learned = summary["destination_cost"]
+    bound = summary["complete_info_cost"].iloc[0]
     places = np.arange(len(labels))
     for name, column, shift, opacity in (
         ("if truthful", "truthful_cost", -0.2, 0.3),
@@ -152,7 +154,8 @@ def _cost_figure(summary: pd.DataFrame, title: str) -> go.Figure:
 
 
 def _reports(result: Result, chosen: tuple[str, ...]) -> Exhibit:
-    keys, curves = ["mechanism", "cost", "mean_report"], result.strategies
+    keys = ["mechanism", "cost", "mean_report"]
+    curves = result.strategies
     final = curves[(curves["source"] == 0) & (curves["round"] == curves["round"].max())]
     solved = result.equilibria[result.equilibria["source"] == 0]
     parts = [

@@ -41,7 +41,8 @@ def _uniform() -> Findings:
     limits = {"benchmark's bound": 1.5, "optimal's bound": 2**0.5}
     yield from _exhibits("uniform", by_high, by_exponent, limits, "The lowest cost is 5. ")
     cases, at = _cases(by_high, by_exponent)
-    high, alpha = cases["high"].to_numpy(), cases["exponent"].to_numpy()
+    high = cases["high"].to_numpy()
+    alpha = cases["exponent"].to_numpy()
     formulas = {
         "benchmark": printed_formulas.benchmark_cost(high, alpha),
         "complete-info": printed_formulas.uniform_complete_info_cost(LOW, high, alpha),
@@ -50,7 +51,8 @@ def _uniform() -> Findings:
     for kind, formula in formulas.items():
         claim = f"Uniform prior: the closed form of the {kind} cost, {_AT}."
         yield agreement(f"uniform-{kind}-formula", claim, formula, cases[kind], at)
-    power, last = alpha / (1 + alpha), len(by_high) - 1
+    power = alpha / (1 + alpha)
+    last = len(by_high) - 1
     for kind, text, bound in (("benchmark", "1 + α/(1+α)", 1 + power), ("optimal", "2^(α/(1+α))", 2**power)):
         reached = cases[kind] / cases["complete-info"] / bound
         yield Claim(
@@ -75,7 +77,8 @@ def _exponential() -> Findings:
     by_exponent = compare(exponential_market, "exponent", _EXPONENTS, _STEP)
     yield from _exhibits("exponential", by_high, by_exponent, {}, "")
     cases, at = _cases(by_high, by_exponent)
-    high, alpha = cases["high"].to_numpy(), cases["exponent"].to_numpy()
+    high = cases["high"].to_numpy()
+    alpha = cases["exponent"].to_numpy()
     formulas = {
         "complete-info": printed_formulas.exponential_complete_info_cost(high, alpha),
         "optimal": printed_formulas.exponential_optimal_cost(high, alpha),

@@ -15,7 +15,8 @@ from mechanisms import Mechanism, Naive, Optimal, Outcome, Quantized
 from mechanisms.numerics.arrays import Array
 
 SECTION = "Truthful payments"
-_COST, _FALSE_REPORT = 8.0, 18.0
+_COST = 8.0
+_FALSE_REPORT = 18.0
 _REPORTS = np.linspace(LOW, HIGH, 101)
 
 
@@ -34,7 +35,8 @@ def findings() -> Findings:
         ("quantized", Quantized(uniform_market(), step=5)),
     ):
         payoffs = payoff_table(mechanism, _REPORTS[:, None], _REPORTS)
-        gain, least = largest_gain(payoffs), payoffs.diagonal().min()
+        gain = largest_gain(payoffs)
+        least = payoffs.diagonal().min()
         yield Claim(
             f"{kind}-truthful",
             f"Under the {kind} mechanism no false report gains, and the truth never loses.",
@@ -59,9 +61,11 @@ def largest_gain(payoffs: Array) -> float:
 
 
 def _payoff_areas() -> Exhibit:
-    mechanism, parts = Optimal(uniform_market()), []
+    mechanism = Optimal(uniform_market())
+    parts = []
     reports = _REPORTS
-    rates, inside = mechanism.clear(reports[:, None]).rates[:, 0], reports >= _COST
+    rates = mechanism.clear(reports[:, None]).rates[:, 0]
+    inside = reports >= _COST
     for name, report in (("Truth", _COST), (f"Reporting {_FALSE_REPORT:g}", _FALSE_REPORT)):
         outcome = mechanism.clear([report])
         payoff = outcome.payments[0] - _COST * outcome.rates[0]
@@ -137,7 +141,9 @@ def _rules(mechanism: Mechanism, kind: str, caption: str, chosen: str) -> Exhibi
 
 
 def _naive_claims() -> Findings:
-    exponents, best, costs = np.array([0.25, 4.0, 1.0]), [], []
+    exponents = np.array([0.25, 4.0, 1.0])
+    best = []
+    costs = []
     for exponent in exponents:
         naive = Naive(uniform_market(exponent=exponent))
         best.append(_REPORTS[payoff_table(naive, _REPORTS[:, None], _REPORTS).argmax(axis=1)].min())
@@ -183,7 +189,8 @@ def _pointwise_conditions() -> Claim:
     # The rival's costs are symmetric about their mean, so the bet cancels over them as it does in truth.
     profiles = np.stack(np.meshgrid(_REPORTS, _REPORTS), axis=-1)
     payoffs = payoff_table(_SideBet(uniform_market(size=2)), profiles, _REPORTS)
-    on_average, pointwise = largest_gain(payoffs.mean(axis=0)), largest_gain(payoffs)
+    on_average = largest_gain(payoffs.mean(axis=0))
+    pointwise = largest_gain(payoffs)
     return Claim(
         "pointwise-conditions",
         "With several sources, a truthful mechanism must meet the payment formula at every profile.",

@@ -26,7 +26,8 @@ def uniform_optimal_cost(low: float, high: Array, alpha: Array) -> Array:
 
 
 def exponential_complete_info_cost(high: Array, alpha: Array) -> Array:
-    first, second = 2 * alpha / (1 + alpha) + 1 / alpha, (2 * alpha + 1) / (1 + alpha)
+    first = 2 * alpha / (1 + alpha) + 1 / alpha
+    second = (2 * alpha + 1) / (1 + alpha)
     gammas = special.gamma(first) - special.gamma(second) * special.gammaincc(second, high)
     return benchmark_cost(1, alpha) * gammas / -np.expm1(-high)
 

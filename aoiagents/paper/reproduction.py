@@ -64,7 +64,8 @@ def reproduce(
     """
     rounds = whole_number("rounds", learned_costs.ROUNDS if rounds is None else rounds, 1, limits.MAX_ROUNDS)
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)
-    progress, stop = progress or (lambda *_: None), stop or (lambda: False)
+    progress = progress or (lambda *_: None)
+    stop = stop or (lambda: False)
     exhibits: list[Exhibit] = []
     rows: list[dict[str, object]] = []
 

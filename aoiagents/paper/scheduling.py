@@ -27,8 +27,10 @@ def findings() -> Findings:
 
 
 def _merit_order(mechanism: Optimal) -> Findings:
-    market, outcome = mechanism.market, mechanism.clear(_COSTS)
-    scores, total = market.priors[0].virtual_cost(_COSTS), outcome.rates.sum()
+    market = mechanism.market
+    outcome = mechanism.clear(_COSTS)
+    scores = market.priors[0].virtual_cost(_COSTS)
+    total = outcome.rates.sum()
     data = pd.DataFrame(
         {
             "source": range(market.size),
@@ -61,7 +63,9 @@ def _merit_order(mechanism: Optimal) -> Findings:
 
 
 def _spacing(mechanism: Optimal) -> Findings:
-    market, outcome, parts = mechanism.market, mechanism.clear(_COSTS), []
+    market = mechanism.market
+    outcome = mechanism.clear(_COSTS)
+    parts = []
     for name, unevenness in (("Equal", 0.0), ("Uneven", 0.7)):
         timeline = simulate_updates(market, outcome, _COSTS, updates=10, unevenness=unevenness)
         times, ages = timeline.sawtooth
@@ -117,7 +121,8 @@ def _discounting() -> Findings:
         }
     )
     styles = {"discounted": {"color": COLOURS["optimal"]}, "long run": REFERENCE}
-    title, across = "Discounting tends to the long run", "Horizon −1 / ln δ (units of time)"
+    title = "Discounting tends to the long run"
+    across = "Horizon −1 / ln δ (units of time)"
     yield Exhibit(
         "discounting",
         SECTION,

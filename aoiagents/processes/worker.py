@@ -76,7 +76,8 @@ class Worker:
 
     def end(self) -> None:
         """End the process at once, whatever it is doing."""
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             process.kill()
             process.wait()
@@ -106,7 +107,9 @@ class Worker:
 def _listen(pipe: IO[bytes], messages: "queue.SimpleQueue[bytes | None]") -> None:
     with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
         # Some installations print a banner as Python starts.
-        any(line.endswith(GREETING) for line in pipe)
+        for line in pipe:
+            if line.endswith(GREETING):
+                break
         while True:
             messages.put(pickle.load(pipe))
     messages.put(None)

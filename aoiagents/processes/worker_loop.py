@@ -24,7 +24,8 @@ class Channel:
     """What a task uses to report on itself, and to learn that it should stop."""
 
     def __init__(self, pipe: IO[bytes], stopping: threading.Event) -> None:
-        self._pipe, self._stopping = pipe, stopping
+        self._pipe = pipe
+        self._stopping = stopping
         self._due = {"progress": 0.0, "snapshot": 0.0}
         self._held: dict[str, Any] = {}
 
@@ -62,7 +63,8 @@ def work() -> None:
     # Ctrl-C in a terminal reaches every process, and the owner ends its workers in good order.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Plug-ins must not touch the two pipes: they read nothing, and what they print goes to standard error.
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     outgoing.write(GREETING)
