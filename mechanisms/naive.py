@@ -35,7 +35,7 @@ class Naive(RankedMechanism):
 
 class NaivePaths(RankedPaths[Naive]):
     def expected_cost(self) -> Estimate | None:
-        if self.mechanism.design_market is not self.market:
+        if self.mechanism.design_market is not self.mechanism.market:
             return None
         groups = self._truthful_groups()
         return with_lattice_error(lambda supply: self._integrals(groups, supply).scored_cost(), groups.supply)

@@ -35,7 +35,6 @@ class PostedPrice(RankedMechanism):
         self, market: Market, price: float | None = None, design_channel: Channel | None = None
     ) -> None:
         super().__init__(market, design_channel=design_channel)
-        self._groups = SourceGroups(market)
         self.price = self._best_price() if price is None else positive_number("price", price)
 
     def score_source(self, source: int, reports: Array) -> Array:
@@ -47,23 +46,23 @@ class PostedPrice(RankedMechanism):
     def _offered_paths(self) -> FastPaths[Mechanism]:
         return PostedPricePaths(self)
 
-    def _costs(self, supply: Supply, prices: Array) -> Array:
+    def _costs(self, groups: SourceGroups, supply: Supply, prices: Array) -> Array:
         valuation = self.design_market.valuation
-        unmet = unmet_cost(valuation, supply, self._groups.chances(prices), prices)
+        unmet = unmet_cost(valuation, supply, groups.chances(prices), prices)
         return valuation.least_cost(prices) + unmet
 
     def _best_price(self) -> float:
-        groups = self._groups
+        groups = SourceGroups(self.market)
         valuation = self.design_market.valuation
         marks = np.union1d(thinned(groups.landmarks(), 512), min(prior.high for prior in groups.priors))
         # With a ceiling on age, all prices above the last kink may cost the same.
         ends = np.clip([*valuation.kinks[-1:], marks[-1]], marks[0], marks[-1])
         prices = np.union1d(marks, np.linspace(marks[0], ends, 513))
-        at = int(self._costs(groups.supply, prices).argmin())
+        at = int(self._costs(groups, groups.supply, prices).argmin())
         left, best, right = prices[np.clip([[at - 1], [at], [at + 1]], 0, len(prices) - 1)]
 
         def costs(trials: Array, _: Array) -> Array:
-            return self._costs(groups.supply, trials[0])[None]
+            return self._costs(groups, groups.supply, trials[0])[None]
 
         # Rounding must not put the price just under the highest cost, which would then never sell.
         found = float(zoom_minimum(costs, left, best, right, rounds=9)[0])
@@ -73,13 +72,14 @@ class PostedPrice(RankedMechanism):
 class PostedPricePaths(RankedPaths[PostedPrice]):
     def expected_cost(self) -> Estimate | None:
         posted = self.mechanism
-        if posted.design_market is not self.market:
+        if posted.design_market is not posted.market:
             return None
         prices = np.array([posted.price])
-        return with_lattice_error(lambda supply: posted._costs(supply, prices)[0], posted._groups.supply)
+        groups = SourceGroups(self.market)
+        return with_lattice_error(lambda supply: posted._costs(groups, supply, prices)[0], groups.supply)
 
     def purchase(self) -> Purchase | None:
-        groups = self.mechanism._groups
+        groups = SourceGroups(self.market)
         if not groups.supply.is_exact:
             return super().purchase()
         price = self.mechanism.price

@@ -73,9 +73,6 @@ class DesignedMechanism(ScoreMechanism):
         vars(planned).update(kept, market=market, design_channel=None, **changes)
         return planned
 
-    def _expected_payments(self) -> float:
-        return (self.fast_paths.purchase() or self._sampled_outcome()).payments
-
     @staticmethod
     def _least_multiplier(
         budget: float, payments: Sequence[Callable[[float], float]], accuracy: float

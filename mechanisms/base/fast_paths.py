@@ -9,8 +9,9 @@ A fast path must agree with `clear`; tests/mechanisms/base/test_fast_paths.py ch
 They are for contributors, and may change between releases.
 """
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mechanisms.base.merit_rule import MeritRule
 from mechanisms.expectations.grid_rates import GridRates
 from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
@@ -45,6 +47,16 @@ class FastPaths(Generic[Rule]):
         self.mechanism = mechanism
         self.market = mechanism.market
         self.effort = effort
+
+    def with_true_market(self, market: Market) -> Self:
+        """The same rule, if the costs follow the priors of `market`, whose supports lie within its own.
+
+        That is how it plays given the factor of a shock. So a formula takes the true priors from
+        `self.market`, and never from the mechanism.
+        """
+        paths = copy.copy(self)
+        paths.market = market
+        return paths
 
     def clearing_effort(self) -> float:
         """Roughly how many times longer a profile takes to clear than with a few array operations."""

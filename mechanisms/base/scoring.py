@@ -184,7 +184,9 @@ class ScorePaths(RankedPaths[ScoreMechanism]):
         self._tables = tables
 
     def expected_cost(self) -> Estimate | None:
-        return self._costs().expected_cost() if self.mechanism.design_market is self.market else None
+        if self.mechanism.design_market is not self.mechanism.market:
+            return None
+        return self._costs().expected_cost()
 
     def purchase(self) -> Purchase | None:
         return self._costs().purchase() or super().purchase()

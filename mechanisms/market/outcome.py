@@ -1,6 +1,7 @@
 """What a mechanism decides, and what it is expected to cost."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -51,6 +52,19 @@ class Estimate(float):
         return estimate
 
 
+def add_estimates(estimates: Sequence[float], factors: Sequence[float] | None = None) -> Estimate:
+    """Their sum, each times its factor.
+
+    The errors are added as they are, and not in squares, since places and the factors of a shock are
+    sampled at the same points.
+    """
+    factors = [1.0] * len(estimates) if factors is None else factors
+    terms = list(zip(estimates, factors, strict=True))
+    value = sum(factor * estimate for estimate, factor in terms)
+    error = sum(factor * getattr(estimate, "error", 0.0) for estimate, factor in terms)
+    return Estimate(value, error)
+
+
 _UNKNOWN = Estimate(np.nan)
 
 
@@ -73,3 +87,25 @@ class ExpectedOutcome:
     def __post_init__(self) -> None:
         if self.mean_age_when_buying is _UNKNOWN and self.no_trade == 0:
             object.__setattr__(self, "mean_age_when_buying", self.mean_age)
+
+
+def mean_outcome(outcomes: Sequence[ExpectedOutcome], chances: Sequence[float]) -> ExpectedOutcome:
+    """The expected outcome if each of these holds with its chance."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    figures = {}
+    for field in fields(ExpectedOutcome):
+        figures[field.name] = add_estimates([getattr(each, field.name) for each in outcomes], chances)
+    figures["mean_age_when_buying"] = mean_when_buying(
+        [each.mean_age_when_buying for each in outcomes], [each.no_trade for each in outcomes], chances
+    )
+    return ExpectedOutcome(**figures)
+
+
+def mean_when_buying(means: Sequence[float], no_trade: Sequence[float], chances: Sequence[float]) -> Estimate:
+    """A mean given that something is bought, from such means in cases that have these `chances`."""
+    buying = np.multiply(chances, np.subtract(1, no_trade))
+    cases = [case for case, mean in enumerate(means) if buying[case] > 0 and not np.isnan(mean)]
+    if not cases:
+        return Estimate(np.nan)
+    return add_estimates([means[case] for case in cases], buying[cases] / buying[cases].sum())
