@@ -10,8 +10,10 @@ from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Audit
 from aoiagents.files.limits import MAX_SEED
 from aoiagents.plugins.adaptive_rule import MOST_ROUNDS
-from mechanisms import BUILT_IN, Estimate, InputError, Market, Mechanism, Optimal
+from mechanisms import BUILT_IN, Estimate, InputError, Mechanism, Optimal
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.composite import class_of, parts_of
+from mechanisms.composite.totals import add_estimates
 from mechanisms.inputs.errors import positive_number, whole_number
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ def audit(
     seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)
     profiles = None if profiles is None else whole_number("profiles", profiles, 1000, 10**9)
     seconds = positive_number("seconds", seconds)
-    optimal_cost = _optimal_cost(subject.market)
+    optimal_cost = _optimal_cost(next(iter(named.values())))
     audits = {}
     for done, (label, mechanism) in enumerate(named.items()):
         if progress:
@@ -60,9 +62,10 @@ def audit(
     return Audit(audits)
 
 
-def _optimal_cost(market: Market) -> Estimate:
+def _optimal_cost(mechanism: Mechanism) -> Estimate:
+    """That of the optimal mechanism in this one's market, or in each of its places."""
     try:
-        return Optimal(market).expected_cost()
+        return add_estimates([Optimal(part.mechanism.market).expected_cost() for part in parts_of(mechanism)])
     except InputError:  # a known cost of 0 with no cap asks for an infinite rate
         return Estimate(np.nan)
 
@@ -71,7 +74,7 @@ def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int, int]:
     """The mechanisms by label, and the scenario's seed and rounds."""
     if isinstance(subject, Mechanism):
         kinds = {cls: kind for kind, cls in BUILT_IN.items()}
-        return {kinds.get(type(subject), type(subject).__name__): subject}, 0, MOST_ROUNDS
+        return {kinds.get(class_of(subject), class_of(subject).__name__): subject}, 0, MOST_ROUNDS
     if isinstance(subject, type):
         raise InputError(f"a class has no market to be audited in; write audit({subject.__name__}(market))")
     from aoiagents.scenario import Scenario

@@ -18,6 +18,7 @@ from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, WITH_MISREPOR
 from aoiagents.plugins.guard import PluginError, guarded
 from mechanisms import Estimate, Mechanism
 from mechanisms.base.mechanism import PROPERTIES, has_own_cost
+from mechanisms.composite.composite import parts_of
 from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
 #: For each check against fixed rivals, its counterpart in the mean over truthful ones.
@@ -38,6 +39,8 @@ class Examination:
     ) -> None:
         """An adaptive `mechanism` has learned from `after` rounds with this `seed`."""
         self.mechanism = mechanism
+        # With places, all parts are of one class.
+        self._first_part = parts_of(mechanism)[0].mechanism
         self.seconds = seconds
         rng = np.random.default_rng(seed)
         self.oracle = Oracle(mechanism, rng)
@@ -89,7 +92,7 @@ class Examination:
         self.oracle.deadline = min(self.oracle.deadline, self._start + share * self.seconds)
 
     def _is_slow(self) -> bool:
-        return self.oracle.by_quadrature or self.mechanism.one_profile_at_a_time
+        return self.oracle.by_quadrature or self._first_part.one_profile_at_a_time
 
     def _usual_profiles(self) -> int:
         usual = _SLOW_PROFILES if self._is_slow() else _PROFILES
@@ -180,7 +183,7 @@ class Examination:
         oracle = self.oracle
         market = oracle.market
         oracle.expect_whole_profiles()
-        has_formula = has_own_cost(self.mechanism) or oracle.mechanism.fast_paths.has_formulas
+        has_formula = has_own_cost(self._first_part) or oracle.mechanism.fast_paths.has_formulas
         sampled = oracle.by_quadrature or not has_formula
         wanted = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
         draws = oracle.affordable(BATCHES * wanted, 0.7) // BATCHES if sampled else wanted
@@ -192,8 +195,7 @@ class Examination:
             for _ in range(BATCHES if draws else 0):
                 uniforms = sobol(2 ** (draws.bit_length() - 1), market.size, oracle.rng)
                 costs, weights = draw_costs(market, uniforms)
-                outcome = oracle.clear(costs)
-                means.append(weighted_mean(market.destination_cost(outcome), weights.prod(axis=1)))
+                means.append(weighted_mean(oracle.destination_costs(costs), weights.prod(axis=1)))
         return mean_of_batches(np.array(means)) if len(means) > 3 else Estimate(np.nan)
 
     def _check(self, name: str) -> Check:

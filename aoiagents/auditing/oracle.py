@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from aoiagents.auditing.derived_payments import own_outcomes, pays_by_quadrature
+from aoiagents.auditing.derived_payments import allocated_rates, own_outcomes, pays_by_quadrature
 from aoiagents.auditing.trials import (
     FLOOR,
     MONOTONE,
@@ -18,7 +18,7 @@ from aoiagents.auditing.trials import (
 )
 from aoiagents.plugins.guard import guarded
 from aoiagents.plugins.rule_faults import beyond_limits
-from mechanisms import AllocationMechanism, Mechanism, Outcome
+from mechanisms import Mechanism, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 _MOST_REPORTS = 2**19
@@ -96,13 +96,16 @@ class Oracle:
 
     def clear(self, profiles: Array) -> Outcome:
         """The outcome for profiles of shape (profiles, sources)."""
-        parts = []
-        start = 0
-        while start < len(profiles):
-            block = profiles[start : start + self._block_size()]
-            parts.append(self._clear_block(block))
-            start += len(block)
-        return Outcome(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+        outcomes = list(self._clear_in_blocks(profiles))
+        rates = np.concatenate([outcome.rates for outcome in outcomes])
+        payments = np.concatenate([outcome.payments for outcome in outcomes])
+        return Outcome(rates, payments)
+
+    def destination_costs(self, profiles: Array) -> Array:
+        """The destination's cost for each of these profiles."""
+        return np.concatenate(
+            [self.market.destination_cost(each) for each in self._clear_in_blocks(profiles)]
+        )
 
     def own(self, profiles: Array, sources: Indices, reports: Array, seed: int = 0) -> Array:
         """Shape (2, rows, columns): the rate and payment of `sources[k]` for each of `reports[k]`.
@@ -180,16 +183,11 @@ class Oracle:
 
     def _survey_derived(self, profiles: Array) -> None:
         """Among many sellers even one profile would take too long to clear, so one seller's is timed."""
-        rates = self._derived.allocate_profiles(self.reported(profiles))
+        rates = allocated_rates(self.mechanism, self.reported(profiles))
         self._set_usual(profiles, np.abs(rates), np.zeros_like(rates))
         sellers = rates.argmax(axis=1)
         self._own_derived(profiles, sellers, np.take_along_axis(profiles, sellers[:, None], axis=1))
         self._whole_profile_seconds = self._seconds / self._timed * max(1, (rates > 0).sum(axis=1).mean())
-
-    @property
-    def _derived(self) -> AllocationMechanism:
-        assert isinstance(self.mechanism, AllocationMechanism)
-        return self.mechanism
 
     def _set_usual(self, profiles: Array, rates: Array, payments: Array) -> None:
         self.usual_rate = _median_largest(rates)
@@ -217,7 +215,7 @@ class Oracle:
             most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
             rows = slice(start, start + max(1, most // reports.shape[1]))
             with self._working_on(reports[rows].size):
-                values[:, rows] = own_outcomes(self._derived, profiles[rows], sources[rows], reports[rows])
+                values[:, rows] = own_outcomes(self.mechanism, profiles[rows], sources[rows], reports[rows])
             start = rows.stop
         beyond = np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))
         if self.infeasible is None and len(beyond):
@@ -226,7 +224,14 @@ class Oracle:
             self.infeasible = Trials.of(profiles[[row]], sources[row], report, report)
         return values
 
-    def _clear_block(self, profiles: Array) -> tuple[Array, Array]:
+    def _clear_in_blocks(self, profiles: Array) -> Iterator[Outcome]:
+        start = 0
+        while start < len(profiles):
+            block = profiles[start : start + self._block_size()]
+            yield self._clear_block(block)
+            start += len(block)
+
+    def _clear_block(self, profiles: Array) -> Outcome:
         profiles = self.reported(profiles)
         with self._working_on(len(profiles)):
             outcome = self.mechanism.clear(profiles)
@@ -236,7 +241,7 @@ class Oracle:
             rows, sources = np.nonzero(beyond_limits(rates, caps))
             if len(rows):
                 self.infeasible = Trials(profiles[rows[:1]], sources[:1], profiles[rows[:1], sources[:1]])
-        return rates, outcome.payments
+        return outcome
 
 
 def _median_largest(amounts: Array) -> float:

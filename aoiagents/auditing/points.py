@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from aoiagents.auditing.trials import OF_RATES
 from mechanisms import Mechanism
+from mechanisms.composite.whole_market import symmetric_sources
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
@@ -36,7 +37,7 @@ class TestPoints:
     @cached_property
     def source_order(self) -> Indices:
         """All sources: first the ends and one of each kind, in case the search cannot try them all."""
-        kinds = self.rng.permutation([members[0] for members in group_equal(self.market.sources)])
+        kinds = self.rng.permutation([members[0] for members in symmetric_sources(self.market)])
         order = [0, self.market.size - 1, *kinds, *self.rng.permutation(self.market.size)]
         return np.array(list(dict.fromkeys(order)))
 

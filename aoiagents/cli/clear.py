@@ -12,6 +12,7 @@ from aoiagents.text.number_text import counted
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario
+    from mechanisms import Market, Outcome
 
 # Enough to see a counterexample's gain as the difference of two printed payoffs.
 _PAYOFF_DIGITS = 12
@@ -128,11 +129,26 @@ def _clear(
                 np.where(market.lows == market.highs, market.lows, seen) if costs is None else np.array(costs)
             )
         outcome = mechanism.clear(seen)
-    schedule, total_rate = market.schedule(outcome), float(outcome.rates.sum())
-    notes = adaptive_note, market.valuation.why_infinite(total_rate)
+    if scenario.places:
+        figures, notes = _figures_by_place(mechanism.market, outcome)
+    else:
+        figures, notes = _figures(market, outcome)
     return {
         "mechanism": label,
         "reports": reports,
+        **figures,
+        "costs": costs,
+        "payoffs": None if costs is None else outcome.payments - np.array(costs) * outcome.rates,
+        "needs_true_costs": mechanism.needs_true_costs,
+        "notes": " ".join(filter(None, [adaptive_note, *notes])),
+    }
+
+
+def _figures(market: "Market", outcome: "Outcome") -> tuple[dict[str, Any], list[str | None]]:
+    """The figures of an ordinary market's outcome, and notes on them."""
+    schedule = market.schedule(outcome)
+    total_rate = float(outcome.rates.sum())
+    figures = {
         "rates": outcome.rates,
         "payments": outcome.payments,
         "interval": float(schedule.interval),
@@ -140,11 +156,42 @@ def _clear(
         "prices": schedule.prices,
         "destination_cost": float(market.destination_cost(outcome)),
         "mean_age": float(market.valuation.mean_age(total_rate)),
-        "costs": costs,
-        "payoffs": None if costs is None else outcome.payments - np.array(costs) * outcome.rates,
-        "needs_true_costs": mechanism.needs_true_costs,
-        "notes": " ".join(filter(None, notes)),
     }
+    return figures, [market.valuation.why_infinite(total_rate)]
+
+
+def _figures_by_place(market: Any, outcome: Any) -> tuple[dict[str, Any], list[str | None]]:
+    """Each source's sums, and under `places` each place's own figures, with its schedule."""
+    import numpy as np
+
+    from aoiagents.scenario.place_results import split_caps_note
+    from mechanisms.composite.totals import mean_over
+
+    places = []
+    notes: list[str | None] = []
+    for place, own_market, own_outcome in zip(market.places, market.parts, outcome.parts, strict=True):
+        own, own_notes = _figures(own_market, own_outcome)
+        rate = own_outcome.rates.sum()
+        places.append(
+            {
+                "name": place.name,
+                "sources": place.sources,
+                "cost": own.pop("destination_cost"),
+                "price": own_outcome.payments.sum() / rate if rate > 0 else math.nan,
+                **own,
+            }
+        )
+        notes += own_notes
+    selling = outcome.rates > 0
+    figures = {
+        "rates": outcome.rates,
+        "payments": outcome.payments,
+        "prices": np.divide(outcome.payments, outcome.rates, out=np.zeros(market.size), where=selling),
+        "destination_cost": float(market.destination_cost(outcome)),
+        "mean_age": float(mean_over(market.places, [place["mean_age"] for place in places])),
+        "places": places,
+    }
+    return figures, [*dict.fromkeys(notes), split_caps_note(market, market.places)]
 
 
 def _print_outcome(record: dict[str, Any]) -> None:
@@ -153,7 +200,7 @@ def _print_outcome(record: dict[str, Any]) -> None:
         "report": map(_exact, record["reports"]),
         "rate": record["rates"],
         "payment": record["payments"],
-        "chance per update": record["probabilities"],
+        **({} if "places" in record else {"chance per update": record["probabilities"]}),
         "price per update": [
             price if rate > 0 else None for price, rate in zip(record["prices"], record["rates"], strict=True)
         ],
@@ -161,17 +208,40 @@ def _print_outcome(record: dict[str, Any]) -> None:
     if record["costs"] is not None:
         columns["cost"] = map(_exact, record["costs"])
         columns["payoff"] = [number(payoff, _PAYOFF_DIGITS) for payoff in record["payoffs"]]
-    interval = record["interval"]
-    pace = f"an update every {number(interval)}" if math.isfinite(interval) else "no updates"
-    if math.isfinite(record["mean_age"]):
-        pace += f", mean age {number(record['mean_age'])}"
-    title = f"{record['mechanism']}: {pace}; the destination's cost is {number(record['destination_cost'])}"
+    cost = number(record["destination_cost"])
+    title = f"{record['mechanism']}: {_pace(record)}; the destination's cost is {cost}"
     print_table(title, list(columns), zip(*columns.values(), strict=True))
+    if "places" in record:
+        _print_places(record["places"])
     if record["needs_true_costs"]:
         used = "takes the reports for them" if record["costs"] is None else "ignores the reports"
         print_text(f"This bound needs the true costs, and {used}.")
     if record["notes"]:
         print_wrapped(record["notes"], indent=0)
+
+
+def _pace(record: dict[str, Any]) -> str:
+    if "places" in record:
+        pace = counted(len(record["places"]), "place")
+    elif math.isfinite(record["interval"]):
+        pace = f"an update every {number(record['interval'])}"
+    else:
+        pace = "no updates"
+    if math.isfinite(record["mean_age"]):
+        pace += f", mean age {number(record['mean_age'])}"
+    return pace
+
+
+def _print_places(places: list[dict[str, Any]]) -> None:
+    rows = []
+    for place in places:
+        rates = zip(place["sources"], place["rates"], strict=True)
+        sellers = ", ".join(str(source) for source, rate in rates if rate > 0)
+        rows.append(
+            (place["name"], sellers, place["interval"], place["mean_age"], place["price"], place["cost"])
+        )
+    print_text()
+    print_table("", ["place", "sellers", "an update every", "mean age", "price", "cost"], rows)
 
 
 def _exact(value: float) -> str:

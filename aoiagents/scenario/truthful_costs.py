@@ -1,18 +1,21 @@
 """What each mechanism of a scenario costs if all sources report the truth."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from aoiagents.learners.base.streams import Purpose, Streams
 from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.scenario.place_results import listed_names, place_records, split_caps_note
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.text.number_text import format_number
-from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism
+from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism, Place
 from mechanisms.analysis.infinite_cost import why_infinite
 from mechanisms.base.designed import DesignedMechanism
+from mechanisms.composite.composite import class_of, parts_of
+from mechanisms.composite.totals import whole_outcome
 
 #: The columns of `evaluate`, and the figure of an `ExpectedOutcome` that each holds.
 _FIGURES = {
@@ -24,40 +27,61 @@ _FIGURES = {
 }
 
 
-def evaluate(scenario: Scenario) -> pd.DataFrame:
+def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | None = None) -> pd.DataFrame:
     """Each mechanism's expected `truthful_cost`, `payments`, `mean_age` and `no_trade`, with `notes`.
 
     Reports are truthful. Each figure has a standard error, such as `payments_error`: 0 if it is exact.
+    With places, the column `places` has a list with a record for each, and ages are means by their weights.
+    `progress(label, done, total)` counts each mechanism once for each place.
     """
     require_scenario(scenario)
+    steps = len(scenario.places or [None])
     rows = []
-    for label, given in zip(scenario.labels, scenario.mechanisms, strict=True):
+    for index, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
-        outcome = _seeded(mechanism, scenario.seed).expected_outcome()
+        outcomes = []
+        for part in parts_of(_seeded(mechanism, scenario.seed)):
+            if progress is not None:
+                progress(label, index * steps + len(outcomes), len(scenario.labels) * steps)
+            outcomes.append(part.mechanism.expected_outcome())
+        outcome = whole_outcome(scenario.places, outcomes) if scenario.places else outcomes[0]
         row: dict[str, Any] = {"mechanism": label}
         for column, name in _FIGURES.items():
             figure = getattr(outcome, name)
-            row |= {column: float(figure), f"{column}_error": figure.error}
-        rows.append(row | {"notes": " ".join(filter(None, [adaptation, *_notes(mechanism, outcome)]))})
+            row[column] = float(figure)
+            row[f"{column}_error"] = figure.error
+        notes = [adaptation, *_notes(mechanism, outcome)]
+        if scenario.places:
+            row["places"] = place_records(scenario.places, outcomes)
+            notes += [_infinite_places_note(scenario.places, outcomes)]
+            notes += [split_caps_note(scenario.market, scenario.places)]
+        row["notes"] = " ".join(filter(None, notes))
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
 def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
-    market = mechanism.market
     if mechanism.needs_true_costs:
         yield "A bound only, since it needs the true costs."
     elif not mechanism.truthful:
         yield "Not declared truthful; `aoiagents run` shows its cost when sources misreport."
-    elif type(mechanism) not in BUILT_IN.values():
+    elif class_of(mechanism) not in BUILT_IN.values():
         yield "Declared truthful, which only `aoiagents audit` tests."
     if math.isinf(outcome.cost):
-        yield why_infinite(market, outcome.no_trade)
+        yield why_infinite(mechanism.market, outcome.no_trade)
     elif math.isinf(outcome.mean_age) and 0 < outcome.no_trade < 1:
         yield "The mean age is infinite because sometimes nothing is bought, though that has a finite cost."
-    if isinstance(mechanism, DesignedMechanism) and mechanism.planned_budget is not None:
-        yield _budget_note(mechanism, mechanism.planned_budget, outcome.payments)
+    # All places share one budget and one multiplier.
+    designed = parts_of(mechanism)[0].mechanism
+    if isinstance(designed, DesignedMechanism) and designed.planned_budget is not None:
+        yield _budget_note(designed, designed.planned_budget, outcome.payments)
     if outcome.cost.error > 0 or outcome.payments.error > 0:
         yield "Estimated from draws; each figure's error (±) is its standard error."
+
+
+def _infinite_places_note(places: Sequence[Place], outcomes: Sequence[ExpectedOutcome]) -> str:
+    infinite = [place for place, outcome in zip(places, outcomes, strict=True) if math.isinf(outcome.cost)]
+    return f"The cost is infinite at {listed_names(infinite)}." if infinite else ""
 
 
 def _budget_note(mechanism: DesignedMechanism, budget: float, payments: Estimate) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mechanisms.composite.whole_market import WholeMarket
 from mechanisms.market.age_costs import AgeCost
 from mechanisms.market.market import Market
 from mechanisms.market.valuation import SET_MAX_AGE
@@ -16,6 +17,8 @@ def why_infinite(market: Market | None, no_trade: float) -> str:
 
     Without the market, as for stored tables, it names each cause that is possible.
     """
+    if isinstance(market, WholeMarket):  # a place's weight makes no cost infinite
+        market = market.ordinary
     causes = []
     if no_trade != 0 and (market is None or np.isinf(market.valuation.at_rate(0.0))):
         if market is None or isinstance(market.age_cost, AgeCost):

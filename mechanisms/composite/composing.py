@@ -45,11 +45,7 @@ def check_market(market: Market) -> None:
     """Raise an `InputError` for a market that cannot be cut into places."""
     if market.discount is not None:
         raise InputError("the discounted model does not cover places; remove discount, or remove the places")
-    if type(market).destination_cost is not Market.destination_cost:
-        raise InputError(
-            f"places do not cover a market with a destination_cost of its own, as {type(market).__name__} "
-            "has; use a plain Market, or remove the places"
-        )
+    market.check_standard_cost()
 
 
 def _share_budget(mechanisms: Sequence[Mechanism]) -> None:

@@ -5,25 +5,26 @@ the destination's cost. Each place is an ordinary market, so no mechanism knows 
 """
 
 import copy
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, NoReturn, Self
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms.base.adaptive import AdaptiveMechanism
-from mechanisms.base.mechanism import PROPERTIES, Mechanism, clear_profiles
+from mechanisms.base.fast_paths import FastPaths, clear_profiles
+from mechanisms.base.mechanism import PROPERTIES, Mechanism
 from mechanisms.composite.blueprint import Blueprint
+from mechanisms.composite.summed_paths import SummedPaths
+from mechanisms.composite.totals import add_estimates, whole_outcome
+from mechanisms.composite.whole_market import CompositeOutcome as CompositeOutcome
+from mechanisms.composite.whole_market import WholeMarket as WholeMarket
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
 from mechanisms.market.places import Place
 from mechanisms.numerics.arrays import Array, Indices
-
-#: Figures that add up over the places. Any other is averaged over them, by their weights.
-ADDITIVE = ("cost", "payments", "rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,46 +39,6 @@ class Part:
     place: Place | None = None
 
 
-@dataclass(frozen=True)
-class CompositeOutcome(Outcome):
-    """Each source's sums over its places. `parts` has each place's outcome, for its own sources."""
-
-    parts: tuple[Outcome, ...] = ()
-
-    @property
-    def schedule(self) -> NoReturn:
-        raise InputError("each place has a schedule of its own; take it from outcome.parts[k].schedule")
-
-
-class WholeMarket(Market):
-    """All the sources of a market with places. It has no one age, and so no one demand."""
-
-    def __init__(self, ordinary: Market, parts: Sequence[Market]) -> None:
-        vars(self).update({field.name: getattr(ordinary, field.name) for field in fields(Market)})
-        vars(self).update(ordinary=ordinary, parts=tuple(parts))
-
-    #: The same sources and age cost, without the places.
-    ordinary: Market
-    parts: tuple[Market, ...]
-
-    @property
-    def valuation(self) -> NoReturn:  # type: ignore[override]
-        raise InputError(
-            "this needs a market with one age, and does not cover places; remove the places, "
-            "or use it on one place, such as mechanism.parts[0].mechanism"
-        )
-
-    def destination_cost(self, outcome: Outcome) -> Array:
-        if not isinstance(outcome, CompositeOutcome):
-            raise InputError(
-                "with places, the cost follows from each place's outcome; pass what clear returns"
-            )
-        costs = [
-            market.destination_cost(part) for market, part in zip(self.parts, outcome.parts, strict=True)
-        ]
-        return np.sum(costs, axis=0)
-
-
 class Composite(Mechanism):
     """`parts` has a mechanism for each place, all built from `blueprint`. `compose` makes one."""
 
@@ -86,10 +47,10 @@ class Composite(Mechanism):
 
     def __init__(self, market: Market, blueprint: Blueprint, parts: Sequence[Part]) -> None:
         self._arguments = None
-        self.market = WholeMarket(market, [part.mechanism.market for part in parts])
         self.blueprint = blueprint
         self.parts = tuple(parts)
         mechanisms = [part.mechanism for part in parts]
+        self.market = WholeMarket(market, self.places, [mechanism.market for mechanism in mechanisms])
         self.needs_true_costs = mechanisms[0].needs_true_costs
         self.randomized = any(mechanism.randomized for mechanism in mechanisms)
         for name in (*PROPERTIES, "long_run_truthful"):
@@ -118,14 +79,13 @@ class Composite(Mechanism):
 
     def with_mechanisms(self, mechanisms: Sequence[Mechanism], market: Market | None = None) -> Self:
         """The same whole, with another mechanism for each part. `market` is theirs, if that has changed."""
-        if all(new is part.mechanism for new, part in zip(mechanisms, self.parts, strict=True)):
+        pairs = list(zip(self.parts, mechanisms, strict=True))
+        if market is None and all(new is part.mechanism for part, new in pairs):
             return self
         whole = copy.copy(self)
-        whole.parts = tuple(
-            replace(part, mechanism=new) for new, part in zip(mechanisms, self.parts, strict=True)
-        )
+        whole.parts = tuple(replace(part, mechanism=new) for part, new in pairs)
         if market is not None:
-            whole.market = WholeMarket(market, [mechanism.market for mechanism in mechanisms])
+            whole.market = WholeMarket(market, self.places, [mechanism.market for mechanism in mechanisms])
         whole.randomized = any(mechanism.randomized for mechanism in mechanisms)
         return whole
 
@@ -145,29 +105,21 @@ class Composite(Mechanism):
         return add_estimates([part.mechanism.expected_cost() for part in self.parts])
 
     def expected_outcome(self) -> ExpectedOutcome:
-        return self.whole_outcome([part.mechanism.expected_outcome() for part in self.parts])
+        """Costs, payments and rates are sums. Ages and `no_trade` are means by the places' weights."""
+        return whole_outcome(self.places, [part.mechanism.expected_outcome() for part in self.parts])
 
-    def whole_outcome(self, outcomes: Sequence[ExpectedOutcome]) -> ExpectedOutcome:
-        """From each place's expected outcome to that of the whole market."""
-        figures = {}
-        for field in fields(ExpectedOutcome):
-            by_place = [getattr(outcome, field.name) for outcome in outcomes]
-            figures[field.name] = add_estimates(by_place) if field.name in ADDITIVE else self.mean(by_place)
-        return ExpectedOutcome(**figures)
+    def parts_with(self, sources: Indices) -> Iterator[tuple[Part, Indices, Indices]]:
+        """Each part that has any of the ascending sources, with their rows in `sources` and numbers there."""
+        rows_by_part: dict[int, list[int]] = {}
+        for row, source in enumerate(sources):
+            for number in self.market.places_of[source]:
+                rows_by_part.setdefault(number, []).append(row)
+        for number, rows in sorted(rows_by_part.items()):
+            part = self.parts[number]
+            yield part, np.array(rows), part.sources.searchsorted(sources[rows])
 
-    def mean(self, by_place: Sequence[float]) -> Estimate:
-        """The mean of a figure over the places at which it is defined, by their weights."""
-        defined = [
-            (value, place.weight)
-            for value, place in zip(by_place, self.places, strict=True)
-            if not math.isnan(value)
-        ]
-        if not defined:
-            return Estimate(math.nan)
-        total_weight = sum(weight for _, weight in defined)
-        return add_estimates(
-            [value for value, _ in defined], [weight / total_weight for _, weight in defined]
-        )
+    def _offered_paths(self) -> FastPaths[Mechanism]:
+        return SummedPaths(self)
 
 
 class AdaptiveComposite(Composite, AdaptiveMechanism):
@@ -210,15 +162,3 @@ def class_of(mechanism: object) -> Any:
 def ordinary_market(mechanism: Mechanism) -> Market:
     """The market that it was built on, which says nothing of places."""
     return mechanism.market.ordinary if isinstance(mechanism, Composite) else mechanism.market
-
-
-def add_estimates(estimates: Sequence[float], factors: Sequence[float] | None = None) -> Estimate:
-    """Their sum, each times its factor.
-
-    The errors are added as they are, and not in squares, since the places are sampled at the same points.
-    """
-    factors = [1.0] * len(estimates) if factors is None else factors
-    terms = list(zip(estimates, factors, strict=True))
-    value = sum(factor * estimate for estimate, factor in terms)
-    error = sum(factor * getattr(estimate, "error", 0.0) for estimate, factor in terms)
-    return Estimate(value, error)

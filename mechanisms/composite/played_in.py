@@ -4,7 +4,7 @@ That is a stale mechanism after an event, and any mechanism given the factor of 
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from numpy.typing import ArrayLike
@@ -12,16 +12,20 @@ from numpy.typing import ArrayLike
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.base.cells import CellMechanism
 from mechanisms.base.designed import DesignedMechanism
-from mechanisms.base.fast_paths import FastPaths
+from mechanisms.base.fast_paths import Deviations, FastPaths
 from mechanisms.base.lowest_report import LowestReportMechanism
 from mechanisms.base.mechanism import PROPERTIES, Mechanism, clear_profiles
+from mechanisms.base.merit_rule import MeritRule
 from mechanisms.base.scoring import ScoreMechanism
 from mechanisms.composite.blueprint import forget_tables
 from mechanisms.composite.composite import Composite
+from mechanisms.expectations.rate_distribution import RateDistribution
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Outcome
 from mechanisms.market.places import place_markets
+from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.posted_price import PostedPrice
 
 
@@ -34,6 +38,7 @@ class Uninformed(Mechanism):
     def __init__(self, market: Market, rule: Mechanism) -> None:
         super().__init__(market)
         self.rule = rule
+        self.rng = rule.rng
         for name in (*PROPERTIES, "long_run_truthful", "needs_true_costs", "randomized"):
             setattr(self, name, getattr(rule, name))
 
@@ -42,12 +47,44 @@ class Uninformed(Mechanism):
         return clear_profiles(self.rule, self.market.check_reports(reports, self.needs_true_costs))
 
     def _offered_paths(self) -> FastPaths[Mechanism]:
-        return FastPaths(self, self.rule.fast_paths.clearing_effort())
+        self.rule.rng = self.rng
+        return _PathsOfRule(self)
 
     def map(self, change: Callable[[Mechanism], Mechanism]) -> Self:
         """The same, with `change` applied to the rule."""
         rule = change(self.rule)
         return self if rule is self.rule else type(self)(self.market, rule)
+
+
+class _PathsOfRule(FastPaths[Uninformed]):
+    """Only the answers about truthful reports depend on the true priors. The others are the rule's own."""
+
+    def __init__(self, mechanism: Uninformed) -> None:
+        self._own = mechanism.rule.fast_paths
+        super().__init__(mechanism, self._own.clearing_effort())
+        self.has_formulas = self._own.has_formulas
+        self.deviations_call_clear = self._own.deviations_call_clear
+
+    def deviations(self, sources: Indices, candidates: Array) -> Deviations:
+        return self._own.deviations(sources, candidates)
+
+    def interim(
+        self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
+    ) -> Outcome | None:
+        # Sources that are now equal may differ in what the rule believes of them.
+        if len({self._own.market.sources[source] for source in sources}) > 1:
+            return None
+        return self._own.interim(distributions, sources, deviations)
+
+    def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        return self._own.total_rate(distributions)
+
+    def merit_rules(self) -> list[MeritRule] | None:
+        return self._own.merit_rules()
+
+    def deterministic_equivalent(self) -> Mechanism | None:
+        rule = self._own.deterministic_equivalent()
+        return None if rule is None else self.mechanism.map(lambda _: rule)
 
 
 def played_in(mechanism: Mechanism, market: Market) -> Mechanism:
