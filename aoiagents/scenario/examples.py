@@ -12,6 +12,7 @@ _QUESTIONS = {
     "Do sources collude?": ("tacit-collusion", "banchio-skrzypacz", "cartel"),
     "What if the prior is unknown?": ("irregular", "learned-prior", "patient-source"),
     "What does a real channel change?": ("sensor-fleet",),
+    "What if there are several places?": ("city",),
 }
 
 

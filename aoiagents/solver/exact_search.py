@@ -13,7 +13,7 @@ from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.thresholds import best_replies, threshold_regret, threshold_strategies
 from mechanisms import Estimate, Mechanism
-from mechanisms.numerics.grouping import group_equal
+from mechanisms.composite.whole_market import symmetric_sources
 
 _DEFAULT_GRIDS = (512, 256, 128)
 #: Array elements for one evaluation on a default grid, and for all the steps of Frank–Wolfe.
@@ -34,9 +34,7 @@ def first_exact_game(mechanism: Mechanism, placement: Placement, size: int | Non
 
     Where ranges go above the costs, that guess may be far off, so a coarse grid is solved first.
     """
-    draft = exact_game(
-        mechanism, placement.first(group_equal(mechanism.market.sources), min(size or 64, 128))
-    )
+    draft = exact_game(mechanism, placement.first(symmetric_sources(mechanism.market), min(size or 64, 128)))
     if draft is None:
         return None
     grid = draft.grid

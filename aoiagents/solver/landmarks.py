@@ -4,9 +4,9 @@ import numpy as np
 
 from aoiagents.solver.report_grid import competitive_ceilings
 from mechanisms import Mechanism
+from mechanisms.composite.whole_market import symmetric_sources
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.grouping import group_equal
 
 #: The sources whose rules are searched for jumps, and the jumps to keep of each.
 _MOST_SOURCES, _MOST_JUMPS = 8, 16
@@ -15,7 +15,7 @@ _MOST_SOURCES, _MOST_JUMPS = 8, 16
 def landmarks(mechanism: Mechanism) -> Array:
     """The most important come first: jumps in the rule, the highest reports, and rivals' lowest costs."""
     market, steady = mechanism.market, mechanism.fast_paths.deterministic_equivalent()
-    groups = group_equal(market.sources)[:_MOST_SOURCES]
+    groups = symmetric_sources(market)[:_MOST_SOURCES]
     jumps = [_jumps(steady, int(members[0])) for members in groups] if steady else []
     lowest = np.maximum(market.lows, market.report_lows)[
         (market.lows != market.report_lows) & (len(groups) > 1)

@@ -13,6 +13,7 @@ from aoiagents.solver.landmarks import landmarks
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import survival_of
 from mechanisms import Market, Mechanism
+from mechanisms.composite.whole_market import competing_sources
 from mechanisms.market.cost_grids import kept_off_zero, spread_costs
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
@@ -90,17 +91,18 @@ def _by_priors(market: Market) -> tuple[Array, Array]:
     bottom, top = market.report_lows.min(), market.report_highs.max()
     spreads = [spread_costs(prior, _KNOTS, 0.3) for prior in priors if prior.high > prior.low]
     curves = [cost_curve(prior) for prior in priors]
-    is_large = market.size > 6
-    cheap = [curve.cost_at((1 - shares[1:-1:4]) ** (3 / market.size)) for curve in curves[: 4 * is_large]]
+    competitors = np.mean([len(members) for members in competing_sources(market)])
+    is_large = competitors > 6
+    cheap = [curve.cost_at((1 - shares[1:-1:4]) ** (3 / competitors)) for curve in curves[: 4 * is_large]]
     knots = np.unique(np.clip(np.concatenate([*spreads, *cheap, np.linspace(bottom, top, 65)]), bottom, top))
     position = _unit(sum((np.interp(knots, spread, shares) for spread in spreads), 1e-3 * _unit(knots)))
     if is_large:
-        weight = market.size / sum(len(members) for members in chosen) / 3
+        weight = competitors / sum(len(members) for members in chosen) / 3
         all_higher = np.prod(
             [curve.survival_at(knots) ** (weight * len(k)) for curve, k in zip(curves, chosen, strict=True)],
             axis=0,
         )
-        share = 0.7 * (1 - 6 / market.size) * bool(spreads)
+        share = 0.7 * (1 - 6 / competitors) * bool(spreads)
         position = (1 - share) * position + share * (1 - all_higher)
     # Up to half of the grid goes where reports may lie and costs do not.
     middles = (knots[:-1] + knots[1:]) / 2

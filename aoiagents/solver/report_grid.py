@@ -12,6 +12,7 @@ import numpy as np
 
 from aoiagents.solver.cost_curves import CostCurve, cost_curve
 from mechanisms import Market
+from mechanisms.composite.whole_market import competing_sources
 from mechanisms.numerics.arrays import Array, Indices
 
 
@@ -108,6 +109,10 @@ def competitive_ceilings(market: Market) -> Array:
     """The highest report of each source if it competes for all that it sells.
 
     That is its own highest cost, or the least at which a rival is sure to undercut it if that is more.
+    With places, it must be undercut at each of them.
     """
-    rival = np.sort(np.append(market.highs, np.inf))[1]
-    return np.clip(np.maximum(market.highs, rival), market.report_lows, market.report_highs)
+    ceilings = market.highs.copy()
+    for members in competing_sources(market):
+        second_least = np.sort(np.append(market.highs[members], np.inf))[1]
+        ceilings[members] = np.maximum(ceilings[members], second_least)
+    return np.clip(ceilings, market.report_lows, market.report_highs)

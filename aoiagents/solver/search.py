@@ -20,6 +20,7 @@ from aoiagents.solver.simple_profiles import simple_profiles
 from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.symmetry import EvenTies, symmetric_groups
 from mechanisms import Estimate, InputError, Market, Mechanism
+from mechanisms.composite.whole_market import symmetric_sources
 from mechanisms.inputs.errors import positive_number, whole_number
 from mechanisms.numerics.arrays import Indices
 
@@ -79,7 +80,7 @@ def check_settings(market: Market, grid: int | None, tolerance: float | None) ->
     if tolerance is not None:
         positive_number("tolerance", tolerance)
     if grid is not None:
-        kinds = len(set(market.sources))
+        kinds = len(symmetric_sources(market))
         if whole_number("grid", grid, 2, MAX_GRID) ** 2 * kinds > _MOST_CHOICES:
             raise InputError(
                 f"grid ({grid}) takes too much memory for {kinds:,} asymmetric sources; "

@@ -83,7 +83,7 @@ def solve(
     """
     require_scenario(scenario)
     market, seed, rows, curves = scenario.market, scenario.seed, [], []
-    check_settings(market, grid, tolerance)
+    check_settings(scenario.mechanisms[0].market, grid, tolerance)
     left_out = scenario.cartels or (scenario.costs == "kept" and not market.costs_known)
     for done, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         if progress is not None:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from mechanisms import Mechanism, Outcome
 from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.mechanism import clear_profiles
+from mechanisms.composite.whole_market import symmetric_sources
 from mechanisms.numerics.arrays import Array, Indices
-from mechanisms.numerics.grouping import group_equal
 
 _TRIALS, _REPEATS = 48, 64
 
@@ -36,7 +36,7 @@ def symmetric_groups(
 
     before, variance = cleared(np.arange(market.size))
     rounding = 1e-6 * np.abs(before).max(axis=2, keepdims=True)
-    for members in group_equal(market.sources):
+    for members in symmetric_sources(market):
         is_fair = True
         # One swap and one rotation generate every order.
         for moved in (members[:2], members) if len(members) > 1 else ():

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from mechanisms import Market, Source
+from mechanisms.composite.whole_market import least_contested
 from mechanisms.market.cost_grids import report_grid, starts_at_zero
 from mechanisms.numerics.arrays import Array
 
@@ -12,7 +13,11 @@ _FINE = 8193
 
 
 def competitive_grid(market: Market, source: int, size: int) -> Array:
-    """`size` ascending reports over the source's range, placed as if its rivals were like itself."""
+    """`size` ascending reports over the source's range, placed as if its rivals were like itself.
+
+    With places, it is the grid for the place at which the source has the fewest rivals.
+    """
+    market, source = least_contested(market, source)
     own = market.sources[source]
     competitors = float(market.size)
     if market.caps[source] < np.inf and own.prior.low < own.prior.high:
