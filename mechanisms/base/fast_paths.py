@@ -130,6 +130,8 @@ class FastPaths(Generic[Rule]):
 
 def clear_profiles(mechanism: "Mechanism", reports: Array) -> Outcome:
     """`clear` for any shape (..., sources), whether the class takes arrays or one profile at a time."""
+    if mechanism._clears_any_shape:
+        return mechanism.clear(reports)
     profiles = reports.reshape(-1, reports.shape[-1])
     if mechanism.one_profile_at_a_time:
         outcomes = [mechanism.clear(profile) for profile in profiles]

@@ -64,6 +64,9 @@ class Mechanism:
     #: Whether the class has its own `expected_cost`, written for the rule that it has.
     _has_own_cost = False
 
+    #: `clear` takes any shape, and its outcome must be passed on as it is.
+    _clears_any_shape = False
+
     market: Market
     rng: np.random.Generator
 

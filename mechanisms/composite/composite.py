@@ -44,6 +44,7 @@ class Composite(Mechanism):
 
     market: WholeMarket
     parts: tuple[Part, ...] = ()
+    _clears_any_shape = True
 
     def __init__(self, market: Market, blueprint: Blueprint, parts: Sequence[Part]) -> None:
         self._arguments = None
