@@ -1,41 +1,24 @@
 """`aoiagents evaluate`."""
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
-from aoiagents.cli.output import (
-    estimate,
-    percent,
-    print_json,
-    print_notes,
-    print_table,
-    print_text,
-    print_wrapped,
-)
+from aoiagents.cli.output import print_frame, print_json, print_notes, print_text, print_wrapped
 
 
 def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
     """Compute each mechanism's expected cost, payments and mean age under truthful reports."""
     loaded = open_scenario(scenario)
     from aoiagents.scenario.truthful_costs import evaluate
+    from aoiagents.tables.columns import names_in
+    from aoiagents.tables.summary_text import text_table
 
-    records = evaluate(loaded).to_dict("records")
+    summary = evaluate(loaded)
+    records = summary.to_dict("records")
     if as_json:
         print_json(records, loaded)
         return
-    print_table(
-        f"{loaded.name}: the destination's expected cost if every source tells the truth",
-        ["mechanism", "truthful cost", "payments", "mean age", "no trade"],
-        [
-            (
-                row["mechanism"],
-                *(
-                    estimate(row[name], row[f"{name}_error"], 6)
-                    for name in ("truthful_cost", "payments", "mean_age")
-                ),
-                percent(row["no_trade"]),
-            )
-            for row in records
-        ],
-    )
+    names = ["mechanism", "truthful_cost", "payments", *names_in("parts")]
+    title = f"{loaded.name}: the destination's expected cost if every source tells the truth"
+    print_frame(title, text_table(summary, names, digits=6))
     print_notes((row["mechanism"], row["notes"]) for row in records)
     if (loaded.market.lows < loaded.market.report_lows).any():
         print_text()

@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 from aoiagents.cli.reserved_stdout import real_stdout
 from aoiagents.text.json_text import to_json
-from aoiagents.text.number_text import format_number, format_percent
+from aoiagents.text.number_text import format_estimate, format_number, format_percent, is_figure
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from aoiagents.scenario import Scenario
 
 MISSING = "-"
 # A terminal would obey these, and they may come from a user's file.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_FIGURE = re.compile(r"-?(\d|inf\b)|-$")
 
 
 def printable(text: object) -> str:
@@ -80,19 +81,28 @@ def number(value: Any, digits: int = 5) -> str:
         return MISSING
     if isinstance(value, numbers.Integral):
         return f"{value:,}"
-    # Not every terminal has the sign for infinity.
-    return format_number(value, digits) if math.isfinite(value) else str(float(value))
+    return _for_terminal(format_number(value, digits))
 
 
 def estimate(value: Any, error: Any, digits: int = 5) -> str:
     """A figure with its error, unless that is no more than rounding."""
-    uncertain = error is not None and math.isfinite(value) and error > 1e-12 * abs(value)
-    return f"{number(value, digits)} ± {number(error, 2)}" if uncertain else number(value, digits)
+    return _for_terminal(format_estimate(value, error or 0.0, digits))
+
+
+def _for_terminal(figure: str) -> str:
+    """Not every terminal has the long dash, or the sign for infinity."""
+    return figure.replace("–", MISSING).replace("∞", "inf") if is_figure(figure) else figure
 
 
 def percent(share: Any) -> str:
     """A share as a percentage; a dash if it is missing."""
     return format_percent(share) if share is not None and math.isfinite(share) else number(share)
+
+
+def print_frame(title: str, table: "pd.DataFrame") -> None:
+    """Print a data frame, such as a `text_table`, without its index."""
+    headers = [name[:1].lower() + name[1:] for name in table.columns]
+    print_table(title, headers, table.itertuples(index=False, name=None))
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -106,17 +116,17 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     cells = [[_cell(value) for value in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     columns = [[row[index] for row in cells] for index in range(len(headers))]
-    figures = [all(_FIGURE.match(cell) for cell in column if cell) for column in columns]
+    figures = [all(is_figure(cell) for cell in column if cell) for column in columns]
     narrowest, widest = [], []
-    for header, column, is_figure in zip(headers, columns, figures, strict=True):
-        pieces = column if is_figure else [word for cell in column for word in cell.split()]
+    for header, column, has_figures in zip(headers, columns, figures, strict=True):
+        pieces = column if has_figures else [word for cell in column for word in cell.split()]
         narrowest.append(max(map(cell_len, [*header.split(), *pieces, " "])))
         widest.append(max(cell_len(line) for cell in [header, *column, " "] for line in cell.split("\n")))
     console = Console(highlight=False)
     gaps = 2 * len(headers)
     widths = _fit(narrowest, widest, figures, console.width - gaps)
-    for header, width, is_figure in zip(headers, widths, figures, strict=True):
-        table.add_column(Text(printable(header)), justify="right" if is_figure else "left", width=width)
+    for header, width, has_figures in zip(headers, widths, figures, strict=True):
+        table.add_column(Text(printable(header)), justify="right" if has_figures else "left", width=width)
     for row in cells:
         table.add_row(*map(Text, row))
     console.width = max(console.width, sum(widths) + gaps)
@@ -139,4 +149,6 @@ def _cell(value: Any) -> str:
     value = value.item() if hasattr(value, "item") else value
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return number(value) if value is None or isinstance(value, numbers.Real) else printable(value)
+    if value is None or isinstance(value, numbers.Real):
+        return number(value)
+    return _for_terminal(printable(value))

@@ -1,33 +1,20 @@
 """`aoiagents run`."""
 
-import math
 import shlex
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aoiagents.cli.options import JsonOption, OverwriteOption, RoundsOption, SeedOption, open_scenario
-from aoiagents.cli.output import (
-    MISSING,
-    estimate,
-    number,
-    percent,
-    print_json,
-    print_notes,
-    print_table,
-    print_text,
-    say,
-)
+from aoiagents.cli.output import print_frame, print_json, print_notes, print_text, say
 from aoiagents.cli.progress import progress_bar
-from aoiagents.text.number_text import percent_beside
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from aoiagents.results.result import Result
     from aoiagents.scenario import Scenario
-
-Row = Mapping[Any, Any]
 
 
 def command(
@@ -104,87 +91,43 @@ def _open(name: str | None, resumed: Path | None, **overrides: int | None) -> "S
 
 def _print_result(result: "Result", scenario: "Scenario") -> None:
     from aoiagents.results.verdicts import verdicts
-    from aoiagents.tables.views import grouped_notes, setting, shown_summary
+    from aoiagents.tables.views import grouped_notes
 
-    rows = shown_summary(result).to_dict("records")
-    _print_columns(
-        f"{scenario.name}: {setting(result)}",
-        rows,
-        {
-            "rounds": lambda row: (
-                None if result.complete and not scenario.stop_when_stable else row["rounds"]
-            ),
-            "destination cost": lambda row: estimate(row["destination_cost"], row["destination_cost_error"]),
-            "95% interval": lambda row: _interval(row, "destination_cost"),
-            "truthful cost": lambda row: estimate(row["truthful_cost"], row["truthful_cost_error"]),
-            "equilibrium cost": lambda row: row["equilibrium_cost"],
-            "relative regret": _regret,
-            "converged": lambda row: "yes" if row["converged"] else "no",
-        },
-    )
-    print_text()
-    _print_columns(
-        "Where the destination's cost goes",
-        rows,
-        {
-            "age cost": lambda row: row["age_cost"],
-            "sampling cost": lambda row: row["sampling_cost"],
-            "sources' rent": lambda row: row["rent"],
-            "price": lambda row: None if scenario.market.costs_known else row["price"],
-            "mean age": lambda row: row["mean_age"],
-            "no trade": lambda row: percent(row["no_trade"] if result.summary["no_trade"].any() else None),
-            "mean cost over rounds": lambda row: row["mean_cost"],
-        },
-    )
-    solved = [row for row in rows if math.isfinite(row["excess_cost"])]
-    if scenario.market.costs_known:
-        print_text()
-        columns = {
-            "price": lambda row: row["price"],
-            "95% interval": lambda row: _interval(row, "price"),
-            "collusion index": lambda row: number(row["collusion_index"], 3),
-        }
-        _print_columns("The price of an update", rows, columns)
-    elif solved and (scenario.cartels or scenario.replications > 1):
-        print_text()
-        columns = {
-            "excess": lambda row: row["excess_cost"],
-            "95% interval": lambda row: _interval(row, "excess_cost"),
-        }
-        _print_columns("Cost above the competitive equilibrium", solved, columns)
-    _print_later_tables(result)
+    for place, (title, table) in enumerate(_tables(result, scenario).items()):
+        if place:
+            print_text()
+        print_frame(title, table)
     print_notes(verdicts(result).items())
     print_notes(grouped_notes(result))
 
 
-def _print_later_tables(result: "Result") -> None:
+def _tables(result: "Result", scenario: "Scenario") -> dict[str, "pd.DataFrame"]:
+    """Those that the run calls for, by title."""
+    import numpy as np
+
     from aoiagents.results.collusion_verdict import collusion_table
-    from aoiagents.tables.views import recorded_ends
+    from aoiagents.tables.columns import names_in
+    from aoiagents.tables.summary_text import text_table
+    from aoiagents.tables.views import recorded_ends, setting
 
-    tables = {"What the mechanisms recorded": recorded_ends(result)}
-    if len(result.collusion):
-        tables["Play without exploration, and one source forced to deviate from it"] = collusion_table(result)
-    for title, table in tables.items():
-        if len(table):
-            print_text()
-            print_table(title, [name.lower() for name in table.columns], table.itertuples(index=False))
-
-
-def _print_columns(title: str, rows: list[Row], columns: Mapping[str, Callable[[Row], Any]]) -> None:
-    """A table of the mechanisms, without the columns that are empty."""
-    cells = {"mechanism": [row["mechanism"] for row in rows]}
-    for header, cell in columns.items():
-        texts = [value if isinstance(value := cell(row), str) else number(value) for row in rows]
-        if set(texts) != {MISSING}:
-            cells[header] = texts
-    print_table(title, list(cells), zip(*cells.values(), strict=True))
-
-
-def _regret(row: Row) -> str:
-    regret = row["relative_regret"]
-    return percent_beside(regret, row["tolerance"]) if math.isfinite(regret) else number(regret)
-
-
-def _interval(row: Row, figure: str) -> str:
-    low, high = row[f"{figure}_low"], row[f"{figure}_high"]
-    return MISSING if math.isnan(low) else f"{number(low)} to {number(high)}"
+    summary = result.summary
+    costs_known = scenario.market.costs_known
+    about_price = ["price", "price_interval", "collusion_index"] if costs_known else []
+    headline = [name for name in names_in("headline") if name not in about_price]
+    headline.insert(headline.index("destination_cost") + 1, "destination_cost_interval")
+    if scenario.stop_when_stable or not result.complete:
+        headline.insert(0, "rounds")
+    parts = [name for name in names_in("parts") if name not in about_price]
+    tables = {
+        f"{scenario.name}: {setting(result)}": text_table(summary, ["mechanism", *headline]),
+        "Where the destination's cost goes": text_table(summary, ["mechanism", *parts]),
+    }
+    if costs_known:
+        tables["The price of an update"] = text_table(summary, ["mechanism", *about_price])
+    elif scenario.cartels or scenario.replications > 1:
+        solved = summary[np.isfinite(summary["excess_cost"])]
+        excess = text_table(solved, ["mechanism", "excess_cost", "excess_cost_interval"])
+        tables["Cost above the competitive equilibrium"] = excess
+    tables["What the mechanisms recorded"] = recorded_ends(result)
+    tables["Play without exploration, and one source forced to deviate from it"] = collusion_table(result)
+    return {title: table for title, table in tables.items() if len(table)}

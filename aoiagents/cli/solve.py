@@ -5,8 +5,18 @@ from typing import Annotated
 import typer
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
-from aoiagents.cli.output import estimate, number, percent, print_json, print_notes, print_table, say
+from aoiagents.cli.output import number, print_frame, print_json, print_notes, say
 from aoiagents.cli.progress import progress_bar
+
+_SHOWN = [
+    "mechanism",
+    "destination_cost",
+    "truthful_cost",
+    "price",
+    "relative_regret",
+    "grid_regret",
+    "converged",
+]
 
 
 def command(
@@ -39,32 +49,11 @@ def command(
     if as_json:
         print_json(solution.records(), loaded)
     else:
-        print_table(
-            f"{loaded.name}: equilibrium",
-            [
-                "mechanism",
-                "destination cost",
-                "truthful cost",
-                "price",
-                "relative regret",
-                "grid regret",
-                "converged",
-                "seconds",
-            ],
-            [
-                (
-                    row["mechanism"],
-                    estimate(row["destination_cost"], row["destination_cost_error"]),
-                    row["truthful_cost"],
-                    number(row["price"], 4),
-                    percent(row["relative_regret"]),
-                    estimate(row["grid_regret"], row["grid_regret_error"], 2),
-                    bool(row["converged"]),
-                    f"{row['seconds']:.3f}",
-                )
-                for row in rows
-            ],
-        )
+        from aoiagents.tables.summary_text import text_table
+
+        table = text_table(solution.summary, _SHOWN)
+        table["seconds"] = [f"{row['seconds']:.3f}" for row in rows]
+        print_frame(f"{loaded.name}: equilibrium", table)
         print_notes((row["mechanism"], row["notes"]) for row in rows)
     missed = [row for row in rows if not row["converged"]]
     for row in missed:

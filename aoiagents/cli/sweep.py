@@ -1,6 +1,5 @@
 """`aoiagents sweep`."""
 
-import math
 import textwrap
 from enum import StrEnum
 from pathlib import Path
@@ -16,10 +15,9 @@ from aoiagents.cli.options import (
     SeedOption,
     open_scenario,
 )
-from aoiagents.cli.output import estimate, number, percent, print_json, print_table, print_text, say
+from aoiagents.cli.output import number, print_frame, print_json, print_text, say
 from aoiagents.cli.progress import progress_bar
 from aoiagents.files import limits
-from aoiagents.text.number_text import percent_beside
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
@@ -89,61 +87,20 @@ def command(
     if as_json:
         print_json(records)
     else:
-        _print_summary(result, records)
+        _print_summary(result)
     say(f"Stored in {out}. Open {out / 'report.html'} for the figures.")
     if _say_faults(records, result.mode):
         raise typer.Exit(1)
 
 
-def _print_summary(result: "SweepResult", records: list[dict[str, Any]]) -> None:
-    from aoiagents.sweeps.grid import value_text
-    from aoiagents.sweeps.views import featured_measures
+def _print_summary(result: "SweepResult") -> None:
+    from aoiagents.sweeps.views import headline_names, sweep_table
 
-    rows = records[:_MOST_ROWS]
-    columns: dict[str, list[Any]] = {
-        key: [value_text(row["parameters"][key]) for row in rows] for key in result.parameters
-    }
-    columns["mechanism"] = [row["label"] for row in rows]
-    if result.mode == "run":
-        columns["runs"] = [row["finished_runs"] for row in rows]
-        # The interval is symmetric, and one column for it leaves room for the swept keys.
-        halves = [row["destination_cost_high"] - row["destination_cost"] for row in rows]
-        header = "destination cost" if all(map(math.isnan, halves)) else "destination cost (95%)"
-        columns[header] = [
-            estimate(row["destination_cost"], half) for row, half in zip(rows, halves, strict=True)
-        ]
-    elif result.mode == "solve":
-        columns["destination cost"] = [_estimate(row, "destination_cost") for row in rows]
-    # The truthful cost is a mean over the priors, which says nothing of costs that were drawn and kept.
-    columns["truthful cost"] = [
-        number(None) if row.get("game") == "kept-costs" else _estimate(row, "truthful_cost") for row in rows
-    ]
-    if "equilibrium_cost" in result.measures:
-        columns["equilibrium cost"] = [row["equilibrium_cost"] for row in rows]
-    columns |= {name.replace("_", " "): [row[name] for row in rows] for name in featured_measures(result)}
-    if result.mode != "evaluate":
-        on_grids = result.mode == "run" and any(row.get("game") == "known-costs" for row in rows)
-        columns["tested regret" if on_grids else "relative regret"] = [
-            _regret(row, result.mode) for row in rows
-        ]
-        columns["converged"] = [row["converged"] if row["finished_runs"] else number(None) for row in rows]
-    print_table(f"{result.scenario['name']}: sweep", list(columns), zip(*columns.values(), strict=True))
-    if len(records) > len(rows):
-        print_text(f"These are the first {len(rows)} of the {len(records):,} rows in summary.csv.")
-
-
-def _regret(row: dict[str, Any], mode: str) -> str:
-    """The regret that the verdict tested, with the digits that tell it from the tolerance."""
-    from aoiagents.tables.convergence import tested_regret
-
-    if mode != "run" or not math.isfinite(row["relative_regret"]):
-        return percent(row["relative_regret"])
-    regret = tested_regret(row["game"], row["relative_regret"], row.get("grid_regret", math.nan))
-    return percent_beside(float(regret), row["tolerance"])
-
-
-def _estimate(row: dict[str, Any], name: str) -> str:
-    return estimate(row[name], row.get(f"{name}_error"))
+    summary = result.summary.head(_MOST_ROWS)
+    table = sweep_table(result, summary, headline_names(result), in_words=False)
+    print_frame(f"{result.scenario['name']}: sweep", table)
+    if len(result.summary) > len(summary):
+        print_text(f"These are the first {len(summary)} of the {len(result.summary):,} rows in summary.csv.")
 
 
 def _say_faults(records: list[dict[str, Any]], mode: str) -> bool:

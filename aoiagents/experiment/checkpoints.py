@@ -10,6 +10,7 @@ from aoiagents.equilibrium.assessment import Assessment, assess, mixture
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.learners.base.streams import Purpose
 from aoiagents.simulation.cartel_assessment import assess_with_cartels, member_reports
+from aoiagents.tables.columns import SUMMARY
 from mechanisms import Estimate
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array
@@ -21,12 +22,11 @@ if TYPE_CHECKING:
 #: Draws for a mechanism without formulas: at the last checkpoint, and at those before.
 FINAL_DRAWS, DRAWS = 8192, 512
 
-_FIGURES = (
-    *("destination_cost", "age_cost", "sampling_cost", "rent", "price", "mean_age", "no_trade"),
-    *("regret", "relative_regret", "grid_regret", "truth_distance", "low_end_share", "high_end_share"),
-)
-_ESTIMATES = ("destination_cost", "relative_regret")
-_BY_SOURCE = ("markup", "rate", "payoff", "regret")
+_ASSESSED = [column for column in SUMMARY.values() if column.origin == "assessment"]
+#: The notes also ask what is sold at the ends of the range of reports.
+_FIGURES = (*(column.name for column in _ASSESSED), "low_end_share", "high_end_share")
+_ESTIMATES = tuple(column.name for column in _ASSESSED if column.has_error)
+_BY_SOURCE = ("markup", "rate", "payoff", "regret", "relative_regret")
 
 
 class Curve(NamedTuple):
@@ -154,7 +154,9 @@ def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
     """The mechanism's own figure for truthful reports has more digits than a sum over finitely many costs."""
     summed = float(assessment.destination_cost)
     scale = cost / summed if 0 < summed < np.inf and cost < np.inf else 1.0
-    parts = {name: getattr(assessment, name) * scale for name in ("age_cost", "sampling_cost", "rent")}
+    parts = {
+        name: getattr(assessment, name) * scale for name in ("age_cost", "sampling_cost", "rent", "payments")
+    }
     if cost == np.inf:
         parts["age_cost"] = np.inf
     return replace(assessment, destination_cost=cost, **parts)

@@ -13,6 +13,7 @@ from aoiagents.experiment.identity import basis_of, plugin_digests
 from aoiagents.experiment.keeper import Keeper, Pace
 from aoiagents.experiment.reference import (
     Reference,
+    Solved,
     is_solved,
     known_costs_game,
     of_final_states,
@@ -54,8 +55,15 @@ class Runner:
     """A run under way. An exception may come at any moment, and `result` is whole after it."""
 
     def __init__(
-        self, scenario: Scenario, first_replication: int, callbacks: Callbacks, keeper: Keeper
+        self,
+        scenario: Scenario,
+        first_replication: int,
+        callbacks: Callbacks,
+        keeper: Keeper,
+        solved: Solved | None = None,
     ) -> None:
+        """`solved` has the equilibria that are known already, and gets those that this run finds."""
+        self._solved = {} if solved is None else solved
         self._scenario, self._first_replication = scenario, first_replication
         self._calls, self._keeper = callbacks, keeper
         #: The scenario's tables just as a stored run gives them back.
@@ -123,7 +131,9 @@ class Runner:
         assess()
         if truthful_cost is not None and is_solved(scenario):
             self._calls.status("solving the equilibrium")
-            track.reference = with_equilibrium(track.reference, scenario, mechanism, self._stopped)
+            if label not in self._solved:
+                self._solved[label] = with_equilibrium(track.reference, scenario, mechanism, self._stopped)
+            track.reference = self._solved[label]
             self._snapshot()
         if mechanism.needs_true_costs:
             # Reports change nothing, so there is nothing to learn, and every checkpoint is the same.

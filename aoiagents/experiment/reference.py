@@ -38,6 +38,10 @@ class Reference:
     notes: Sequence[str] = ()
 
 
+#: The reference of each mechanism whose equilibrium has been solved, by label.
+Solved = dict[str, Reference]
+
+
 def known_costs_game(scenario: Scenario, mechanism: Mechanism) -> "OneRoundGame | None":
     if not scenario.market.costs_known:
         return None
@@ -101,6 +105,8 @@ def _with_found(
 
 
 def _costs(found: "Equilibrium", truthful_cost: float) -> tuple[float, ...]:
-    """Where the truth is the equilibrium, the mechanism's own figure for it is the more exact."""
+    """Each with its error. Where the truth is the equilibrium, the mechanism's own figure is closer."""
     is_truthful = all(strategy.is_truthful for strategy in found.strategies)
-    return (float(truthful_cost), *found.costs[1:]) if is_truthful else found.costs
+    first = found.assessment.destination_cost
+    others = [Estimate(cost, first.error) for cost in found.costs[1:]]
+    return (truthful_cost if is_truthful else first, *others)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aoiagents.experiment.keeper import Keeper, keeping
 from aoiagents.experiment.loop import Callbacks, Runner
+from aoiagents.experiment.reference import Solved
 from aoiagents.experiment.resuming import earlier_run
 from aoiagents.results.result import Result
 from aoiagents.scenario import Scenario
@@ -62,6 +63,13 @@ def run(
                 return earlier
             runner.start_from(earlier)
         return _play_and_store(runner, keeper)
+
+
+def run_replication(scenario: Scenario, replication: int, solved: Solved) -> Result:
+    """One replication of a sweep. It takes the equilibria from `solved`, or else adds them to that."""
+    runner = Runner(scenario, replication, Callbacks(_ignore, _ignore, bool, None), Keeper(None), solved)
+    runner.play_all()
+    return runner.result(with_state=False)
 
 
 def _play_and_store(runner: Runner, keeper: Keeper) -> Result:

@@ -14,8 +14,8 @@ from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.resolving import recipe_of
 from aoiagents.scenario.truthful_costs import budget_effect
-from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
-from aoiagents.tables.intervals import mean_interval
+from aoiagents.tables.convergence import Judge
+from aoiagents.tables.replications import summarise
 from aoiagents.tables.run_tables import COLUMNS, typed_table
 from mechanisms import Mechanism
 from mechanisms.analysis.infinite_cost import why_infinite
@@ -25,11 +25,6 @@ from mechanisms.base.designed import DesignedMechanism
 #: The rows of one mechanism, by table.
 Tables = Mapping[str, pd.DataFrame]
 
-_ENDS = ("", "_low", "_high")
-_MEANS = (
-    *("age_cost", "sampling_cost", "rent", "mean_age", "no_trade", "mean_cost", "collusion_index"),
-    *("regret", "relative_regret", "grid_regret", "truth_distance"),
-)
 _GAMES = {
     "kept-costs": "Costs were drawn once and kept (persistent types). That is another game than the Bayesian "
     "one: regret is against the actual rivals, and relative to the largest best payoff.",
@@ -82,76 +77,37 @@ def _game(scenario: Scenario) -> str:
 
 
 def _summary(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
-    checkpoint, reference, model = track.checkpoints[-1], track.reference, track.model
-    last = {**checkpoint.figures, "collusion_index": history["collusion_index"][-scenario.replications :]}
-    costs, equilibrium_cost = (
-        mean_interval(last["destination_cost"]),
-        _equilibrium_cost(scenario, track, last),
+    checkpoint = track.checkpoints[-1]
+    reference = track.reference
+    mechanism = track.model.mechanism
+    has_cartels = bool(track.model.cartels) and not mechanism.needs_true_costs
+    judge = Judge(
+        _game(scenario), scenario.tolerance, scenario.cost_tolerance, reference.equilibrium_costs, has_cartels
     )
-    prices = mean_interval(last["price"][~np.isnan(last["price"])])
-    return {
+    by_round = [
+        (number, {name: values[history["round"] == number] for name, values in history.items()})
+        for number in np.unique(history["round"])
+    ]
+    _, last_figures = by_round[-1]
+    row = summarise(checkpoint.figures | last_figures, judge)
+    notes = _notes(scenario, track, row["equilibrium_cost"])
+    return row | {
         "rounds": checkpoint.round,
-        **{f"destination_cost{end}": cost for end, cost in zip(_ENDS, costs, strict=True)},
-        **{f"excess_cost{end}": cost - equilibrium_cost for end, cost in zip(_ENDS, costs, strict=True)},
-        **{f"price{end}": price for end, price in zip(_ENDS, prices, strict=True)},
-        **{
-            name: math.hypot(*errors) / len(errors)
-            for name, errors in last.items()
-            if name.endswith("_error")
-        },
-        **{figure: last[figure].mean() for figure in _MEANS},
-        **_convergence(scenario, track, history),
+        "converged_round": judge.converged_round(by_round),
+        "worst_source": checkpoint.by_source["relative_regret"].argmax() if row["regret"] > 0 else math.nan,
         "truthful_cost": float(reference.truthful_cost),
         "truthful_cost_error": reference.truthful_cost.error,
-        "equilibrium_cost": equilibrium_cost,
         "stable_share": (track.settled_rounds > 0).mean() if scenario.stop_when_stable else math.nan,
-        "needs_true_costs": model.mechanism.needs_true_costs,
-        "game": _game(scenario),
-        "notes": _each_sentence_once(" ".join(filter(None, _notes(scenario, track)))),
+        "needs_true_costs": mechanism.needs_true_costs,
+        "notes": _each_sentence_once(" ".join(filter(None, notes))),
     }
 
 
-def _equilibrium_cost(scenario: Scenario, track: Track, figures: Rows) -> float:
-    if not (known := track.reference.equilibrium_costs):
-        return math.nan
-    regrets = tested_regret(_game(scenario), figures["relative_regret"], figures["grid_regret"])
-    # The harm of cartels is measured against competition, whichever equilibrium is nearest to them.
-    low_regrets = (regrets <= scenario.tolerance) & (not track.model.cartels)
-    return nearest_equilibrium_cost(figures["destination_cost"], known, low_regrets)
-
-
-def _convergence(scenario: Scenario, track: Track, history: Rows) -> dict[str, Any]:
-    """The two tests at the last checkpoint, and the checkpoint since which both have been passed."""
-    regrets, gaps, rounds = [], [], np.unique(history["round"])
-    for number in rounds:
-        figures = {name: values[history["round"] == number] for name, values in history.items()}
-        regrets.append(
-            tested_regret(_game(scenario), figures["relative_regret"].mean(), figures["grid_regret"].mean())
-        )
-        # The solved equilibrium is not one of the game that cartels play.
-        has_cartels = track.model.cartels and not track.model.mechanism.needs_true_costs
-        reference = math.nan if has_cartels else _equilibrium_cost(scenario, track, figures)
-        gaps.append(cost_gap(float(figures["destination_cost"].mean()), reference))
-    since = math.nan
-    for number, regret, gap in zip(rounds[::-1], regrets[::-1], gaps[::-1], strict=True):
-        if not has_converged(regret, scenario.tolerance, gap, scenario.cost_tolerance):
-            break
-        since = number
-    return {
-        "tolerance": scenario.tolerance,
-        "cost_tolerance": scenario.cost_tolerance,
-        "low_regret": regrets[-1] <= scenario.tolerance,
-        "cost_gap": gaps[-1],
-        "converged": not math.isnan(since),
-        "converged_round": since,
-    }
-
-
-def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
+def _notes(scenario: Scenario, track: Track, equilibrium_cost: float) -> Iterator[str | None]:
     model, last = track.model, track.checkpoints[-1].figures
     if last["destination_cost"].max() == math.inf:
         yield why_infinite(scenario.market, float(last["no_trade"].mean()))
-    elif math.inf in (track.reference.truthful_cost, _equilibrium_cost(scenario, track, last)):
+    elif math.inf in (track.reference.truthful_cost, equilibrium_cost):
         where = (
             "Under truthful reports" if track.reference.truthful_cost == math.inf else "In the equilibrium"
         )
@@ -166,9 +122,7 @@ def _notes(scenario: Scenario, track: Track) -> Iterator[str | None]:
         yield range_note(last["low_end_share"].mean(), last["high_end_share"].mean())
     yield from track.reference.notes
     known = track.reference.equilibrium_costs
-    if known and not math.isclose(
-        _equilibrium_cost(scenario, track, last), np.mean([costs[0] for costs in known])
-    ):
+    if known and not math.isclose(equilibrium_cost, np.mean([costs[0] for costs in known])):
         yield _NEAREST
     yield track.stepping_reason
 

@@ -8,7 +8,8 @@ from aoiagents.figures.axes import NO_CHECKPOINT, reference_line, values
 from aoiagents.figures.labels import equilibrium_name, result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain, translucent
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import cost_unit, shown_summary
+from aoiagents.tables.summary_text import shown
+from aoiagents.tables.views import cost_unit
 from aoiagents.text.number_text import format_number
 
 # Colour names the mechanism, so the parts differ in depth and pattern: (name, opacity, pattern).
@@ -28,7 +29,7 @@ def cost_split_figure(result: RunTables) -> go.Figure:
     Whiskers give the 95% interval over replications. An infinite cost has no bar, and says so.
     """
     title = "Destination cost by mechanism"
-    summary = shown_summary(result)
+    summary = shown(result.summary)
     if summary.empty:
         return empty_figure(NO_CHECKPOINT, title)
     figure = new_figure(title, f"Destination cost ({cost_unit(result)})")

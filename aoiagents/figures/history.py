@@ -10,7 +10,8 @@ from aoiagents.figures.labels import bound_labels, equilibrium_name, result_colo
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import cost_unit, shown_summary
+from aoiagents.tables.summary_text import shown
+from aoiagents.tables.views import cost_unit
 
 # A relative regret below this is no more than the error of computing it.
 _LEAST_REGRET = 1e-6
@@ -59,7 +60,7 @@ def cost_history_figure(result: RunTables) -> go.Figure:
     if not curves:
         return empty_figure(NO_CHECKPOINT, title)
     figure = new_figure(title, y=f"Cost ({cost_unit(result)})")
-    summary = shown_summary(result).set_index("mechanism")
+    summary = shown(result.summary).set_index("mechanism")
     colours = result_colours(result)
     span = round_axis(figure, result)
     for label, curve in curves.items():

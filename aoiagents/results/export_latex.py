@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from aoiagents.tables.views import HEADINGS, HEADLINE, SHARES
+from aoiagents.tables.columns import SHARE, SUMMARY, names_in
+from aoiagents.tables.summary_text import worth_showing
 from aoiagents.text.number_text import format_number, percent_beside
 
 #: pdfLaTeX knows these only as mathematics.
@@ -39,15 +40,16 @@ _ESCAPES = str.maketrans(
 def latex_table(summary: pd.DataFrame) -> str:
     """A `tabular`. The columns before `mechanism`, which are a sweep's keys, are all kept."""
     keys = list(summary.columns[: list(summary.columns).index("mechanism")])
-    filled = [name for name in HEADLINE if name in summary and summary[name].notna().any()]
-    names = [*keys, *filled]
+    figures = worth_showing(summary, ["mechanism", *names_in("headline"), "price", "mean_cost"])
+    names = [*keys, *figures]
+    titles = [*keys, *(SUMMARY[name].title for name in figures)]
     alignment = "".join("l" if name in (*keys, "mechanism", "converged") else "r" for name in names)
     rows = [[_cell(row, name, name in keys) for name in names] for row in summary.to_dict("records")]
     lines = [
         r"% Needs \usepackage{booktabs}. A figure after \pm is half the 95% interval over the replications.",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        _row([_heading(HEADINGS.get(name, name), side) for name, side in zip(names, alignment, strict=True)]),
+        _row([_heading(title, side) for title, side in zip(titles, alignment, strict=True)]),
         r"\midrule",
         *map(_row, rows),
         r"\bottomrule",
@@ -79,7 +81,7 @@ def _cell(row: Mapping[Any, Any], name: str, is_key: bool) -> str:
         return "yes" if value else "no"
     if is_key or not isinstance(value, float):
         return _escaped(value)
-    if name in SHARES and math.isfinite(value):
+    if SUMMARY[name].unit == SHARE and math.isfinite(value):
         return _escaped(percent_beside(value, row.get("tolerance", math.inf)))
     half = row.get(f"{name}_high", math.nan) - value
     return (

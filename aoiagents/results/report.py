@@ -11,14 +11,13 @@ from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, headline_table, recorded_ends, setting
+from aoiagents.tables.views import grouped_notes, reader_table, recorded_ends, setting
 from mechanisms.market.priors import Histogram
 
 # A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
 _MOST_FIGURES = 6
 _MOST_ROWS = 200
 
-_PARTS = ("mechanism", "age_cost", "sampling_cost", "rent", "excess_cost", "mean_age", "no_trade")
 _COST = (
     "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
     "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
@@ -52,8 +51,8 @@ def run_report(result: RunTables) -> str:
     blocks = _opening(result)
 
     blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"]]
-    blocks += [Table(*headline_table(result), digits=4), Text("The parts of that cost, and what it buys:")]
-    blocks.append(Table(*headline_table(result, _PARTS), digits=4))
+    blocks += [Table(reader_table(result)), Text("The parts of that cost, and what it buys:")]
+    blocks.append(Table(reader_table(result, "parts")))
     blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
@@ -94,7 +93,7 @@ def interim_report(result: RunTables) -> str:
         "This page was written while the run was under way. If the run has been killed, "
         "`aoiagents run --out FOLDER --resume` finishes it and draws the figures."
     )
-    blocks = [advice, *_opening(result), Table(*headline_table(result), digits=4)]
+    blocks = [advice, *_opening(result), Table(reader_table(result))]
     return html_page(result.scenario.get("name") or "Run", blocks)
 
 
@@ -134,8 +133,10 @@ def _source_table(sources: pd.DataFrame) -> list[Block]:
     caption = "Markup is the mean report less the mean cost, as a share of the source's range of costs."
     if len(sources) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS} of the {len(sources):,} rows in sources.parquet."
-    table = table.dropna(axis="columns", how="all").rename(columns=str.capitalize)
-    return [Text(caption), Table(table, shares=("Markup",), digits=3)]
+    table = table.dropna(axis="columns", how="all").rename(
+        columns=lambda name: name.replace("_", " ").capitalize()
+    )
+    return [Text(caption), Table(table, shares=("Markup", "Relative regret"), digits=3)]
 
 
 def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:

@@ -9,7 +9,8 @@ from aoiagents.results.storage import read_run, save_run
 from aoiagents.results.stored_state import RunState
 from aoiagents.results.verdicts import verdicts
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, headline_table, setting, shown_summary
+from aoiagents.tables.summary_text import shown
+from aoiagents.tables.views import grouped_notes, reader_table, setting
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -25,17 +26,13 @@ class Result(RunTables):
         return f"<Result of {self.scenario.get('name')!r}: {setting(self)}; {converged}>"
 
     def __str__(self) -> str:
-        shown = ["mechanism", "destination_cost", "truthful_cost", "relative_regret", "converged"]
-        return f"Result of {self.scenario.get('name')!r}\n{self.summary[shown].to_string(index=False)}"
+        return f"Result of {self.scenario.get('name')!r}\n{reader_table(self).to_string(index=False)}"
 
     def _repr_html_(self) -> str:
         from aoiagents.text.html_tables import notebook_html
 
-        table, shares = headline_table(self)
         notes = [(f"{label}:", text) for label, text in (*verdicts(self).items(), *grouped_notes(self))]
-        return notebook_html(
-            f"{self.scenario.get('name')}: {setting(self)}", table, shares=shares, notes=notes
-        )
+        return notebook_html(f"{self.scenario.get('name')}: {setting(self)}", reader_table(self), notes=notes)
 
     def records(self) -> list[dict[str, Any]]:
         """The summary as plain data, each row with its `verdict`, and its `sources` with their strategies."""
@@ -81,7 +78,7 @@ class Result(RunTables):
             folder,
             run_figures(self, still=True),
             self.summary,
-            shown=shown_summary(self),
+            shown=shown(self.summary),
             figure_format=figure_format,
             table_format=table_format,
             width=width,

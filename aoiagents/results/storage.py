@@ -27,7 +27,7 @@ from mechanisms.inputs.errors import InputError
 if TYPE_CHECKING:
     from aoiagents.tables.run_tables import RunTables
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REPORT_FILE = "report.html"
 
 # Named here too, so that a list of runs needs no pandas.

@@ -8,6 +8,7 @@ import pandas as pd
 from aoiagents.results.collusion_verdict import collusion_verdict
 from aoiagents.results.verdict_status import Status, diagnose, exploration_of, regret_of
 from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.summary_text import shown
 from aoiagents.tables.views import with_idle
 from aoiagents.text.number_text import counted, format_number, percent_beside
 
@@ -31,7 +32,7 @@ _NOT_CONVERGED = {
 
 def verdicts(result: RunTables) -> dict[str, str]:
     """The verdict on each mechanism of a result, by label. It is plain text and omits the label."""
-    return {str(row.mechanism): _verdict(row, result) for row in result.summary.itertuples()}
+    return {str(row.mechanism): _verdict(row, result) for row in shown(result.summary).itertuples()}
 
 
 def statuses(result: RunTables) -> dict[str, Status]:
@@ -48,11 +49,9 @@ def _verdict(row: Any, result: RunTables) -> str:
         )
     sources = result.sources[result.sources["mechanism"] == row.mechanism]
     state = _converged(row, result, sources) if row.converged else _not_converged(row, finding)
+    comparison = _comparison(row, sources)
     if row.game == "kept-costs":
-        # The truthful and equilibrium costs average over the prior, and these are particular draws.
-        comparison = " with costs kept, which is another game than the Bayesian one"
-    else:
-        comparison = _comparison(row, sources)
+        comparison += " with costs kept, which is another game than the Bayesian one"
     sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
     if share := exploration_of(row, result):
         remedy = "Raise `stop_when_stable`" if row.stable_share == 1 else "Play more rounds"
@@ -100,12 +99,12 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
     same_cost = abs(excess) <= _SAME_COST or not math.isfinite(row.truthful_cost)
     if row.game == "known-costs":
         target = "an equilibrium of the one-round game"
-    elif row.truth_distance <= _NEAR_TRUTH and (same_cost or row.game == "kept-costs"):
+    elif row.truth_distance <= _NEAR_TRUTH and same_cost:
         target = "truthful reports" if row.truth_distance <= _NEAR_TRUTH / 2 else "nearly truthful reports"
     elif same_cost and (distance := _distance_where_selling(row, result)) <= _NEAR_TRUTH:
         nearly = "" if distance <= _NEAR_TRUTH / 2 else "nearly "
         target = f"{nearly}truthful reports at the costs that sell"
-    elif abs(excess) <= _SAME_COST and row.game != "kept-costs":
+    elif abs(excess) <= _SAME_COST:
         # As under a quantized mechanism, where all reports in a cell are the same to everyone.
         target = "reports that cost the destination about what truthful ones would"
     elif abs(markup) >= 0.005:

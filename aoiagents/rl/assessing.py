@@ -19,7 +19,7 @@ from aoiagents.rl.policies import BATCHES, on_grid, strategies_of
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.auctioneer import chosen_mechanism
-from aoiagents.tables.convergence import cost_gap, has_converged, nearest_equilibrium_cost, tested_regret
+from aoiagents.tables.convergence import Judge, Verdict
 from aoiagents.tables.run_tables import RunTables, typed_table
 from aoiagents.text.number_text import format_number, format_percent
 from mechanisms import Estimate, InputError, Mechanism
@@ -62,14 +62,12 @@ class PolicyAssessment(assessment.Assessment):
     @property
     def equilibrium_cost(self) -> float:
         """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
-        costs = () if self._equilibrium is None else self._equilibrium.costs
-        return nearest_equilibrium_cost([self.destination_cost], [costs], [self._has_low_regret])
+        return self._verdict.equilibrium_cost
 
     @property
     def converged(self) -> bool:
         """The verdict of a run: a low regret, and a cost near the equilibrium's if that is known."""
-        gap = cost_gap(self.destination_cost, self.equilibrium_cost)
-        return has_converged(self._tested_regret, self.scenario.tolerance, gap, self.scenario.cost_tolerance)
+        return self._verdict.converged
 
     def figure(self, source: int = 0) -> "go.Figure":
         """The source's mean report against its cost, beside the truth and the equilibrium."""
@@ -78,9 +76,8 @@ class PolicyAssessment(assessment.Assessment):
         # The figure reads a run's tables. These are of a run in which the policies never change.
         played = self._curves(self.strategies, self.rates_by_cost).merge(_ROUNDS, how="cross")
         solved = () if self._equilibrium is None else self._equilibrium.strategies
-        verdict = {"converged": self.converged, "low_regret": self._has_low_regret}
         tables = {
-            "summary": pd.DataFrame([verdict]).assign(rounds=1, needs_true_costs=False),
+            "summary": pd.DataFrame([self._verdict._asdict()]).assign(rounds=1, needs_true_costs=False),
             "history": _ROUNDS.assign(replication=0),
             "strategies": played.assign(
                 lowest_mean=played["mean_report"], highest_mean=played["mean_report"]
@@ -102,14 +99,13 @@ class PolicyAssessment(assessment.Assessment):
         ]
         return pd.concat(curves) if curves else pd.DataFrame()
 
-    @property
-    def _tested_regret(self) -> float:
+    @cached_property
+    def _verdict(self) -> Verdict:
         game = "known-costs" if self._on_grids else "bayesian"
-        return float(tested_regret(game, self.relative_regret, self.grid_regret))
-
-    @property
-    def _has_low_regret(self) -> bool:
-        return self._tested_regret <= self.scenario.tolerance
+        costs = () if self._equilibrium is None else self._equilibrium.costs
+        judge = Judge(game, self.scenario.tolerance, self.scenario.cost_tolerance, [costs])
+        names = ("destination_cost", "relative_regret", "grid_regret")
+        return judge.verdict({name: [getattr(self, name)] for name in names})
 
     @cached_property
     def _equilibrium(self) -> "Equilibrium | None":

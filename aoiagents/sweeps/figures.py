@@ -12,9 +12,9 @@ from aoiagents.figures.axes import log_axis, values
 from aoiagents.figures.theme import MUTED, empty_figure, mechanism_colours, new_figure, plain
 from aoiagents.sweeps.grid import grid_points, value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.measures import FLOW, MEASURES, SHARE
 from aoiagents.sweeps.tables import table_values
-from aoiagents.sweeps.views import shown_summary
+from aoiagents.tables.columns import SHARE, SUMMARY
+from aoiagents.tables.summary_text import shown
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
@@ -35,9 +35,10 @@ def measure_figure(
     measure = next(iter(measures)) if measure is None else measure
     if measure not in measures:
         raise InputError(f"the sweep has no measure {measure!r}. {suggest(measure, measures, 'measures')}")
-    table = shown_summary(result) if measure == "relative_regret" else result.summary
-    figure = _draw(result, table, measure, by, where, measures[measure], _axis(result, measure))
-    if MEASURES[measure].unit == SHARE:
+    figure = _draw(
+        result, shown(result.summary), measure, by, where, measures[measure], _axis(result, measure)
+    )
+    if SUMMARY[measure].unit == SHARE:
         figure.update_yaxes(rangemode="nonnegative")
     if measure == "relative_regret":
         figure.update_yaxes(title_text="Regret (share of the best payoff)", tickformat="~%")
@@ -80,8 +81,7 @@ def frontier_figure(result: "SweepResult", by: str | None, where: Mapping[str, A
 
 
 def _axis(result: "SweepResult", measure: str) -> str:
-    title, unit, _ = MEASURES[measure]
-    return f"{title} ({_cost_unit(result) if unit == FLOW else unit})"
+    return SUMMARY[measure].axis_title(_cost_unit(result))
 
 
 def _cost_unit(result: "SweepResult") -> str:

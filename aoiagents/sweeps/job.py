@@ -1,19 +1,23 @@
 """What a worker does: build one mechanism's scenario afresh, and run, evaluate or solve it once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.plugins.loading import describe_failure, source_paths
 from aoiagents.scenario import Scenario
 from aoiagents.sweeps.dependencies import JobDependencies
-from mechanisms import Estimate, InputError
-from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from aoiagents.experiment.reference import Solved
+
 #: The figures of one run by column, or {"error": message} for one that failed.
 Record = dict[str, Any]
+
+#: The key under which a record hands back its job's equilibria. They are passed on, and never stored.
+SOLVED = "solved"
 
 _FORCED_DEVIATION = ("tempted", "punished", "returned", "paid")
 
@@ -31,10 +35,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Task:
-    """One replication of a job."""
+    """One replication of a job. `solved` has the job's equilibria, if another replication has found them."""
 
     job: Job
     replication: int
+    solved: "Solved" = field(default_factory=dict)
 
 
 def perform(task: Task) -> Record:
@@ -52,7 +57,7 @@ def perform(task: Task) -> Record:
 
 def _figures(scenario: Scenario, task: Task) -> Record:
     if task.job.mode == "run":
-        return _learn(scenario, task.replication)
+        return _learn(scenario, task)
     if task.job.mode == "solve":
         from aoiagents.solver import solve
 
@@ -62,31 +67,17 @@ def _figures(scenario: Scenario, task: Task) -> Record:
     return _only_row(evaluate(scenario))
 
 
-def _learn(scenario: Scenario, replication: int) -> Record:
-    """One replication's figures, with what `verdicts.judge_run` needs."""
-    from aoiagents.experiment.reference import Reference, is_solved, with_equilibrium
-    from aoiagents.experiment.runner import run
-    from aoiagents.plugins.guard import guarded
-    from aoiagents.tables.convergence import tested_regret
+def _learn(scenario: Scenario, task: Task) -> Record:
+    from aoiagents.experiment.runner import run_replication
 
-    (mechanism,) = scenario.mechanisms
-    # An adaptive mechanism ends in a game of its own each time, and one of known costs is quickly solved.
-    solves_own = isinstance(mechanism, AdaptiveMechanism) or scenario.market.costs_known
-    alone = replace(scenario, solve=scenario.solve and solves_own, controls=False)
-    result = run(alone, first_replication=replication)
-    record, history = _only_row(result.summary), result.history
-    record["payments"] = record["sampling_cost"] + record["rent"]
+    solved = dict(task.solved)
+    result = run_replication(replace(scenario, controls=False), task.replication, solved)
+    record = _only_row(result.summary)
     for row in result.collusion.to_dict("records"):
         record |= {name: row[name] for name in _FORCED_DEVIATION}
-    if solves_own:
-        return record
-    regrets = tested_regret(record["game"], history["relative_regret"], history["grid_regret"])
-    record["checkpoints"] = list(zip(history["round"], history["destination_cost"], regrets, strict=True))
-    record["has_cartels"] = bool((result.sources["cartel"] >= 0).any()) and not mechanism.needs_true_costs
-    if replication == 0 and is_solved(scenario):
-        truthful = Reference(Estimate(record["truthful_cost"], record["truthful_cost_error"]))
-        found = with_equilibrium(truthful, scenario, guarded(mechanism), lambda: False)
-        record["equilibrium"] = {"costs": next(iter(found.equilibrium_costs), ()), "notes": found.notes}
+    # A game of known costs is larger to send than it is slow to solve.
+    if not task.solved and not scenario.market.costs_known:
+        record[SOLVED] = {key: replace(reference, curves=()) for key, reference in solved.items()}
     return record
 
 

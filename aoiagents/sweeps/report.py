@@ -1,14 +1,13 @@
 """The HTML report of a sweep: figures by each swept key, the tables, the failures and the scenario."""
 
-import pandas as pd
-
 from aoiagents.results.html_page import Block, Code, Heading, Link, Table, Text, html_page
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.sweeps.grid import point_text, value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.measures import MAIN_MEASURE
 from aoiagents.sweeps.result import SweepResult
-from aoiagents.sweeps.views import featured_measures, readable, shown_summary
+from aoiagents.sweeps.tables import MAIN_MEASURE
+from aoiagents.sweeps.views import featured_measures, sweep_table, swept_values
+from aoiagents.tables.summary_text import INTERVAL
 
 # A page stays quick to open with this many; the tables hold the rest.
 _MOST_ROWS = 300
@@ -19,6 +18,13 @@ _WORK = {
     "evaluate": "Each mechanism is evaluated under truthful reports.",
     "solve": "An equilibrium is computed under each mechanism.",
 }
+_DIFFERENCES = {
+    "mechanism": "Mechanism",
+    "baseline": "Baseline",
+    "difference": "Difference",
+    "difference_low": "95% from",
+    "difference_high": "95% to",
+}
 _PAIRED = (
     "Each replication gives every mechanism the same draws of costs, so differences are taken within a "
     "replication and then averaged. A negative one means that the mechanism costs less than the baseline."
@@ -27,7 +33,8 @@ _PAIRED = (
 
 def sweep_report(result: SweepResult) -> str:
     """One self-contained page."""
-    figures, main = result.figures(), MAIN_MEASURE[result.mode]
+    figures = result.figures()
+    main = MAIN_MEASURE[result.mode]
 
     def section(start: str) -> list[Block]:
         return [figure for name, figure in figures.items() if name.partition(" by ")[0] == start]
@@ -39,24 +46,22 @@ def sweep_report(result: SweepResult) -> str:
         blocks.append(Text(value_text(result.parameters[key])[1:-1], lead=f"{words} ({key}):"))
     blocks += _failures(result)
     blocks += _notes(result)
-    columns = {"mechanism": "Mechanism", "finished_runs": "Runs", main: result.measures[main]}
-    columns |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
-    columns |= {"relative_regret": "Relative regret", "converged": "Converged"}
-    blocks += [Heading("What the destination pays"), *section("cost"), *_table(result, "summary", columns)]
+    blocks += [Heading("What the destination pays"), *section("cost")]
+    blocks += _summary(result, [main, main + INTERVAL, "relative_regret", "converged"])
     if featured := featured_measures(result):
-        columns = {"mechanism": "Mechanism"} | {name: result.measures[name] for name in featured}
         blocks += [Heading("What it gets, and at what price"), *section("frontier")]
         blocks += [figure for name in featured for figure in section(name.replace("_", " "))]
-        blocks += _table(result, "summary", columns)
+        blocks += _summary(result, featured)
     if excess := section("excess"):
-        columns = {"mechanism": "Mechanism", "equilibrium_cost": "At equilibrium", "excess_cost": "Above it"}
-        columns |= {"excess_cost_low": "95% from", "excess_cost_high": "95% to"}
-        blocks += [Heading("Above the competitive equilibrium"), *excess, *_table(result, "summary", columns)]
+        blocks += [Heading("Above the competitive equilibrium"), *excess]
+        blocks += _summary(result, ["equilibrium_cost", "excess_cost", "excess_cost" + INTERVAL])
     if not result.differences.empty:
-        columns = {"mechanism": "Mechanism", "baseline": "Baseline", "difference": "Difference"}
-        columns |= {"difference_low": "95% from", "difference_high": "95% to"}
-        blocks += [Heading("Paired differences"), Text(_PAIRED), *section("difference")]
-        blocks += _table(result, "differences", columns)
+        blocks += [
+            Heading("Paired differences"),
+            Text(_PAIRED),
+            *section("difference"),
+            *_differences(result),
+        ]
     if regrets := section("regret"):
         blocks += [Heading("How far from an equilibrium"), *regrets]
     blocks += [Heading("Data"), *(Link(f"{name}.csv", f"{name}.csv") for name in result.TABLES)]
@@ -98,9 +103,18 @@ def _notes(result: SweepResult) -> list[Block]:
     return [Text(note, lead=f"{', '.join(names)}:") for note, names in list(labels.items())[:_MOST_ERRORS]]
 
 
-def _table(result: SweepResult, name: str, columns: dict[str, str]) -> list[Block]:
-    whole: pd.DataFrame = shown_summary(result) if name == "summary" else getattr(result, name)
-    blocks: list[Block] = [Table(readable(result, whole.head(_MOST_ROWS), columns))]
-    if len(whole) > _MOST_ROWS:
-        blocks.append(Text(f"These are the first {_MOST_ROWS} of the {len(whole):,} rows in {name}.csv."))
-    return blocks
+def _summary(result: SweepResult, names: list[str]) -> list[Block]:
+    table = sweep_table(result, result.summary.head(_MOST_ROWS), names)
+    return [Table(table), *_rows_left_out(result, "summary")]
+
+
+def _differences(result: SweepResult) -> list[Block]:
+    rows = result.differences.head(_MOST_ROWS)
+    figures = rows[list(_DIFFERENCES)].dropna(axis="columns", how="all").rename(columns=_DIFFERENCES)
+    return [Table(swept_values(result, rows).join(figures)), *_rows_left_out(result, "differences")]
+
+
+def _rows_left_out(result: SweepResult, name: str) -> list[Block]:
+    count = len(getattr(result, name))
+    text = f"These are the first {_MOST_ROWS} of the {count:,} rows in {name}.csv."
+    return [Text(text)] if count > _MOST_ROWS else []

@@ -11,10 +11,11 @@ import pandas as pd
 
 from aoiagents.sweeps.cells import Cell, read_record
 from aoiagents.sweeps.grid import Parameters, grid_points
-from aoiagents.sweeps.measures import MAIN_MEASURE, MEASURES
 from aoiagents.sweeps.stored import TABLES
-from aoiagents.sweeps.tables import build_tables
-from aoiagents.sweeps.views import budget_keys, featured_measures, readable, shown_summary
+from aoiagents.sweeps.tables import MAIN_MEASURE, build_tables
+from aoiagents.sweeps.views import budget_keys, featured_measures, headline_names, sweep_table, swept_values
+from aoiagents.tables.columns import SUMMARY
+from aoiagents.tables.summary_text import shown
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -48,8 +49,9 @@ class SweepResult:
     def measures(self) -> dict[str, str]:
         """The columns of `summary` that can be plotted, each with its title. The main one is first."""
         main = MAIN_MEASURE[self.mode]
-        filled = self.summary.drop(columns=list(self.parameters)).dropna(axis="columns", how="all")
-        return {name: MEASURES[name].title for name in (main, *MEASURES) if name == main or name in filled}
+        filled = shown(self.summary).drop(columns=list(self.parameters)).dropna(axis="columns", how="all")
+        plotted = [name for name, column in SUMMARY.items() if column.unit and name in filled]
+        return {name: SUMMARY[name].title for name in (main, *plotted)}
 
     def __repr__(self) -> str:
         return f"<SweepResult {self._title()}>"
@@ -57,14 +59,10 @@ class SweepResult:
     def _repr_html_(self) -> str:
         from aoiagents.text.html_tables import notebook_html
 
-        main = MAIN_MEASURE[self.mode]
-        headings = {"mechanism": "Mechanism", main: MEASURES[main].title}
-        headings |= {f"{main}_low": "95% from", f"{main}_high": "95% to"}
-        headings |= {name: MEASURES[name].title for name in [*featured_measures(self), "relative_regret"]}
-        shown = readable(self, shown_summary(self), headings | {"converged": "Converged"})
+        table = sweep_table(self, self.summary, headline_names(self))
         failed = self.summary[self.summary["failed_runs"] > 0].drop_duplicates("mechanism")
         notes = [(f"{row['mechanism']} failed:", row["error"]) for row in failed.to_dict("records")]
-        return notebook_html(f"Sweep {self._title()}", shown, shares=["Relative regret"], notes=notes)
+        return notebook_html(f"Sweep {self._title()}", table, notes=notes)
 
     def _title(self) -> str:
         grid = " × ".join(f"{len(values):,} of {key}" for key, values in self.parameters.items())
@@ -92,14 +90,13 @@ class SweepResult:
         from aoiagents.results.export import export
 
         figures = {} if figure_format == "none" else self.figures()
-        shown = readable(
-            self, shown_summary(self), {name: name for name in self.summary if name not in self.parameters}
-        )
+        own_columns = shown(self.summary).drop(columns=list(self.parameters))
+        table = pd.concat([swept_values(self, self.summary), own_columns], axis="columns")
         return export(
             folder,
             figures,
             self.summary,
-            shown=shown,
+            shown=table,
             figure_format=figure_format,
             table_format=table_format,
             width=width,

@@ -14,7 +14,7 @@ from aoiagents.scenario import Scenario, load_scenario
 from aoiagents.sweeps import folder as sweep_folder
 from aoiagents.sweeps.cells import MODES, read_record, store_record
 from aoiagents.sweeps.dask_workers import perform_on_cluster
-from aoiagents.sweeps.job import Task
+from aoiagents.sweeps.job import SOLVED, Task
 from aoiagents.sweeps.local_workers import perform_locally
 from aoiagents.sweeps.plan import Plan, plan_sweep
 from mechanisms import InputError
@@ -88,6 +88,8 @@ def _perform_missing(
         if cell.key:
             counts[cell.key] = max(counts[cell.key], cell.replications)
 
+    solved: dict[str, Any] = {}
+
     def missing() -> Iterator[Task]:
         # One replication of the whole grid comes first: the time left is then right early, and a sweep
         # that is stopped has something to show at every point.
@@ -95,9 +97,10 @@ def _perform_missing(
             for key in (key for key, count in counts.items() if replication < count):
                 record = read_record(folder, key, replication)
                 if record is None or "error" in record:
-                    yield Task(plan.jobs[key], replication)
+                    yield Task(plan.jobs[key], replication, solved.get(key, {}))
 
-    total, failed = counts.total(), 0
+    total = counts.total()
+    failed = 0
     done = total - sum(1 for _ in missing())
     report("runs", done, total)
     if done == total:
@@ -110,8 +113,12 @@ def _perform_missing(
         )
     with closing(ended):
         for task, record in ended:
+            if found := record.pop(SOLVED, None):
+                solved[task.job.key] = found
             store_record(folder, task.job.key, task.replication, record)
-            done, failed = done + 1, failed + ("error" in record)
+            done += 1
+            if "error" in record:
+                failed += 1
             report(f"runs ({failed:,} failed)" if failed else "runs", done, total)
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 TABLES = ("runs", "summary", "differences")
 FORMAT = StoredFormat(
     "sweep",
-    2,
+    3,
     {
         "created": str,
         "mode": str,

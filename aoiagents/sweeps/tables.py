@@ -6,6 +6,7 @@ the mean of the differences within replications, from which the luck that both s
 
 import itertools
 import math
+import statistics
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,10 +14,15 @@ import pandas as pd
 
 from aoiagents.sweeps.cells import Cell
 from aoiagents.sweeps.grid import Parameters, grid_points
-from aoiagents.sweeps.measures import MAIN_MEASURE, MEASURES
-from aoiagents.sweeps.verdicts import Row, judge_means, judge_run
+from aoiagents.sweeps.older_runs import Row, upgraded
+from aoiagents.tables.convergence import Judge
 from aoiagents.tables.intervals import mean_interval
+from aoiagents.tables.replications import summarise
 from aoiagents.text.json_text import to_json
+from mechanisms import Estimate
+
+#: The figure that mechanisms are compared by, in each mode.
+MAIN_MEASURE = {"run": "destination_cost", "evaluate": "truthful_cost", "solve": "destination_cost"}
 
 _BASIC = ("destination_cost", "truthful_cost", "regret", "relative_regret", "converged")
 #: The columns that are there even if every run has failed.
@@ -77,31 +83,52 @@ def _records(cell: Cell, mode: str, read: Callable[[str, int], Row | None]) -> d
         if record is not None
     }
     return {
-        index: judge_run(record, records.get(0, {})) if mode == "run" and "error" not in record else record
+        index: upgraded(record, records.get(0, {})) if mode == "run" and "error" not in record else record
         for index, record in records.items()
     }
 
 
 def _summarise(records: list[Row], mode: str) -> Row:
-    row: Row = {}
-    for name in dict.fromkeys([*_ALWAYS[mode], *(name for record in records for name in record)]):
-        values = [record[name] for record in records if name in record]
-        if values and isinstance(values[0], bool):
-            row[name] = all(values)
-        elif values and isinstance(values[0], str):
-            text = next(filter(None, values), "")
-            row[name] = text if len(set(values)) == 1 else f"In one of the replications: {text}"
-        elif mode == "run" and name in MEASURES and MEASURES[name].has_interval:
-            # Where nothing is ever bought, there is no price.
-            values = [value for value in values if name != "price" or not math.isnan(value)]
-            row[name], row[f"{name}_low"], row[f"{name}_high"] = mean_interval(values)
-        elif name == "converged_round":
-            row[name] = math.nan if any(map(math.isnan, values)) else max(values)
-        elif name.endswith("_error") and name != "truthful_cost_error":
-            row[name] = math.hypot(*values) / len(values)
-        else:
-            row[name] = values[0] if len(set(values)) == 1 else mean_interval(values)[0]
-    return row | judge_means(row, records) if mode == "run" else row
+    """A cell's finished runs as one row. As in a single run, the verdict is on their mean regret and cost."""
+    names = dict.fromkeys([*_ALWAYS[mode], *(name for record in records for name in record)])
+    figures = {name: [record[name] for record in records if name in record] for name in names}
+    row = {name: _in_common(name, values) for name, values in figures.items()}
+    if mode != "run":
+        return row
+    if not records:
+        return row | {
+            "destination_cost_low": math.nan,
+            "destination_cost_high": math.nan,
+            "converged_runs": 0,
+        }
+    # Format 1 had no regret within the grids.
+    figures.setdefault("grid_regret", [math.nan] * len(records))
+    return row | summarise(figures, _judge_of(records)) | {"converged_runs": sum(figures["converged"])}
+
+
+def _judge_of(runs: list[Row]) -> Judge:
+    """Each run has chosen its equilibrium already. It has no gap to that if cartels played another game."""
+    costs = [[Estimate(run["equilibrium_cost"], run.get("equilibrium_cost_error", 0.0))] for run in runs]
+    is_untested = all(math.isnan(run.get("cost_gap", math.nan)) for run in runs)
+    first = runs[0]
+    return Judge(first["game"], first["tolerance"], first.get("cost_tolerance", math.nan), costs, is_untested)
+
+
+def _in_common(name: str, values: list[Any]) -> Any:
+    """One entry for those of all replications."""
+    if not values:
+        return math.nan
+    if isinstance(values[0], bool):
+        return all(values)
+    if len(set(values)) == 1:
+        return values[0]
+    if isinstance(values[0], str):
+        return f"In one of the replications: {next(filter(None, values))}"
+    if name == "converged_round":
+        return math.nan if any(map(math.isnan, values)) else max(values)
+    if name == "worst_source":
+        return statistics.mode(values)
+    return statistics.fmean(values)
 
 
 def _differences(costs: dict[str, dict[int, float]]) -> list[Row]:

@@ -1,14 +1,15 @@
 """What is worth showing of a sweep, for its report, its command and a notebook alike."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.tables import table_values
-from aoiagents.tables.convergence import tested_regret
+from aoiagents.sweeps.tables import MAIN_MEASURE, table_values
+from aoiagents.tables.columns import SUMMARY
+from aoiagents.tables.summary_text import INTERVAL, shown, text_table, worth_showing
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
@@ -20,37 +21,49 @@ def budget_keys(result: "SweepResult") -> list[str]:
 
 def featured_measures(result: "SweepResult") -> list[str]:
     """The measures beyond cost and regret that this sweep's question turns on."""
-    measures, scenario = result.measures, result.scenario
+    scenario = result.scenario
+    has_budget = bool(budget_keys(result))
     has_link = "channel" in scenario or any(key.startswith("channel") for key in result.parameters)
     has_ceiling = "max_age" in scenario.get("age_cost", {}) or "age_cost.max_age" in result.parameters
-    wanted = {
-        "payments": bool(budget_keys(result)),
-        "mean_age": has_link or bool(budget_keys(result)),
+    featured = {
+        "payments": has_budget,
+        "mean_age": has_link or has_budget,
         "no_trade": has_ceiling,
-        "price": "collusion_index" in measures,
+        "price": "collusion_index" in result.measures,
         "collusion_index": True,
         "mean_cost": True,
     }
-    return [name for name, is_wanted in wanted.items() if is_wanted and name in measures]
+    names = [name for name, is_featured in featured.items() if is_featured]
+    # A column that only some results want is worth showing wherever it is wanted.
+    names += [name for name, column in SUMMARY.items() if column.wanted and name not in featured]
+    return worth_showing(result.summary, names)
+
+
+def headline_names(result: "SweepResult") -> list[str]:
+    """The columns of the one table that the command and a notebook show."""
+    main = MAIN_MEASURE[result.mode]
+    costs = dict.fromkeys([main, main + INTERVAL, "truthful_cost", "equilibrium_cost"])
+    return [*costs, *featured_measures(result), "relative_regret", "converged"]
+
+
+def sweep_table(
+    result: "SweepResult", rows: pd.DataFrame, names: Iterable[str], in_words: bool = True
+) -> pd.DataFrame:
+    """Rows of the summary as text: the swept keys, the mechanism, its runs, and the columns `names`."""
+    table = pd.concat([swept_values(result, rows, in_words), text_table(rows, ["mechanism"])], axis="columns")
+    if result.mode == "run":
+        table["Runs"] = rows["finished_runs"]
+    return pd.concat([table, text_table(rows, names)], axis="columns")
+
+
+def swept_values(result: "SweepResult", rows: pd.DataFrame, in_words: bool = True) -> pd.DataFrame:
+    """The swept values of some rows of a table as text, headed by the keys or by words for them."""
+    table = pd.DataFrame(index=rows.index)
+    for key, values in result.parameters.items():
+        texts = dict(zip(table_values(values), map(value_text, values), strict=True))
+        table[key] = rows[key].map(texts)
+    return table.rename(columns=key_words(result.parameters, result.scenario)) if in_words else table
 
 
 def shown_summary(result: "SweepResult") -> pd.DataFrame:
-    """The summary as a run shows it: with the regret that was tested, and no truthful cost of kept costs."""
-    summary = result.summary.copy()
-    if "game" in summary:
-        summary.loc[summary["game"] == "kept-costs", "truthful_cost"] = float("nan")
-    if result.mode == "run" and {"game", "grid_regret"} <= set(summary):
-        tested = tested_regret("known-costs", summary["relative_regret"], summary["grid_regret"])
-        on_grids = (summary["game"] == "known-costs") & (tested != summary["relative_regret"])
-        for end in ("", "_low", "_high"):
-            summary.loc[on_grids, f"relative_regret{end}"] = summary[f"grid_regret{end}"]
-    return summary
-
-
-def readable(result: "SweepResult", table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
-    """Rows of one of the tables: the swept keys in words, then the columns `headings` that are not empty."""
-    shown = table.reindex(columns=[*result.parameters, *headings])
-    for key, values in result.parameters.items():
-        shown[key] = shown[key].map(dict(zip(table_values(values), map(value_text, values), strict=True)))
-    words = key_words(result.parameters, result.scenario)
-    return shown.dropna(axis="columns", how="all").rename(columns={**headings, **words})
+    return shown(result.summary)

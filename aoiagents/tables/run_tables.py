@@ -7,27 +7,17 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-_TYPES: dict[str, Any] = {
-    **dict.fromkeys(("mechanism", "game", "notes", "learner", "name", "variant"), str),
-    **dict.fromkeys(("rounds", "round", "replication", "source", "neighbour", "cartel", "step"), "int64"),
-    **dict.fromkeys(("converged", "low_regret", "needs_true_costs"), bool),
-}
-_FORMAT_1 = {
-    "summary": """mechanism rounds destination_cost destination_cost_low destination_cost_high
-        destination_cost_error truthful_cost truthful_cost_error complete_info_cost age_cost sampling_cost
-        rent regret relative_regret relative_regret_error truth_distance tolerance converged converged_round
-        equilibrium_cost excess_cost excess_cost_low excess_cost_high needs_true_costs game notes""",
-    "history": """mechanism replication round destination_cost age_cost sampling_cost rent regret
-        relative_regret truth_distance""",
+from aoiagents.tables.columns import SUMMARY
+
+_SUMMARY = [name for column in SUMMARY.values() for name in column.stored_names]
+_BY_REPLICATION = [column.name for column in SUMMARY.values() if column.origin is not None]
+_NAMES = {
+    "summary": " ".join(_SUMMARY),
+    "history": "mechanism replication round " + " ".join(_BY_REPLICATION),
     "strategies": "mechanism round source cost mean_report lowest_mean highest_mean rate",
     "equilibria": "mechanism source cost mean_report",
-    "sources": "mechanism source learner cartel markup rate payoff regret",
+    "sources": "mechanism source learner cartel markup rate payoff regret relative_regret",
     "edges": "source neighbour",
-}
-_ADDED_IN_FORMAT_2 = {
-    "summary": """low_regret grid_regret cost_gap cost_tolerance price price_low price_high mean_age no_trade
-        collusion_index mean_cost stable_share""",
-    "history": "grid_regret price mean_age no_trade collusion_index mean_cost",
     "play": "mechanism replication round source cost report rate payment price total_rate",
     "recorded": "mechanism replication round name value",
     "collusion": """mechanism variant replication price collusion_index lowest_report second_report tempted
@@ -35,15 +25,15 @@ _ADDED_IN_FORMAT_2 = {
     "forced_deviation": """mechanism variant step price undisturbed_price deviator_report rival_report
         deviator_payoff undisturbed_payoff""",
 }
+_TYPES: dict[str, Any] = {
+    **{column.name: column.dtype for column in SUMMARY.values()},
+    **dict.fromkeys(("learner", "name", "variant"), str),
+    **dict.fromkeys(("round", "replication", "source", "neighbour", "cartel", "step"), "int64"),
+}
 
 #: Each table's columns in order, with their types.
 COLUMNS = {
-    table: {
-        name: _TYPES.get(name, "float64")
-        for names in (_FORMAT_1, _ADDED_IN_FORMAT_2)
-        for name in names.get(table, "").split()
-    }
-    for table in _FORMAT_1 | _ADDED_IN_FORMAT_2
+    table: {name: _TYPES.get(name, "float64") for name in names.split()} for table, names in _NAMES.items()
 }
 
 
@@ -87,11 +77,17 @@ class RunTables:
     plugin_digests: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        """Tables of format 1, stored or given by a program, gain the later columns."""
-        for name in ("summary", "history"):
-            table = getattr(self, name)
-            added = {column: math.nan for column in _ADDED_IN_FORMAT_2[name].split() if column not in table}
-            if "low_regret" in added and "converged" in table:
-                added["low_regret"] = table["converged"]  # format 1 tested nothing else
-            if added:
-                object.__setattr__(self, name, table.assign(**added))
+        """Tables of an older format, stored or given by a program, gain the later columns."""
+        for name in self.TABLES:
+            object.__setattr__(self, name, _with_later_columns(getattr(self, name), COLUMNS[name]))
+
+
+def _with_later_columns(table: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
+    added = {name: math.nan for name, kind in types.items() if name not in table and kind == "float64"}
+    if "low_regret" in types and "low_regret" not in table and "converged" in table:
+        added["low_regret"] = table["converged"]  # format 1 tested nothing else
+    if not added:
+        return table
+    table = table.assign(**added)
+    declared = [name for name in types if name in table]
+    return table[[*declared, *table.columns.drop(declared)]]

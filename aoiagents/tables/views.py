@@ -1,61 +1,21 @@
 """How a result is read, so that its sentences, tables and figures agree."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import pandas as pd
 
-from aoiagents.tables.convergence import tested_regret
+from aoiagents.tables.columns import Group, names_in
 from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.summary_text import text_table
 from aoiagents.text.scenario_size import describe_size
 
 # A cost that sells less than this share of its source's mean rate sells next to nothing.
 _IDLE = 0.005
 
-#: The summary's figures as a reader's table heads them.
-HEADINGS = {
-    "mechanism": "Mechanism",
-    "converged": "Converged",
-    "relative_regret": "Relative regret",
-    "destination_cost": "Destination cost",
-    "truthful_cost": "If truthful",
-    "equilibrium_cost": "At equilibrium",
-    "excess_cost": "Above equilibrium",
-    "mean_cost": "Mean over rounds",
-    "collusion_index": "Collusion index",
-    "age_cost": "Age cost",
-    "sampling_cost": "Sampling cost",
-    "rent": "Rent",
-    "price": "Price",
-    "mean_age": "Mean age",
-    "no_trade": "No trade",
-}
-SHARES = ("relative_regret", "no_trade")
-HEADLINE = (
-    *("mechanism", "converged", "relative_regret", "destination_cost", "truthful_cost", "equilibrium_cost"),
-    *("mean_cost", "price", "collusion_index"),
-)
 
-
-def shown_summary(result: RunTables) -> pd.DataFrame:
-    """The summary without what would mislead: means over the priors if costs were kept, and rounding."""
-    summary = result.summary.copy()
-    excess = ["excess_cost", "excess_cost_low", "excess_cost_high"]
-    summary[excess] = summary[excess].mask(
-        summary[excess].abs().lt(1e-6 * summary["equilibrium_cost"], axis=0), 0.0
-    )
-    summary.loc[summary["game"] == "kept-costs", ["truthful_cost", "complete_info_cost"]] = float("nan")
-    known = summary["game"] == "known-costs"
-    summary.loc[known, "relative_regret"] = tested_regret(
-        "known-costs", summary["relative_regret"], summary["grid_regret"]
-    )
-    return summary
-
-
-def headline_table(result: RunTables, columns: Sequence[str] = ()) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Some columns of the summary under their headings, without empty ones; and the headings of shares."""
-    table = shown_summary(result)[list(columns or HEADLINE)].dropna(axis="columns", how="all")
-    return table.rename(columns=HEADINGS), tuple(HEADINGS[name] for name in SHARES)
+def reader_table(result: RunTables, group: Group = "headline") -> pd.DataFrame:
+    """One group of the summary's columns, as text under their titles."""
+    return text_table(result.summary, ["mechanism", *names_in(group)], digits=4)
 
 
 def setting(result: RunTables) -> str:

@@ -6,28 +6,30 @@ from html import escape
 
 import pandas as pd
 
-from aoiagents.text.number_text import format_number, format_percent
+from aoiagents.text.number_text import MISSING, format_number, format_percent, is_figure
 
 _NOTEBOOK_ROWS = 60
 
 
 def html_table(frame: pd.DataFrame, shares: Sequence[str] = (), digits: int = 5) -> str:
     """A table without its index. Numbers show significant `digits`, and the columns `shares` percentages."""
-    types = pd.api.types
+    are_shares = [name in shares for name in frame.columns]
+    rows = [
+        [_cell(value, is_share, digits) for value, is_share in zip(values, are_shares, strict=True)]
+        for values in frame.itertuples(index=False, name=None)
+    ]
     styles = [
-        ' class="number"' if types.is_numeric_dtype(dtype) and not types.is_bool_dtype(dtype) else ""
-        for dtype in frame.dtypes
+        ' class="number"' if all(is_figure(row[place]) for row in rows) else ""
+        for place in range(len(frame.columns))
     ]
 
-    def row(tag: str, cells: Iterable[object]) -> str:
-        parts = (
-            f"<{tag}{style}>{escape(_cell(cell, name in shares, digits))}</{tag}>"
-            for style, cell, name in zip(styles, cells, frame.columns, strict=True)
-        )
-        return f"<tr>{''.join(parts)}</tr>"
+    def html_row(tag: str, texts: Iterable[str]) -> str:
+        cells = [f"<{tag}{style}>{escape(text)}</{tag}>" for style, text in zip(styles, texts, strict=True)]
+        return f"<tr>{''.join(cells)}</tr>"
 
-    body = "\n".join(row("td", cells) for cells in frame.itertuples(index=False, name=None))
-    return f"<table><thead>{row('th', frame.columns)}</thead><tbody>{body}</tbody></table>"
+    head = html_row("th", map(str, frame.columns))
+    body = "\n".join(html_row("td", row) for row in rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def html_paragraph(text: str, lead: str = "") -> str:
@@ -50,7 +52,7 @@ def notebook_html(
 
 def _cell(value: object, is_share: bool, digits: int) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
-        return "–"
+        return MISSING
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if not isinstance(value, float):

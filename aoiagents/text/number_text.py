@@ -1,17 +1,33 @@
 """Numbers as they appear in sentences, tables and labels."""
 
 import math
+import re
+
+MISSING = "–"
+_FIGURE = re.compile(r"-?(\d|inf\b|∞)|[-–]$")
 
 
 def format_number(value: float, digits: int = 5) -> str:
     """A number for reading: `digits` significant digits, and no exponent at everyday sizes."""
     if math.isnan(value):
-        return "–"
+        return MISSING
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if 1000 <= abs(value) < 1e12:
         return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def format_estimate(value: float, error: float, digits: int = 5) -> str:
+    """A figure with its error, unless that is no more than rounding."""
+    text = format_number(value, digits)
+    is_uncertain = math.isfinite(value) and error > 1e-12 * abs(value)
+    return f"{text} ± {format_number(error, 2)}" if is_uncertain else text
+
+
+def is_figure(text: str) -> bool:
+    """Whether a cell starts with a number or is a dash, and so is set to the right in a table."""
+    return _FIGURE.match(text) is not None
 
 
 def format_percent(share: float) -> str:
@@ -21,7 +37,9 @@ def format_percent(share: float) -> str:
 
 def percent_beside(share: float, limit: float) -> str:
     """A finite share as a percentage, with the digits that it takes to see on which side of `limit` it is."""
-    text, digits, exact_limit = format_percent(share), 2, float(f"{100 * limit:.15g}")
+    text = format_percent(share)
+    digits = 2
+    exact_limit = float(f"{100 * limit:.15g}")
     while (float(text.strip("%").replace(",", "")) > exact_limit) != (share > limit) and digits < 17:
         digits += 1
         text = f"{100 * share:.{digits}g}%"

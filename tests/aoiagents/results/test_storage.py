@@ -136,7 +136,7 @@ def test_a_writer_that_dies_half_way_leaves_the_new_run_whole(folder, monkeypatc
         ("run.json", lambda data: data[:100], "not valid JSON"),
         ("run.json", lambda data: b"[]", "not the header"),
         ("run.json", lambda data: data.replace(b'"seed": 0', b'"seed": "x"', 1), "no valid seed"),
-        ("run.json", lambda data: data.replace(b'"format_version": 2', b'"format_version": 3'), "upgrade"),
+        ("run.json", lambda data: data.replace(b'"format_version": 3', b'"format_version": 4'), "upgrade"),
         ("run.json", lambda data: data.replace(b'"prior"', b'"priors"'), "no valid sources"),
         ("history.parquet", lambda data: data[:-1], "not of the size"),
         ("summary.parquet", lambda data: data[:40] + bytes([data[40] ^ 1]) + data[41:], "has changed"),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aoiagents import Scenario, evaluate, load_scenario, run, sweep
+from aoiagents import Scenario, evaluate, load_scenario, run, solver, sweep
 from aoiagents.learners import Hedge
-from aoiagents.sweeps.verdicts import judge_means, judge_run
+from aoiagents.sweeps.older_runs import upgraded
 from aoiagents.text.number_text import format_percent
 from mechanisms import (
     AdaptiveMechanism,
@@ -171,16 +171,24 @@ def record(costs, **more):
     return figures | settings | {"checkpoints": checkpoints} | more
 
 
-def test_each_replication_is_held_to_the_nearest_equilibrium_that_the_first_one_found():
+def test_in_format_2_each_replication_is_held_to_the_nearest_equilibrium_that_the_first_one_found():
     first = record([10.1], equilibrium={"costs": [10, 20], "notes": []})
-    late, off = (judge_run(record(costs), first) for costs in ([20, 25, 20.2, 19.9], [10, 12.2]))
+    late, off = (upgraded(record(costs), first) for costs in ([20, 25, 20.2, 19.9], [10, 12.2]))
     assert (late["converged"], late["converged_round"], late["equilibrium_cost"]) == (True, 20, 20)
     assert not off["converged"] and off["cost_gap"] == pytest.approx(0.22)
-    assert [judge_means(off, [off])[test] for test in ("low_regret", "converged")] == [True, False]
-    assert judge_run(record([20], has_cartels=True), first)["excess_cost"] == 10
-    for untested in (judge_run(record([12.2], has_cartels=True), first), judge_run(record([12.2]), {})):
+    assert upgraded(record([20], has_cartels=True), first)["excess_cost"] == 10
+    for untested in (upgraded(record([12.2], has_cartels=True), first), upgraded(record([12.2]), {})):
         assert untested["converged"] and np.isnan(untested["cost_gap"])
-        assert judge_means(untested, [untested])["converged"]
+
+
+def test_a_game_is_solved_once_for_all_its_replications(tmp_path, monkeypatch):
+    calls, equilibrium = [], solver.equilibrium
+    monkeypatch.setattr(
+        solver, "equilibrium", lambda *given, **more: calls.append(1) or equilibrium(*given, **more)
+    )
+    runs = sweep(write_sweep(tmp_path, {"seed": [1]}, replications=3, solve=True), tmp_path / "out").runs
+    assert runs["equilibrium_cost"].tolist() == pytest.approx([6.463] * 3, rel=3e-3)
+    assert len(calls) == 1
 
 
 def test_with_known_costs_every_view_shows_the_regret_that_was_tested(tmp_path):
