@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 #: Units. A `FLOW` is per unit of time, or a discounted total. A `SHARE` is shown as a percentage.
@@ -70,6 +71,10 @@ def _costs_are_kept(summary: pd.DataFrame) -> pd.Series:
 
 def _sometimes_no_trade(summary: pd.DataFrame) -> bool:
     return bool((summary["no_trade"] > 0).any())
+
+
+def _infinite_mean_age(summary: pd.DataFrame) -> bool:
+    return bool(np.isinf(summary["mean_age"]).any())
 
 
 _DECLARED = (
@@ -147,6 +152,16 @@ _DECLARED = (
     Column("stable_share", "Share that met the stopping rule"),
     Column("payments", "Payments", FLOW, origin="assessment"),
     Column("worst_source", "Source with the most regret"),
+    Column(
+        "mean_age_when_buying",
+        "Mean age when buying",
+        TIME,
+        origin="assessment",
+        needs_trade=True,
+        group="parts",
+        place=6,
+        wanted=_infinite_mean_age,
+    ),
 )
 
 #: Every column of the summary by name, in the order in which they are stored.

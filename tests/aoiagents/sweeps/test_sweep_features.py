@@ -9,6 +9,7 @@ import pytest
 
 from aoiagents import Scenario, evaluate, load_scenario, run, solver, sweep
 from aoiagents.learners import Hedge
+from aoiagents.results.report import run_report
 from aoiagents.sweeps.older_runs import upgraded
 from aoiagents.text.number_text import format_percent
 from mechanisms import (
@@ -27,6 +28,7 @@ from mechanisms import (
     Source,
     Uniform,
 )
+from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import UNIFORM, document
 from tests.aoiagents.sweeps.sweep_files import performed_fixture, write_sweep  # noqa: F401
 
@@ -110,6 +112,23 @@ def test_an_option_changed_after_loading_is_refused_rather_than_ignored(tmp_path
     scenario.mechanisms[0].rate = 0.4
     with pytest.raises(InputError, match="its 'rate' came out different"):
         evaluated(scenario, tmp_path)
+
+
+def test_an_infinite_mean_age_is_shown_with_the_mean_age_when_buying(tmp_path):
+    auction = {"kind": "second-price", "rate": 0.2}
+    path = write_sweep(tmp_path, {"mechanisms.0.reserve": [10, 20]}, mechanisms=[auction | {"reserve": 20}])
+    (entry,) = invoke("run", path, "--json").results
+    # An update every 5 units of time leaves a mean age of 2.5.
+    assert (entry["mean_age"], entry["mean_age_when_buying"]) == (math.inf, pytest.approx(2.5))
+    swept = sweep(path, tmp_path / "out")
+    assert swept.figures()["mean age when buying by mechanisms.0.reserve"].data[0].y == pytest.approx(
+        [2.5] * 2
+    )
+    for result in (swept, run(load_scenario(path))):
+        assert "Mean age when buying" in (result._repr_html_() if result is swept else run_report(result))
+    for command in ("run", "evaluate"):
+        assert "buying" in invoke(command, path).out
+    assert "buying" not in invoke("run", write_sweep(tmp_path, {}, mechanisms=[auction])).out
 
 
 KNOWN = {"count": 2, "prior": {"kind": "fixed", "cost": 5}, "report_range": [6, 20]}
