@@ -13,8 +13,8 @@ from aoiagents.plugins.adaptive_rule import MOST_ROUNDS
 from mechanisms import BUILT_IN, Estimate, InputError, Mechanism, Optimal
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.composite.composite import class_of, parts_of
-from mechanisms.composite.totals import add_estimates
 from mechanisms.inputs.errors import positive_number, whole_number
+from mechanisms.market.outcome import add_estimates
 
 if TYPE_CHECKING:
     from aoiagents.scenario import Scenario

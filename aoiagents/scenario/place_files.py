@@ -1,13 +1,16 @@
 """Places from a table with a row for each link: `place`, `source`, and optionally `weight`, `x` and `y`."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
 from aoiagents.files import limits
+from aoiagents.scenario.place_results import listed_names
 from mechanisms import InputError, Place
 
 _OF_A_PLACE = ("weight", "x", "y")
+_LAYOUT = "give it the headers place and source, and a row for each source that passes a place"
 
 
 def read_places(
@@ -16,9 +19,13 @@ def read_places(
     """The places in the order of their first rows, and notes on how the file was read."""
     from aoiagents.cost_data import read_table
 
+    if not data.strip():
+        raise InputError(f"{name}: the file is empty; {_LAYOUT}")
     table = read_table(data, name, ["place", "source"], optional=_OF_A_PLACE, decimal=decimal, sheet=sheet)
     numbers = {column: table.numbers(column, signed=True) for column in _OF_A_PLACE if table.has(column)}
     try:
+        if not len(table.rows):
+            raise InputError(f"there is nothing below the header; {_LAYOUT}")
         if table.has("x") != table.has("y"):
             raise InputError("a position needs both x and y; add the other column, or remove this one")
         names = _place_names(table.rows, table.texts("place"))
@@ -27,20 +34,25 @@ def read_places(
         places = [_place(place, members, values) for place, members in sources.items()]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return places, list(table.notes)
+    notes = list(table.notes)
+    unweighted = [place for place in places if "weight" in values and place.name not in values["weight"]]
+    if unweighted:
+        notes.append(f"{name}: no weight is given for {listed_names(unweighted)}, so it is 1.")
+    return places, notes
 
 
 def _place_names(rows: Any, cells: list[str]) -> dict[int, str]:
-    """The name in each row. Two that differ only in case are more likely a slip than two places."""
+    """The name in each row. Two that differ only in case or a full stop are more likely a slip."""
     names = {}
     spellings: dict[str, str] = {}
     for row, cell in zip(rows, cells, strict=True):
-        name = " ".join(cell.split())
+        name = unicodedata.normalize("NFC", " ".join(cell.split()))
         if not name:
             raise InputError(f"row {row}: the place is not named; write its name in each of its rows")
         if len(name) > limits.MAX_LABEL_LENGTH:
             raise InputError(f"row {row}: the name has over {limits.MAX_LABEL_LENGTH} letters; shorten it")
-        first = spellings.setdefault(name.casefold(), name)
+        likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+        first = spellings.setdefault(likeness, name)
         if name != first:
             raise InputError(f"row {row}: {name!r} is spelt {first!r} above; spell each place in one way")
         names[row] = name

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aoiagents.text.number_text import counted
 from mechanisms import ExpectedOutcome, Market, Place
 from mechanisms.market.places import places_of_each_source
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NAMES_SHOWN = 5
 
@@ -27,6 +30,16 @@ def place_records(places: Sequence[Place], outcomes: Sequence[ExpectedOutcome]) 
         }
         for place, outcome in zip(places, outcomes, strict=True)
     ]
+
+
+def places_table(summary: "pd.DataFrame") -> "pd.DataFrame":
+    """A row for each mechanism and place, from a table that has each mechanism's records under `places`."""
+    import pandas as pd
+
+    by_mechanism = zip(summary["mechanism"], summary["places"], strict=True)
+    return pd.DataFrame(
+        [{"mechanism": label, **record} for label, records in by_mechanism for record in records]
+    )
 
 
 def split_caps_note(market: Market, places: Sequence[Place] | None) -> str:

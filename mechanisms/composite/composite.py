@@ -17,12 +17,12 @@ from mechanisms.base.fast_paths import FastPaths, clear_profiles
 from mechanisms.base.mechanism import PROPERTIES, Mechanism
 from mechanisms.composite.blueprint import Blueprint
 from mechanisms.composite.summed_paths import SummedPaths
-from mechanisms.composite.totals import add_estimates, whole_outcome
+from mechanisms.composite.totals import whole_outcome
 from mechanisms.composite.whole_market import CompositeOutcome as CompositeOutcome
 from mechanisms.composite.whole_market import WholeMarket as WholeMarket
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
+from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, add_estimates
 from mechanisms.market.places import Place
 from mechanisms.numerics.arrays import Array, Indices
 

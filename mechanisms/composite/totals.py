@@ -6,7 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from mechanisms.market.outcome import Estimate, ExpectedOutcome
+from mechanisms.market.outcome import Estimate, ExpectedOutcome, add_estimates
 from mechanisms.market.places import Place
 
 #: These add up over the places. Any other figure is averaged over them, by their weights.
@@ -29,15 +29,3 @@ def mean_over(places: Sequence[Place], figures: Sequence[float]) -> Estimate:
         return Estimate(math.nan)
     weights = np.array([places[index].weight for index in defined])
     return add_estimates([figures[index] for index in defined], list(weights / weights.sum()))
-
-
-def add_estimates(estimates: Sequence[float], factors: Sequence[float] | None = None) -> Estimate:
-    """Their sum, each times its factor.
-
-    The errors are added as they are, and not in squares, since the same draws may be behind all of them.
-    """
-    factors = [1.0] * len(estimates) if factors is None else factors
-    terms = list(zip(estimates, factors, strict=True))
-    value = sum(factor * estimate for estimate, factor in terms)
-    error = sum(factor * getattr(estimate, "error", 0.0) for estimate, factor in terms)
-    return Estimate(value, error)

@@ -1,5 +1,6 @@
 """Places: each has an age of its own, and only the sources that are linked to it can update it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from mechanisms.market.weighted import weighted
 from mechanisms.numerics.arrays import Indices
 
 _SOURCES_SHOWN = 8
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Place:
     position: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
+        if not isinstance(self.name, str) or not self.name.strip() or _CONTROL.search(self.name):
             raise InputError(f"a place's name must be one line of visible text, not {self.name!r}")
         object.__setattr__(self, "sources", self._checked_sources())
         object.__setattr__(self, "weight", float(positive_number("weight", self.weight)))
