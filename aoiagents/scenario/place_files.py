@@ -35,6 +35,14 @@ def read_places(
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     notes = list(table.notes)
+    columns_read = 2 + len(numbers)
+    if len([heading for heading in table.headings if heading]) > columns_read:
+        known = ("place", "source", *numbers)
+        ignored = [heading for heading in table.headings if heading and heading.casefold() not in known]
+        notes.append(
+            f"{name}: ignored {', '.join(map(repr, ignored))}; the columns that count are place, source, "
+            "weight, x and y."
+        )
     unweighted = [place for place in places if "weight" in values and place.name not in values["weight"]]
     if unweighted:
         notes.append(f"{name}: no weight is given for {listed_names(unweighted)}, so it is 1.")
