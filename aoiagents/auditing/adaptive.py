@@ -8,7 +8,8 @@ from aoiagents.auditing.findings import Check, MechanismAudit
 from aoiagents.auditing.long_run import Histories, LongRunGain, history_lengths
 from aoiagents.auditing.oracle import OutOfTime
 from aoiagents.auditing.trials import FEASIBLE, LONG_RUN
-from aoiagents.plugins.adaptive_rule import as_it_stands, prototype_of
+from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.plugins.guard import unguarded
 from mechanisms import Estimate
 from mechanisms.base.adaptive import AdaptiveMechanism
 
@@ -23,7 +24,7 @@ def audit_adaptive(
     scenario_rounds: int,
 ) -> MechanismAudit:
     """The two single rounds share `seconds`, and the histories have as many again."""
-    prototype = prototype_of(mechanism)
+    prototype = unguarded(mechanism)
 
     def one_round(after: int) -> MechanismAudit:
         standing, _ = as_it_stands(prototype, after, seed)

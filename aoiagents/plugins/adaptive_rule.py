@@ -1,16 +1,17 @@
 """One copy of an adaptive mechanism as it lives through the rounds."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
-from aoiagents.plugins.guard import Guard, guard_of, guarded
+from aoiagents.plugins.guard import Guard, guard_of, guarded, unguarded
 from aoiagents.plugins.numpy_state import bits_state, catch_up
 from aoiagents.plugins.rule_state import UnstorableState as UnstorableState
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.composite import Composite, CompositeOutcome, parts_of
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
 
@@ -19,81 +20,149 @@ ONE_ROUND_NOTE = (
     "out what a source could gain by steering what the mechanism learns; `aoiagents audit` tests that."
 )
 #: `rounds_to_learn` is at most so many rounds, or so many periods if that is more.
-MOST_ROUNDS, LEAST_PERIODS = 20_000, 20
+MOST_ROUNDS = 20_000
+LEAST_PERIODS = 20
+
+
+class _PlaceAdaptation:
+    """One place's started copy. It collects the rounds of each period, and has the copy learn from them."""
+
+    def __init__(self, prototype: Mechanism, rng: np.random.Generator) -> None:
+        assert isinstance(prototype, AdaptiveMechanism)
+        self.learning = CheckedLearning(prototype, rng)
+        self.guard = Guard(self.learning.mechanism, True, self.learning)
+        #: Blocks of shape (3, rounds, sources): the reports, rates and payments not yet learned from.
+        self._waiting: list[Array] = []
+        self.rounds_left = self._period
+
+    def observe(self, rounds: Array) -> bool:
+        self._waiting.append(rounds)
+        self.rounds_left -= rounds.shape[1]
+        if self.rounds_left:
+            return False
+        reports, rates, payments = np.concatenate(self._waiting, axis=1)
+        changed = self.learning.learn(reports, Outcome(rates, payments))
+        self.guard.refresh(keep_tables=not changed)
+        self._waiting = []
+        self.rounds_left = self._period
+        return changed
+
+    def move_to(self, prototype: Mechanism) -> None:
+        assert isinstance(prototype, AdaptiveMechanism)
+        self.learning.move_to(prototype)
+        self.guard = Guard(self.learning.mechanism, True, self.learning)
+
+    def state(self) -> dict[str, np.ndarray]:
+        nothing = np.empty((3, 0, self.guard.market.size))
+        state = {f"mechanism.{name}": array for name, array in self.learning.state().items()}
+        state["waiting"] = np.concatenate([nothing, *self._waiting], axis=1)
+        return state
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self.learning.restore(under_prefix(state, "mechanism."))
+        self.guard.refresh()
+        waiting = np.array(state["waiting"])
+        self._waiting = [waiting]
+        self.rounds_left = self._period - waiting.shape[1]
+
+    @property
+    def _period(self) -> int:
+        return int(self.learning.mechanism.period)
 
 
 class Adaptation:
-    """Starts its own copy of `prototype`, collects the rounds of each period, and has the copy learn.
+    """Starts its own copy of `prototype`, one for each place, and has each learn from that place's rounds.
 
     `rng` serves `start` and `learn`. What `clear` draws comes from `mechanism.rng`, which the caller sets.
     """
 
-    def __init__(self, prototype: AdaptiveMechanism, rng: np.random.Generator) -> None:
-        self._learning, self._rng = CheckedLearning(prototype_of(prototype), rng), rng
-        self._guard = Guard(self._learning.mechanism, True, self._learning)
+    def __init__(self, prototype: Mechanism, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._prototype = unguarded(prototype)
+        self._places = [_PlaceAdaptation(part.mechanism, rng) for part in parts_of(self._prototype)]
         #: An ordinary guarded mechanism, which follows the state.
-        self.mechanism = self._guard.copy
-        #: Blocks of shape (3, rounds, sources): the reports, rates and payments not yet learned from.
-        self._waiting: list[Array] = []
-        #: How many rounds remain until `learn` is called.
-        self.rounds_left = self._period
+        self.mechanism = self._whole()
+
+    @property
+    def rounds_left(self) -> int:
+        """How many rounds remain until `learn` is called."""
+        return min(place.rounds_left for place in self._places)
 
     def observe(self, reports: Array, rates: Array, payments: Array) -> bool:
-        """Take up to `rounds_left` rounds, of shape (rounds, sources). True if the rule may have changed."""
+        """Take up to `rounds_left` rounds. True if the rule may have changed.
+
+        Each array has a row for each round, and a column for each source of each place in turn.
+        """
         assert len(reports) <= self.rounds_left
-        self._waiting.append(np.array([reports, rates, payments], dtype=float))
-        self.rounds_left -= len(reports)
-        if self.rounds_left:
-            return False
-        reports, rates, payments = np.concatenate(self._waiting, axis=1)
-        changed = self._learning.learn(reports, Outcome(rates, payments))
-        self._guard.refresh(keep_tables=not changed)
-        self._waiting, self.rounds_left = [], self._period
-        return changed
+        rounds = np.array([reports, rates, payments], dtype=float)
+        ends = np.cumsum([place.guard.market.size for place in self._places])
+        by_place = np.split(rounds, ends[:-1], axis=2)
+        changes = [place.observe(own) for place, own in zip(self._places, by_place, strict=True)]
+        return any(changes)
 
     def play(self, reports: Array) -> Outcome:
         """Clear these rounds, of shape (rounds, sources), one after another, learning as it goes."""
-        rates, payments = np.empty((2, *reports.shape))
+        sources = np.concatenate([part.sources for part in parts_of(self.mechanism)])
+        rates = np.empty(reports.shape)
+        payments = np.empty(reports.shape)
         first = 0
         while first < len(reports):
-            block = slice(first, first + self.rounds_left)
             # A random rule may make one draw for a whole call, and each round needs its own.
-            size = 1 if self.mechanism.randomized else self.rounds_left
-            for row in range(first, min(block.stop, len(reports)), size):
-                outcome = self.mechanism.clear(reports[row : row + size])
-                rates[row : row + size], payments[row : row + size] = outcome.rates, outcome.payments
-            self.observe(reports[block], rates[block], payments[block])
-            first = block.stop
+            rounds = slice(first, first + (1 if self.mechanism.randomized else self.rounds_left))
+            outcome = self.mechanism.clear(reports[rounds])
+            rates[rounds] = outcome.rates
+            payments[rounds] = outcome.payments
+            by_place = outcome.parts if isinstance(outcome, CompositeOutcome) else (outcome,)
+            self.observe(
+                reports[rounds][:, sources],
+                np.hstack([each.rates for each in by_place]),
+                np.hstack([each.payments for each in by_place]),
+            )
+            first = rounds.stop
         return Outcome(rates, payments)
 
-    def record(self) -> dict[str, float]:
-        return self._learning.record()
+    def move_to(self, prototype: Mechanism, has_same_sources: Sequence[bool]) -> None:
+        """Go on in the market of another prototype. A place whose sources have changed starts afresh."""
+        self._prototype = unguarded(prototype)
+        for k, part in enumerate(parts_of(self._prototype)):
+            if has_same_sources[k]:
+                self._places[k].move_to(part.mechanism)
+            else:
+                self._places[k] = _PlaceAdaptation(part.mechanism, self._rng)
+        self.mechanism = self._whole()
 
-    @property
-    def _period(self) -> int:
-        return int(self._learning.mechanism.period)
+    def record(self) -> dict[str, float]:
+        numbers = {}
+        for part, place in zip(parts_of(self._prototype), self._places, strict=True):
+            suffix = "" if part.place is None else f" at {part.place.name}"
+            numbers |= {name + suffix: value for name, value in place.learning.record().items()}
+        return numbers
 
     def state(self) -> dict[str, np.ndarray]:
         """Raises `UnstorableState` if the mechanism keeps more than plain data."""
-        nothing = np.empty((3, 0, self.mechanism.market.size))
-        return {
-            **{f"mechanism.{name}": array for name, array in self._learning.state().items()},
-            "waiting": np.concatenate([nothing, *self._waiting], axis=1),
-            "rng": np.array(json.dumps(bits_state(self._rng.bit_generator))),
-        }
+        state = {"rng": np.array(json.dumps(bits_state(self._rng.bit_generator)))}
+        for k, place in enumerate(self._places):
+            state |= {self._prefix(k) + name: array for name, array in place.state().items()}
+        return state
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        self._learning.restore({name.removeprefix("mechanism."): state[name] for name in state})
-        self._guard.refresh()
-        self._waiting = [np.array(state["waiting"])]
-        self.rounds_left = self._period - self._waiting[0].shape[1]
+        for k, place in enumerate(self._places):
+            place.restore(under_prefix(state, self._prefix(k)))
         catch_up(self._rng.bit_generator, json.loads(str(state["rng"])))
 
+    def _prefix(self, place: int) -> str:
+        return f"place{place}." if isinstance(self._prototype, Composite) else ""
 
-def prototype_of(mechanism: AdaptiveMechanism) -> AdaptiveMechanism:
-    """The object from which a guarded copy was started; any other itself."""
-    guard = guard_of(mechanism)
-    return guard.learning.prototype if guard and guard.learning else mechanism
+    def _whole(self) -> Mechanism:
+        copies = [place.guard.copy for place in self._places]
+        if isinstance(self._prototype, Composite):
+            return self._prototype.with_mechanisms(copies)
+        return copies[0]
+
+
+def under_prefix(state: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    """The arrays whose names start with the prefix, by the rest of their names."""
+    return {name.removeprefix(prefix): state[name] for name in state if name.startswith(prefix)}
 
 
 def rounds_to_learn(rounds: int, period: int) -> int:
@@ -112,7 +181,7 @@ def as_it_stands(
     An adaptive mechanism first learns from truthful sources, or from `draw_reports(rounds, rng)`. Any other
     comes as it is, with no sentence, and so does a copy that has already been started.
     """
-    if not isinstance(mechanism, AdaptiveMechanism) or guard_of(mechanism):
+    if not isinstance(mechanism, AdaptiveMechanism) or guard_of(parts_of(mechanism)[0].mechanism):
         return guarded(mechanism), ""
     costs_rng, learning_rng, clearing_rng = np.random.default_rng(seed).spawn(3)
     adaptation = Adaptation(mechanism, learning_rng)
@@ -121,14 +190,14 @@ def as_it_stands(
     together = max(1, 2**20 // mechanism.market.size)
     for done in range(0, rounds, together):
         count = min(together, rounds - done)
-        adaptation.play(
-            draw_reports(count, costs_rng)
-            if draw_reports
-            else truthful_rounds(mechanism.market, count, costs_rng)[1]
-        )
+        if draw_reports:
+            reports = draw_reports(count, costs_rng)
+        else:
+            _, reports = truthful_rounds(mechanism.market, count, costs_rng)
+        adaptation.play(reports)
     rivals = "these policies" if draw_reports else "truthful sources"
     when = f"after {rounds:,} rounds against {rivals}" if rounds else "in its first round"
-    luck = " What it has learned depends on the seed, and no error (±) includes that." * bool(rounds)
+    luck = " What it has learned depends on the seed, and no error (±) includes that." if rounds else ""
     return (
         adaptation.mechanism,
         f"It is adaptive, and is taken as it stands {when}, with no further learning.{luck}",

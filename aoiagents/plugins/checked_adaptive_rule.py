@@ -15,6 +15,7 @@ from aoiagents.plugins.rule_lines import changing_lines, defining_line, is_ours,
 from aoiagents.plugins.rule_state import PlainState, stored_attributes
 from mechanisms import Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.blueprint import forget_tables
 from mechanisms.numerics.arrays import Array
 
 #: A state of up to so many bytes is watched in every period. A larger one, which may be a history that
@@ -45,11 +46,19 @@ class CheckedLearning:
         self.check_unchanged()
         changed = self._call("learn", reports, outcome) is not False
         if changed:
-            for name in vars(self.mechanism).keys() - stored_attributes(self.mechanism).keys():
-                del vars(self.mechanism)[name]
+            forget_tables(self.mechanism)
         self._check_period()
         self._watch()
         return changed
+
+    def move_to(self, prototype: AdaptiveMechanism) -> None:
+        """Keep the state, in the market of another prototype: the same sources with other priors."""
+        self.check_unchanged()
+        self.prototype = prototype
+        self.mechanism.market = prototype.market
+        forget_tables(self.mechanism)
+        self._plain = PlainState(self.mechanism, skip=("market", "rng"))
+        self._watch()
 
     def record(self) -> dict[str, float]:
         self.check_unchanged()

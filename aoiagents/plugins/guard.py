@@ -28,9 +28,11 @@ from aoiagents.plugins.rule_repeats import check_by_repeating
 from aoiagents.plugins.rule_state import stored_attributes
 from mechanisms import BUILT_IN, Estimate, InputError, Market, Mechanism, Outcome, Prior
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.composite import Composite
+from mechanisms.composite.played_in import Uninformed
 from mechanisms.numerics.arrays import Array
 
-__all__ = ["Guard", "PluginError", "guard_of", "guarded"]
+__all__ = ["Guard", "PluginError", "guard_of", "guarded", "unguarded"]
 
 _SAMPLES = 12
 
@@ -42,12 +44,24 @@ def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
     is returned as it is. A built-in mechanism needs no guard, and is returned itself. Of an adaptive one
     that is not yet guarded, a copy is started.
     """
+    if isinstance(mechanism, Composite | Uninformed):
+        return mechanism.map(partial(guarded, limits=limits))
     if guard := guard_of(mechanism):
         return mechanism if guard.limits == limits else Guard(guard.original, limits, guard.learning).copy
     if isinstance(mechanism, AdaptiveMechanism):
         learning = CheckedLearning(mechanism, np.random.default_rng(0))
         return Guard(learning.mechanism, limits, learning).copy
     return mechanism if type(mechanism) in BUILT_IN.values() else Guard(mechanism, limits).copy
+
+
+def unguarded(mechanism: Mechanism) -> Mechanism:
+    """The user's own object. Of an adaptive mechanism, the one from which the guarded copy was started."""
+    if isinstance(mechanism, Composite | Uninformed):
+        return mechanism.map(unguarded)
+    guard = guard_of(mechanism)
+    if guard is None:
+        return mechanism
+    return guard.original if guard.learning is None else guard.learning.prototype
 
 
 def guard_of(mechanism: Mechanism) -> "Guard | None":

@@ -18,7 +18,7 @@ from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.rl.policies import BATCHES, on_grid, strategies_of
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
-from aoiagents.simulation.auctioneer import chosen_mechanism
+from aoiagents.simulation.destination import chosen_mechanism
 from aoiagents.tables.convergence import Judge, Verdict
 from aoiagents.tables.run_tables import RunTables, typed_table
 from aoiagents.text.number_text import format_number, format_percent

@@ -13,7 +13,7 @@ from aoiagents.plugins.guard import guarded
 from aoiagents.rl.spaces import SourceSpaces
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
-from aoiagents.simulation.auctioneer import chosen_mechanism
+from aoiagents.simulation.destination import chosen_mechanism
 from aoiagents.simulation.model import MarketModel, Outside
 from mechanisms import InputError, Mechanism
 from mechanisms.inputs.errors import whole_number

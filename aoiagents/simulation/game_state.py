@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoiagents.simulation.game import Game
+from aoiagents.simulation.timeline import Timeline
 from mechanisms import InputError
 
 _MISFIT = "the state does not fit ({}); use the scenario, mechanism, seed and replications that made it"
@@ -17,6 +18,9 @@ def read_state(game: Game) -> dict[str, np.ndarray]:
     if game.is_round_open:
         raise InputError("a round is under way; finish it before you take the model's state")
     state = {"round": np.array(game.round), "identity": _identity(game)}
+    if len(game.timeline.phases) > 1 or game.timeline.caused:
+        state["phase"] = np.array(game.phase.from_round)
+        state["events"] = game.timeline.stored_events()
     state |= {name: array.copy() for name, array in _arrays(game).items()}
     for prefix, part in _parts(game).items():
         own = part.read() if prefix.startswith("learner") else part.state()
@@ -31,6 +35,11 @@ def restore_state(game: Game, state: Mapping[str, np.ndarray]) -> None:
     for name, array in arrays.items():
         if name not in state or state[name].shape != array.shape:
             raise InputError(_MISFIT.format(f"{name} is missing or has another shape"))
+    if "events" in state or len(game.timeline.phases) > 1 or game.timeline.caused:
+        timeline = Timeline(game.scenario)
+        if "events" in state:
+            timeline.add_stored(state["events"])
+        game.start_timeline(timeline, int(state.get("phase", 0)))
     for name in state:
         prefix, _, rest = name.partition(".")
         by_part[prefix][rest] = state[name]

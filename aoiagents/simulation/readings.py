@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.simulation.auctioneer import AdaptiveAuctioneer
+from aoiagents.scenario.events import Phase
+from aoiagents.simulation.adaptive_auctioneer import AdaptiveAuctioneer
+from aoiagents.simulation.agents import replaceable
 from aoiagents.simulation.cartels import Cartel
 from aoiagents.simulation.game import Game
 from aoiagents.simulation.trained import learner_notes, situation_after, trained_learners, weighted_strategies
@@ -19,34 +21,45 @@ class Readings:
     """The part of `MarketModel` that tells what its sources and its mechanism have learned."""
 
     game: Game
-    market: Market
-    mechanism: Mechanism
     replications: range
-    cartels: list[Cartel]
-    _keeps_costs: bool
+
+    @replaceable
+    def phase(self) -> Phase:
+        """That of the current round. An event at round R takes effect as round R + 1 begins."""
+        return self.game.phase
+
+    @replaceable
+    def market(self) -> Market:
+        """All the sources, present or not, with their priors in this phase."""
+        return self.game.phase.market
+
+    @replaceable
+    def mechanism(self) -> Mechanism:
+        """That of this phase, for the sources that are present. An adaptive one is as it starts."""
+        return self.game.destination.mechanism
+
+    @replaceable
+    def cartels(self) -> list[Cartel]:
+        """The groups of sources that report together."""
+        return self.game.population.cartels
 
     def trained(self, row: int = 0) -> list[Any]:
         """A frozen copy of each source's learner, with `report(costs)`. None for a cartel's member."""
         return trained_learners(self.game.population, row, self._rounds_of(row))
 
     def strategies(self, row: int = 0) -> list[tuple[float, dict[int, Strategy]]]:
-        """The strategies of the sources outside cartels: one set for each recent state, with its share.
+        """The strategies of present sources outside cartels: a set for each recent state, with its share.
 
         If reports change nothing, every source's is taken as the truth.
         """
-        market, kept = self.market, self.kept_costs(row)
+        market = self.market
+        present = self.game.phase.present
+        kept = self.kept_costs(row)
         costs = [None] * market.size if kept is None else kept.tolist()
         if self.mechanism.needs_true_costs:
-            return [
-                (
-                    1.0,
-                    {
-                        k: Strategy.truthful(market.priors[k], market.size, costs[k])
-                        for k in range(market.size)
-                    },
-                )
-            ]
-        return weighted_strategies(self.game.population, row, self._rounds_of(row), costs)
+            return [(1.0, {k: Strategy.truthful(market.priors[k], market.size, costs[k]) for k in present})]
+        found = weighted_strategies(self.game.population, row, self._rounds_of(row), costs)
+        return [(share, {k: each[k] for k in present if k in each}) for share, each in found]
 
     def greedy_reports(self, row: int, last_reports: ArrayLike) -> Array:
         """What each frozen learner would report at its last cost, after a round with these reports.
@@ -83,32 +96,42 @@ class Readings:
     @property
     def notes(self) -> list[str]:
         """What a reader of its results should know of the learners."""
-        return (
-            [] if self.mechanism.needs_true_costs else learner_notes(self.game.population, self._keeps_costs)
-        )
-
-    def _rounds_of(self, row: int) -> int:
-        return (
-            int(self.game.settled[whole_number("row", row, 0, len(self.replications) - 1)]) or self.game.round
-        )
+        if self.mechanism.needs_true_costs:
+            return []
+        return learner_notes(self.game.population, self._keeps_costs)
 
     def mechanism_of(self, row: int = 0) -> Mechanism:
         """As it stands in this replication. An adaptive one has a copy in each."""
-        return self._adaptive()[row].mechanism if self._adaptive() else self.mechanism
+        return self.game.destination.mechanism_of(row)
 
     def mean_costs(self) -> Array:
         """For each replication, the destination's mean cost over all rounds. NaN unless it is adaptive."""
-        return np.array([each.mean_cost() for each in self._adaptive()] or [np.nan] * len(self.replications))
+        if not self._adaptive():
+            return np.full(len(self.replications), np.nan)
+        return np.array([each.mean_cost() for each in self._adaptive()])
 
     def recorded(self) -> dict[str, np.ndarray]:
         """The columns replication, round, name and value of what an adaptive mechanism has recorded."""
-        rows = [
-            (self.replications[row], *entry)
-            for row, each in enumerate(self._adaptive())
-            for entry in each.recorded()
-        ]
-        types = {"replication": int, "round": int, "name": str, "value": float}
-        return {name: np.array([row[k] for row in rows], dtype=types[name]) for k, name in enumerate(types)}
+        replications = []
+        records = []
+        for replication, auctioneer in zip(self.replications, self._adaptive(), strict=False):
+            for record in auctioneer.recorded():
+                replications.append(replication)
+                records.append(record)
+        return {
+            "replication": np.array(replications, dtype=int),
+            "round": np.array([record.round for record in records], dtype=int),
+            "name": np.array([record.name for record in records], dtype=str),
+            "value": np.array([record.value for record in records], dtype=float),
+        }
 
-    def _adaptive(self) -> list[Any]:
-        return self.game.auctioneers if isinstance(self.game.auctioneers[0], AdaptiveAuctioneer) else []
+    @property
+    def _keeps_costs(self) -> bool:
+        return self.game.scenario.costs == "kept"
+
+    def _rounds_of(self, row: int) -> int:
+        row = whole_number("row", row, 0, len(self.replications) - 1)
+        return int(self.game.settled[row]) or self.game.round
+
+    def _adaptive(self) -> list[AdaptiveAuctioneer]:
+        return [each for each in self.game.auctioneers if isinstance(each, AdaptiveAuctioneer)]

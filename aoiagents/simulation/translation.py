@@ -1,4 +1,7 @@
-"""Translating a mechanism into arrays, from which the compiled loop clears a round without Python."""
+"""Translating a mechanism into arrays, from which the compiled loop clears a round without Python.
+
+Each place gets the quickest form that its rule allows: a table of its outcomes, or a merit rule.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,18 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoiagents.learners.base import records
+from aoiagents.simulation.clearing_tables import MeritTables, OutcomeTables
 from aoiagents.simulation.compiled import layout
-from aoiagents.simulation.compiled.layout import Clearing, MeritTables
+from aoiagents.simulation.compiled.layout import Clearing
 from aoiagents.simulation.population import Population
-from mechanisms import Mechanism
-from mechanisms.base.mechanism import clear_profiles
-from mechanisms.base.merit_rule import MeritRule
+from mechanisms.composite.composite import Part
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.grouping import group_equal
 
-#: A table of so many profiles is quick to fill, and faster to read than a merit rule is to follow.
+#: Tables of so many profiles in all are quick to fill, and faster to read than a merit rule is to follow.
 _SMALL_TABLE = 2**14
-#: The most pairs of a rate and a payment in a table: 128 MB.
+#: The most pairs of a rate and a payment in all tables: 128 MB.
 _LARGEST_TABLE = 2**23
 #: A step in Python takes about as long as clearing so many profiles in one array.
 _PROFILES_TO_A_STEP = 500
@@ -29,135 +30,94 @@ class Translation:
     `rounds` is how many it is expected to serve, which decides whether a large table is worth filling.
     """
 
-    def __init__(self, mechanism: Mechanism, population: Population, rounds: int) -> None:
-        self._mechanism, self._population = mechanism, population
-        self._rules = mechanism.merit_rules() or []
-        self.clearing: Clearing | None = None
-        self.obstacle = self._obstacle_to_table(rounds)
-        if not self.obstacle and (not self._rules or self._profiles() <= _SMALL_TABLE):
-            self.clearing, self._rules = self._table(), []
-        elif self._rules:
-            on_grid = (population.sources["grid"] > 0) & (not mechanism.needs_true_costs)
-            off_grid = np.flatnonzero(~on_grid)
-            self._off_grid = [off_grid[same] for same in group_equal(self._rules[k] for k in off_grid)]
-            self.clearing, self.obstacle = self._merit(on_grid), ""
+    def __init__(self, parts: Sequence[Part], population: Population, rounds: int) -> None:
+        self._parts = parts
+        self._population = population
+        self._uses_costs = bool(parts[0].mechanism.needs_true_costs)
+        self._rules = [part.mechanism.fast_paths.merit_rules() for part in parts]
+        self._merit_tables = MeritTables()
+        self.obstacle = self._find_obstacle(rounds)
+        self.clearing = None if self.obstacle else self._translate()
 
     def offers(self, costs: Array, reports: Array, rounds: int) -> np.ndarray:
-        """Shape (replications, rounds, sources), filled for the sources whose offers follow from no grid."""
-        if not self._rules or not self._off_grid:
-            return np.empty((0, 0, 0), layout.OFFER)
-        inputs = costs if self._mechanism.needs_true_costs else reports
-        offers = np.empty((len(inputs), rounds, inputs.shape[2]), layout.OFFER)
-        for members in self._off_grid:
-            offers[..., members] = _offers(self._rules[members[0]], inputs[..., members])
-        return offers
+        """Shape (replications, rounds, bidders), filled for those whose offers follow from no grid."""
+        assert self.clearing is not None
+        inputs = costs if self._uses_costs else reports
+        return self._merit_tables.offers_off_grid(self.clearing.bidders, inputs, rounds)
 
-    def _profiles(self) -> int:
-        return math.prod(self._population.sources["grid"].tolist())
-
-    def _obstacle_to_table(self, rounds: int) -> str:
-        mechanism, sources, name = self._mechanism, self._population.sources, type(self._mechanism).__name__
-        if mechanism.randomized:
-            return f"{name} is randomised"
-        if mechanism.needs_true_costs:
-            return f"{name} takes the true costs, which lie on no grid"
-        if np.isin(sources["rule"], (records.FORMULA, records.IMITATE)).any():
-            return f"{name} can be tabulated only for reports on a grid, and some learners have none"
-        profiles = self._profiles()
-        if profiles * len(sources) > _LARGEST_TABLE:
+    def _find_obstacle(self, rounds: int) -> str:
+        """Why the places that have no merit rule cannot be tabulated, or nothing."""
+        parts = [part for part, rules in zip(self._parts, self._rules, strict=True) if not rules]
+        if not parts:
+            return ""
+        for part in parts:
+            if obstacle := self._obstacle_to_table(part):
+                return obstacle
+        name = type(parts[0].mechanism).__name__
+        if sum(self._profiles(part) * len(part.sources) for part in parts) > _LARGEST_TABLE:
             return f"the learners' grids make too many profiles of reports to tabulate {name}"
-        if profiles > _SMALL_TABLE and profiles * mechanism.clearing_effort() > _PROFILES_TO_A_STEP * rounds:
+        profiles = sum(map(self._profiles, parts))
+        effort = profiles * parts[0].mechanism.fast_paths.clearing_effort()
+        if profiles > _SMALL_TABLE and effort > _PROFILES_TO_A_STEP * rounds * len(parts):
             return f"tabulating {name} for {profiles:,} profiles would take longer than {rounds:,} rounds do"
         return ""
 
-    def _table(self) -> Clearing:
-        size = self._population.market.size
-        grids = [self._population.grid(source) for source in range(size)]
-        shape, profiles = tuple(map(len, grids)), self._profiles()
-        outcomes = np.empty((size, 2, profiles))
-        for start in range(0, profiles, _SMALL_TABLE):
-            part = slice(start, min(start + _SMALL_TABLE, profiles))
-            choices = np.unravel_index(np.arange(part.start, part.stop), shape)
-            reports = np.column_stack([grid[choice] for grid, choice in zip(grids, choices, strict=True)])
-            outcome = clear_profiles(self._mechanism, reports)
-            outcomes[:, 0, part], outcomes[:, 1, part] = outcome.rates.T, outcome.payments.T
-        strides = np.zeros((size, size + 1), dtype=np.int64)
-        for source in range(size):
-            # The axes become: the rivals' choices, then rate or payment, then its own choice.
-            own = np.moveaxis(outcomes[source].reshape(2, *shape), (0, 1 + source), (-2, -1)).copy()
-            outcomes[source] = own.reshape(2, -1)
-            strides[source] = [
-                *np.insert(np.array(own.strides[:-2], dtype=int) // 8, source, 0),
-                source * own.size,
-            ]
-        return Clearing(layout.TABLE, table=outcomes.ravel(), strides=strides)
+    def _obstacle_to_table(self, part: Part) -> str:
+        name = type(part.mechanism).__name__
+        if part.mechanism.randomized:
+            return f"{name} is randomised"
+        if part.mechanism.needs_true_costs:
+            return f"{name} takes the true costs, which lie on no grid"
+        if np.isin(self._population.sources["rule"][part.sources], (records.FORMULA, records.IMITATE)).any():
+            return f"{name} can be tabulated only for reports on a grid, and some learners have none"
+        return ""
 
-    def _merit(self, on_grid: np.ndarray) -> Clearing:
-        rules, population = self._rules, self._population
-        first, bidders = rules[0], np.zeros(len(rules), layout.BIDDER)
-        bidders["cap"], bidders["offers_start"] = population.market.caps, -1
-        offers, start = [np.empty(0, layout.OFFER)], 0
-        for members in group_equal(
-            zip(rules, population.sources["grid_start"].tolist(), on_grid, strict=True)
-        ):
-            if on_grid[members[0]]:
-                bidders["offers_start"][members] = start
-                offers.append(_offers(rules[members[0]], population.grid(members[0])))
-                start += len(offers[-1])
-        merit = MeritTables(layout.OWN_PRICE, bidders, np.concatenate(offers))
-        if first.ceiling is not None:
-            merit = merit._replace(pricing=layout.SECOND_PRICE)
-            for members in group_equal(rules):
-                ceiling = np.array([rules[members[0]].ceiling])
-                bidders["ceiling"][members] = ceiling
-                bidders["ceiling_demand"][members] = rules[members[0]].demand(ceiling)
-        elif first.table is not None:
-            merit = _with_payment_tables(merit, rules)
-        method = layout.LOWEST_REPORT if first.winner_takes_all else layout.MERIT_ORDER
-        return Clearing(method, bool(self._mechanism.needs_true_costs), bool(first.random_ties), merit=merit)
+    def _profiles(self, part: Part) -> int:
+        return math.prod(self._population.sources["grid"][part.sources].tolist())
 
+    def _has_small_table(self, part: Part) -> bool:
+        return not self._obstacle_to_table(part) and self._profiles(part) * len(self._parts) <= _SMALL_TABLE
 
-def _offers(rule: MeritRule, reports: Array) -> np.ndarray:
-    offers = np.zeros(reports.shape, layout.OFFER)
-    scores = offers["score"] = rule.score(reports)
-    offers["demand"] = np.where(scores < np.inf, rule.demand(scores), 0.0)
-    if rule.table is not None:
-        offers["price"], offers["tail"] = rule.table(np.nextafter(scores, np.inf))
-    elif rule.price is not None:
-        offers["price"] = rule.price(reports)
-    return offers
+    def _translate(self) -> Clearing:
+        population = self._population
+        places, bidders = self._places_and_bidders()
+        outcome_tables = OutcomeTables()
+        for part, rules, place in zip(self._parts, self._rules, places, strict=True):
+            own_bidders = bidders[place["first_bidder"] : place["end_bidder"]]
+            grids = [population.grid(source) for source in part.sources]
+            if not rules or self._has_small_table(part):
+                place["method"] = layout.TABLE
+                outcome_tables.add(part.mechanism, grids, own_bidders)
+                continue
+            place["method"] = layout.LOWEST_REPORT if rules[0].winner_takes_all else layout.MERIT_ORDER
+            place["random_ties"] = rules[0].random_ties
+            if self._uses_costs:
+                grids = [np.empty(0)] * len(grids)
+            self._merit_tables.add(rules, grids, own_bidders, int(place["first_bidder"]))
+        by_source = np.argsort(bidders["source"], kind="stable")
+        return Clearing(
+            is_given=False,
+            uses_costs=self._uses_costs,
+            places=places,
+            bidders=bidders,
+            by_source=by_source,
+            source_starts=bidders["source"][by_source].searchsorted(np.arange(population.market.size + 1)),
+            table=outcome_tables.outcomes.joined(),
+            strides=outcome_tables.strides.joined(),
+            offers=self._merit_tables.offers.joined(),
+            payment_tables=self._merit_tables.payment_tables(),
+        )
 
-
-def _with_payment_tables(merit: MeritTables, rules: Sequence[MeritRule]) -> MeritTables:
-    bidders, parts, rows_end, curve_end = merit.bidders, [], 0, 0
-    for members in group_equal(rules):
-        rule = rules[members[0]]
-        assert rule.table is not None
-        scores = _curve_scores(rule, np.union1d(rule.table.tops, rule.table.flat_levels), bidders["cap"])
-        shortfalls = np.maximum.accumulate(np.append(-rule.demand(scores), 0.0))
-        parts.append((rule.table.tops, rule.table.columns.T, np.append(scores, np.inf), shortfalls))
-        bidders["rows_start"][members], bidders["curve_start"][members] = rows_end, curve_end
-        rows_end, curve_end = rows_end + len(rule.table.tops), curve_end + len(shortfalls)
-        bidders["rows_end"][members], bidders["curve_end"][members] = rows_end, curve_end
-    joined = (np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True))
-    return MeritTables(layout.TRUTHFUL, bidders, merit.offers, *joined)
-
-
-def _curve_scores(rule: MeritRule, ends: Array, caps: Array) -> Array:
-    """The scores at which to take the demand curve, given those at which the rows of its table end.
-
-    The curve finds where a rate leaves its cap or reaches 0, which is where the demand is a sum of caps.
-    There it has a point for each 0.5% of demand, and the payment's error is the square of the curve's.
-    """
-    ends = ends[np.isfinite(ends)]
-    if caps.min() == np.inf or len(ends) < 2:
-        return ends
-    demand = np.clip(rule.demand(ends), caps.min() / 2, 2 * caps[caps < np.inf].sum())
-    pieces = np.minimum(np.ceil(np.abs(np.diff(np.log(demand))) / 0.005), 64).astype(int)
-    row = np.arange(len(pieces)).repeat(pieces)
-    inner = (
-        ends[row] + np.diff(ends)[row] * (np.arange(len(row)) - (pieces.cumsum() - pieces)[row]) / pieces[row]
-    )
-    # The demand may jump at the end of a row, so it is taken on both sides.
-    sides = np.nextafter(ends[:-1], np.inf)[pieces > 0], np.nextafter(ends[1:], -np.inf)[pieces > 0]
-    return np.unique(np.concatenate([ends, inner, *sides]))
+    def _places_and_bidders(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their records, with all that does not depend on the rule."""
+        parts = self._parts
+        sizes = np.array([len(part.sources) for part in parts])
+        places = np.zeros(len(parts), layout.PLACE)
+        places["end_bidder"] = sizes.cumsum()
+        places["first_bidder"] = places["end_bidder"] - sizes
+        bidders = np.zeros(sizes.sum(), layout.BIDDER)
+        bidders["source"] = np.concatenate([part.sources for part in parts])
+        bidders["place"] = np.arange(len(parts)).repeat(sizes)
+        bidders["grid"] = self._population.sources["grid"][bidders["source"]]
+        bidders["cap"] = np.concatenate([part.mechanism.market.caps for part in parts])
+        return places, bidders

@@ -10,8 +10,8 @@ from mechanisms.numerics.arrays import Array, Indices
 #: The parts of a round. A step plays them one by one, with Python in between; a run plays all at once.
 REPORT, SETTLE = 1, 2
 
-#: How a round is cleared: by Python beforehand, from a table of all profiles, or by a merit rule.
-GIVEN, TABLE, MERIT_ORDER, LOWEST_REPORT = range(4)
+#: How a place is cleared: from a table of all profiles, or by one of two kinds of merit rule.
+TABLE, MERIT_ORDER, LOWEST_REPORT = range(3)
 #: What a merit rule pays: a price that follows from the report, the truthful payment, or the second price.
 OWN_PRICE, TRUTHFUL, SECOND_PRICE = range(3)
 
@@ -29,8 +29,21 @@ ATTENDANCE = record("absent missed", "")
 #: with the same score, and `tail` is the integral of the demand from there up.
 OFFER = record("", "score demand price tail")
 
-#: What a merit rule needs of a source. `offers_start` is −1 if its offers come with each round.
-BIDDER = record("offers_start rows_start rows_end curve_start curve_end", "cap ceiling ceiling_demand")
+#: One ordinary market, and where its bidders lie among all. A market without places is one place.
+PLACE = record("method random_ties first_bidder end_bidder", "")
+
+#: One source at one place. A `_start` or `_end` is a position in an array that all bidders share.
+#: `offers_start` is −1 if its offers come with each round.
+BIDDER = record(
+    "source place grid table_start strides_start pricing offers_start rows_start rows_end curve_start "
+    "curve_end",
+    "cap ceiling ceiling_demand",
+)
+
+#: How a place's scores stand in a round. Merit order notes its `last_level`. Where the lowest report wins,
+#: `first` is a bidder with the lowest score and `winners` how many have it; `second`, or −1, and
+#: `runners_up` are the same for the next score.
+STANDING = record("last_level first winners second runners_up", "")
 
 #: The sources with one score: where they start in the order, and the capacity of all that score lower.
 LEVEL = record("start uncapped_ahead", "score supply_ahead")
@@ -70,12 +83,10 @@ class State(NamedTuple):
     keys: Indices = _numbers(0, 0, dtype=np.uint64)
 
 
-class MeritTables(NamedTuple):
-    pricing: int = OWN_PRICE
-    bidders: np.ndarray = _numbers(0, dtype=BIDDER)
-    #: The offers of all grids.
-    offers: np.ndarray = _numbers(0, dtype=OFFER)
-    #: The payment tables, as in `InverseTable`: each row's highest score, and its 14 columns.
+class PaymentTables(NamedTuple):
+    """What truthful payments are read from."""
+
+    #: As in `InverseTable`: each row's highest score, and its 14 columns.
     tops: Array = _numbers(0)
     rows: Array = _numbers(0, 14)
     #: Points of the demand curves: rising scores, and minus the demand at each.
@@ -86,14 +97,23 @@ class MeritTables(NamedTuple):
 class Clearing(NamedTuple):
     """A mechanism without Python."""
 
-    method: int = GIVEN
+    #: Python has cleared the round beforehand, and nothing else here is filled but `uses_costs`.
+    is_given: bool = True
     #: It is given the costs in place of the reports.
     uses_costs: bool = False
-    random_ties: bool = False
-    #: Source i's rates for its whole grid start at strides[i] · (all choices, 1), and its payments follow.
+    places: np.ndarray = _numbers(0, dtype=PLACE)
+    #: Place by place.
+    bidders: np.ndarray = _numbers(0, dtype=BIDDER)
+    #: Source i's bidders are by_source[source_starts[i] : source_starts[i + 1]].
+    by_source: Indices = _numbers(0, dtype=np.int64)
+    source_starts: Indices = _numbers(0, dtype=np.int64)
+    #: A bidder's rates for its whole grid start at its strides · (the choices at its place), after its
+    #: `table_start`. Its payments follow them.
     table: Array = _numbers(0)
-    strides: Indices = _numbers(0, 0, dtype=np.int64)
-    merit: MeritTables = MeritTables()
+    strides: Indices = _numbers(0, dtype=np.int64)
+    #: The offers of all grids.
+    offers: np.ndarray = _numbers(0, dtype=OFFER)
+    payment_tables: PaymentTables = PaymentTables()
 
 
 class Block(NamedTuple):
@@ -107,9 +127,12 @@ class Block(NamedTuple):
     costs: Array = _numbers(0, 0, 0)
     #: Those of the sources without a grid.
     reports: Array = _numbers(0, 0, 0)
+    #: This and `log` have an entry for each bidder, in place of each source.
     offers: np.ndarray = _numbers(0, 0, 0, dtype=OFFER)
     #: Filled with each report, rate and payment, for a mechanism that learns.
     log: Array = _numbers(0, 0, 0, 3)
+    #: Shape (replications, places): filled with the last round's total rates, if there are places.
+    place_rates: Array = _numbers(0, 0)
     #: An entry for each source.
     attendance: np.ndarray = _numbers(0, dtype=ATTENDANCE)
 
@@ -118,16 +141,29 @@ class Scratch(NamedTuple):
     """Working space, of which each thread has its own."""
 
     weights: Array
-    #: Each source's offer; the sources by falling score; each source's level.
+    #: Each bidder's offer, and what it gets.
     offers: np.ndarray
+    rates: Array
+    payments: Array
+    #: Those of `merit_order.Ranking`, place by place.
     order: Indices
     level_of: Indices
     levels: np.ndarray
-    #: What `clear` leaves for `counterfactuals`.
-    ranking: Indices
+    #: For each place, what `clear` leaves for `counterfactuals`.
+    standings: np.ndarray
+    #: Shape (2, grid): what a source's other reports would have got at one further place.
+    further: Array
 
     @classmethod
-    def sized(cls, sources: int, grid: int) -> "Scratch":
-        order, level_of = np.empty((2, sources), dtype=np.int64)
-        levels = np.empty(sources + 1, LEVEL)
-        return cls(np.empty(grid), np.empty(sources, OFFER), order, level_of, levels, np.zeros(4, np.int64))
+    def sized(cls, bidders: int, grid: int, places: int = 1) -> "Scratch":
+        return cls(
+            weights=np.empty(grid),
+            offers=np.empty(bidders, OFFER),
+            rates=np.empty(bidders),
+            payments=np.empty(bidders),
+            order=np.empty(bidders, np.int64),
+            level_of=np.empty(bidders, np.int64),
+            levels=np.empty(bidders + places, LEVEL),
+            standings=np.empty(places, STANDING),
+            further=np.empty((2, grid)),
+        )

@@ -8,7 +8,6 @@ from aoiagents.learners.base.choice import softmax
 from aoiagents.learners.base.kernels import Record, kernel
 from aoiagents.learners.base.streams import uniform
 from aoiagents.learners.imitate import markup_of
-from aoiagents.simulation.compiled import layout
 from aoiagents.simulation.compiled.clearing import counterfactuals
 from aoiagents.simulation.compiled.layout import Block, Clearing, Players, Scratch, State
 from mechanisms.numerics.arrays import Array
@@ -98,7 +97,7 @@ def learn(
                 replication.changed = rounds
             continue
         # Unless Python shares in the round, all use the same place, which then stays in the cache.
-        start = source.feedback_start if clearing.method == layout.GIVEN else 0
+        start = source.feedback_start if clearing.is_given else 0
         end = start + (source.grid if source.feedback == records.COUNTERFACTUAL else source.neighbours)
         first = state.feedback[row, 0, start:end]
         second = state.feedback[row, 1, start:end]

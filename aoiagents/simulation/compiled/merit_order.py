@@ -1,30 +1,43 @@
-"""The compiled form of merit order. `mechanisms.clearing` has the mathematics.
+"""The compiled form of merit order at one place. `mechanisms.clearing` has the mathematics.
 
-A level holds the sources with one score. Stretch k holds the scores between levels k − 1 and k, in which a
-source's rate is clip(demand − capacity of the rivals ahead, 0, cap). A last level has an infinite score.
+A level holds the bidders with one score. Stretch k holds the scores between levels k − 1 and k, in which a
+bidder's rate is clip(demand − capacity of the rivals ahead, 0, cap). A last level has an infinite score.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from aoiagents.learners.base.kernels import Record, count_below, kernel, large_kernel
-from aoiagents.simulation.compiled.layout import TRUTHFUL, MeritTables, Scratch
+from aoiagents.simulation.compiled.layout import TRUTHFUL, PaymentTables
 from mechanisms.numerics.arrays import Array, Indices
 
+#: The columns of a payment table: where the row starts, one over its length, and then by rising power the
+#: coefficients of two quintics, the report's and the tail's in turn.
+_ROW_START, _ROW_SCALE, _LOWEST_POWER, _HIGHEST_POWER = 0, 1, 2, 12
+#: An infinite score is looked up as this one, since 0 times infinity is no number.
+_LARGEST_SCORE = 1e300
+#: Two reports that differ by a smaller share are one report, rounded in two ways.
+_ROUNDING = 1e-12
 
-@large_kernel
-def _sift(order: Indices, size: int, place: int, offers: np.ndarray, bidders: np.ndarray) -> None:
-    """Moves one entry down a binary heap that has the least (score, cap) on top."""
-    moving = order[place]
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        if child + 1 < size and _precedes(offers, bidders, order[child + 1], order[child]):
-            child += 1
-        if not _precedes(offers, bidders, order[child], moving):
-            break
-        order[place], place = order[child], child
-    order[place] = moving
+
+class Ranking(NamedTuple):
+    """A place's bidders with their offers, and what `rank` makes of them."""
+
+    bidders: np.ndarray
+    offers: np.ndarray
+    #: The bidders by falling score, and each bidder's level.
+    order: Indices
+    level_of: Indices
+    levels: np.ndarray
+
+
+class Point(NamedTuple):
+    """A report, and the integral of the demand at its score from there up to the highest report."""
+
+    report: float
+    tail: float
 
 
 @kernel
@@ -35,27 +48,52 @@ def _precedes(offers: np.ndarray, bidders: np.ndarray, one: int, other: int) -> 
 
 
 @large_kernel
-def rank(bidders: np.ndarray, scratch: Scratch) -> int:
-    """Fills in the levels by heapsort, and returns the last. Nothing behind two uncapped sources matters."""
-    offers, order, levels, size = scratch.offers, scratch.order, scratch.levels, len(bidders)
-    for source in range(size):
-        order[source], scratch.level_of[source] = source, size
-    for place in range(size // 2 - 1, -1, -1):
-        _sift(order, size, place, offers, bidders)
-    k, taken, supply, uncapped = 0, 0, 0.0, 0
+def _sift(order: Indices, size: int, position: int, offers: np.ndarray, bidders: np.ndarray) -> None:
+    """Moves one entry down a binary heap that has the least (score, cap) on top."""
+    moving = order[position]
+    while 2 * position + 1 < size:
+        child = 2 * position + 1
+        if child + 1 < size and _precedes(offers, bidders, order[child + 1], order[child]):
+            child += 1
+        if not _precedes(offers, bidders, order[child], moving):
+            break
+        order[position] = order[child]
+        position = child
+    order[position] = moving
+
+
+@large_kernel
+def rank(ranking: Ranking) -> int:
+    """Fills in the levels by heapsort, and returns the last. Nothing behind two uncapped bidders matters."""
+    bidders = ranking.bidders
+    offers = ranking.offers
+    order = ranking.order
+    size = len(bidders)
+    for bidder in range(size):
+        order[bidder] = bidder
+        ranking.level_of[bidder] = size
+    for position in range(size // 2 - 1, -1, -1):
+        _sift(order, size, position, offers, bidders)
+    k = 0
+    taken = 0
+    supply = 0.0
+    uncapped = 0
     while True:
-        level = levels[k]
-        level.start, level.supply_ahead, level.uncapped_ahead = taken, supply, uncapped
+        level = ranking.levels[k]
+        level.start = taken
+        level.supply_ahead = supply
+        level.uncapped_ahead = uncapped
         level.score = offers[order[0]].score if taken < size and uncapped < 2 else math.inf
         if level.score == math.inf:
             return k
         while taken < size and offers[order[0]].score == level.score:
-            source, taken = order[0], taken + 1
-            order[0], order[size - taken] = order[size - taken], source
+            bidder = order[0]
+            taken += 1
+            order[0], order[size - taken] = order[size - taken], order[0]
             _sift(order, size - taken, 0, offers, bidders)
-            scratch.level_of[source] = k
-            if bidders[source].cap < math.inf:
-                supply += bidders[source].cap
+            ranking.level_of[bidder] = k
+            if bidders[bidder].cap < math.inf:
+                supply += bidders[bidder].cap
             else:
                 uncapped += 1
         k += 1
@@ -63,144 +101,180 @@ def rank(bidders: np.ndarray, scratch: Scratch) -> int:
 
 @kernel
 def _ahead(level: Record, is_past_own: bool, cap: float) -> float:
-    """The capacity of a source's rivals that score below this level."""
-    if level.uncapped_ahead > (is_past_own and cap == math.inf):
+    """The capacity of a bidder's rivals that score below this level."""
+    own_uncapped = 1 if is_past_own and cap == math.inf else 0
+    if level.uncapped_ahead > own_uncapped:
         return math.inf
     return level.supply_ahead - cap if is_past_own and cap < math.inf else level.supply_ahead
 
 
 @kernel
-def _tied_rate(bidders: np.ndarray, scratch: Scratch, source: int, k: int, demand: float) -> float:
+def _tied_rate(ranking: Ranking, bidder: int, k: int, demand: float) -> float:
     """Its rate at the score of level k. Those who tie share equally, up to their caps, which ascend."""
-    own, cap, levels = scratch.level_of[source], bidders[source].cap, scratch.levels
-    left = demand - _ahead(levels[k], own < k, cap)
-    sharing = levels[k + 1].start - levels[k].start + (own != k)
-    for place in range(levels[k].start, levels[k + 1].start):
-        rival = scratch.order[len(bidders) - 1 - place]
-        if left >= cap * sharing or left <= bidders[rival].cap * sharing:
+    own_level = ranking.level_of[bidder]
+    cap = ranking.bidders[bidder].cap
+    levels = ranking.levels
+    left = demand - _ahead(levels[k], own_level < k, cap)
+    sharing = levels[k + 1].start - levels[k].start
+    if own_level != k:
+        sharing += 1
+    for position in range(levels[k].start, levels[k + 1].start):
+        rival = ranking.bidders[ranking.order[len(ranking.order) - 1 - position]]
+        if left >= cap * sharing or left <= rival.cap * sharing:
             break
-        left, sharing = left - bidders[rival].cap, sharing - 1
+        left -= rival.cap
+        sharing -= 1
     return min(max(left / sharing, 0.0), cap)
 
 
 @large_kernel
-def _look_up(tops: Array, rows: Array, bidder: Record, score: float) -> tuple[float, float]:
-    """The least report with at least this score, and the integral of the demand from there up."""
-    row = bidder.rows_start + count_below(tops, bidder.rows_start, bidder.rows_end - 1, score)
-    position = (min(score, 1e300) - rows[row, 0]) * rows[row, 1]
-    report, tail = rows[row, 12], rows[row, 13]
-    for column in range(10, 0, -2):
-        report, tail = report * position + rows[row, column], tail * position + rows[row, column + 1]
-    return report, tail
+def look_up(tops: Array, rows: Array, terms: Record, score: float) -> Point:
+    """The least report with at least this score. `terms` is the bidder's record."""
+    row = terms.rows_start + count_below(tops, terms.rows_start, terms.rows_end - 1, score)
+    position = (min(score, _LARGEST_SCORE) - rows[row, _ROW_START]) * rows[row, _ROW_SCALE]
+    report = rows[row, _HIGHEST_POWER]
+    tail = rows[row, _HIGHEST_POWER + 1]
+    for column in range(_HIGHEST_POWER - 2, _LOWEST_POWER - 1, -2):
+        report = report * position + rows[row, column]
+        tail = tail * position + rows[row, column + 1]
+    return Point(report, tail)
 
 
 @large_kernel
-def _on_curve(knowns: Array, unknowns: Array, bidder: Record, known: float) -> float:
-    """Linear interpolation on the source's demand curve, in either direction."""
-    k = bidder.curve_start + count_below(knowns, bidder.curve_start, bidder.curve_end, known)
-    if k == bidder.curve_end:
+def _on_curve(knowns: Array, unknowns: Array, terms: Record, known: float) -> float:
+    """Linear interpolation on the bidder's demand curve, in either direction."""
+    k = terms.curve_start + count_below(knowns, terms.curve_start, terms.curve_end, known)
+    if k == terms.curve_end:
         return unknowns[k - 1]
-    if k == bidder.curve_start or knowns[k] == known or unknowns[k] == math.inf:
+    if k == terms.curve_start or knowns[k] == known or unknowns[k] == math.inf:
         return unknowns[k]
     share = (known - knowns[k - 1]) / (knowns[k] - knowns[k - 1])
     return unknowns[k - 1] + share * (unknowns[k] - unknowns[k - 1])
 
 
 @kernel
-def _area(
-    start: tuple[float, float],
-    leaves_cap: tuple[float, float],
-    end: tuple[float, float],
-    ahead: float,
-    cap: float,
-) -> float:
-    """The integral of the rate within a stretch. Each point is a report, with its tail."""
-    if end[0] <= start[0]:
+def _demand_at(tables: PaymentTables, terms: Record, score: float) -> float:
+    return -_on_curve(tables.curve_scores, tables.curve_shortfalls, terms, score)
+
+
+@kernel
+def _point_of_demand(tables: PaymentTables, terms: Record, demand: float) -> Point:
+    """Where the demand has fallen to this rate."""
+    score = _on_curve(tables.curve_shortfalls, tables.curve_scores, terms, -demand)
+    return look_up(tables.tops, tables.rows, terms, score)
+
+
+@kernel
+def point_above(tables: PaymentTables, terms: Record, score: float) -> Point:
+    """The least report with a higher score."""
+    return look_up(tables.tops, tables.rows, terms, np.nextafter(score, math.inf))
+
+
+@kernel
+def _area(start: Point, leaves_cap: Point, end: Point, ahead: float, cap: float) -> float:
+    """The integral of the rate within a stretch."""
+    if end.report <= start.report:
         return 0.0
-    if leaves_cap[0] <= start[0]:
-        return max(start[1] - end[1] - ahead * (end[0] - start[0]), 0.0)
-    if leaves_cap[0] >= end[0]:
-        return cap * (end[0] - start[0])
-    return cap * (leaves_cap[0] - start[0]) + max(
-        leaves_cap[1] - end[1] - ahead * (end[0] - leaves_cap[0]), 0.0
-    )
+    if leaves_cap.report <= start.report:
+        return max(start.tail - end.tail - ahead * (end.report - start.report), 0.0)
+    if leaves_cap.report >= end.report:
+        return cap * (end.report - start.report)
+    at_cap = cap * (leaves_cap.report - start.report)
+    below_cap = max(leaves_cap.tail - end.tail - ahead * (end.report - leaves_cap.report), 0.0)
+    return at_cap + below_cap
+
+
+@kernel
+def _last_selling_level(tables: PaymentTables, ranking: Ranking, bidder: int, low: int, high: int) -> int:
+    """The level past which the bidder sells nothing, by bisection."""
+    terms = ranking.bidders[bidder]
+    while low < high:
+        middle = (low + high) >> 1
+        ahead = _ahead(ranking.levels[middle + 1], ranking.level_of[bidder] <= middle, terms.cap)
+        if ahead == math.inf or _demand_at(tables, terms, ranking.levels[middle].score) <= ahead:
+            high = middle
+        else:
+            low = middle + 1
+    return low
 
 
 @kernel
 def _add_rents(
-    tables: MeritTables, scratch: Scratch, last: int, source: int, k: int, offers: np.ndarray, payments: Array
+    tables: PaymentTables, ranking: Ranking, bidder: int, k: int, offers: np.ndarray, payments: Array
 ) -> None:
-    """Adds the integral of the rate from each offer up. They all sell, the highest at or below level k."""
-    bidder, own, levels = tables.bidders[source], scratch.level_of[source], scratch.levels
-    tops, rows, scores, shortfalls = tables.tops, tables.rows, tables.curve_scores, tables.curve_shortfalls
-    while k < last:  # bisect for the level past which it sells nothing
-        middle = (k + last) >> 1
-        ahead = _ahead(levels[middle + 1], own <= middle, bidder.cap)
-        if ahead == math.inf or -_on_curve(scores, shortfalls, bidder, levels[middle].score) <= ahead:
-            last = middle
-        else:
-            k = middle + 1
-    rent, unpaid = 0.0, len(payments) - 1
-    after = _look_up(tops, rows, bidder, np.nextafter(levels[k].score, math.inf))
+    """Adds the integral of the rate from each offer up, going down the stretches from level k."""
+    terms = ranking.bidders[bidder]
+    levels = ranking.levels
+    rent = 0.0
+    unpaid = len(payments) - 1
+    after = point_above(tables, terms, levels[k].score)
     while True:
-        score, ahead = levels[k].score, _ahead(levels[k], own < k, bidder.cap)
-        end, leaves_cap = _look_up(tops, rows, bidder, score), (-math.inf, 0.0)
-        if after[0] > end[0] * (1 + 1e-12) and score < math.inf:  # a flat stretch of its score ties here
-            demand = -_on_curve(scores, shortfalls, bidder, score)
-            rent += _tied_rate(tables.bidders, scratch, source, k, demand) * (after[0] - end[0])
+        score = levels[k].score
+        ahead = _ahead(levels[k], ranking.level_of[bidder] < k, terms.cap)
+        end = look_up(tables.tops, tables.rows, terms, score)
+        if after.report > end.report * (1 + _ROUNDING) and score < math.inf:
+            # Its score is flat over some reports, all of which tie with this level.
+            tied_rate = _tied_rate(ranking, bidder, k, _demand_at(tables, terms, score))
+            rent += tied_rate * (after.report - end.report)
         if ahead > 0:
-            priced_out = _look_up(tops, rows, bidder, _on_curve(shortfalls, scores, bidder, -ahead))
-            end = priced_out if priced_out[0] < end[0] else end
-        if bidder.cap < math.inf:
-            leaves_cap = _look_up(
-                tops, rows, bidder, _on_curve(shortfalls, scores, bidder, -ahead - bidder.cap)
-            )
+            priced_out = _point_of_demand(tables, terms, ahead)
+            if priced_out.report < end.report:
+                end = priced_out
+        leaves_cap = Point(-math.inf, 0.0)
+        if terms.cap < math.inf:
+            leaves_cap = _point_of_demand(tables, terms, ahead + terms.cap)
         floor = levels[k - 1].score if k > 0 else -math.inf
         while unpaid >= 0 and offers[unpaid].score >= floor:
             offer = offers[unpaid]
             if offer.score < score:
-                payments[unpaid] += rent + _area(
-                    (offer.price, offer.tail), leaves_cap, end, ahead, bidder.cap
-                )
+                start = Point(offer.price, offer.tail)
+                payments[unpaid] += rent + _area(start, leaves_cap, end, ahead, terms.cap)
             unpaid -= 1
         if unpaid < 0:
             return
-        after = _look_up(tops, rows, bidder, np.nextafter(floor, math.inf))
-        rent += _area(after, leaves_cap, end, ahead, bidder.cap)
-        if leaves_cap[0] > after[0]:  # every lower report gets the cap, for the same payment
+        after = point_above(tables, terms, floor)
+        rent += _area(after, leaves_cap, end, ahead, terms.cap)
+        if leaves_cap.report > after.report:  # every lower report gets the cap, for the same payment
             for lower in range(unpaid + 1):
-                payments[lower] = bidder.cap * after[0] + rent
+                payments[lower] = terms.cap * after.report + rent
             return
         k -= 1
 
 
 @large_kernel
 def deviate(
-    tables: MeritTables,
-    scratch: Scratch,
+    tables: PaymentTables,
+    ranking: Ranking,
     last: int,
-    source: int,
+    bidder: int,
     k: int,
     offers: np.ndarray,
     rates: Array,
     payments: Array,
 ) -> None:
-    """What each of a source's ascending offers gets against its rivals. None scores below level k − 1."""
-    own, cap, levels = scratch.level_of[source], tables.bidders[source].cap, scratch.levels
-    selling, highest = 0, k
+    """What each of a bidder's ascending offers gets against its rivals. None scores below level k − 1."""
+    own_level = ranking.level_of[bidder]
+    cap = ranking.bidders[bidder].cap
+    levels = ranking.levels
+    selling = 0
+    highest = k
     while selling < len(rates):
         offer = offers[selling]
         while levels[k].score < offer.score:
             k += 1
         if k < last and levels[k].score == offer.score:
-            rate = _tied_rate(tables.bidders, scratch, source, k, offer.demand)
+            rate = _tied_rate(ranking, bidder, k, offer.demand)
         else:
-            rate = min(offer.demand - _ahead(levels[k], own < k, cap), cap)
+            rate = min(offer.demand - _ahead(levels[k], own_level < k, cap), cap)
         if not rate > 0:
             break
-        rates[selling], payments[selling] = rate, rate * offer.price
-        selling, highest = selling + 1, k
-    for each in range(selling, len(rates)):
-        rates[each] = payments[each] = 0.0
-    if selling > 0 and tables.pricing == TRUTHFUL:
-        _add_rents(tables, scratch, last, source, highest, offers, payments[:selling])
+        rates[selling] = rate
+        payments[selling] = rate * offer.price
+        selling += 1
+        highest = k
+    for idle in range(selling, len(rates)):
+        rates[idle] = 0.0
+        payments[idle] = 0.0
+    if selling > 0 and ranking.bidders[bidder].pricing == TRUTHFUL:
+        top = _last_selling_level(tables, ranking, bidder, highest, last)
+        _add_rents(tables, ranking, bidder, top, offers, payments[:selling])

@@ -54,9 +54,6 @@ def _publish(players: Players, state: State, block: Block, member: int, index: i
         paid += turn.payment
         if players.sees_profile:
             profile = extend_profile(profile, players.sources[number], turn.report)
-        if len(block.log):
-            entry = block.log[member, index, number]
-            entry[0], entry[1], entry[2] = turn.report, turn.rate, turn.payment
     replication.total_rate = total
     replication.profile = profile
     if players.sees_price:
