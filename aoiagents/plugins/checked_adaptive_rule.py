@@ -28,17 +28,20 @@ class CheckedLearning:
     """Makes `mechanism`, a copy of the prototype that shares only the market with it, and starts it."""
 
     def __init__(self, prototype: AdaptiveMechanism, rng: np.random.Generator) -> None:
-        self._name, self._rng = type(prototype).__name__, rng
+        self._name = type(prototype).__name__
+        self._rng = rng
         if prototype.needs_true_costs:
             raise PluginError(
                 f"{self._name} is adaptive and sets needs_true_costs, but an adaptive mechanism sees only "
                 "reports and outcomes. Remove needs_true_costs."
             )
-        self.prototype, self.mechanism = prototype, self._own_copy(prototype)
+        self.prototype = prototype
+        self.mechanism = self._own_copy(prototype)
         self._call("start")
         self._check_period()
         self._plain = PlainState(self.mechanism, skip=("market", "rng"))
-        self._periods, self._size = 0, 0
+        self._periods = 0
+        self._size = 0
         self._watch()
 
     def learn(self, reports: Array, outcome: Outcome) -> bool:
@@ -110,7 +113,8 @@ class CheckedLearning:
             self._size = sum(map(len, self._fingerprints.values()))
 
     def _own_copy(self, prototype: AdaptiveMechanism) -> AdaptiveMechanism:
-        cls, own = type(prototype), copy.copy(prototype)
+        cls = type(prototype)
+        own = copy.copy(prototype)
         # A list or an object that is set in the class's body would otherwise serve all replications.
         in_class = {
             name: value

@@ -75,8 +75,11 @@ class Guard:
         cls = type(original)
         if not isinstance(getattr(original, "market", None), Market):
             raise PluginError(f"{cls.__name__} has no market; build it as {cls.__name__}.build(market)")
-        self.original, self.limits, self.market = original, limits, original.market
-        self.copy, self.learning = copy.copy(original), learning
+        self.original = original
+        self.limits = limits
+        self.market = original.market
+        self.copy = copy.copy(original)
+        self.learning = learning
         self._calls: Counter[tuple[str, Prior | None]] = Counter()
         methods: dict[str, Any] = {"clear": self.clear}
         for name in _overridden(cls):

@@ -39,7 +39,9 @@ class PlainState:
     """
 
     def __init__(self, owner: Any, skip: Iterable[str] = (), also: Iterable[type] = ()) -> None:
-        self.owner, self._skip, self._also = owner, set(skip), {cls.__qualname__: cls for cls in also}
+        self.owner = owner
+        self._skip = set(skip)
+        self._also = {cls.__qualname__: cls for cls in also}
         self._given = [owner, *(vars(owner)[name] for name in sorted(self._skip & set(vars(owner))))]
         self._given += [each.bit_generator for each in self._given if isinstance(each, np.random.Generator)]
         packer = _Packer(self._given, self._classes())
@@ -53,7 +55,8 @@ class PlainState:
         """Raises `UnstorableState` if an attribute cannot be stored."""
         constants = [value for value, _ in self._constants]
         changed = {id(value) for value, digest in self._constants if self._digest(value) != digest}
-        packer, layout = _Packer([*self._given, *constants], self._classes(), changed), {}
+        packer = _Packer([*self._given, *constants], self._classes(), changed)
+        layout = {}
         for name, value in self._attributes().items():
             layout[name] = packer.pack(value)
             if packer.opaque:
@@ -82,7 +85,8 @@ class PlainState:
 
     def fingerprints(self) -> dict[str, bytes]:
         """For each attribute, bytes that change when its plain data does."""
-        found, classes = {}, self._classes()
+        found = {}
+        classes = self._classes()
         for name, value in self._attributes().items():
             packer = _Packer(self._given, classes, layout=False)
             layout = repr(packer.pack(value)).encode()
@@ -126,15 +130,21 @@ def _storable_classes(cls: type) -> dict[str, type]:
         for each in ours + theirs
         if inspect.isclass(each)
         and (each.__new__ is object.__new__ or issubclass(each, mechanisms.Mechanism))
-        and not any(vars(base).get("__slots__") for base in each.__mro__)
+        and not _has_slots(each)
     }
+
+
+def _has_slots(cls: type) -> bool:
+    """Those of `Mechanism` itself hold no state."""
+    return any(vars(base).get("__slots__") for base in cls.__mro__ if base is not mechanisms.Mechanism)
 
 
 class _Reader(cloudpickle.Pickler):
     """Goes through all that a value holds, but not into classes, modules or what is `given`."""
 
     def __init__(self, given: list[Any]) -> None:
-        self._file, self._given = io.BytesIO(), {id(value) for value in given}
+        self._file = io.BytesIO()
+        self._given = {id(value) for value in given}
         #: All that it has come across, by `id`.
         self.met: dict[int, Any] = {}
         super().__init__(self._file)
@@ -169,7 +179,9 @@ class _Packer:
     ) -> None:
         self.arrays: list[np.ndarray] = []
         self.opaque: list[Any] = []
-        self._classes, self._changed, self._layout = classes, set(changed), layout
+        self._classes = classes
+        self._changed = set(changed)
+        self._layout = layout
         self._numbers = {id(value): number for number, value in enumerate(known)}
         self.met = list(known)
 
@@ -217,8 +229,10 @@ class _Packer:
         if cls is mechanisms.Estimate:
             return ["estimate", [float(value), value.error]]
         if self._classes.get(cls.__qualname__) is cls:
-            slots = {name: getattr(value, name) for name in getattr(cls, "__slots__", ())}
-            attributes = stored_attributes(value) if hasattr(value, "__dict__") else slots
+            if hasattr(value, "__dict__"):
+                attributes = stored_attributes(value)
+            else:
+                attributes = {name: getattr(value, name) for name in getattr(cls, "__slots__", ())}
             return ["object", self._pairs(attributes), cls.__qualname__]
         self.opaque.append(value)
         return ["opaque", cls.__qualname__]
@@ -237,7 +251,9 @@ class _Packer:
 
 class _Unpacker:
     def __init__(self, known: list[Any], classes: dict[str, type], arrays: Mapping[str, np.ndarray]) -> None:
-        self._met, self._classes, self._arrays = list(known), classes, arrays
+        self._met = list(known)
+        self._classes = classes
+        self._arrays = arrays
 
     def unpack(self, packed: Any) -> Any:
         if not isinstance(packed, list):
@@ -269,7 +285,8 @@ class _Unpacker:
             case "array":
                 return np.array(self._arrays[str(content)].transpose(np.argsort(extra)))
             case "view":
-                whole, (offset, shape, strides, dtype) = self.unpack(content), extra
+                whole = self.unpack(content)
+                (offset, shape, strides, dtype) = extra
                 dtype = (whole if dtype is None else self._arrays[str(dtype)]).dtype
                 return np.ndarray(shape, dtype, whole.ravel("K"), offset, strides)
             case "deque":
