@@ -1,0 +1,103 @@
+"""Everyday NumPy that Numba lacks: `clip` on a number, some methods of arrays, and reductions along an axis.
+
+Compiled code sees `NUMPY` in place of the module. A method of ours has the name of NumPy's with `_ours`
+appended, and `pipeline` renames the calls. So other code that uses Numba is left as it is.
+"""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core.errors import TypingError
+from numba.extending import overload, overload_method, register_jitable
+
+from aoiagents.plugins.compiling.random_support import is_none
+
+SUFFIX = "_ours"
+#: Ours replace these always, and the reductions when they are given an axis or `keepdims`.
+REPLACED = ("clip", "searchsorted")
+REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all", "std", "prod", "cumsum")
+
+NUMPY = ModuleType("numpy")
+vars(NUMPY).update(vars(np))
+
+
+def _offer(name: str, choose: Callable[..., Any]) -> None:
+    """As a function of `NUMPY`, and as a method."""
+
+    def function(*arguments: Any, **keywords: Any) -> Any:
+        raise NotImplementedError
+
+    function.__name__ = function.__qualname__ = name
+    overload(function, strict=False, prefer_literal=True)(choose)
+    setattr(NUMPY, name + SUFFIX, function)
+    for owner in (types.Array, types.Number):
+        overload_method(owner, name + SUFFIX, strict=False, prefer_literal=True)(choose)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    if is_none(a_min):
+        return lambda a, a_min=None, a_max=None: np.minimum(a, a_max)
+    if is_none(a_max):
+        return lambda a, a_min=None, a_max=None: np.maximum(a, a_min)
+    return lambda a, a_min=None, a_max=None: np.minimum(np.maximum(a, a_min), a_max)
+
+
+def _searchsorted(a: Any, v: Any, side: Any = "left") -> Any:
+    if getattr(side, "literal_value", None) == "right":
+        return lambda a, v, side="left": np.searchsorted(a, v, side="right")
+    return lambda a, v, side="left": np.searchsorted(a, v)
+
+
+def _reduction(name: str) -> Callable[..., Any]:
+    """For arrays of one or two dimensions. Each line along the axis is reduced by itself."""
+    reduce = getattr(np, name)
+
+    @register_jitable
+    def each_row(rows: Any) -> Any:
+        return np.array([reduce(rows[k]) for k in range(len(rows))])
+
+    @register_jitable
+    def running_rows(rows: Any) -> Any:
+        sums = rows + 0
+        for row in range(sums.shape[0]):
+            for k in range(1, sums.shape[1]):
+                sums[row, k] += sums[row, k - 1]
+        return sums
+
+    def choose(a: Any, axis: Any = None, keepdims: Any = False) -> Any:
+        if not isinstance(a, types.Array) or a.ndim not in (1, 2):
+            raise TypingError(f"{name} takes an axis only for an array of one or two dimensions")
+        along = None if is_none(axis) else _written_out(axis) % a.ndim
+        keeps = _written_out(keepdims)
+        if along is None or a.ndim == 1:
+            shape = (1,) * a.ndim
+            if keeps:
+                return lambda a, axis=None, keepdims=False: np.full(shape, reduce(a))
+            return lambda a, axis=None, keepdims=False: reduce(a)
+        rows_of = register_jitable((lambda a: a) if along else (lambda a: a.T))
+        if name == "cumsum":
+            return lambda a, axis=None, keepdims=False: rows_of(running_rows(rows_of(a)))
+        if keeps:
+            return lambda a, axis=None, keepdims=False: np.expand_dims(each_row(rows_of(a)), along)
+        return lambda a, axis=None, keepdims=False: each_row(rows_of(a))
+
+    return choose
+
+
+def _written_out(argument: Any) -> Any:
+    if isinstance(argument, types.Literal):
+        return argument.literal_value
+    if isinstance(argument, types.Omitted):
+        return argument.value
+    if isinstance(argument, types.Type):
+        raise TypingError("axis and keepdims must be written out, as in axis=1")
+    return argument
+
+
+_offer("clip", _clip)
+_offer("searchsorted", _searchsorted)
+for _name in REDUCTIONS:
+    _offer(_name, _reduction(_name))

@@ -1,0 +1,94 @@
+"""Numba's steps of compiling one function, with two of ours, and a record of what they find."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from numba.core import ir
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.errors import TypingError
+from numba.core.typed_passes import NopythonTypeInference
+from numba.core.untyped_passes import IRProcessing
+
+from aoiagents.plugins.compiling import layout
+from aoiagents.plugins.compiling.numpy_support import REDUCTIONS, REPLACED, SUFFIX
+from aoiagents.plugins.compiling.object_type import ObjectType, kind_for
+
+
+@dataclass
+class Findings:
+    #: Names that the object's own classes define, which are therefore not NumPy's.
+    own_names: set[str]
+    #: The kind that an attribute of a class must have, where its present one is too narrow.
+    wider: dict[tuple[type, str], layout.Kind] = field(default_factory=dict)
+    #: Each function that could not be compiled, with the error. The innermost comes first.
+    failures: dict[Any, Exception] = field(default_factory=dict)
+
+
+def pipeline_for(findings: Findings) -> type:
+    class Pipeline(CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            self.state.findings = findings
+            passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+            passes.add_pass_after(_UseOurNumpy, IRProcessing)
+            passes.add_pass_after(_WidenAttributes, NopythonTypeInference)
+            passes.finalize()
+            return [passes]
+
+        def compile_extra(self, function: Any) -> Any:
+            try:
+                result = super().compile_extra(function)
+            except Exception as error:
+                findings.failures.setdefault(function, error)
+                raise
+            findings.failures.pop(function, None)  # Numba tries several signatures
+            return result
+
+    return Pipeline
+
+
+class _Pass(FunctionPass):
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UseOurNumpy(_Pass):
+    _name = "aoiagents_use_our_numpy"
+
+    def run_pass(self, state: Any) -> bool:
+        blocks = state.func_ir.blocks.values()
+        steps = [step for block in blocks for step in block.find_insts(ir.Assign)]
+        expressions = {step.target.name: step.value for step in steps if isinstance(step.value, ir.Expr)}
+        for call in (each for block in blocks for each in block.find_exprs("call")):
+            callee = expressions.get(call.func.name)
+            if callee is None or callee.op != "getattr" or callee.attr in state.findings.own_names:
+                continue
+            owner = state.func_ir._definitions[callee.value.name][0]
+            is_function = isinstance(owner, ir.Global | ir.FreeVar) and hasattr(owner.value, "ndarray")
+            has_axis = bool(call.kws) or len(call.args) > int(is_function)
+            if callee.attr in REPLACED or (callee.attr in REDUCTIONS and has_axis):
+                callee.attr += SUFFIX
+        return True
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _WidenAttributes(_Pass):
+    """Numba would silently cut 0.5 to 0 in an attribute that has so far held whole numbers."""
+
+    _name = "aoiagents_widen_attributes"
+
+    def run_pass(self, state: Any) -> bool:
+        narrow = []
+        for block in state.func_ir.blocks.values():
+            for step in block.find_insts(ir.SetAttr):
+                owner = state.typemap[step.target.name]
+                if isinstance(owner, ObjectType):
+                    present = dict(owner.kind.fields)[step.attr]
+                    needed = layout.unify(present, kind_for(state.typemap[step.value.name]))
+                    if needed != present:
+                        state.findings.wider[owner.kind.cls, step.attr] = needed
+                        narrow.append(step)
+        if narrow:
+            raise TypingError(f"the attribute {narrow[0].attr} needs a wider type", loc=narrow[0].loc)
+        return False
