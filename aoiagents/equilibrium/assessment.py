@@ -4,34 +4,23 @@ Every figure is an expectation over the strategies. None is a running mean of ro
 would spoil.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from aoiagents.equilibrium.interim import (
-    Profiles,
-    affordable_draws,
-    against,
-    draw_profiles,
-    interim_outcomes,
-    list_profiles,
-)
-from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
-from aoiagents.equilibrium.staleness import Staleness, sampled_costs, with_extremes
+from aoiagents.equilibrium.destination import destination_outcome, truthful_destination_outcome
+from aoiagents.equilibrium.regret import Earnings
+from aoiagents.equilibrium.sources import all_earnings
 from aoiagents.equilibrium.strategy import Strategy
-from mechanisms import Estimate, Mechanism
-from mechanisms.expectations.sampling import mean_of_batches
-from mechanisms.numerics.arrays import Array, Indices
-from mechanisms.numerics.grouping import group_equal
+from mechanisms import Estimate, ExpectedOutcome, Mechanism
+from mechanisms.numerics.arrays import Array
 
-#: Evenly spread deviations for the best report, where each is cheap and where each takes draws.
-EXACT_DEVIATIONS, SAMPLED_DEVIATIONS = 512, 128
-#: A formula takes each group against all the others. Past this many, one sample serves them all.
-_MOST_GROUPS = 100
 #: A regret below this share of a source's payments is rounding.
 _ROUNDING = 1e-9
+#: Rounding in the largest source's payments reaches the others', as if they had this share of them.
+_LEAST_STAKE = 1e-3
 _MOST_REMEMBERED = 20_000
 _LEAST_SHARE_OF_MEAN = 0.1
 
@@ -101,143 +90,90 @@ def assess(
         if found.exact and len(memo) < _MOST_REMEMBERED:
             memo[key] = found
         return found
-    market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
-    groups, affordable = group_equal(market.sources), affordable_draws(mechanism, draws)
-    if symmetric:  # fewer sources meet the draws, which leaves room for more of them
-        affordable = min(draws, affordable * max(market.size // len(set(strategies)) // 2, 1))
-    atoms = likeliest_atoms(strategies, 2 * (EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS))
-    if len(groups) > _MOST_GROUPS:
-        profiles = draw_profiles(distributions, affordable, seed)
-        earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), atoms)
-    else:
-        earned = {}
-        for members in groups:
-            earned |= _group_earnings(mechanism, strategies, members, atoms, seed, affordable, symmetric)
-    each_source = [earned[source] for source in range(market.size)]
-    paid_exactly = all(len(source.payment) == 1 and not source.is_coarse for source in each_source)
-    total_rate = mechanism.fast_paths.total_rate(distributions) if paid_exactly else None
-    if total_rate is not None:
-        return combine(mechanism, Staleness.of(market, [total_rate]), each_source)
-    many = affordable_draws(mechanism, 16 * draws, whole_profiles=True)
-    profiles = list_profiles(mechanism, distributions, many) or draw_profiles(distributions, many, seed)
-    staleness, paid = sampled_costs(mechanism, profiles)
-    staleness = with_extremes(mechanism, distributions, staleness)
-    return combine(mechanism, staleness, each_source, None if paid_exactly else paid)
-
-
-def _group_earnings(
-    mechanism: Mechanism,
-    strategies: Sequence[Strategy],
-    members: Indices,
-    atoms: Array,
-    seed: int,
-    draws: int,
-    symmetric: bool,
-) -> dict[int, Earnings]:
-    """The earnings of symmetric sources."""
-    market, distributions = mechanism.market, [strategy.distribution for strategy in strategies]
-    source = market.sources[members[0]]
-
-    twins, exact, most = group_equal(strategies[k] for k in members), None, None
-    if len(twins) < len(members) and not symmetric:
-        # One source can stand for others with its strategy only if the mechanism gives them all one rule.
-        rules = mechanism.fast_paths.merit_rules() or range(market.size)
-        twins = group_equal((strategies[k], rules[k]) for k in members)
-
-    def deviations(size: int) -> tuple[Indices, Array]:
-        chosen = members[[each[0] for each in twins]]
-        own = [strategies[k].coarsened(most) for k in chosen]
-        return chosen, deviation_reports(source, own, atoms[: 2 * size], size)
-
-    if mechanism.fast_paths.has_formulas:
-        chosen, reports = deviations(EXACT_DEVIATIONS if market.size <= 32 else SAMPLED_DEVIATIONS)
-        exact = mechanism.fast_paths.interim(distributions, chosen, reports)
-    if exact is not None:
-        rates, payments = exact.rates[None], exact.payments[None]
-    else:
-        most = None if market.size == 1 and not mechanism.randomized else 2 * SAMPLED_DEVIATIONS
-        chosen, reports = deviations(SAMPLED_DEVIATIONS if most else EXACT_DEVIATIONS)
-        outcome = interim_outcomes(mechanism, distributions, chosen, reports, seed=seed, draws=draws)
-        rates, payments = outcome.rates, outcome.payments
-    found: dict[int, Earnings] = {}
-    for row, (first, same) in enumerate(zip(chosen, twins, strict=True)):
-        each = earnings(source, strategies[first], reports, rates[:, row], payments[:, row], most)
-        found |= dict.fromkeys(members[same].tolist(), each)
-    return found
-
-
-def earnings_against(
-    mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
-) -> dict[int, Earnings]:
-    """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
-    sources, most = mechanism.market.sources, 2 * SAMPLED_DEVIATIONS
-    rows = [
-        deviation_reports(sources[k], [own.coarsened(most)], atoms, SAMPLED_DEVIATIONS)
-        for k, own in strategies.items()
-    ]
-    width = max(map(len, rows))
-    deviations = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
-    outcome = against(mechanism, profiles, np.array(list(strategies)), deviations)
-    return {
-        k: earnings(sources[k], own, deviations[row], outcome.rates[:, row], outcome.payments[:, row], most)
-        for row, (k, own) in enumerate(strategies.items())
-    }
+    sources = all_earnings(mechanism, strategies, seed=seed, draws=draws, symmetric=symmetric)
+    paid_exactly = all(source.is_exact for source in sources)
+    if all(strategy.is_truthful for strategy in strategies):
+        outcome = truthful_destination_outcome(mechanism, seed=seed, draws=draws)
+        return combine(mechanism, outcome, sources, exact=paid_exactly)
+    distributions = [strategy.distribution for strategy in strategies]
+    payments = float(sum(source.payment.mean() for source in sources)) if paid_exactly else None
+    outcome = destination_outcome(mechanism, distributions, seed=seed, draws=draws, payments=payments)
+    return combine(mechanism, outcome, sources, exact=outcome.no_trade.error == 0)
 
 
 def combine(
-    mechanism: Mechanism, staleness: Staleness, sources: Sequence[Earnings], paid: Array | None = None
+    mechanism: Mechanism, outcome: ExpectedOutcome, sources: Sequence[Earnings], *, exact: bool
 ) -> Assessment:
-    """Add up the age cost of each batch and the sources' earnings.
-
-    `paid` is a closer estimate of all payments in each batch than the sources' own, which are scaled to it.
-    """
-    totals = staleness.age_cost + (sum(source.payment for source in sources) if paid is None else paid)
-    rates, payments, sampling = np.array(
-        [(source.rate.mean(), source.payment.mean(), source.sampling_cost.mean()) for source in sources]
-    ).T
-    if paid is not None and payments.min() >= 0 < payments.sum():
-        rates, payments, sampling = paid.mean() / payments.sum() * np.array([rates, payments, sampling])
-    best = np.abs([source.best_payoff for source in sources])
-    regrets = np.array([source.regret for source in sources]) * (not mechanism.needs_true_costs)
-    off_grid = np.array([source.off_grid_gain for source in sources])
-    stakes = np.maximum(np.abs(payments), best)
-    rounding = _ROUNDING * np.maximum(stakes, 1e-3 * stakes.max())
-    regrets[regrets <= rounding] = 0.0
-    best_on_grid = np.abs([source.best_payoff for source in sources] - off_grid)
-    fixed = np.array([len(source.rates_by_cost) == 1 for source in sources])
-    best, best_on_grid = regret_units(best, fixed), regret_units(best_on_grid, fixed)
-    payoffs = np.where(np.abs(payments - sampling) > _ROUNDING * sampling, payments - sampling, 0.0)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        relative = np.where(regrets > 0, regrets / best, 0.0)
-        on_grid = np.where(regrets - off_grid > rounding, (regrets - off_grid) / best_on_grid, 0.0)
-    worst = int(relative.argmax())
-    error = sources[worst].regret_error / best[worst] if regrets[worst] and best[worst] else 0.0
-    ends = np.sum([source.sold_at_ends for source in sources], axis=0) / max(rates.sum(), 1e-300)
-    low_end_share, high_end_share = np.minimum(ends * (not mechanism.needs_true_costs), 1.0).tolist()
+    """Put together what the destination can expect and what each source earns."""
+    rates = np.array([source.rate.mean() for source in sources])
+    payments = np.array([source.payment.mean() for source in sources])
+    sampling_costs = np.array([source.sampling_cost.mean() for source in sources])
+    sold_at_ends = np.sum([source.sold_at_ends for source in sources], axis=0)
+    if mechanism.needs_true_costs:  # reports change nothing
+        sources = [replace(source, regret=0.0) for source in sources]
+        sold_at_ends[:] = 0.0
+    low_end_share, high_end_share = np.minimum(sold_at_ends / max(rates.sum(), 1e-300), 1.0).tolist()
+    if payments.min() >= 0 and payments.sum() > 0:
+        # The destination's figure for all the payments is closer than the sum of the sources'.
+        correction = outcome.payments / payments.sum()
+        rates *= correction
+        payments *= correction
+        sampling_costs *= correction
+    payoffs = payments - sampling_costs
+    payoffs[np.abs(payoffs) <= _ROUNDING * sampling_costs] = 0.0
+    regrets = _Regrets.of(sources, payments)
     return Assessment(
-        destination_cost=Estimate(totals[0]) if len(totals) == 1 else mean_of_batches(totals),
-        age_cost=float(staleness.age_cost.mean()),
-        sampling_cost=float(sampling.sum()),
+        destination_cost=outcome.cost,
+        age_cost=float(outcome.cost - outcome.payments),
+        sampling_cost=float(sampling_costs.sum()),
         rent=float(payoffs.sum()),
-        payments=float(payments.sum() if paid is None else paid.mean()),
-        mean_age=staleness.mean_age,
-        no_trade=staleness.no_trade,
-        mean_age_when_buying=staleness.mean_age_when_buying,
+        payments=float(outcome.payments),
+        mean_age=float(outcome.mean_age),
+        no_trade=float(outcome.no_trade),
+        mean_age_when_buying=float(outcome.mean_age_when_buying),
         low_end_share=low_end_share,
         high_end_share=high_end_share,
-        regret=float(regrets.max()),
-        relative_regret=Estimate(relative[worst], error),
-        grid_regret=float(on_grid.max()),
-        worst_regret=max(source.worst_regret for source in sources) if regrets.any() else 0.0,
+        regret=float(regrets.absolute.max()),
+        relative_regret=regrets.largest_relative,
+        grid_regret=float(regrets.on_grid.max()),
+        worst_regret=max(source.worst_regret for source in sources) if regrets.absolute.any() else 0.0,
         truth_distance=max(source.truth_distance for source in sources),
-        exact=len(totals) == 1,
+        exact=exact,
         rates=rates,
         payoffs=payoffs,
-        regrets=regrets,
-        relative_regrets=relative,
+        regrets=regrets.absolute,
+        relative_regrets=regrets.relative,
         markups=np.array([source.markup for source in sources]),
         rates_by_cost=tuple(source.rates_by_cost for source in sources),
     )
+
+
+@dataclass(frozen=True)
+class _Regrets:
+    """Each source's regret: in money, as a share of its unit, and as such a share within its own grid."""
+
+    absolute: Array
+    relative: Array
+    on_grid: Array
+    largest_relative: Estimate
+
+    @classmethod
+    def of(cls, sources: Sequence[Earnings], payments: Array) -> "_Regrets":
+        best_payoffs = np.array([source.best_payoff for source in sources])
+        off_grid = np.array([source.off_grid_gain for source in sources])
+        is_known = np.array([len(source.rates_by_cost) == 1 for source in sources])
+        stakes = np.maximum(np.abs(payments), np.abs(best_payoffs))
+        rounding = _ROUNDING * np.maximum(stakes, _LEAST_STAKE * stakes.max())
+        regrets = np.array([source.regret for source in sources])
+        regrets[regrets <= rounding] = 0.0
+        units = regret_units(np.abs(best_payoffs), is_known)
+        grid_units = regret_units(np.abs(best_payoffs - off_grid), is_known)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            relative = np.where(regrets > 0, regrets / units, 0.0)
+            on_grid = np.where(regrets - off_grid > rounding, (regrets - off_grid) / grid_units, 0.0)
+        worst = int(relative.argmax())
+        error = sources[worst].regret_error / units[worst] if regrets[worst] and units[worst] else 0.0
+        return cls(regrets, relative, on_grid, Estimate(relative[worst], error))
 
 
 def regret_units(best_payoffs: Array, is_known: np.ndarray) -> Array:

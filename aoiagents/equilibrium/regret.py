@@ -43,6 +43,10 @@ class Earnings:
     #: Whether fewer costs than the strategy's stood for it, which may misplace a jump in its payments.
     is_coarse: bool = False
 
+    @property
+    def is_exact(self) -> bool:
+        return len(self.payment) == 1 and not self.is_coarse
+
 
 def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
     """The reports on which the strategies put the most chance."""

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 from plotly.subplots import make_subplots
 
-from aoiagents.equilibrium.standpoint import DRAWS, Standpoint
+from aoiagents.equilibrium.source_view import DRAWS, SourceView
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import ACCENT, REPORT, mark, name_and_colour, subtitle, unit
 from aoiagents.figures.theme import INK, MUTED, apply_theme, new_figure
@@ -34,7 +34,7 @@ def payoff_figure(
     `counterexample` is a misreport to mark with its gain. With `averaged`, the rivals' reports are ignored,
     and the payoff is the mean over truthful rivals drawn from their priors.
     """
-    view = Standpoint.of(mechanism, reports, source, cost)
+    view = SourceView.of(mechanism, reports, source, cost)
     view, market = view.against_priors() if averaged else view, view.market
     # A report range may start above the cost, and the truth is then the lowest report.
     truth = float(market.sources[source].truthful_report(view.cost))
@@ -71,7 +71,7 @@ def rules_figure(
     colour: str | None = None,
 ) -> go.Figure:
     """Two panels over the source's report: its rate and its payment."""
-    view = Standpoint.of(mechanism, reports, source, cost)
+    view = SourceView.of(mechanism, reports, source, cost)
     (grid, *rules), chosen = view.rules(), view.terms([view.report])[:, 0]
     name, colour = name_and_colour(mechanism, label, colour)
     figure = apply_theme(make_subplots(rows=2, cols=1, shared_xaxes=True, vertical_spacing=0.09))
@@ -89,7 +89,7 @@ def rules_figure(
     return figure
 
 
-def _finding(view: Standpoint, reports: Array, gains: Array, rounding: float) -> str:
+def _finding(view: SourceView, reports: Array, gains: Array, rounding: float) -> str:
     if view.mechanism.needs_true_costs:
         return "It is given the true cost, so reports change nothing"
     if len(view.rivals) > 1:  # the highest point of a sampled curve may be noise

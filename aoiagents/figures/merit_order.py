@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from aoiagents.equilibrium.standpoint import Standpoint
+from aoiagents.equilibrium.source_view import SourceView
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import ACCENT, name_and_colour, subtitle, unit
 from aoiagents.figures.theme import INK, MUTED, new_figure, translucent
@@ -32,7 +32,7 @@ def merit_order_figure(
     A mechanism that does not buy in the order of a score is drawn with the reports as heights, and its
     purchases need not end on the demand curve. `source` is outlined.
     """
-    view = Standpoint.of(mechanism, reports, source or 0, cost)
+    view = SourceView.of(mechanism, reports, source or 0, cost)
     market, outcome = mechanism.design_market, view.outcome()
     rates, total = outcome.rates, float(outcome.rates.sum())
     scores = _scores(mechanism, view.cleared, rates)

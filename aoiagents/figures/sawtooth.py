@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from aoiagents.equilibrium.standpoint import Standpoint
+from aoiagents.equilibrium.source_view import SourceView
 from aoiagents.figures.axes import values
 from aoiagents.figures.one_mechanism import name_and_colour, source_colour, subtitle
 from aoiagents.figures.theme import MUTED, empty_figure, new_figure, translucent
@@ -35,7 +35,7 @@ def sawtooth_figure(
     """Each tooth ends with an update's arrival, marked by its sender. A cross on the time axis marks the
     sending of an update that is lost. `unevenness` is as for `simulate_updates`.
     """
-    view = Standpoint.of(mechanism, reports, source or 0, cost)
+    view = SourceView.of(mechanism, reports, source or 0, cost)
     updates = whole_number("updates", updates, 1, _MOST_UPDATES)
     name, colour = name_and_colour(mechanism, label, colour)
     title, outcome = f"Age of the data: {name}", view.outcome()

@@ -2,20 +2,19 @@
 
 import inspect
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.fast_paths import Deviations, FastPaths, clear_profiles, truthful_outcome
-from mechanisms.base.sampled import sampled_outcome
-from mechanisms.expectations.rate_distribution import Purchase, mean_age_when_buying
+from mechanisms.base.fast_paths import Deviations, FastPaths, clear_profiles
+from mechanisms.base.truthful_means import TruthfulMeans
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
 from mechanisms.market.beliefs import market_with_channel
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, add_estimates, mean_outcome
+from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
 
 __all__ = ["PROPERTIES", "TRAITS", "Deviations", "Mechanism", "clear_profiles", "has_own_cost", "overrides"]
 
@@ -154,62 +153,18 @@ class Mechanism:
 
     def expected_cost(self) -> Estimate:
         """The destination's expected cost under truthful reports, with its standard error."""
-        chances, paths = self._paths_by_factor()
-        return add_estimates([_truthful_cost(each) for each in paths], chances)
+        return TruthfulMeans(self).cost()
 
     def expected_outcome(self) -> ExpectedOutcome:
         """`expected_cost`, with the payments, the total rate, the mean age and the chance of no trade."""
+        outcome = TruthfulMeans(self).outcome()
         # A class's own formula is taken to be for independent costs.
-        uses_own_cost = self._has_own_cost and self.market.shock is None
-        chances, paths = self._paths_by_factor()
-        outcomes = []
-        for each in paths:
-            outcome = _truthful_means(each)
-            cost = self.expected_cost() if uses_own_cost else each.expected_cost()
-            outcomes.append(outcome if cost is None else replace(outcome, cost=cost))
-        return mean_outcome(outcomes, chances)
+        if self._has_own_cost and self.market.shock is None:
+            return replace(outcome, cost=self.expected_cost())
+        return outcome
 
     def _expected_payments(self) -> Estimate:
-        chances, paths = self._paths_by_factor()
-        return add_estimates([(each.purchase() or _sampled(each)).payments for each in paths], chances)
-
-    def _paths_by_factor(self) -> "tuple[list[float], list[FastPaths[Mechanism]]]":
-        """The chance of each factor of a shock, and the fast paths given it. Without a shock there is one."""
-        by_factor = self.market.by_factor
-        chances = [chance for chance, _ in by_factor]
-        return chances, [self.fast_paths.with_true_market(market) for _, market in by_factor]
-
-
-def _truthful_cost(paths: "FastPaths[Mechanism]") -> Estimate:
-    cost = paths.expected_cost()
-    if cost is not None:
-        return cost
-    purchase = paths.purchase()
-    return _sampled(paths).cost if purchase is None else _cost_of(purchase, paths.market)
-
-
-def _truthful_means(paths: "FastPaths[Mechanism]") -> ExpectedOutcome:
-    purchase = paths.purchase()
-    if purchase is None:
-        return _sampled(paths)
-    market = paths.market
-    total_rate = purchase.total_rate
-    return ExpectedOutcome(
-        cost=_cost_of(purchase, market),
-        payments=Estimate(purchase.payments),
-        mean_age=Estimate(total_rate.mean(market.valuation.mean_age)),
-        no_trade=Estimate(total_rate.no_trade),
-        mean_age_when_buying=Estimate(mean_age_when_buying(market, total_rate)),
-        total_rate=Estimate(total_rate.mean(np.asarray)),
-    )
-
-
-def _cost_of(purchase: Purchase, market: Market) -> Estimate:
-    return Estimate(purchase.total_rate.mean(market.valuation.at_rate) + purchase.payments)
-
-
-def _sampled(paths: "FastPaths[Mechanism]") -> ExpectedOutcome:
-    return sampled_outcome(paths.market, partial(truthful_outcome, paths.mechanism), paths.clearing_effort())
+        return TruthfulMeans(self).payments()
 
 
 def has_own_cost(mechanism: Mechanism) -> bool:

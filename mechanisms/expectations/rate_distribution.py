@@ -14,6 +14,7 @@ from mechanisms.clearing.merit_order import ENDLESS_DEMAND, bounded_demand
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
 from mechanisms.expectations.supply import Supply
 from mechanisms.market.market import Market
+from mechanisms.market.outcome import Estimate, ExpectedOutcome
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
 
@@ -50,6 +51,20 @@ class Purchase:
 
     total_rate: TotalRate
     payments: float
+
+    def cost(self, market: Market) -> Estimate:
+        """The destination's expected cost: the mean of `Market.destination_cost`."""
+        return Estimate(self.total_rate.mean(market.valuation.at_rate) + self.payments)
+
+    def outcome(self, market: Market) -> ExpectedOutcome:
+        return ExpectedOutcome(
+            cost=self.cost(market),
+            payments=Estimate(self.payments),
+            mean_age=Estimate(self.total_rate.mean(market.valuation.mean_age)),
+            no_trade=Estimate(self.total_rate.no_trade),
+            mean_age_when_buying=Estimate(mean_age_when_buying(market, self.total_rate)),
+            total_rate=Estimate(self.total_rate.mean(np.asarray)),
+        )
 
 
 @dataclass(frozen=True, eq=False)

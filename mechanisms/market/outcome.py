@@ -1,7 +1,7 @@
 """What a mechanism decides, and what it is expected to cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
@@ -82,7 +82,7 @@ class ExpectedOutcome:
     #: The mean age, given that something is bought. NaN if nothing ever is, or if it is unknown.
     mean_age_when_buying: Estimate = _UNKNOWN
     #: The sum of the sources' rates.
-    total_rate: Estimate = _UNKNOWN
+    total_rate: Estimate = field(default=_UNKNOWN, compare=False)
 
     def __post_init__(self) -> None:
         if self.mean_age_when_buying is _UNKNOWN and self.no_trade == 0:
@@ -94,8 +94,8 @@ def mean_outcome(outcomes: Sequence[ExpectedOutcome], chances: Sequence[float]) 
     if len(outcomes) == 1:
         return outcomes[0]
     figures = {}
-    for field in fields(ExpectedOutcome):
-        figures[field.name] = add_estimates([getattr(each, field.name) for each in outcomes], chances)
+    for figure in fields(ExpectedOutcome):
+        figures[figure.name] = add_estimates([getattr(each, figure.name) for each in outcomes], chances)
     figures["mean_age_when_buying"] = mean_when_buying(
         [each.mean_age_when_buying for each in outcomes], [each.no_trade for each in outcomes], chances
     )

@@ -93,7 +93,10 @@ def test_the_bracketed_search_finds_what_a_full_one_does():
 
 def test_with_very_many_asymmetric_sources_one_sample_gives_the_cost_within_its_error():
     market = m.Market([m.Source(m.Uniform(5, 20 + k / 10)) for k in range(120)], m.PowerAgeCost(1))
-    assessment = assess(m.Benchmark(market), truthful(market), draws=1024)
+    nearly_truthful = [
+        Strategy.pure(each.costs, each.weights, each.costs * (1 + 1e-12)) for each in truthful(market)
+    ]
+    assessment = assess(m.Benchmark(market), nearly_truthful, draws=1024)
     cost = assessment.destination_cost
     assert not assessment.exact
     assert abs(cost - m.Benchmark(market).expected_cost()) < 6 * cost.error < 0.01 * cost

@@ -8,8 +8,9 @@ from hypothesis import example, given, settings
 
 import mechanisms as m
 from mechanisms.base.fast_paths import FastPaths
-from mechanisms.base.sampled import sampled_outcome
 from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.sampled_outcome import sampled_outcome
+from mechanisms.expectations.sampling import cost_marginals
 from mechanisms.numerics.grouping import group_equal
 from tests.mechanisms.random_markets import built_ins, markets, profiles
 
@@ -76,7 +77,10 @@ def test_exact_expected_outcomes_agree_with_the_mean_of_sampled_outcomes(market)
     for name, mechanism in built_ins(market).items():
         exact = mechanism.expected_outcome()
         sampled = sampled_outcome(
-            market, lambda costs, m=mechanism: m.clear(market.truthful_reports(costs)), 1
+            market,
+            cost_marginals(market),
+            lambda costs, m=mechanism: m.clear(market.truthful_reports(costs)),
+            2**16,
         )
         for figure in ("cost", "payments", "mean_age", "no_trade"):
             got, wanted = getattr(exact, figure), getattr(sampled, figure)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from aoiagents.plugins.guard import guarded
 from mechanisms import InputError, Market, Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
-from mechanisms.expectations.sampling import draw_costs, sobol
+from mechanisms.expectations.sampling import cost_marginals, draw_profiles, sobol
 from mechanisms.inputs.errors import number_between, whole_number
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array
@@ -18,10 +18,13 @@ from mechanisms.numerics.arrays import Array
 DRAWS = 256
 _POINTS = 161
 _MOST_JUMPS = 40
+#: A step of this share of a curve's height between two points may be a jump.
+_STEEP = 0.01
+_REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Standpoint:
+class SourceView:
     mechanism: Mechanism
     source: int
     cost: float
@@ -70,22 +73,25 @@ class Standpoint:
         """The same source, facing truthful rivals whose costs it does not know."""
         if self.market.size == 1:
             return self
-        rivals, weights = draw_costs(self.market, sobol(DRAWS, self.market.size, np.random.default_rng(0)))
-        weights = np.delete(weights, self.source, axis=1).prod(axis=1)
-        if not self.mechanism.needs_true_costs:
-            rivals = self.market.truthful_reports(rivals)
-        return replace(self, rivals=rivals, weights=weights / weights.sum())
+        points = sobol(DRAWS, self.market.size, np.random.default_rng(0))
+        drawn = draw_profiles(cost_marginals(self.market), points)
+        rivals = (
+            drawn.values if self.mechanism.needs_true_costs else self.market.truthful_reports(drawn.values)
+        )
+        return replace(self, rivals=rivals, weights=drawn.chances(without=[self.source]))
 
     def terms(self, reports: ArrayLike) -> Array:
         """Shape (2, reports): the source's mean rate and payment at each of these reports."""
         own, order = np.unique(np.asarray(reports, dtype=float), return_inverse=True)
         if self.mechanism.needs_true_costs:
-            own, order = np.array([self.cost]), 0 * order
+            own = np.array([self.cost])
+            order = np.zeros_like(order)
         # Only `clear` refuses a profile that asks for an infinite rate.
         clear_profiles(
             self.mechanism, np.where(np.arange(self.market.size) == self.source, own[0], self.rivals[0])
         )
-        together, parts = max(1, 2**22 // self.rivals.size), []
+        together = max(1, 2**22 // self.rivals.size)
+        parts = []
         for start in range(0, len(own), together):
             candidates = own[None, start : start + together]
             outcome = self.mechanism.fast_paths.deviations(np.array([self.source]), candidates)(self.rivals)
@@ -102,13 +108,20 @@ class Standpoint:
         known = np.array([self.cost, self.report, *marked, *self.reports[:_MOST_JUMPS]])
         reports = np.union1d(grid, known[(known > self.market.report_lows[self.source]) & (known < grid[-1])])
         points = np.vstack([reports, self.terms(reports)])
-        for _ in range(2 if len(self.rivals) == 1 else 0):
-            spans = np.abs(points[1:]).max(axis=1, keepdims=True)
-            steps = (np.abs(np.diff(points[1:])) / np.where(spans > 0, spans, 1.0)).max(axis=0)
-            steepest = [k for k in np.argsort(-steps)[:_MOST_JUMPS] if steps[k] > 0.01]
-            if not steepest:
-                break
-            inner = np.concatenate([np.linspace(points[0, k], points[0, k + 1], 8)[1:-1] for k in steepest])
-            points = np.hstack([points, np.vstack([inner, self.terms(inner)])])
-            points = points[:, np.unique(points[0], return_index=True)[1]]
+        if len(self.rivals) == 1:  # a mean over many profiles has no jumps to speak of
+            for _ in range(_REFINEMENTS):
+                points = self._refined(points)
         return points
+
+    def _refined(self, points: Array) -> Array:
+        """The points of `rules`, with more where the rate or the payment changes most steeply."""
+        reports, terms = points[0], points[1:]
+        spans = np.abs(terms).max(axis=1, keepdims=True)
+        steps = (np.abs(np.diff(terms)) / np.where(spans > 0, spans, 1.0)).max(axis=0)
+        steepest = [k for k in np.argsort(-steps)[:_MOST_JUMPS] if steps[k] > _STEEP]
+        if not steepest:
+            return points
+        inner = np.concatenate([np.linspace(reports[k], reports[k + 1], 8)[1:-1] for k in steepest])
+        points = np.hstack([points, np.vstack([inner, self.terms(inner)])])
+        _, ascending = np.unique(points[0], return_index=True)
+        return points[:, ascending]

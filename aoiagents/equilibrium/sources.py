@@ -1,0 +1,144 @@
+"""Every source's earnings under a profile of independent strategies.
+
+Each needs two vectors over the reports that it might make: its expected payment H and its expected rate F.
+They come from the mechanism's formula if it has one, and otherwise from `interim`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aoiagents.equilibrium.interim import affordable_draws, against, draw_rivals, interim_outcomes
+from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
+from aoiagents.equilibrium.strategy import Strategy
+from mechanisms import Mechanism, Outcome
+from mechanisms.base.fast_paths import FastPaths
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.sampling import Profiles, report_marginals
+from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
+
+#: Evenly spread deviations for the best report, where each is cheap and where each takes draws.
+EXACT_DEVIATIONS = 512
+SAMPLED_DEVIATIONS = 128
+#: Against draws, a strategy with one report for each cost is coarsened to so many.
+_MOST_REPORTS = 2 * SAMPLED_DEVIATIONS
+#: Among more sources than this, even a formula gets the fewer deviations.
+_MANY_SOURCES = 32
+#: Each group of symmetric sources is taken against all the others. Past this many, one sample serves all.
+_MOST_GROUPS = 100
+
+
+def all_earnings(
+    mechanism: Mechanism, strategies: Sequence[Strategy], *, seed: int, draws: int, symmetric: bool
+) -> list[Earnings]:
+    """One for each source. The arguments are those of `assess`."""
+    market = mechanism.market
+    affordable = affordable_draws(mechanism, draws)
+    if symmetric:  # fewer sources meet the draws, which leaves room for more of them
+        affordable = min(draws, affordable * max(market.size // len(set(strategies)) // 2, 1))
+    game = _Game(mechanism, strategies, seed, affordable, symmetric)
+    groups = group_equal(market.sources)
+    earned: dict[int, Earnings] = {}
+    if len(groups) > _MOST_GROUPS:
+        profiles = draw_rivals(report_marginals(game.distributions), affordable, seed)
+        earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), game.atoms)
+    else:
+        for members in groups:
+            earned |= game.group_earnings(members)
+    return [earned[source] for source in range(market.size)]
+
+
+@dataclass(frozen=True)
+class _Game:
+    mechanism: Mechanism
+    strategies: Sequence[Strategy]
+    seed: int
+    draws: int
+    symmetric: bool
+
+    @cached_property
+    def paths(self) -> FastPaths[Mechanism]:
+        return self.mechanism.fast_paths
+
+    @cached_property
+    def distributions(self) -> list[ReportDistribution]:
+        return [strategy.distribution for strategy in self.strategies]
+
+    @property
+    def formula_deviations(self) -> int:
+        return EXACT_DEVIATIONS if self.mechanism.market.size <= _MANY_SOURCES else SAMPLED_DEVIATIONS
+
+    @cached_property
+    def atoms(self) -> Array:
+        return likeliest_atoms(self.strategies, 2 * self.formula_deviations)
+
+    def exact_terms(self, sources: Indices, deviations: Array) -> Outcome | None:
+        """F and H by a formula, as one batch of shape (1, sources, deviations)."""
+        terms = self.paths.interim(self.distributions, sources, deviations)
+        return None if terms is None else Outcome(terms.rates[None], terms.payments[None])
+
+    def general_terms(self, sources: Indices, deviations: Array) -> Outcome:
+        """F and H through `clear`, of shape (batches, sources, deviations)."""
+        return interim_outcomes(
+            self.mechanism, self.distributions, sources, deviations, seed=self.seed, draws=self.draws
+        )
+
+    def group_earnings(self, members: Indices) -> dict[int, Earnings]:
+        """The earnings of symmetric sources."""
+        market = self.mechanism.market
+        twins = self._twins(members)
+        chosen = np.array([same[0] for same in twins])
+        most_reports = terms = None
+        if self.paths.has_formulas:
+            deviations = self._deviations(chosen, self.formula_deviations, most_reports)
+            terms = self.exact_terms(chosen, deviations)
+        if terms is None:
+            needs_draws = market.size > 1 or self.mechanism.randomized
+            most_reports = _MOST_REPORTS if needs_draws else None
+            size = SAMPLED_DEVIATIONS if needs_draws else EXACT_DEVIATIONS
+            deviations = self._deviations(chosen, size, most_reports)
+            terms = self.general_terms(chosen, deviations)
+        found: dict[int, Earnings] = {}
+        for row, (first, same) in enumerate(zip(chosen, twins, strict=True)):
+            rates, payments = terms.rates[:, row], terms.payments[:, row]
+            strategy = self.strategies[first]
+            each = earnings(market.sources[first], strategy, deviations, rates, payments, most_reports)
+            found |= dict.fromkeys(same.tolist(), each)
+        return found
+
+    def _twins(self, members: Indices) -> list[Indices]:
+        """Those who earn the same: they share a strategy, and the mechanism gives them one rule."""
+        twins = group_equal(self.strategies[k] for k in members)
+        if len(twins) < len(members) and not self.symmetric:
+            twins = group_equal((self.strategies[k], self._rules[k]) for k in members)
+        return [members[same] for same in twins]
+
+    @cached_property
+    def _rules(self) -> Sequence[object]:
+        return self.paths.merit_rules() or range(self.mechanism.market.size)
+
+    def _deviations(self, sources: Indices, size: int, most_reports: int | None) -> Array:
+        own = [self.strategies[source].coarsened(most_reports) for source in sources]
+        return deviation_reports(self.mechanism.market.sources[sources[0]], own, self.atoms[: 2 * size], size)
+
+
+def earnings_against(
+    mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
+) -> dict[int, Earnings]:
+    """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
+    sources = mechanism.market.sources
+    rows = [
+        deviation_reports(sources[k], [own.coarsened(_MOST_REPORTS)], atoms, SAMPLED_DEVIATIONS)
+        for k, own in strategies.items()
+    ]
+    width = max(map(len, rows))
+    deviations = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
+    terms = against(mechanism, profiles, np.array(list(strategies)), deviations)
+    found = {}
+    for row, (k, own) in enumerate(strategies.items()):
+        rates, payments = terms.rates[:, row], terms.payments[:, row]
+        found[k] = earnings(sources[k], own, deviations[row], rates, payments, _MOST_REPORTS)
+    return found
