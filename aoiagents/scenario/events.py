@@ -14,10 +14,15 @@ from typing import TYPE_CHECKING
 import mechanisms
 from aoiagents.files import limits
 from aoiagents.scenario.errors import located
+from mechanisms.composite.blueprint import Blueprint
+from mechanisms.composite.composing import build_on
+from mechanisms.composite.composite import ordinary_market
+from mechanisms.composite.played_in import played_in
 from mechanisms.inputs.errors import InputError, whole_number
+from mechanisms.market.places import places_among
 
 if TYPE_CHECKING:
-    from mechanisms import Market, Prior, Shock, Source
+    from mechanisms import Market, Mechanism, Place, Prior, Shock, Source
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,8 @@ class Event:
     sources: the numbers of the sources that it concerns; None for all.
     present: True if they enter, False if they leave, None if they stay as they are.
     prior: the prior of their costs from now on; None if it stays.
-    redesign: whether the mechanisms are told these sources' priors. If not, they keep the old ones as their
-        belief, until a later event tells them.
+    redesign: whether the mechanisms are told the priors that now hold. If not, they keep the old ones as
+        their belief, until the event of a later round tells them.
     """
 
     round: int
@@ -88,15 +93,15 @@ class Phase:
     def after(self, *events: Event) -> Phase:
         """The phase that follows some events of one round."""
         market = self.market
-        designed_for = self.designed_for
+        designed_for = market if any(event.redesign for event in events) else self.designed_for
         present = set(self.present)
         for event in events:
             numbers = event.sources_among(market.size)
             prior = event.under(market.shock).prior
             if prior is not None:
                 market = _with_prior(market, numbers, prior)
-            if event.redesign:
-                designed_for = _with_sources(designed_for, {k: market.sources[k] for k in numbers})
+                if event.redesign:
+                    designed_for = _with_prior(designed_for, numbers, prior)
             if event.present is True:
                 present.update(numbers)
             elif event.present is False:
@@ -118,8 +123,22 @@ class Phase:
         """Whether the mechanisms believe in a prior that no longer holds."""
         return _among(self.designed_for, self.present) != self.active_market
 
+    def designed(self, mechanism: Mechanism, places: Sequence[Place] | None) -> Mechanism:
+        """A mechanism of the whole scenario, built for the present sources and the priors it was told."""
+        told = _among(self.designed_for, self.present)
+        if len(self.present) == self.market.size and told == ordinary_market(mechanism):
+            return mechanism
+        blueprint = Blueprint.of(mechanism).among(self.present)
+        return build_on(blueprint, told, places and places_among(places, self.present))
 
-def phases_of(market: Market, events: Sequence[Event], origin: str) -> tuple[Phase, ...]:
+    def mechanism(self, mechanism: Mechanism, places: Sequence[Place] | None) -> Mechanism:
+        """The same, with expectations that are taken over the true priors."""
+        return played_in(self.designed(mechanism, places), self.active_market)
+
+
+def phases_of(
+    market: Market, events: Sequence[Event], places: Sequence[Place] | None, origin: str
+) -> tuple[Phase, ...]:
     """The first phase starts at round 0. Events of one round act together, in their order."""
     for index, event in enumerate(events):
         with located(origin, "events", index, "sources"):
@@ -130,6 +149,7 @@ def phases_of(market: Market, events: Sequence[Event], origin: str) -> tuple[Pha
         indices = list(group)
         with located(origin, "events", indices[-1]):
             phase = phases[-1].after(*(events[index] for index in indices))
+            places_among(places or (), phase.present)  # refuses a place that is left without a source
         if from_round == 0:
             phases.clear()
         phases.append(phase)
@@ -155,6 +175,11 @@ def _with_prior(market: Market, numbers: Iterable[int], prior: Prior) -> Market:
     changed = {}
     for k in numbers:
         source = market.sources[k]
+        if (prior.low == prior.high) != (source.prior.low == source.prior.high):
+            raise InputError(
+                f"events do not cover a change between a fixed cost and a private one, as for source {k}. "
+                "Give it priors of one sort; a narrow uniform one can stand for a fixed cost."
+            )
         if prior.high > source.report_high:
             raise InputError(
                 f"the new prior reaches {prior.high:g}, but source {k} may report no more than "

@@ -14,6 +14,7 @@ from aoiagents.scenario.catalogue import Family, base_class, built_in
 from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, Phase, phases_of, with_room_for
+from aoiagents.scenario.phases import numbered_phase, scenario_in
 from aoiagents.scenario.places import as_places
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
@@ -96,7 +97,7 @@ class Scenario:
         if not isinstance(self.sweep, Mapping):
             self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
         given_labels = self._given_labels()
-        self._fit_mechanisms_to_places()
+        self._fit_mechanisms_to_market()
         kinds = [recipe_of(mechanism, "mechanism", self.provenance)["kind"] for mechanism in self.mechanisms]
         self._set("labels", unique_labels(given_labels, kinds))
         provenance = replace(
@@ -135,6 +136,14 @@ class Scenario:
         """The markets that the events lead through, whether or not `rounds` reaches them. At least one."""
         return vars(self)["_phases"]
 
+    def in_phase(self, phase: Phase | int) -> Scenario:
+        """One of `phases`, or the one with this number, as a scenario without events.
+
+        It has the sources that are present, numbered again from 0, and the mechanisms as they then are.
+        """
+        chosen = phase if isinstance(phase, Phase) else numbered_phase(self, phase)
+        return scenario_in(self, chosen) if self.events else self
+
     @property
     def plugins(self) -> dict[str, type]:
         """The mechanism and learner classes in use that are not built in, by kind."""
@@ -170,10 +179,18 @@ class Scenario:
         for index, event in enumerate(events):
             if not isinstance(event, Event):
                 self._refuse(f"must be an Event, not {event!r}.", "events", index)
+        if events and self.cartels:
+            self._refuse("events do not cover cartels. Remove one of the two.", "events")
+        if events and self.stop_when_stable:
+            self._refuse(
+                "events do not cover stop_when_stable, which may end a replication before them. "
+                "Remove one of the two.",
+                "events",
+            )
         self._set("events", events)
         with located(self.provenance.origin, "events"):
             self._set("market", with_room_for(self.market, events))
-        self._set("_phases", phases_of(self.market, events, self.provenance.origin))
+        self._set("_phases", phases_of(self.market, events, self.places, self.provenance.origin))
 
     def _instance(self, part: Any, family: Family, *key: str | int) -> Any:
         base = base_class(family)
@@ -194,7 +211,8 @@ class Scenario:
         built = tuple(self._instance(part, "mechanism", "mechanisms", i) for i, part in enumerate(given))
         for index, mechanism in enumerate(built):
             market = ordinary_market(mechanism) if hasattr(mechanism, "market") else None
-            if market is not self.market and market != self.market:
+            # The events may have widened the ranges of reports since it was built.
+            if market is None or with_room_for(market, self.events) != self.market:
                 name = class_of(mechanism).__name__
                 message = (
                     f"this {name} was not built on the scenario's market. Pass {name}.build(market, ...)."
@@ -202,16 +220,16 @@ class Scenario:
                 self._refuse(message, "mechanisms", index)
         return built
 
-    def _fit_mechanisms_to_places(self) -> None:
-        """Build again each mechanism that was made for other places, or for none."""
+    def _fit_mechanisms_to_market(self) -> None:
+        """Build again each mechanism that was made for other places, or for narrower ranges of reports."""
         fitted = []
         recipes = list(self.provenance.recipes)
         for index, mechanism in enumerate(self.mechanisms):
             own_places = mechanism.places if isinstance(mechanism, Composite) else None
-            if own_places == self.places:
+            if own_places == self.places and ordinary_market(mechanism) == self.market:
                 fitted.append(mechanism)
                 continue
-            if self.places is None and not self.provenance.parts.get("places"):
+            if own_places and self.places is None and not self.provenance.parts.get("places"):
                 self._refuse(
                     "it was made for a market with places. Give the places too.", "mechanisms", index
                 )

@@ -1,0 +1,94 @@
+"""A scenario with events as a row of ordinary scenarios, one for each phase."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from aoiagents.plugins.loading import construct
+from aoiagents.scenario.errors import located
+from aoiagents.scenario.events import Phase
+from aoiagents.scenario.resolving import recipe_of
+from aoiagents.text.number_text import counted
+from mechanisms.composite.composite import class_of
+from mechanisms.inputs.errors import InputError
+from mechanisms.market.places import places_among
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from aoiagents.scenario.scenario import Scenario
+
+_NUMBERS_SHOWN = 12
+
+
+def scenario_in(scenario: "Scenario", phase: Phase) -> "Scenario":
+    """See `Scenario.in_phase`."""
+    provenance = scenario.provenance
+    mechanisms = []
+    recipes = list(provenance.recipes)
+    for index, given in enumerate(scenario.mechanisms):
+        with located(f"{provenance.origin}, {phase_name(phase)}", "mechanisms", index):
+            played = construct(class_of(given), phase.mechanism, given, scenario.places)
+        mechanisms.append(played)
+        recipe = recipe_of(given, "mechanism", provenance)
+        if not scenario.places and getattr(played, "belief", None) is not None:
+            recipe["belief"] = played.belief
+        recipes.append((played, recipe))
+    return replace(
+        scenario,
+        market=phase.active_market,
+        mechanisms=mechanisms,
+        labels=list(provenance.given_labels),
+        learners=[scenario.learners[source] for source in phase.present],
+        network=_network_among(scenario.network, phase.present),
+        places=scenario.places and places_among(scenario.places, phase.present),
+        events=(),
+        provenance=replace(provenance, recipes=tuple(recipes)),
+    )
+
+
+def numbered_phase(scenario: "Scenario", number: int) -> Phase:
+    """The phase with this number, counted from 0. A negative one counts from the end."""
+    count = len(scenario.phases)
+    if not isinstance(number, int) or not -count <= number < count:
+        raise InputError(
+            f"there is no phase {number!r}; the scenario has {counted(count, 'phase')}, numbered from 0"
+        )
+    return scenario.phases[number]
+
+
+def for_each_phase(scenario: "Scenario", summarise: "Callable[[Scenario], pd.DataFrame]") -> "pd.DataFrame":
+    """The summary of the last phase, with a column `phases`: each mechanism's records in all of them."""
+    records: dict[str, list[dict[str, Any]]] = {label: [] for label in scenario.labels}
+    for phase in scenario.phases:
+        summary = summarise(scenario.in_phase(phase))
+        for record in summary.to_dict("records"):
+            figures = {str(name): value for name, value in record.items() if name != "mechanism"}
+            records[record["mechanism"]].append({"from_round": phase.from_round, **figures})
+    notes = [f"{which_phase(scenario, phase)} {note}".rstrip() for note in summary["notes"]]
+    return summary.assign(notes=notes, phases=[records[label] for label in summary["mechanism"]])
+
+
+def which_phase(scenario: "Scenario", phase: Phase) -> str:
+    """A sentence that says which market some figures are about."""
+    number = scenario.phases.index(phase)
+    sentence = f"This is {phase_name(phase)}, number {number} of the phases 0 to {len(scenario.phases) - 1}."
+    if len(scenario.phases) == 1:
+        sentence = "This is the market after the events of round 0."
+    if phase.present != tuple(range(len(phase.present))):
+        shown = ", ".join(map(str, phase.present[:_NUMBERS_SHOWN]))
+        more = ", ..." if len(phase.present) > _NUMBERS_SHOWN else ""
+        sentence += f" The sources that are present ({shown}{more}) are numbered again from 0."
+    return sentence
+
+
+def phase_name(phase: Phase) -> str:
+    return f"the phase from round {phase.from_round:,}"
+
+
+def _network_among(network: Any, present: tuple[int, ...]) -> Any:
+    if network is None:
+        return None
+    import networkx as nx
+
+    return nx.relabel_nodes(network.subgraph(present), {old: new for new, old in enumerate(present)})
