@@ -105,6 +105,15 @@ def print_frame(title: str, table: "pd.DataFrame") -> None:
     print_table(title, headers, table.itertuples(index=False, name=None))
 
 
+def print_places(summary: "pd.DataFrame") -> None:
+    """Print the figures by place of a summary that has them in its column `places`."""
+    from aoiagents.scenario.place_results import places_table
+    from aoiagents.tables.places import places_text
+
+    print_text()
+    print_frame(*places_text(places_table(summary)))
+
+
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print a table. Text stays text, figures are right-aligned, and no figure is ever cut short."""
     from rich import box

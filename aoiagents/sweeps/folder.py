@@ -15,14 +15,15 @@ from aoiagents.plugins.code_digest import change_text
 from aoiagents.results.storage import REPORT_FILE, is_run, package_versions
 from aoiagents.sweeps.cells import RUNS_FOLDER, any_success
 from aoiagents.sweeps.plan import Plan
-from aoiagents.sweeps.stored import FORMAT, TABLES
+from aoiagents.sweeps.stored import FORMAT, OPTIONAL_TABLES, TABLES
 from aoiagents.text.json_text import to_json
 from mechanisms import InputError
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
 
-_OUTPUTS = (REPORT_FILE, *(f"{name}.{ending}" for name in TABLES for ending in ("parquet", "csv")))
+_TABLE_FILES = [f"{name}.{ending}" for name in (*TABLES, *OPTIONAL_TABLES) for ending in ("parquet", "csv")]
+_OUTPUTS = (REPORT_FILE, *_TABLE_FILES)
 _REMEDY = "Choose another folder, or replace that sweep with --overwrite (overwrite=True in Python)."
 
 
@@ -69,7 +70,7 @@ def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
     from aoiagents.sweeps.report import sweep_report
 
     files, tables = {}, {}
-    for name in TABLES:
+    for name in result.table_names:
         files[f"{name}.parquet"] = content = parquet_bytes(getattr(result, name))
         files[f"{name}.csv"] = csv_bytes(getattr(result, name))
         tables[name] = fingerprint(content)

@@ -69,10 +69,13 @@ def _figures(scenario: Scenario, task: Task) -> Record:
 
 def _learn(scenario: Scenario, task: Task) -> Record:
     from aoiagents.experiment.runner import run_replication
+    from aoiagents.tables.places import records_in
 
     solved = dict(task.solved)
     result = run_replication(replace(scenario, controls=False), task.replication, solved)
     record = _only_row(result.summary)
+    if scenario.places:
+        record["places"] = records_in(result.by_place)
     for row in result.collusion.to_dict("records"):
         record |= {name: row[name] for name in _FORCED_DEVIATION}
     # A game of known costs is larger to send than it is slow to solve.

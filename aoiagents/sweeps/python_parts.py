@@ -20,6 +20,7 @@ from aoiagents.scenario import Scenario
 from aoiagents.scenario.building import Builder
 from aoiagents.scenario.errors import Problem, ScenarioError
 from mechanisms import InputError, Market, Prior, Source
+from mechanisms.composite.composite import Composite, class_of
 from mechanisms.market.integrated_age_costs import FunctionAgeCost
 from mechanisms.market.valuation import Valuation
 
@@ -36,7 +37,7 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
     market = scenario.market
     parts: list[Any] = [market.age_cost, *(market.priors[i] for i in firsts)]
     objects: list[Any] = []
-    for (holder, key), part in zip(_places(document), parts, strict=True):
+    for (holder, key), part in zip(_marked_tables(document), parts, strict=True):
         if holder[key]["kind"] == _MARKER:
             holder[key] = {"kind": _MARKER, "object": len(objects)}
             if type(part) is FunctionAgeCost:
@@ -56,8 +57,13 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
         tables, [*scenario.mechanisms, *(scenario.learners[i] for i in firsts)], strict=True
     ):
         # A default may be an array or a function, which a table would spoil.
-        for name, default in type(part).options().items():
-            if getattr(part, name, None) is default:
+        for name, default in class_of(part).options().items():
+            given = (
+                part.blueprint.options.get(name, default)
+                if isinstance(part, Composite)
+                else getattr(part, name, None)
+            )
+            if given is default:
                 table.pop(name, None)
     return document, objects
 
@@ -66,7 +72,7 @@ def build_with(objects: Sequence[Any], document: dict[str, Any], builder: Builde
     """Build the tables with a plain stand-in at each marker, which gives way before mechanisms are built."""
     tables = {**document, "sources": [dict(group) for group in document["sources"]]}
     parts: list[Any] = []
-    for holder, key in _places(tables):
+    for holder, key in _marked_tables(tables):
         marker = holder.get(key)
         if not isinstance(marker, dict) or marker.get("kind") != _MARKER:
             parts.append(None)
@@ -112,8 +118,12 @@ def check_rebuilt(original: Scenario, rebuilt: Scenario) -> None:
     for family in ("mechanisms", "learners"):
         pairs = enumerate(zip(getattr(original, family), getattr(rebuilt, family), strict=True))
         for index, old, new in {id(old): (index, old, new) for index, (old, new) in pairs}.values():
+            has_table = original.provenance.recipe(old) is not None
+            if isinstance(old, Composite):  # all its parts were built from the same options
+                old = old.parts[0].mechanism
+                new = new.parts[0].mechanism
             options = type(old).options().keys()
-            if original.provenance.recipe(old) is not None:
+            if has_table:
                 names = {name for name in options if isinstance(getattr(old, name, None), Real | str)}
                 remedy = "Change it in the scenario's table, or build a new object with it."
             else:
@@ -162,7 +172,7 @@ def _same(old: Any, new: Any) -> bool:
     return old is new or len(set(digests)) == 1
 
 
-def _places(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+def _marked_tables(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     yield document, "age_cost"
     for group in document["sources"]:
         yield group, "prior"

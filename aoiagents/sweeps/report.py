@@ -7,6 +7,7 @@ from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.result import SweepResult
 from aoiagents.sweeps.tables import MAIN_MEASURE
 from aoiagents.sweeps.views import featured_measures, sweep_table, swept_values
+from aoiagents.tables.places import places_text
 from aoiagents.tables.summary_text import INTERVAL
 
 # A page stays quick to open with this many; the tables hold the rest.
@@ -62,9 +63,11 @@ def sweep_report(result: SweepResult) -> str:
             *section("difference"),
             *_differences(result),
         ]
+    if len(result.by_place):
+        blocks += [Heading("By place"), *_by_place(result)]
     if regrets := section("regret"):
         blocks += [Heading("How far from an equilibrium"), *regrets]
-    blocks += [Heading("Data"), *(Link(f"{name}.csv", f"{name}.csv") for name in result.TABLES)]
+    blocks += [Heading("Data"), *(Link(f"{name}.csv", f"{name}.csv") for name in result.table_names)]
     blocks.append(Code(to_toml({**result.scenario, "sweep": _tomlable(result)}), summary="The scenario"))
     return html_page(f"Sweep of {result.scenario.get('name') or 'a scenario'}", blocks)
 
@@ -112,6 +115,14 @@ def _differences(result: SweepResult) -> list[Block]:
     rows = result.differences.head(_MOST_ROWS)
     figures = rows[list(_DIFFERENCES)].dropna(axis="columns", how="all").rename(columns=_DIFFERENCES)
     return [Table(swept_values(result, rows).join(figures)), *_rows_left_out(result, "differences")]
+
+
+def _by_place(result: SweepResult) -> list[Block]:
+    title, table = places_text(result.by_place)
+    rows = result.by_place.loc[table.index]
+    table = swept_values(result, rows).join(table).head(_MOST_ROWS)
+    caption = f"{title}, in {len(table):,} of the {len(result.by_place):,} rows of by_place.csv."
+    return [Table(table), Text(caption)] if len(table) < len(result.by_place) else [Table(table)]
 
 
 def _rows_left_out(result: SweepResult, name: str) -> list[Block]:

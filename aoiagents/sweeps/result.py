@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,10 +11,11 @@ import pandas as pd
 
 from aoiagents.sweeps.cells import Cell, read_record
 from aoiagents.sweeps.grid import Parameters, grid_points
-from aoiagents.sweeps.stored import TABLES
+from aoiagents.sweeps.stored import OPTIONAL_TABLES, TABLES
 from aoiagents.sweeps.tables import MAIN_MEASURE, build_tables
 from aoiagents.sweeps.views import budget_keys, featured_measures, headline_names, sweep_table, swept_values
 from aoiagents.tables.columns import SUMMARY
+from aoiagents.tables.places import records_in
 from aoiagents.tables.summary_text import shown
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class SweepResult:
     runs: a row for each point, mechanism and replication that has ended.
     summary: a row for each point and mechanism: means over replications, with 95% intervals.
     differences: a row for each point and pair of mechanisms: the cost of `mechanism` less that of `baseline`.
+    by_place: with places, a row for each point, mechanism and place: means over replications.
     """
 
     TABLES: ClassVar[tuple[str, ...]] = TABLES
@@ -44,6 +46,12 @@ class SweepResult:
     summary: pd.DataFrame
     differences: pd.DataFrame
     _cells: tuple[Cell, ...]
+    by_place: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def table_names(self) -> list[str]:
+        """The tables that it stores: `TABLES`, and `by_place` if it has places."""
+        return [*TABLES, *(name for name in OPTIONAL_TABLES if len(getattr(self, name)))]
 
     @property
     def measures(self) -> dict[str, str]:
@@ -108,12 +116,16 @@ class SweepResult:
         points = grid_points(self.parameters)
         rows = self.summary.drop(columns="mechanism").to_dict("records")
         own = set(self.parameters) - {"rounds", "tolerance", "cost_tolerance"}
-        return [
+        records = [
             {"mechanism": cell.name, "label": cell.label, "parameters": points[cell.point]}
             | {str(name): value for name, value in row.items() if name not in own}
             | {"error": row["error"] or None}
             for cell, row in zip(self._cells, rows, strict=True)
         ]
+        if len(self.by_place):
+            for cell_number, own_rows in self.by_place.groupby("summary_row"):
+                records[cell_number]["places"] = records_in(own_rows)
+        return records
 
     def figure(
         self, by: str | None = None, measure: str | None = None, *, where: Mapping[str, Any] | None = None

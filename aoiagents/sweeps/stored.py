@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
 
 TABLES = ("runs", "summary", "differences")
+#: Stored only by a sweep that has any rows for it.
+OPTIONAL_TABLES = ("by_place",)
 FORMAT = StoredFormat(
     "sweep",
     3,
@@ -78,10 +80,14 @@ def load_sweep(folder: str | os.PathLike[str]) -> "SweepResult":
     header, cells = _checked_header(folder)
     if not header["tables"]:
         return collect(folder, header, cells)
-    tables = {name: FORMAT.read_table(folder, header, name) for name in TABLES}
+    tables = {name: FORMAT.read_table(folder, header, name) for name in _stored_tables(header)}
     if len(tables["summary"]) != len(cells):
         raise FORMAT.damaged(folder, f"{FORMAT.header_file} does not match summary.parquet")
     return SweepResult._of(header, cells, tables)
+
+
+def _stored_tables(header: dict[str, Any]) -> list[str]:
+    return [*TABLES, *(name for name in OPTIONAL_TABLES if name in header["tables"])]
 
 
 def _checked_header(folder: Path) -> tuple[dict[str, Any], list[Cell]]:
@@ -96,5 +102,5 @@ def _checked_header(folder: Path) -> tuple[dict[str, Any], list[Cell]]:
     ):
         raise FORMAT.damaged(folder, f"{FORMAT.header_file} has no valid cells")
     if header["tables"]:
-        FORMAT.check_tables(folder, header, TABLES)
+        FORMAT.check_tables(folder, header, _stored_tables(header))
     return header, [Cell(*row) for row in rows]

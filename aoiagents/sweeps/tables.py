@@ -1,4 +1,4 @@
-"""From the stored runs to the three tidy tables: runs, their summary, and paired differences.
+"""From the stored runs to tidy tables: runs, their summary, paired differences, and figures by place.
 
 Replication r of every mechanism and point faces the same costs. So the interval of a difference is that of
 the mean of the differences within replications, from which the luck that both share drops out.
@@ -17,6 +17,7 @@ from aoiagents.sweeps.grid import Parameters, grid_points
 from aoiagents.sweeps.older_runs import Row, upgraded
 from aoiagents.tables.convergence import Judge
 from aoiagents.tables.intervals import mean_interval
+from aoiagents.tables.places import mean_by_place
 from aoiagents.tables.replications import summarise
 from aoiagents.text.json_text import to_json
 from mechanisms import Estimate
@@ -34,25 +35,33 @@ def build_tables(
     parameters: Parameters, mode: str, cells: Sequence[Cell], read: Callable[[str, int], Row | None]
 ) -> dict[str, pd.DataFrame]:
     """`read(key, replication)` gives a stored run, or None."""
-    places = grid_points({key: table_values(values) for key, values in parameters.items()})
-    runs, summary, differences = [], [], []
+    points = grid_points({key: table_values(values) for key, values in parameters.items()})
+    runs = []
+    summary = []
+    differences = []
+    places = []
     for point, group in itertools.groupby(cells, key=lambda cell: cell.point):
-        place, costs = places[point], {}
-        cell_runs, cell_rows = [], []
+        values = points[point]
+        costs = {}
+        cell_runs = []
+        cell_rows = []
         for cell in group:
             records = _records(cell, mode, read)
             finished = {index: record for index, record in records.items() if "error" not in record}
             costs[cell.label] = {index: record[MAIN_MEASURE[mode]] for index, record in finished.items()}
             errors = [record["error"] for record in records.values() if "error" in record]
             name = {"mechanism": cell.label}
+            by_place = [record.pop("places") for record in finished.values() if "places" in record]
+            summary_row = {"summary_row": len(summary) + len(cell_rows)}
+            places += [values | name | row | summary_row for row in mean_by_place(by_place)]
             cell_runs += [name | {"replication": index} | record for index, record in records.items()]
             counts = {"finished_runs": len(finished), "failed_runs": len(errors)}
             error = {"error": errors[0]} if errors else {}
             cell_rows.append(name | counts | _summarise(list(finished.values()), mode) | error)
         # A swept key such as `rounds` is also a figure of a run, and has one column for both.
-        runs.append(pd.DataFrame([row | place for row in cell_runs]))
-        summary += [row | place for row in cell_rows]
-        differences += [row | place for row in _differences(costs)]
+        runs.append(pd.DataFrame([row | values for row in cell_runs]))
+        summary += [row | values for row in cell_rows]
+        differences += [row | values for row in _differences(costs)]
     frames = [frame for frame in runs if not frame.empty]
     return {
         "runs": _tidy(
@@ -61,6 +70,7 @@ def build_tables(
         ),
         "summary": _tidy(pd.DataFrame(summary), [*parameters, "mechanism", "finished_runs", "failed_runs"]),
         "differences": pd.DataFrame(differences, columns=[*parameters, *_DIFFERENCE_COLUMNS]),
+        "by_place": pd.DataFrame(places),
     }
 
 
