@@ -1,6 +1,7 @@
 """The one call that audits a mechanism or a scenario."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from aoiagents.auditing.examination import Examination
 from aoiagents.auditing.findings import Audit
 from aoiagents.files.limits import MAX_SEED
 from aoiagents.plugins.adaptive_rule import MOST_ROUNDS
+from aoiagents.scenario.phases import which_phase
 from mechanisms import BUILT_IN, Estimate, InputError, Mechanism, Optimal
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.composite.composite import class_of, parts_of
@@ -30,6 +32,7 @@ def audit(
 ) -> Audit:
     """Search a mechanism, or each of a scenario's, for violations of incentive compatibility and the like.
 
+    With events, the last phase is searched; `scenario.in_phase(number)` gives another.
     An adaptive mechanism is searched as it starts and after it has learned, and then, for up to
     `seconds` more, over whole histories.
 
@@ -59,6 +62,9 @@ def audit(
                     audits[label] = Examination(mechanism, seed, profiles, seconds).run(label, optimal_cost)
         finally:
             mechanism.rng = generator
+    if not isinstance(subject, Mechanism) and subject.events:
+        note = which_phase(subject, -1)
+        audits = {label: replace(each, notes=(note, *each.notes)) for label, each in audits.items()}
     return Audit(audits)
 
 
@@ -83,4 +89,5 @@ def _named_mechanisms(subject: object) -> tuple[dict[str, Mechanism], int, int]:
         raise InputError(
             f"audit takes a mechanism or a scenario, not {subject!r}; read a file with load_scenario first"
         )
-    return dict(zip(subject.labels, subject.mechanisms, strict=True)), subject.seed, subject.rounds
+    mechanisms = subject.in_phase(-1).mechanisms
+    return dict(zip(subject.labels, mechanisms, strict=True)), subject.seed, subject.rounds

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aoiagents.cli.clear import chosen_labels
-from aoiagents.cli.options import JsonOption, ScenarioArgument, SeedOption, open_scenario
+from aoiagents.cli.options import (
+    JsonOption,
+    PhaseOption,
+    ScenarioArgument,
+    SeedOption,
+    in_chosen_phase,
+    open_scenario,
+)
 from aoiagents.cli.output import MISSING, estimate, number, print_json, print_table, print_text
 from aoiagents.cli.progress import progress_bar
 
@@ -40,6 +47,7 @@ def command(
         ),
     ] = None,
     seed: SeedOption = None,
+    phase: PhaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Search for ways to game each mechanism, and for other violations.
@@ -50,7 +58,9 @@ def command(
     """
     from aoiagents.auditing import audit
 
-    loaded = _only(open_scenario(scenario, seed=seed), mechanism)
+    loaded = _only(in_chosen_phase(open_scenario(scenario, seed=seed), phase), mechanism)
+    # The arguments that name this market in a command which replays a finding.
+    market = [scenario] if phase is None else [scenario, "--phase", str(phase)]
     if replay is not None:
         _replay_histories(loaded, replay, as_json)
         return
@@ -62,10 +72,10 @@ def command(
         for record, each in zip(records, report.mechanisms.values(), strict=True):
             findings = filter(None, (*each.counterexamples, each.long_run))
             for entry, found in zip(record["counterexamples"], findings, strict=True):
-                entry["replay"] = _replay(scenario, each.label, found)
+                entry["replay"] = _replay(market, each.label, found)
         print_json(records, loaded)
     else:
-        _print_report(scenario, report)
+        _print_report(market, report)
     if not report.passed:
         raise typer.Exit(1)
 
@@ -102,7 +112,7 @@ def _replay_histories(scenario: "Scenario", replay: str, as_json: bool) -> None:
     print_text(f"{scenario.labels[0]}: {found}")
 
 
-def _print_report(scenario: str, report: "Audit") -> None:
+def _print_report(market: list[str], report: "Audit") -> None:
     from aoiagents.auditing.findings import LEGEND
 
     columns = report.columns()
@@ -119,10 +129,10 @@ def _print_report(scenario: str, report: "Audit") -> None:
     print_text(LEGEND)
     for each in report.mechanisms.values():
         print_text()
-        _print_findings(scenario, each)
+        _print_findings(market, each)
 
 
-def _print_findings(scenario: str, audit: "MechanismAudit") -> None:
+def _print_findings(market: list[str], audit: "MechanismAudit") -> None:
     print_text(f"{audit.label}: {audit.verdict}")
     clean: dict[str, list[str]] = {}
     for check in audit.checks.values():
@@ -134,12 +144,12 @@ def _print_findings(scenario: str, audit: "MechanismAudit") -> None:
         if check.counterexample and len(check.counterexample.reports) > _MOST_PRINTED_SOURCES:
             print_text("    --json has the commands that replay it.")
         else:
-            print_text("\n".join(f"    {line}" for line in _replay(scenario, audit.label, found)))
+            print_text("\n".join(f"    {line}" for line in _replay(market, audit.label, found)))
     for line in [*(f"{', '.join(names)}: {finding}" for finding, names in clean.items()), *audit.notes]:
         print_text(f"  {line}")
 
 
-def _replay(scenario: str, label: str, found: "Counterexample | LongRunGain") -> list[str]:
+def _replay(market: list[str], label: str, found: "Counterexample | LongRunGain") -> list[str]:
     from aoiagents.auditing import Counterexample
 
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
@@ -147,4 +157,4 @@ def _replay(scenario: str, label: str, found: "Counterexample | LongRunGain") ->
         verb, options = "clear", found.replay_arguments()
     else:
         verb, options = "audit", [found.replay_arguments()]
-    return [join(["aoiagents", verb, scenario, "--mechanism", label, *each]) for each in options]
+    return [join(["aoiagents", verb, *market, "--mechanism", label, *each]) for each in options]

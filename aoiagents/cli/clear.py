@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
+from aoiagents.cli.options import JsonOption, PhaseOption, ScenarioArgument, in_chosen_phase, open_scenario
 from aoiagents.cli.output import number, print_json, print_table, print_text, print_wrapped
 from aoiagents.text.number_text import counted
 
@@ -40,10 +40,11 @@ def command(
     learning_seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Seed the rounds of --after. Default: as --seed.")
     ] = None,
+    phase: PhaseOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show the outcome and the schedule for one profile of reports."""
-    loaded = open_scenario(scenario, seed=seed)
+    loaded = in_chosen_phase(open_scenario(scenario, seed=seed), phase)
     profile = _read_profile(reports, "--reports", loaded)
     known = loaded.market.lows.tolist() if loaded.market.costs_known else None
     true_costs = known if costs is None else _read_profile(costs, "--costs", loaded)

@@ -39,6 +39,10 @@ RoundsOption = Annotated[
         help="Play this many rounds in place of the scenario's.",
     ),
 ]
+PhaseOption = Annotated[
+    int | None,
+    typer.Option("--phase", metavar="N", min=0, help="With events: the phase, from 0. Default: the last."),
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the results that --out holds.")]
 
 
@@ -50,3 +54,14 @@ def open_scenario(name: str, **overrides: Any) -> "Scenario":
     for note in scenario.provenance.notes:
         say(f"note: {note}")
     return scenario
+
+
+def in_chosen_phase(scenario: "Scenario", number: int | None) -> "Scenario":
+    """The scenario in the phase that --phase names. The user is told which that is."""
+    from aoiagents.scenario.phases import which_phase
+
+    chosen = -1 if number is None else number
+    ordinary = scenario.in_phase(chosen)
+    if scenario.events:
+        say(f"note: {which_phase(scenario, chosen)} Choose another with --phase.")
+    return ordinary

@@ -1,6 +1,6 @@
 """A scenario with events as a row of ordinary scenarios, one for each phase."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -57,23 +57,24 @@ def numbered_phase(scenario: "Scenario", number: int) -> Phase:
     return scenario.phases[number]
 
 
-def for_each_phase(scenario: "Scenario", summarise: "Callable[[Scenario], pd.DataFrame]") -> "pd.DataFrame":
-    """The summary of the last phase, with a column `phases`: each mechanism's records in all of them."""
+def over_phases(scenario: "Scenario", summaries: "Sequence[pd.DataFrame]") -> "pd.DataFrame":
+    """From a summary for each phase to that of the last, whose column `phases` has the records of all."""
     records: dict[str, list[dict[str, Any]]] = {label: [] for label in scenario.labels}
-    for phase in scenario.phases:
-        summary = summarise(scenario.in_phase(phase))
+    for phase, summary in zip(scenario.phases, summaries, strict=True):
         for record in summary.to_dict("records"):
             figures = {str(name): value for name, value in record.items() if name != "mechanism"}
             records[record["mechanism"]].append({"from_round": phase.from_round, **figures})
-    notes = [f"{which_phase(scenario, phase)} {note}".rstrip() for note in summary["notes"]]
-    return summary.assign(notes=notes, phases=[records[label] for label in summary["mechanism"]])
+    last = summaries[-1]
+    notes = [f"{which_phase(scenario, -1)} {note}".rstrip() for note in last["notes"]]
+    return last.assign(notes=notes, phases=[records[label] for label in last["mechanism"]])
 
 
-def which_phase(scenario: "Scenario", phase: Phase) -> str:
+def which_phase(scenario: "Scenario", number: int) -> str:
     """A sentence that says which market some figures are about."""
-    number = scenario.phases.index(phase)
-    sentence = f"This is {phase_name(phase)}, number {number} of the phases 0 to {len(scenario.phases) - 1}."
-    if len(scenario.phases) == 1:
+    phase = numbered_phase(scenario, number)
+    count = len(scenario.phases)
+    sentence = f"This is {phase_name(phase)}, number {number % count} of the phases 0 to {count - 1}."
+    if count == 1:
         sentence = "This is the market after the events of round 0."
     if phase.present != tuple(range(len(phase.present))):
         shown = ", ".join(map(str, phase.present[:_NUMBERS_SHOWN]))

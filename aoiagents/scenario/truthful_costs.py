@@ -8,6 +8,7 @@ import pandas as pd
 
 from aoiagents.learners.base.streams import Purpose, Streams
 from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.scenario.phases import over_phases
 from aoiagents.scenario.place_results import listed_names, place_records, split_caps_note
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.text.number_text import format_number
@@ -32,9 +33,13 @@ def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | 
 
     Reports are truthful. Each figure has a standard error, such as `payments_error`: 0 if it is exact.
     With places, the column `places` has a list with a record for each, and ages are means by their weights.
+    With events the figures are those of the last phase, and the column `phases` has a record for each.
     `progress(label, done, total)` counts each mechanism once for each place.
     """
     require_scenario(scenario)
+    if scenario.events:
+        summaries = [evaluate(scenario.in_phase(phase), progress=progress) for phase in scenario.phases]
+        return over_phases(scenario, summaries)
     steps = len(scenario.places or [None])
     rows = []
     for index, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
