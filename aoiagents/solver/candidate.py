@@ -10,11 +10,13 @@ from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import chances_of, interpolated_strategies, survival_of
 from mechanisms import Estimate, Mechanism
 from mechanisms.base.mechanism import clear_profiles
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
 
 #: The grid regret to which a coarse grid is solved, to show where a finer one belongs.
 DRAFT_TOLERANCE = 1e-3
+#: The profiles of reports over which the grid's error is averaged.
 _PROFILES = 128
+#: How far the thin tail of the interior-point method may move a report, as a share of the range.
 _TAIL_ERROR = 1e-3
 
 
@@ -23,8 +25,8 @@ class Candidate:
     grid: ReportGrid
     #: One for each group of the grid.
     strategies: Sequence[Strategy]
-    #: Shape (reports, groups): the rate that each report can expect against them.
-    rates: Array
+    #: Shape (reports, groups): the rate that one source of each group expects to sell with each report.
+    sold: Array
     #: The largest relative regret when only the grid's reports may be made. NaN if it was never measured.
     grid_regret: Estimate
     #: Whether that regret owes nothing to draws.
@@ -39,52 +41,78 @@ class Candidate:
 
         A formula affords so fine a grid that the first usually does. Through `clear` the second comes first.
         """
-        for interpolated in (False, True) if self.grid.pay_as_bid else (True, False):
-            if not interpolated:
-                yield tuple(self.strategies[group] for group in self.grid.group_of)
-            elif self.monotone:
-                smooth = interpolated_strategies(self.grid, survival_of(self.chances), landmarks)
-                yield tuple(smooth[group] for group in self.grid.group_of)
+        if self.grid.pay_as_bid:
+            yield self._for_each_source(self.strategies)
+        if self.monotone:
+            interpolated = interpolated_strategies(self.grid, survival_of(self.chances), landmarks)
+            yield self._for_each_source(interpolated)
+        if not self.grid.pay_as_bid:
+            yield self._for_each_source(self.strategies)
 
     @property
     def chances(self) -> Array:
         """Shape (reports, groups): the chance of each report."""
-        chances = np.zeros(self.rates.shape)
+        chances = np.zeros(self.sold.shape)
         for group, strategy in enumerate(self.strategies):
-            chances[self.grid.allowed[:, group], group] = strategy.distribution.probabilities
+            chances[self.grid.spans[group], group] = strategy.distribution.probabilities
         return chances
 
     def survival_on(self, grid: ReportGrid) -> Array:
         """The survival function of these strategies, carried over to another grid of the same game."""
-        old, new = (
-            np.concatenate([r[:1], (r[:-1] + r[1:]) / 2, r[-1:]]) for r in (self.grid.reports, grid.reports)
-        )
-        carried = np.column_stack([np.interp(new, old, own) for own in survival_of(self.chances).T])
-        chances = chances_of(carried) * grid.allowed
+        old_edges = _cell_edges(self.grid.reports)
+        new_edges = _cell_edges(grid.reports)
+        carried = [np.interp(new_edges, old_edges, own) for own in survival_of(self.chances).T]
+        chances = chances_of(np.column_stack(carried)) * grid.allowed
         return survival_of(chances / chances.sum(axis=0))
 
-    def grid_error(self, mechanism: Mechanism) -> float:
+    def grid_error(self, mechanism: Mechanism, landmarks: Array) -> float:
         """How much the destination's cost moves if every report falls by half a step of the grid.
 
         That is how closely the grid fixes a report, so it stands for the grid's error in the cost.
         """
-        grid, market, rng = self.grid, self.grid.market, np.random.default_rng(0)
-        running = np.cumsum(self.chances, axis=0).T
-        picks = np.column_stack(
-            [
-                running[group].searchsorted(rng.random(_PROFILES) * running[group, -1])
-                for group in grid.group_of
-            ]
-        )
-        halfway = np.append(grid.reports[0], (grid.reports[:-1] + grid.reports[1:]) / 2)
-        if len(grid.tailed):  # the thin tail of the interior-point method moves reports too
-            halfway = np.minimum(
-                halfway, grid.reports - _TAIL_ERROR * (grid.ceilings.max() - market.lows.min())
-            )
-        lowest = np.maximum(market.report_lows, grid.reports[0])
-        luck, costs = mechanism.rng.bit_generator.state, []
-        for reports in (grid.reports[picks], np.maximum(halfway[picks], lowest)):
-            mechanism.rng.bit_generator.state = luck
-            costs.append(market.destination_cost(clear_profiles(mechanism, reports)))
-        finite = np.isfinite(costs).all(axis=0)
-        return float(np.abs(costs[0][finite] - costs[1][finite]).sum() / _PROFILES)
+        market = self.grid.market
+        picks = self._drawn_profiles()
+        lowered = np.maximum(self._lowered_reports(landmarks)[picks], market.report_lows)
+        luck = mechanism.rng.bit_generator.state
+        as_found = market.destination_cost(clear_profiles(mechanism, self.grid.reports[picks]))
+        mechanism.rng.bit_generator.state = luck
+        moved = market.destination_cost(clear_profiles(mechanism, lowered))
+        is_finite = np.isfinite(as_found) & np.isfinite(moved)
+        return float(np.abs(as_found[is_finite] - moved[is_finite]).sum() / _PROFILES)
+
+    def _lowered_reports(self, landmarks: Array) -> Array:
+        """No report falls across a landmark.
+
+        The rule may jump there, as between staying out and paying a fee to enter. The grid holds the jump
+        exactly, so it leaves no doubt about the side on which a report lies.
+        """
+        grid = self.grid
+        lowered = _cell_edges(grid.reports)[:-1]
+        if len(grid.below_ceiling):
+            width = grid.ceilings.max() - grid.market.lows.min()
+            lowered = np.clip(grid.reports - _TAIL_ERROR * width, grid.reports[0], lowered)
+        marks = np.sort(landmarks)
+        crosses = marks.searchsorted(lowered) < marks.searchsorted(grid.reports)
+        return np.where(crosses, grid.reports, lowered)
+
+    def _drawn_profiles(self) -> Indices:
+        """Shape (profiles, sources): the position of each report in the grid."""
+        grid = self.grid
+        rng = np.random.default_rng(0)
+        draws = rng.random((grid.market.size, _PROFILES))
+        factors = rng.choice(len(grid.factor_chances), _PROFILES, p=grid.factor_chances)
+        survivals = grid.by_factor(survival_of(self.chances))
+        picks = np.empty((_PROFILES, grid.market.size), dtype=int)
+        for source, group in enumerate(grid.group_of):
+            span = grid.spans[group]
+            passed = (survivals[factors, 1:, group] >= 1 - draws[source, :, None]).sum(axis=1)
+            picks[:, source] = np.clip(passed, span.start, span.stop - 1)
+        return picks
+
+    def _for_each_source(self, by_group: Sequence[Strategy]) -> tuple[Strategy, ...]:
+        return tuple(by_group[group] for group in self.grid.group_of)
+
+
+def _cell_edges(reports: Array) -> Array:
+    """The first report, the points halfway between neighbours, and the last report."""
+    return np.concatenate([reports[:1], (reports[:-1] + reports[1:]) / 2, reports[-1:]])

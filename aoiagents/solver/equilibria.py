@@ -1,7 +1,8 @@
 """One mechanism's Bayes–Nash equilibrium, with how far it can be trusted and whether there are others."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from aoiagents.plugins.guard import guarded
 from aoiagents.solver.known_costs import OneRoundGame
 from aoiagents.solver.placement import Placement
 from aoiagents.solver.search import EXACT_TOLERANCE, Search, check_settings, search
-from aoiagents.solver.starts import MOST_SOURCES, other_equilibria
+from aoiagents.solver.starts import MOST_SOURCES, equilibrium_near, other_equilibria
 from aoiagents.solver.stopping import StoppingRule
 from aoiagents.solver.symmetry import symmetric_groups
 from aoiagents.text.number_text import format_number, format_percent
@@ -21,6 +22,9 @@ from mechanisms import Estimate, Mechanism
 
 #: Strategies with more relative regret than this in the continuous game are no equilibrium of it.
 MOST_REGRET = 0.05
+FROM_LEARNED = (
+    "This game has more than one equilibrium: a search that starts from the learned strategies finds another."
+)
 _NO_PURE = "The sources' own grids have no pure equilibrium, so a mixed one was sought on a finer grid."
 
 
@@ -65,66 +69,115 @@ def equilibrium(
     With known costs, a pure equilibrium of `game`, on the sources' own grids, is taken if there is one.
     """
     check_settings(mechanism.market, grid, tolerance)
-    given, own_rng = mechanism, mechanism.rng
-    mechanism, stopping, began = guarded(given), StoppingRule(stop), time.perf_counter()
-    # A generator of its own keeps the result apart from whatever else has used the mechanism.
-    mechanism.rng, rng = map(np.random.default_rng, np.random.SeedSequence([seed, 1]).spawn(2))
-    try:
+    stopping = StoppingRule(stop)
+    began = time.perf_counter()
+    notes = list(game.notes) if game else []
+    with _with_own_luck(mechanism, seed) as (mechanism, rng):
         if game is not None and len(game.equilibria):
             strategies = game.strategies()
-            assessment, wanted = assess(mechanism, strategies, seed=seed), tolerance or EXACT_TOLERANCE
-            found = Search(strategies, assessment, Estimate(0.0), wanted, game.exact)
-            others = game.costs[~np.isclose(game.costs, game.costs[0], rtol=1e-9, atol=0)]
-            other_costs = np.unique(others).tolist()
-            converged, notes = True, [_other_pure(other_costs), _off_own_grids(found)]
+            assessment = assess(mechanism, strategies, seed=seed)
+            found = Search(strategies, assessment, Estimate(0.0), tolerance or EXACT_TOLERANCE, game.exact)
+            is_other = ~np.isclose(game.costs, game.costs[0], rtol=1e-9, atol=0)
+            other_costs = np.unique(game.costs[is_other]).tolist()
+            miss = ""
+            notes += [_other_pure(other_costs), _off_own_grids(found)]
         else:
             placement = Placement(mechanism)
             found = search(
                 mechanism, stopping, seed=seed, grid=grid, tolerance=tolerance, placement=placement
             )
-            interruption, miss = stopping.interruption, _miss(found)
-            other_costs, remark = _try_starts(mechanism, placement, rng, stopping)
-            converged, notes = not miss, [_NO_PURE if game else "", interruption, miss, remark]
-    finally:
-        given.rng = own_rng
+            miss = _miss(found)
+            notes += [_NO_PURE if game else "", stopping.interruption, miss]
+            other_costs, remark = _try_starts(mechanism, found, placement, rng, stopping)
+            notes.append(remark)
     assessment = found.assessment
-    ends = range_note(
-        assessment.low_end_share, assessment.high_end_share, "In the equilibrium, of what is sold"
-    )
+    opening = "In the equilibrium, of what is sold"
+    notes.append(range_note(assessment.low_end_share, assessment.high_end_share, opening))
     return Equilibrium(
         strategies=found.strategies,
         assessment=assessment,
         grid_regret=found.grid_regret,
         tolerance=found.tolerance,
-        converged=converged,
+        converged=not miss,
         iterations=stopping.iterations,
         seconds=time.perf_counter() - began,
         exact=found.exact,
         costs=(float(assessment.destination_cost), *other_costs),
-        notes=tuple(note for note in (*(game.notes if game else ()), *notes, ends) if note),
+        notes=tuple(note for note in notes if note),
     )
+
+
+def equilibrium_from(
+    mechanism: Mechanism,
+    strategies: Sequence[Strategy],
+    known_costs: Sequence[float],
+    *,
+    seed: int = 0,
+    stop: Callable[[], bool] | None = None,
+) -> float | None:
+    """The destination's cost in the equilibrium that a search from learned strategies reaches, if it is new.
+
+    `known_costs` are those of the equilibria found so far. Where all costs are known, so are all pure
+    equilibria, and nothing is searched.
+    """
+    if (
+        not _may_have_others(mechanism)
+        or mechanism.market.costs_known
+        or mechanism.market.size > MOST_SOURCES
+    ):
+        return None
+    with _with_own_luck(mechanism, seed) as (mechanism, rng):
+        cost = equilibrium_near(mechanism, strategies, known_costs, rng, StoppingRule(stop))
+    if cost is None or np.isclose(cost, known_costs, rtol=1e-3, atol=0).any():
+        return None
+    return cost
+
+
+@contextmanager
+def _with_own_luck(given: Mechanism, seed: int) -> Iterator[tuple[Mechanism, np.random.Generator]]:
+    """The guarded mechanism with a generator of its own, and one for the search.
+
+    That keeps the result apart from whatever else has used the mechanism.
+    """
+    earlier_rng = given.rng
+    mechanism = guarded(given)
+    lots_seed, search_seed = np.random.SeedSequence([seed, 1]).spawn(2)
+    mechanism.rng = np.random.default_rng(lots_seed)
+    try:
+        yield mechanism, np.random.default_rng(search_seed)
+    finally:
+        given.rng = earlier_rng
+
+
+def _may_have_others(mechanism: Mechanism) -> bool:
+    return mechanism.market.size > 1 and not mechanism.needs_true_costs
 
 
 def _try_starts(
-    mechanism: Mechanism, placement: Placement, rng: np.random.Generator, stopping: StoppingRule
+    mechanism: Mechanism,
+    found: Search,
+    placement: Placement,
+    rng: np.random.Generator,
+    stopping: StoppingRule,
 ) -> tuple[list[float], str]:
     """The costs of other equilibria, and what there is to say of them."""
-    if mechanism.market.size == 1 or mechanism.needs_true_costs or stopping.is_over():
+    if not _may_have_others(mechanism) or stopping.is_over():
         return [], ""
     if mechanism.market.size > MOST_SOURCES:
         return [], f"With over {MOST_SOURCES} sources, the solver did not look for other equilibria."
-    others = dict(other_equilibria(mechanism, placement, symmetric_groups(mechanism, rng), rng, stopping))
+    groups = symmetric_groups(mechanism, rng)
+    known_cost = found.assessment.destination_cost
+    others = dict(other_equilibria(mechanism, placement, groups, known_cost, rng, stopping))
     if not others:
         return [], ""
-    sentences = [
-        f"A search that starts with {start} finds another, which costs the destination "
-        + (f"about {format_number(cost, 3)}." if np.isfinite(cost) else "an infinite amount.")
-        for start, cost in others.items()
-    ]
-    return list(others.values()), (
-        f"This game has more than one equilibrium. {' '.join(sentences)} "
-        "The figures are for the one found from truthful reports."
-    )
+    sentences = ["This game has more than one equilibrium."]
+    for start, cost in others.items():
+        amount = f"about {format_number(cost, 3)}" if np.isfinite(cost) else "an infinite amount"
+        sentences.append(
+            f"A search that starts with {start} finds another, which costs the destination {amount}."
+        )
+    sentences.append("The figures are for the one found from truthful reports.")
+    return list(others.values()), " ".join(sentences)
 
 
 def _miss(found: Search) -> str:

@@ -36,12 +36,11 @@ class Placement:
         """Reports over all the ranges, and more of them where the lowest of the costs is likely to be."""
         return ReportGrid(self._market, groups, self._reports(self._knots, self._by_priors, size))
 
-    def around(self, draft: ReportGrid, chances: Array, rates: Array, size: int) -> ReportGrid:
+    def around(self, draft: ReportGrid, chances: Array, sold: Array, size: int) -> ReportGrid:
         """Reports over the stretch that some strategies use, and most of all where they sell.
 
-        `chances` and expected `rates` are those of the reports of the `draft`: (reports, groups).
+        Each report of the `draft` has its chance, and the rate that is `sold` with it: (reports, groups).
         """
-        sold = chances * rates
         totals = sold.sum(axis=0)
         if not totals.max() > 0:
             return replace(draft, reports=self._reports(self._knots, self._by_priors, size), floor=0.0)

@@ -11,9 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from aoiagents.solver.cost_curves import CostCurve, cost_curve
-from mechanisms import Market
+from mechanisms import Market, ShockedPrior
 from mechanisms.composite.whole_market import competing_sources
 from mechanisms.numerics.arrays import Array, Indices
+
+#: The relative change of a survival over which a slope is taken.
+_SLIGHTLY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,23 +50,32 @@ class ReportGrid:
     @cached_property
     def allowed(self) -> Indices:
         """Shape (reports, groups): whether the report lies in the group's range."""
-        column, market = self.reports[:, None], self.market
-        return (column >= market.report_lows[self.firsts]) & (column <= market.report_highs[self.firsts])
+        reports = self.reports[:, None]
+        lows = self.market.report_lows[self.firsts]
+        highs = self.market.report_highs[self.firsts]
+        return (reports >= lows) & (reports <= highs)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """For each group, the reports that it is allowed."""
+        allowed = [np.flatnonzero(own) for own in self.allowed.T]
+        return [slice(own[0], own[-1] + 1) for own in allowed]
 
     @cached_property
     def ceilings(self) -> Array:
         """The highest report that is expected of each group. Those above it only test that none would pay."""
-        return (self.market.report_highs if self.open_ended else competitive_ceilings(self.market))[
-            self.firsts
-        ]
+        if self.open_ended:
+            return self.market.report_highs[self.firsts]
+        return competitive_ceilings(self.market)[self.firsts]
 
     @cached_property
-    def tailed(self) -> Indices:
+    def below_ceiling(self) -> Indices:
         """The groups whose ceiling lies above their support."""
         return np.flatnonzero(self.ceilings > self.market.highs[self.firsts])
 
     @property
-    def can_open(self) -> bool:
+    def has_room_above(self) -> bool:
+        """Whether some range goes on above its ceiling."""
         return bool((self.ceilings < self.market.report_highs[self.firsts]).any())
 
     @cached_property
@@ -71,6 +83,12 @@ class ReportGrid:
         """Shape (reports, groups): whether the report is allowed, and not past the first at the ceiling."""
         last = self.reports.searchsorted(self.ceilings)
         return self.allowed & (np.arange(len(self.reports))[:, None] <= last)
+
+    @cached_property
+    def reachable(self) -> Indices:
+        """Shape (reports + 1, groups): whether the report or a higher one is expected."""
+        from_the_top = np.logical_or.accumulate(self.expected[::-1])
+        return np.vstack([from_the_top[::-1], np.zeros(len(self.groups), dtype=bool)])
 
     @cached_property
     def free(self) -> Indices:
@@ -92,17 +110,66 @@ class ReportGrid:
 
         Each cost is rounded up. If the ceiling is above the support, the costs are stretched up to it.
         """
-        market, survival = self.market, np.ones((len(self.reports) + 1, len(self.groups)))
-        for group, (first, curve, top) in enumerate(
-            zip(self.firsts, self.curves, self.ceilings, strict=True)
-        ):
-            low, high = market.lows[first], market.highs[first]
-            bottom = max(low, market.report_lows[first])
-            share = np.clip((self.reports - bottom) / max(top - bottom, 1e-9 * self.reports[-1]), 0, 1)
-            survival[1:, group] = curve.survival_at(low + share * (high - low)) if high > low else 1 - share
-        survival[:-1] *= np.logical_or.accumulate(self.expected[::-1])[::-1]
-        survival[-1] = 0
-        return survival
+        survival = np.ones((len(self.reports) + 1, len(self.groups)))
+        for group, curve in enumerate(self.curves):
+            low, high = curve.prior.low, curve.prior.high
+            bottom = max(low, self.market.report_lows[self.firsts[group]])
+            width = max(self.ceilings[group] - bottom, 1e-9 * self.reports[-1])
+            share = np.clip((self.reports - bottom) / width, 0, 1)
+            survival[1:, group] = (
+                1 - share if curve.is_known else curve.survival_at(low + share * (high - low))
+            )
+        return survival * self.reachable
+
+    @cached_property
+    def factor_chances(self) -> Array:
+        """The chance of each factor of the shock. Without one there is a single factor."""
+        return np.ones(1) if self.market.shock is None else np.array(self.market.shock.weights)
+
+    def by_factor(self, survival: Array) -> Array:
+        """Shape (factors, ..., groups): the survival given each factor, if reports rise with costs."""
+        if self.market.shock is None:
+            return survival[None]
+        own = [prior.survival_given(survival[..., group]) for group, prior in enumerate(self._shocked)]
+        return np.stack(own, axis=-1)
+
+    def overall(self, by_factor: Array) -> Array:
+        """The mean of something that has a value for each factor, along its first axis."""
+        return np.tensordot(self.factor_chances, by_factor, axes=1)
+
+    def elasticities(self, survival: Array, survivals: Array) -> Array:
+        """The derivative of ln `survivals`, which is `by_factor(survival)`, in ln `survival`."""
+        if self.market.shock is None:
+            return np.ones(survivals.shape)
+        fall = survivals - self.by_factor(survival * (1 - _SLIGHTLY))
+        return np.divide(fall, _SLIGHTLY * survivals, out=np.zeros(fall.shape), where=survivals > 1e-280)
+
+    def posterior_at(self, survival: Array, blur: float = 0.0) -> Array:
+        """Shape (factors, ..., groups): the factors' chances at the costs that have this survival.
+
+        They are means over the costs around, about as many as make one report, and more with `blur`.
+        """
+        if self.market.shock is None:
+            return np.ones((1, *survival.shape))
+        reach = self._reach(survival, blur)
+        own = [
+            prior.posterior_between((survival + reach)[..., group], (survival - reach)[..., group])
+            for group, prior in enumerate(self._shocked)
+        ]
+        return np.moveaxis(np.stack(own, axis=-1), -2, 0)
+
+    def posterior_slopes(self, survival: Array, blur: float) -> Array:
+        """The derivative of `posterior_at` in the logarithm of the survival."""
+        step = np.maximum(self._reach(survival, blur) / np.maximum(survival, 1e-300) / 100, _SLIGHTLY)
+        fall = self.posterior_at(survival, blur) - self.posterior_at(survival * (1 - step), blur)
+        return fall / step
+
+    def _reach(self, survival: Array, blur: float) -> Array:
+        return np.minimum(max(blur, 1 / len(self.reports)), survival / 2)
+
+    @cached_property
+    def _shocked(self) -> list[ShockedPrior]:
+        return [curve.prior for curve in self.curves if isinstance(curve.prior, ShockedPrior)]
 
 
 def competitive_ceilings(market: Market) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 from aoiagents.equilibrium.assessment import Assessment, assess
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.candidate import DRAFT_TOLERANCE, Candidate
-from aoiagents.solver.exact_search import exact_game, first_exact_game, search_exactly
+from aoiagents.solver.exact_game import exact_game
+from aoiagents.solver.exact_search import first_exact_game, search_exactly
 from aoiagents.solver.placement import Placement
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.sampled_search import search_sampled
@@ -165,11 +166,11 @@ class _Searches:
         size = self.size or (64 if is_slow else 256 if rule.market.size <= 2 and not rule.randomized else 128)
         coarse = self.placement.first(groups, min(size, _DRAFT_GRID))
         draft = search_sampled(rule, coarse, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
-        if coarse.can_open and not (draft.monotone and draft.grid_regret <= DRAFT_TOLERANCE):
+        if coarse.has_room_above and not (draft.monotone and draft.grid_regret <= DRAFT_TOLERANCE):
             opened = replace(coarse, open_ended=True)
             draft = search_sampled(rule, opened, 5 * SAMPLED_TOLERANCE, rng, self.stopping)
         return self._following(
-            self.placement.around(draft.grid, draft.chances, draft.rates, size),
+            self.placement.around(draft.grid, draft.chances, draft.sold, size),
             draft,
             lambda grid, last: search_sampled(rule, grid, tolerance, rng, self.stopping, last),
             tolerance,
@@ -197,7 +198,7 @@ class _Searches:
                 size = min(size // 2, _RETRY_GRID)
             elif before is not None and not found.improves_on(before):
                 return
-            grid, before = self.placement.around(draft.grid, draft.chances, draft.rates, size), found
+            grid, before = self.placement.around(draft.grid, draft.chances, draft.sold, size), found
 
     def _judged(self, candidate: Candidate, tolerance: float, goal: float, symmetric: bool) -> Search:
         """The first version of the strategies whose continuous regret meets the goal, or else the best."""
@@ -209,7 +210,11 @@ class _Searches:
             if is_noisy and candidate.grid_regret <= tolerance and not self.stopping.is_over():
                 assessment = assessed(draws=4 * draws)
             cost = assessment.destination_cost
-            error = np.hypot(cost.error, candidate.grid_error(self.mechanism)) if np.isfinite(cost) else 0.0
+            error = (
+                np.hypot(cost.error, candidate.grid_error(self.mechanism, self.placement.landmarks))
+                if np.isfinite(cost)
+                else 0.0
+            )
             assessment = replace(assessment, destination_cost=Estimate(cost, error))
             regret, exact = candidate.grid_regret, candidate.exact
             found.append(Search(strategies, assessment, regret, tolerance, exact, goal, candidate.settled))

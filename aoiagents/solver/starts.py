@@ -5,77 +5,158 @@ because symmetric sources can have an asymmetric equilibrium: under a second pri
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from aoiagents.equilibrium.assessment import assess
-from aoiagents.solver.exact_search import exact_game
-from aoiagents.solver.frank_wolfe import FrankWolfe
+from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.solver.exact_game import exact_game
+from aoiagents.solver.frank_wolfe import NO_REGRET, FrankWolfe, Start
+from aoiagents.solver.game import Game
 from aoiagents.solver.placement import Placement
-from aoiagents.solver.sampled_search import Sampler
+from aoiagents.solver.report_grid import ReportGrid
+from aoiagents.solver.sampled_search import GameSampler
 from aoiagents.solver.stopping import StoppingRule
+from aoiagents.solver.thresholds import rates_sold
 from mechanisms import Mechanism
 from mechanisms.market.cost_grids import starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 
 #: In a larger market the few draws that a start can afford would show differences that are only noise.
 MOST_SOURCES = 20
-_GRID, _DRAWS = 32, 512
+_GRID = 32
+_DRAWS = 512
 #: The steps after which new draws are made.
 _STAGES = (1, 4, 10, 64)
-#: The relative regret under which a start has arrived, and the share by which two outcomes must differ.
-_ARRIVED, _DIFFERENT = 2e-3, 0.2
+#: A start has arrived at the first relative regret on the grid, and at the second off it, it is sure.
+_ARRIVED = 2e-3
+_SURE = 1e-4
+#: The share by which two outcomes must differ if a start has only arrived, and if it is sure.
+_FAR_APART = 0.2
+_APART = 0.01
 
 
 def other_equilibria(
     mechanism: Mechanism,
     placement: Placement,
     groups: Sequence[Indices],
+    known_cost: float,
     rng: np.random.Generator,
     stopping: StoppingRule,
 ) -> Iterator[tuple[str, float]]:
-    """Each start that ends far from the equilibrium near the truth, and the destination's cost there."""
+    """Each start that ends away from the equilibrium near the truth, and the destination's cost there."""
     market = mechanism.market
     leader = int(market.lows.argmin())
-    parted = [np.array([leader]), *(rest for members in groups if len(rest := members[members != leader]))]
+    followers = [members[members != leader] for members in groups]
+    parted = [np.array([leader]), *(members for members in followers if len(members))]
     grid = placement.first(parted, _GRID)
     if starts_at_zero(market.report_lows[leader], market.report_highs[leader]):
         # The grid stays off 0, but the leader must be below its rivals' costs.
         grid = replace(grid, reports=np.append(1e-4 * grid.reports[0], grid.reports[1:]))
-    games = exact_game(mechanism, grid) or Sampler(mechanism, grid, rng, stopping, 4 * _DRAWS)
-    highest = dict.fromkeys(range(len(parted)), np.inf)
+    highest: list[Start] = [partial(np.full_like, fill_value=np.inf)] * len(parted)
     starts = {
-        f"source {leader} at its lowest report and all others at their highest": highest | {0: 0.0},
+        f"source {leader} at its lowest report and all others at their highest": [
+            np.zeros_like,
+            *highest[1:],
+        ],
         "all sources at their highest reports": highest,
     }
-
-    def follow(fitting: FrankWolfe, may_give_up: bool) -> tuple[float, Array, float]:
-        """The regret at the end, what each group sells, and all payments."""
-        for steps in _STAGES:
-            game = (
-                games.game(games.widened(fitting.survival), _DRAWS) if isinstance(games, Sampler) else games
-            )
-            regret, rates, payments = fitting.run(game.expected, steps, stopping)
-            # The first steps' weight, and with it the regret, falls at best with the square of the steps.
-            if may_give_up and steps > 1 and regret * (steps / _STAGES[-1]) ** 2 > _ARRIVED:
-                break
-        shares = -np.diff(fitting.survival, axis=0) * grid.counts
-        return regret, (shares * rates).sum(axis=0), float((shares * payments).sum())
-
-    usual = None
+    search = _CoarseSearch(mechanism, grid, rng, stopping)
     for name, start in starts.items():
+        cost = search.new_cost(start, [known_cost])
+        if cost is not None:
+            yield name, cost
+
+
+def equilibrium_near(
+    mechanism: Mechanism,
+    strategies: Sequence[Strategy],
+    known_costs: Sequence[float],
+    rng: np.random.Generator,
+    stopping: StoppingRule,
+) -> float | None:
+    """The destination's cost in a new equilibrium, reached from each source's likeliest reports."""
+    each_alone = list(np.arange(mechanism.market.size)[:, None])
+    grid = Placement(mechanism).first(each_alone, _GRID)
+    # Sources that have settled on one report may be in an equilibrium that only that report gives.
+    favourites = [each.reports[each.distribution.probabilities.argmax()] for each in strategies]
+    grid = replace(grid, reports=np.union1d(grid.reports, favourites))
+    start = [partial(_likeliest_reports, strategy) for strategy in strategies]
+    return _CoarseSearch(mechanism, grid, rng, stopping).new_cost(start, known_costs)
+
+
+def _likeliest_reports(strategy: Strategy, costs: Array) -> Array:
+    choices = strategy.policy if strategy.policy.ndim == 1 else strategy.policy.argmax(axis=1)
+    nearest = ((strategy.costs[:-1] + strategy.costs[1:]) / 2).searchsorted(costs)
+    return strategy.reports[choices[nearest]]
+
+
+@dataclass(frozen=True)
+class _End:
+    """Where a start has led."""
+
+    strategies: Sequence[Strategy]
+    regret: float
+    #: What each group sells, and all payments.
+    sold: Array
+    paid: float
+
+    def differs_from(self, other: "_End", share: float) -> bool:
+        changed_hands = np.abs(self.sold - other.sold).sum() > share * (self.sold + other.sold).sum()
+        paid_otherwise = abs(self.paid - other.paid) > share * max(abs(self.paid), abs(other.paid))
+        return bool(changed_hands or paid_otherwise)
+
+
+class _CoarseSearch:
+    def __init__(
+        self, mechanism: Mechanism, grid: ReportGrid, rng: np.random.Generator, stopping: StoppingRule
+    ) -> None:
+        self._mechanism = mechanism
+        self._grid = grid
+        self._rng = rng
+        self._stopping = stopping
+        self._games = exact_game(mechanism, grid) or GameSampler(mechanism, grid, rng, stopping, 4 * _DRAWS)
+
+    def new_cost(self, start: Sequence[Start], known_costs: Sequence[float]) -> float | None:
+        """The destination's cost where this start ends, if that is an equilibrium and not the usual one.
+
+        A small regret can hide a much larger difference in cost. So the less sure it is that the end is an
+        equilibrium, the more it must differ from where the truth leads on the same grid.
+        """
+        end = self._follow(start)
+        if end.regret > _ARRIVED:
+            return None
+        is_far = end.differs_from(self._usual, _FAR_APART)
+        may_be_sure = end.regret < NO_REGRET and end.differs_from(self._usual, _APART)
+        if self._stopping.is_over() or not (is_far or may_be_sure):
+            return None
+        seed = int(self._rng.integers(2**31))
+        assessment = assess(self._mechanism, end.strategies, seed=seed, draws=2 * _DRAWS)
+        cost = assessment.destination_cost
+        is_known = np.isclose(cost, known_costs, rtol=_APART, atol=3 * cost.error).any()
+        is_sure = assessment.relative_regret <= _SURE and not is_known
+        return float(cost) if is_far or is_sure else None
+
+    @cached_property
+    def _usual(self) -> _End:
+        return self._follow(None)
+
+    def _follow(self, start: Sequence[Start] | None) -> _End:
+        grid = self._grid
         fitting = FrankWolfe(grid, 2 * _GRID, start)
-        regret, sold, paid = follow(fitting, may_give_up=True)
-        if regret > _ARRIVED:
-            continue
-        _, usually_sold, usually_paid = usual = usual or follow(
-            FrankWolfe(grid, 2 * _GRID), may_give_up=False
-        )
-        if stopping.is_over():
-            return
-        moved = np.abs(sold - usually_sold).sum() > _DIFFERENT * (sold + usually_sold).sum()
-        if moved or abs(paid - usually_paid) > _DIFFERENT * max(abs(paid), abs(usually_paid)):
-            found = fitting.strategies()
-            strategies, seed = [found[group] for group in grid.group_of], int(rng.integers(2**31))
-            yield name, float(assess(mechanism, strategies, seed=seed, draws=1024).destination_cost)
+        for steps in _STAGES:
+            regret, expected = fitting.run(self._game(fitting.survivals), steps, self._stopping)
+            # The first steps' weight, and with it the regret, falls at best with the square of the steps.
+            is_hopeless = steps > 1 and regret * (steps / _STAGES[-1]) ** 2 > _ARRIVED
+            if is_hopeless and start is not None:
+                break
+        survivals = fitting.survivals
+        sold = rates_sold(grid, survivals, expected).sum(axis=0) * grid.counts
+        paid = grid.overall(-np.diff(survivals, axis=1) * expected.payments).sum(axis=0) @ grid.counts
+        by_group = fitting.strategies()
+        return _End([by_group[group] for group in grid.group_of], regret, sold, float(paid))
+
+    def _game(self, survivals: Array) -> Game:
+        return self._games if isinstance(self._games, Game) else self._games.game_around(survivals, _DRAWS)

@@ -227,6 +227,11 @@ class ShockedPrior(Prior):
         joint = np.moveaxis(np.maximum(masses, 0.0), 0, -1) * self.shock.weights
         return joint / joint.sum(axis=-1, keepdims=True)
 
+    def posterior_of_cells(self, weights: Array) -> Array:
+        """Shape (cells, factors): the same in each of the ascending cells of costs with these chances."""
+        at_least = np.cumsum(weights[::-1])[::-1]
+        return self.posterior_between(at_least, np.append(at_least[1:], 0.0))
+
     def survival_given(self, survival: Array) -> Array:
         """Shape (factors, ...): each factor's chance of a cost above the one with this `survival`."""
         ascending = self._table_survival[::-1]

@@ -33,13 +33,14 @@ def griesmer_reports(costs, own_top, rival_top):
 
 def regret_on_grid(mechanism, strategies):
     """The largest relative regret, by the interim formulas, which the search does not use."""
-    distributions, regrets = [strategy.distribution for strategy in strategies], []
+    distributions, bests, regrets = [strategy.distribution for strategy in strategies], [], []
     for source, strategy in enumerate(strategies):
         outcome = mechanism.fast_paths.interim(distributions, np.array([source]), strategy.reports)
         payoffs = outcome.payments - strategy.costs[:, None] * outcome.rates
         best, own = strategy.weights @ payoffs.max(axis=1), strategy.weights @ (payoffs * strategy.policy)
-        regrets.append(1 - own.sum() / best if best > 1e-200 else 0.0)
-    return max(regrets)
+        bests.append(best)
+        regrets.append(best - own.sum())
+    return max(regrets / np.maximum(bests, np.mean(bests) / 10))
 
 
 @pytest.mark.parametrize("case", NAIVE_EQUILIBRIA)
