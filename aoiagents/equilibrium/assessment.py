@@ -10,11 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from aoiagents.equilibrium.destination import destination_outcome, truthful_destination_outcome
+from aoiagents.equilibrium.destination import (
+    destination_outcome,
+    expected_payments,
+    truthful_destination_outcome,
+)
 from aoiagents.equilibrium.regret import Earnings
 from aoiagents.equilibrium.sources import all_earnings
 from aoiagents.equilibrium.strategy import Strategy
 from mechanisms import Estimate, ExpectedOutcome, Mechanism
+from mechanisms.composite.composite import Composite, Part, parts_of
+from mechanisms.composite.totals import whole_outcome
+from mechanisms.market.outcome import mean_outcome
 from mechanisms.numerics.arrays import Array
 
 #: A regret below this share of a source's payments is rounding.
@@ -57,6 +64,8 @@ class Assessment:
     markups: Array
     #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
     rates_by_cost: tuple[Array, ...]
+    #: What the destination can expect at each place, if there are any.
+    places: tuple[ExpectedOutcome, ...] = ()
 
     @property
     def price(self) -> float:
@@ -92,13 +101,25 @@ def assess(
         return found
     sources = all_earnings(mechanism, strategies, seed=seed, draws=draws, symmetric=symmetric)
     paid_exactly = all(source.is_exact for source in sources)
-    if all(strategy.is_truthful for strategy in strategies):
-        outcome = truthful_destination_outcome(mechanism, seed=seed, draws=draws)
-        return combine(mechanism, outcome, sources, exact=paid_exactly)
-    distributions = [strategy.distribution for strategy in strategies]
-    payments = float(sum(source.payment.mean() for source in sources)) if paid_exactly else None
-    outcome = destination_outcome(mechanism, distributions, seed=seed, draws=draws, payments=payments)
-    return combine(mechanism, outcome, sources, exact=outcome.no_trade.error == 0)
+    is_truthful = all(strategy.is_truthful for strategy in strategies)
+
+    def outcome_of(part: Part) -> ExpectedOutcome:
+        if is_truthful:
+            return truthful_destination_outcome(part.mechanism, seed=seed, draws=draws)
+        distributions = [strategies[source].distribution for source in part.sources]
+        payments = None
+        if paid_exactly and part.place is None:
+            payments = float(sum(source.payment.mean() for source in sources))
+        elif paid_exactly:  # a source's earnings are sums over its places
+            payments = expected_payments(part.mechanism, distributions)
+        return destination_outcome(part.mechanism, distributions, seed=seed, draws=draws, payments=payments)
+
+    by_part = tuple(outcome_of(part) for part in parts_of(mechanism))
+    places = mechanism.places if isinstance(mechanism, Composite) else ()
+    outcome = whole_outcome(places, by_part) if places else by_part[0]
+    exact = paid_exactly if is_truthful else outcome.no_trade.error == 0
+    assessment = combine(mechanism, outcome, sources, exact=exact)
+    return replace(assessment, places=by_part) if places else assessment
 
 
 def combine(
@@ -192,6 +213,8 @@ def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:
     def mean(values: list[Any]) -> object:
         if isinstance(values[0], tuple):
             return tuple(mean(list(each)) for each in zip(*values, strict=True))
+        if isinstance(values[0], ExpectedOutcome):
+            return mean_outcome(values, list(weights))
         if isinstance(values[0], bool):
             return all(values)
         if isinstance(values[0], Estimate):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from aoiagents.equilibrium.interim import affordable_draws
 from mechanisms import ExpectedOutcome, Mechanism
 from mechanisms.base.fast_paths import clear_profiles
@@ -11,6 +13,7 @@ from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampled_outcome import sampled_outcome
 from mechanisms.expectations.sampling import list_profiles, report_marginals
+from mechanisms.numerics.grouping import group_equal
 
 #: A whole profile is cleared once, where a draw of rivals meets every deviation. So there can be more.
 _MORE_DRAWS = 16
@@ -44,6 +47,20 @@ def destination_outcome(
     total_rate = RateDistribution(outcome.rates.sum(axis=1), chances)
     paid = float(outcome.payments.sum(axis=1) @ chances) if payments is None else payments
     return Purchase(total_rate, paid).outcome(market)
+
+
+def expected_payments(mechanism: Mechanism, distributions: Sequence[ReportDistribution]) -> float | None:
+    """The sum of all sources' expected payments, or None if there is no formula."""
+    paths = mechanism.fast_paths
+    total = 0.0
+    grids = [distribution.values.tobytes() for distribution in distributions]
+    for members in group_equal(zip(mechanism.market.sources, grids, strict=True)):
+        terms = paths.interim(distributions, members, distributions[members[0]].values)
+        if terms is None:
+            return None
+        chances = np.array([distributions[source].probabilities for source in members])
+        total += float((chances * terms.payments).sum())
+    return total
 
 
 def truthful_destination_outcome(mechanism: Mechanism, *, seed: int, draws: int) -> ExpectedOutcome:

@@ -10,6 +10,8 @@ import numpy as np
 
 from mechanisms import Mechanism, Outcome
 from mechanisms.base.fast_paths import Deviations
+from mechanisms.composite.composite import Composite
+from mechanisms.composite.whole_market import most_competitors
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import (
     Marginal,
@@ -38,11 +40,34 @@ def interim_outcomes(
     draws: int = 4096,
 ) -> Outcome:
     """Expected rates and payments, of shape (batches, sources, deviations), for symmetric sources."""
+    if isinstance(mechanism, Composite):
+        return _sum_over_places(mechanism, distributions, sources, deviations, seed, draws)
     listed = _listed_outcomes(mechanism, distributions, sources, deviations, draws)
     if listed is not None:
         return listed
     profiles = draw_rivals(report_marginals(distributions), draws, seed)
     return against(mechanism, profiles, sources, deviations)
+
+
+def _sum_over_places(
+    mechanism: Composite,
+    distributions: Sequence[ReportDistribution],
+    sources: Indices,
+    deviations: Array,
+    seed: int,
+    draws: int,
+) -> Outcome:
+    """Each place has draws of its own few rivals. The one batch of an exact place counts in every batch."""
+    rates = np.zeros((BATCHES, len(sources), len(deviations)))
+    payments = np.zeros_like(rates)
+    batches = 1
+    for part, rows, numbers in mechanism.parts_with(sources):
+        rivals = [distributions[source] for source in part.sources]
+        outcome = interim_outcomes(part.mechanism, rivals, numbers, deviations, seed=seed, draws=draws)
+        rates[:, rows] += outcome.rates
+        payments[:, rows] += outcome.payments
+        batches = max(batches, len(outcome.rates))
+    return Outcome(rates[:batches], payments[:batches])
 
 
 def _listed_outcomes(
@@ -125,7 +150,7 @@ def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool =
 
     A draw is to be met with every deviation of every source, unless it is cleared once as a whole profile.
     """
-    size = mechanism.market.size
+    size = most_competitors(mechanism.market)
     paths = mechanism.fast_paths
     effort = paths.clearing_effort()
     is_quadratic = (paths.deviations_call_clear or effort > 1) and not whole_profiles

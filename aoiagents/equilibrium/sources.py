@@ -13,8 +13,9 @@ import numpy as np
 from aoiagents.equilibrium.interim import affordable_draws, against, draw_rivals, interim_outcomes
 from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
 from aoiagents.equilibrium.strategy import Strategy
-from mechanisms import Mechanism, Outcome
+from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.fast_paths import FastPaths
+from mechanisms.composite.whole_market import WholeMarket, most_competitors
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.sampling import Profiles, report_marginals
 from mechanisms.numerics.arrays import Array, Indices
@@ -40,15 +41,26 @@ def all_earnings(
     if symmetric:  # fewer sources meet the draws, which leaves room for more of them
         affordable = min(draws, affordable * max(market.size // len(set(strategies)) // 2, 1))
     game = _Game(mechanism, strategies, seed, affordable, symmetric)
-    groups = group_equal(market.sources)
+    groups = _groups(market, strategies)
     earned: dict[int, Earnings] = {}
-    if len(groups) > _MOST_GROUPS:
+    if min(len(groups), most_competitors(market)) > _MOST_GROUPS:
         profiles = draw_rivals(report_marginals(game.distributions), affordable, seed)
         earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), game.atoms)
     else:
         for members in groups:
             earned |= game.group_earnings(members)
     return [earned[source] for source in range(market.size)]
+
+
+def _groups(market: Market, strategies: Sequence[Strategy]) -> list[Indices]:
+    """Equal sources are assessed together, each at the reports of all.
+
+    With places most of them are no rivals, so they are kept apart unless they have the same reports.
+    """
+    if not isinstance(market, WholeMarket):
+        return group_equal(market.sources)
+    grids = [strategy.reports.tobytes() for strategy in strategies]
+    return group_equal(zip(market.sources, grids, strict=True))
 
 
 @dataclass(frozen=True)
@@ -67,9 +79,10 @@ class _Game:
     def distributions(self) -> list[ReportDistribution]:
         return [strategy.distribution for strategy in self.strategies]
 
-    @property
+    @cached_property
     def formula_deviations(self) -> int:
-        return EXACT_DEVIATIONS if self.mechanism.market.size <= _MANY_SOURCES else SAMPLED_DEVIATIONS
+        is_large = most_competitors(self.mechanism.market) > _MANY_SOURCES
+        return SAMPLED_DEVIATIONS if is_large else EXACT_DEVIATIONS
 
     @cached_property
     def atoms(self) -> Array:
@@ -110,8 +123,10 @@ class _Game:
         return found
 
     def _twins(self, members: Indices) -> list[Indices]:
-        """Those who earn the same: they share a strategy, and the mechanism gives them one rule."""
-        twins = group_equal(self.strategies[k] for k in members)
+        """Those who earn the same: they share a strategy, any places, and the mechanism's rule."""
+        market = self.mechanism.market
+        places = market.places_of if isinstance(market, WholeMarket) else [()] * market.size
+        twins = group_equal((self.strategies[k], places[k]) for k in members)
         if len(twins) < len(members) and not self.symmetric:
             twins = group_equal((self.strategies[k], self._rules[k]) for k in members)
         return [members[same] for same in twins]

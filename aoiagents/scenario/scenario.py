@@ -258,6 +258,12 @@ class Scenario:
     def _check_network(self) -> None:
         if not isinstance(self.cartels, bool):
             self._refuse(f"must be True or False, not {self.cartels!r}.", "cartels")
+        if self.cartels and self.places:
+            self._refuse(
+                "cartels do not cover places: a cartel's plans assume that all its members compete with each "
+                "other. Remove one of the two.",
+                "places",
+            )
         if self.network is not None:
             from aoiagents.scenario.networks import fit_network
 
