@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
-from aoiagents.cli.output import number, print_frame, print_json, print_notes, say
+from aoiagents.cli.output import number, print_frame, print_json, print_notes, print_places, say
 from aoiagents.cli.progress import progress_bar
 
 _SHOWN = [
@@ -54,6 +54,8 @@ def command(
         table = text_table(solution.summary, _SHOWN)
         table["seconds"] = [f"{row['seconds']:.3f}" for row in rows]
         print_frame(f"{loaded.name}: equilibrium", table)
+        if loaded.places:
+            print_places(solution.summary)
         print_notes((row["mechanism"], row["notes"]) for row in rows)
     missed = [row for row in rows if not row["converged"]]
     for row in missed:

@@ -41,7 +41,7 @@ def network_figure(result: RunTables, *, mechanism: str | None = None, colour: s
     figure = new_figure(f"Sources under {plain(mechanism)}")
     edges = result.edges[["source", "neighbour"]].to_numpy(dtype=np.int64)
     places = _positions(len(sources), edges.tobytes())
-    _add_edges(figure, places, edges)
+    add_edges(figure, places, edges)
     sizes = _sizes(sources["payoff"], everyone["payoff"])
     hover = np.array([_description(row) for row in sources.itertuples()])
     for name, chosen, marker in _groups(sources, colour):
@@ -79,7 +79,8 @@ def _positions(size: int, edges: bytes) -> NDArray[np.float64]:
     return node_positions(size, np.frombuffer(edges, dtype=np.int64).reshape(-1, 2))
 
 
-def _add_edges(figure: go.Figure, places: NDArray[np.float64], edges: NDArray[np.int64]) -> None:
+def add_edges(figure: go.Figure, places: NDArray[np.float64], edges: NDArray[np.int64]) -> None:
+    """Draw a line for each pair of nodes in `edges`."""
     if len(edges) > _MOST_EDGES_DRAWN:
         text = f"{_MOST_EDGES_DRAWN:,} of {len(edges):,} links are drawn"
         figure.add_annotation(

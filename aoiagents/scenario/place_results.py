@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from aoiagents.text.number_text import counted
 from mechanisms import ExpectedOutcome, Market, Place
 from mechanisms.market.places import places_of_each_source
 
@@ -59,11 +58,13 @@ def monopolies_note(places: Sequence[Place] | None) -> str:
     alone = [place for place in places or () if len(place.sources) == 1]
     if not alone:
         return ""
-    monopolists = {place.sources[0] for place in alone}
-    return (
-        f"A lone source has a monopoly at {listed_names(alone)}. The one report of "
-        f"{counted(len(monopolists), 'such source')} also holds wherever it has rivals."
-    )
+    names = listed_names(alone)
+    return f"A lone source has a monopoly at {names}, and its one report holds at all its places."
+
+
+def monopolists(places: Sequence[Place]) -> list[int]:
+    """The sources that are alone at some place."""
+    return sorted({place.sources[0] for place in places if len(place.sources) == 1})
 
 
 def listed_names(places: Sequence[Place]) -> str:

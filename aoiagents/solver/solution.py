@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.scenario.place_results import monopolies_note, monopolists, place_records, split_caps_note
 from aoiagents.scenario.truthful_costs import expected_truthful_cost, require_scenario
 from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
 from aoiagents.solver.known_costs import one_round_game, own_grids
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 #: A continuous strategy is drawn well enough by this many costs.
 _SHOWN_COSTS = 257
+#: The chance of the highest report from which costs count as pooled there.
+_NOTABLE_POOL = 0.01
 _INDEPENDENT = "This is the equilibrium without cartels, and with costs drawn anew in each round."
 _HEADLINE = [
     "mechanism",
@@ -36,7 +39,7 @@ _HEADLINE = [
 class Solution:
     """What `solve` gives: an equilibrium of each mechanism, and what it costs the destination."""
 
-    #: A row for each mechanism.
+    #: A row for each mechanism. With places, its column `places` has a record for each.
     summary: pd.DataFrame
     #: A row for each mechanism, source and cost, with the `mean_report` at that cost.
     strategies: pd.DataFrame
@@ -95,9 +98,27 @@ def solve(
         row, notes = _figures(found, under_truth), [adaptation, *found.notes, _INDEPENDENT * left_out]
         if math.isinf(row["destination_cost"]):
             notes.append(why_infinite(market, found.assessment.no_trade))
+        if scenario.places:
+            row["places"] = place_records(scenario.places, found.assessment.places)
+            notes += _notes_on_places(scenario, found)
         rows.append({"mechanism": label, **row, "notes": " ".join(filter(None, notes))})
         curves.append(_curves(label, found))
     return Solution(pd.DataFrame(rows), pd.concat(curves, ignore_index=True))
+
+
+def _notes_on_places(scenario: "Scenario", found: Equilibrium) -> list[str]:
+    notes = [split_caps_note(scenario.market, scenario.places)]
+    if all(strategy.is_truthful for strategy in found.strategies):
+        return notes
+    notes.append(monopolies_note(scenario.places))
+    pooled = {}
+    for source in monopolists(scenario.places):
+        reports = found.strategies[source].distribution
+        pooled[source] = reports.probabilities[reports.values == scenario.market.report_highs[source]].sum()
+    most = max(pooled, key=pooled.__getitem__, default=None)
+    if most is not None and pooled[most] > _NOTABLE_POOL:
+        notes.append(f"Source {most} reports the top of its range with the chance {pooled[most]:.0%}.")
+    return notes
 
 
 def _figures(found: Equilibrium, under_truth: Estimate) -> dict[str, Any]:
