@@ -1,7 +1,7 @@
 """From a `kind` to its class: built in, `file.py:Class`, `module:Class`, or an installed entry point."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -65,58 +65,62 @@ class Catalogue:
             if kind in built_in(family):
                 return built_in(family)[kind]
         bases = tuple(base_class(family) for family in families)
-        known = {name: cls for name, cls in self._given.items() if issubclass(cls, bases)}
-        if kind in known:
-            return known[kind]
-        kinds = [*(name for family in families for name in built_in(family)), *known]
-        what = " or ".join(families)
-        if self._restricted:
-            rule = "A plug-in can be used here only if it was named at start-up, with --plugin."
-            offer = suggest(kind, kinds, "kinds")
-            remedy = f"{rule} {offer}" if ":" in kind else f"{offer} {rule}"
-            raise InputError(f"unknown {what} {kind!r}. {remedy}")
-        points = {name: point for family in families for name, point in installed(family).items()}
-        if kind in points:
-            place, name = points[kind].module, points[kind].attr or ""
-        elif ":" in kind:
-            # The last colon, because a Windows path has one too.
-            place, _, name = (part.strip() for part in kind.rpartition(":"))
-        else:
-            example = kind if kind.endswith(".py") else "file.py"
-            raise InputError(
-                f"unknown {what} {kind!r}. {suggest(kind, [*kinds, *points], 'kinds')} "
-                f'Name your own class as "{example}:Class".'
-            )
-        if place.startswith(("mechanisms.", "aoiagents.")) and not place.endswith(".py"):
+        given = {name: cls for name, cls in self._given.items() if issubclass(cls, bases)}
+        if kind in given:
+            return given[kind]
+        origin, name = self._locate(kind, families, list(given))
+        if origin.startswith(("mechanisms.", "aoiagents.")) and not origin.endswith(".py"):
             # A stored scenario may name a built-in class by a module that it has since left.
             shipped = {cls.__name__: cls for family in families for cls in built_in(family).values()}
             if name in shipped:
                 return shipped[name]
-        if place not in self._modules:
-            self._modules[place] = self._load(place, name)
-        return pick_class(self._modules[place], place, name, bases)
+        if origin not in self._modules:
+            self._modules[origin] = self._load(origin, name)
+        return pick_class(self._modules[origin], origin, name, bases)
 
-    def _load(self, place: str, name: str) -> ModuleType:
-        if place.lower().endswith(".py"):
-            return load_file(place, self._files.read)
-        if not all(part.isidentifier() for part in place.split(".")):
-            raise InputError(f'{place!r} is not a Python file or module. Write "file.py:Class".')
-        beside = place.replace(".", "/") + ".py"
-        if place in ("mechanisms", "dashboard", "aoiagents") and self._files.has(beside):
+    def _locate(self, kind: str, families: Sequence[Family], given_kinds: list[str]) -> tuple[str, str]:
+        """The file or module of a plug-in's kind, and the name of its class there."""
+        kinds = [name for family in families for name in built_in(family)] + given_kinds
+        unknown = f"unknown {' or '.join(families)} {kind!r}."
+        if self._restricted:
+            rule = "A plug-in can be used here only if it was named at start-up, with --plugin."
+            offer = suggest(kind, kinds, "kinds")
+            remedy = f"{rule} {offer}" if ":" in kind else f"{offer} {rule}"
+            raise InputError(f"{unknown} {remedy}")
+        points = {name: point for family in families for name, point in installed(family).items()}
+        if kind in points:
+            return points[kind].module, points[kind].attr or ""
+        if ":" in kind:
+            # The last colon, because a Windows path has one too.
+            origin, _, name = kind.rpartition(":")
+            return origin.strip(), name.strip()
+        example = kind if kind.endswith(".py") else "file.py"
+        offer = suggest(kind, [*kinds, *points], "kinds")
+        raise InputError(f'{unknown} {offer} Name your own class as "{example}:Class".')
+
+    def _load(self, origin: str, name: str) -> ModuleType:
+        if origin.lower().endswith(".py"):
+            return load_file(origin, self._files.read)
+        if not all(part.isidentifier() for part in origin.split(".")):
+            raise InputError(f'{origin!r} is not a Python file or module. Write "file.py:Class".')
+        beside = origin.replace(".", "/") + ".py"
+        if origin in ("mechanisms", "dashboard", "aoiagents") and self._files.has(beside):
             raise InputError(
-                f"{place!r} is one of this project's own packages, so your {beside} cannot be imported "
+                f"{origin!r} is one of this project's own packages, so your {beside} cannot be imported "
                 f'under that name. Write "{beside}:{name}".'
             )
         try:
-            module = importlib.import_module(place)
+            module = importlib.import_module(origin)
         except (Exception, SystemExit) as error:
-            if not isinstance(error, ModuleNotFoundError) or not f"{place}.".startswith(f"{error.name}."):
-                failure = describe_failure(error, files_of_package(error, place))
-                raise InputError(f"the module {place} cannot be imported: {failure}") from error
+            # A module that this one imports may be missing too, which is a failure of this one.
+            is_missing = isinstance(error, ModuleNotFoundError) and f"{origin}.".startswith(f"{error.name}.")
+            if not is_missing:
+                failure = describe_failure(error, files_of_package(error, origin))
+                raise InputError(f"the module {origin} cannot be imported: {failure}") from error
             if self._files.has(beside):
                 return load_file(beside, self._files.read)
             raise InputError(
-                f"there is no module {place!r}. Install its package, or name a file beside the scenario "
+                f"there is no module {origin!r}. Install its package, or name a file beside the scenario "
                 f'as "file.py:{name}".'
             ) from None
         self._files.note_module(module)

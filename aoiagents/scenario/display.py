@@ -6,6 +6,8 @@ from typing import Any
 from aoiagents.scenario.schema import Settings
 from aoiagents.text.number_text import counted, format_number
 
+_LONGEST_LIST_SHOWN = 8
+
 
 def scenario_line(resolved: Mapping[str, Any]) -> str:
     """The name and the size of the experiment."""
@@ -32,14 +34,12 @@ def scenario_html(resolved: Mapping[str, Any], labels: tuple[str, ...]) -> str:
     for group in resolved["sources"]:
         last = first + group["count"] - 1
         name = f"source {first}" if last == first else f"sources {first} to {last}"
-        rows.append(
-            (name, "; ".join(f"{key}: {_text(part)}" for key, part in group.items() if key != "count"))
-        )
+        settings = [f"{key}: {_text(part)}" for key, part in group.items() if key != "count"]
+        rows.append((name, "; ".join(settings)))
         first = last + 1
     for label, table in zip(labels, resolved["mechanisms"], strict=True):
-        rows.append(
-            (f"mechanism {label}", _text({key: part for key, part in table.items() if key != "label"}))
-        )
+        options = {key: part for key, part in table.items() if key != "label"}
+        rows.append((f"mechanism {label}", _text(options)))
     table = pd.DataFrame(rows, columns=["part", "settings"])
     return notebook_html(scenario_line(resolved), table, notes=[("", resolved["description"])])
 
@@ -53,5 +53,7 @@ def _text(value: Any) -> str:
         kind = value.get("kind", "")
         return f"{kind}({keys})" if keys else kind
     if isinstance(value, list):
-        return f"[{', '.join(map(_text, value))}]" if len(value) <= 8 else f"[{len(value):,} entries]"
+        if len(value) > _LONGEST_LIST_SHOWN:
+            return f"[{len(value):,} entries]"
+        return f"[{', '.join(map(_text, value))}]"
     return format_number(value) if isinstance(value, float) else str(value)

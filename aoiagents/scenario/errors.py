@@ -19,8 +19,11 @@ class Problem:
     message: str
 
     def __str__(self) -> str:
-        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key)
-        return f"{path.removeprefix('.')}: {self.message}" if path else self.message
+        if not self.key:
+            return self.message
+        steps = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key]
+        path = "".join(steps).removeprefix(".")
+        return f"{path}: {self.message}"
 
 
 class ScenarioError(InputError):
@@ -31,7 +34,8 @@ class ScenarioError(InputError):
         super().__init__(origin, problems)
         self.origin = origin
         self.problems = tuple(problems)
-        self.key, self.message = problems[0].key, problems[0].message
+        self.key = problems[0].key
+        self.message = problems[0].message
 
     def __str__(self) -> str:
         lines = [f"{self.origin}: {problem}" for problem in self.problems[:_PROBLEMS_SHOWN]]

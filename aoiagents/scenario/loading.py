@@ -18,6 +18,8 @@ from aoiagents.scenario.toml_text import parse_toml
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
+_MOST_SUGGESTED = 20
+
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any], **overrides: Any) -> Scenario:
     """Read a scenario from a TOML file, from the name of a shipped example, or from a dictionary.
@@ -85,7 +87,8 @@ def scenario_from_bytes(
 
 def _find(name: str) -> Path:
     """A file comes before an example of the same name, and an example before a folder of results."""
-    path, examples = Path(name), example_paths()
+    path = Path(name)
+    examples = example_paths()
     # Unlike Path's methods, os.path answers False for a name that no file can have.
     if name in examples and not os.path.isfile(name):  # noqa: PTH113
         return examples[name]
@@ -94,7 +97,7 @@ def _find(name: str) -> Path:
     if os.path.lexists(f"{name}.toml"):
         remedy = f"Did you mean {name}.toml?"
     elif os.path.isdir(path.parent):  # noqa: PTH112
-        nearby = [str(other) for other in sorted(path.parent.glob("*.toml"))[:20]]
+        nearby = [str(other) for other in sorted(path.parent.glob("*.toml"))[:_MOST_SUGGESTED]]
         remedy = suggest(name, [*nearby, *examples], "scenarios at hand")
     else:
         remedy = f"There is no folder {path.parent}; check the path."

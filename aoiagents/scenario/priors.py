@@ -61,12 +61,12 @@ def describe_prior(prior: Any) -> dict[str, Any]:
     if type(prior) is mechanisms.Exponential:
         return {"kind": "exponential", **support, "rate": float(prior.rate)}
     if type(prior) is mechanisms.Histogram:
-        return {
-            "kind": "histogram",
-            "edges": [*map(float, prior.edges)],
-            "weights": [*map(float, prior.weights)],
-            **({"observations": prior.observations} if prior.observations else {}),
-        }
+        table: dict[str, Any] = {"kind": "histogram"}
+        table["edges"] = [float(edge) for edge in prior.edges]
+        table["weights"] = [float(weight) for weight in prior.weights]
+        if prior.observations:
+            table["observations"] = prior.observations
+        return table
     if type(prior) is mechanisms.Truncated and prior.parameters is not None:
         return {"kind": "scipy", **support, "name": prior.family.name, "params": prior.parameters}
     return {"kind": "python", "name": type(prior).__qualname__, **support}

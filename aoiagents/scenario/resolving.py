@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -21,32 +21,16 @@ if TYPE_CHECKING:
 
 def resolve(scenario: "Scenario") -> dict[str, Any]:
     """The tables of everything but the top-level settings."""
-    market, provenance = scenario.market, scenario.provenance
+    market = scenario.market
+    provenance = scenario.provenance
     tables = [recipe_of(mechanism, "mechanism", provenance) for mechanism in scenario.mechanisms]
-    beliefs = [table["belief"] for table in tables if _is_per_source(table.get("belief"), market.size)]
-    # One table for each stretch of sources that are the same in everything that a table says of them.
-    rows = zip(market.sources, scenario.learners, *beliefs, strict=True)
-    counts = [len(list(group)) for _, group in groupby(tuple(map(id, row)) for row in rows)]
-    sources, firsts, first = [], [], 0
-    for count in counts:
-        source = market.sources[first]
-        cap = None if source.max_rate in (None, math.inf) else source.max_rate
-        learner = recipe_of(scenario.learners[first], "learner", provenance)
-        sources.append(
-            {
-                "count": count,
-                "max_rate": cap,
-                "prior": before_shock(source.prior),
-                "report_range": source.report_range,
-                "learner": learner,
-            }
-        )
-        firsts.append(first)
-        first += count
+    with_beliefs = [table for table in tables if _is_per_source(table.get("belief"), market.size)]
+    groups = _stretches_of_sources(scenario, [table["belief"] for table in with_beliefs])
+    sources = [_source_table(scenario, group) for group in groups]
+    for table in with_beliefs:
+        table["belief"] = [table["belief"][group.start] for group in groups]
     for table, label in zip(tables, provenance.given_labels, strict=True):
         table["label"] = label
-        if _is_per_source(table.get("belief"), market.size):
-            table["belief"] = [table["belief"][first] for first in firsts]
     resolved = {
         "discount": market.discount,
         "age_cost": _describe_age_cost(market.age_cost),
@@ -66,9 +50,34 @@ def resolve(scenario: "Scenario") -> dict[str, Any]:
     return resolved
 
 
+def _stretches_of_sources(scenario: "Scenario", beliefs: Sequence[Sequence[Any]]) -> list[range]:
+    """Neighbours that share their source, their learner and every belief about them make one table."""
+    rows = zip(scenario.market.sources, scenario.learners, *beliefs, strict=True)
+    identities = [tuple(map(id, row)) for row in rows]
+    stretches = []
+    first = 0
+    for _, group in groupby(identities):
+        count = len(list(group))
+        stretches.append(range(first, first + count))
+        first += count
+    return stretches
+
+
+def _source_table(scenario: "Scenario", group: range) -> dict[str, Any]:
+    source = scenario.market.sources[group.start]
+    return {
+        "count": len(group),
+        "max_rate": None if source.max_rate == math.inf else source.max_rate,
+        "prior": before_shock(source.prior),
+        "report_range": source.report_range,
+        "learner": recipe_of(scenario.learners[group.start], "learner", scenario.provenance),
+    }
+
+
 def recipe_of(part: Any, family: Family, provenance: Provenance) -> dict[str, Any]:
     """The table that a mechanism or learner was built from, or else the best that its attributes tell."""
-    if (recipe := provenance.recipe(part)) is not None:
+    recipe = provenance.recipe(part)
+    if recipe is not None:
         return dict(recipe)
     cls = class_of(part)
     if isinstance(part, Composite):
@@ -89,9 +98,8 @@ def _is_per_source(belief: Any, size: int) -> bool:
 def _describe_age_cost(age_cost: Any) -> dict[str, Any]:
     for kind, table in AGE_COST_TABLES.items():
         if type(age_cost) is getattr(mechanisms, f"{kind.capitalize()}AgeCost"):
-            return {"kind": kind} | {
-                key: getattr(age_cost, key) for key in table.model_fields if key != "kind"
-            }
+            parameters = {key: getattr(age_cost, key) for key in table.model_fields if key != "kind"}
+            return {"kind": kind, **parameters}
     return {
         "kind": "python",
         "name": _name(getattr(age_cost, "function", age_cost)),

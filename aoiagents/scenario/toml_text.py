@@ -17,8 +17,18 @@ from aoiagents.scenario.errors import Problem, ScenarioError
 MAX_DEPTH = 32
 TOO_DEEP = f"keys or brackets are nested too deeply: the limit is {MAX_DEPTH} levels. Remove the extra ones."
 _STARTER = "`aoiagents new scenario NAME` writes one to start from."
-_ENDINGS = {"csv": "CSV", "tsv": "TSV", "py": "Python", "ini": "INI", "cfg": "INI", "json": "JSON"}
-_ENDINGS |= {"yaml": "YAML", "yml": "YAML"}
+_LONGEST_LINE_SHOWN = 200
+#: The format that each of these endings of a file's name stands for.
+_ENDINGS = {
+    "csv": "CSV",
+    "tsv": "TSV",
+    "py": "Python",
+    "ini": "INI",
+    "cfg": "INI",
+    "json": "JSON",
+    "yaml": "YAML",
+    "yml": "YAML",
+}
 # Each ends with the line or the file if it is left open, so the text is passed over only once.
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]++|\\[\s\S]?|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.?)*+"?'
@@ -48,9 +58,11 @@ def parse_toml(data: bytes, name: str) -> dict[str, Any]:
     try:
         return _parse(data, name)
     except _UnreadableError as error:
-        found, message = format_of(data, name), str(error)
+        found = format_of(data, name)
+        message = str(error)
     if found in (None, TOML):
-        found = _ENDINGS.get(name.lower().rpartition(".")[2])
+        *_, ending = name.lower().split(".")
+        found = _ENDINGS.get(ending)
     if found is not None:
         message = f"this is {found}, a format that is not read as a scenario. Write it in TOML: {_STARTER}"
     raise ScenarioError(name, [Problem((), message)])
@@ -58,10 +70,13 @@ def parse_toml(data: bytes, name: str) -> dict[str, Any]:
 
 def is_too_deep(document: object) -> bool:
     """Whether tables and lists are nested beyond `MAX_DEPTH`, as one that holds itself is."""
-    level = [document]
+    level: list[object] = [document]
     for _ in range(MAX_DEPTH + 1):
+        # By identity, so that a table which is held many times is opened once.
         holders = {id(item): item for item in level if isinstance(item, Mapping | list | tuple)}.values()
-        level = [item for each in holders for item in (each.values() if isinstance(each, Mapping) else each)]
+        level = []
+        for holder in holders:
+            level += holder.values() if isinstance(holder, Mapping) else holder
     return bool(level)
 
 
@@ -75,7 +90,8 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
     text = decode_text(data, name)
     # The parser's time grows with the square of a key's parts, so the text is checked first.
     bare = _STRING_OR_COMMENT.sub("_", text)
-    depths = accumulate(1 if bracket[0] in "[{" else -1 for bracket in re.finditer(r"[][{}]", bare))
+    brackets = (found.group() for found in re.finditer(r"[][{}]", bare))
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in brackets)
     if _LONG_KEY.search(bare) or any(depth > MAX_DEPTH for depth in depths):
         raise _UnreadableError(TOO_DEEP)
     try:
@@ -90,15 +106,21 @@ def _parse(data: bytes, name: str) -> dict[str, Any]:
 
 
 def _explain(finding: str, text: str) -> str:
-    place = re.search(r"at line (\d+)", finding)
-    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-    line = line[:200]
+    line = _line_at_fault(finding, text)[:_LONGEST_LINE_SHOWN]
     if finding.startswith("Cannot"):
         remedy = "Give each key once, and repeat only tables in double brackets, such as [[sources]]."
     else:
         remedies = (remedy for pattern, remedy in _SLIPS if re.search(pattern, line))
         remedy = next(remedies, "Check the quotes, brackets and commas on that line and the one before.")
     return f"not valid TOML: {finding}. {remedy}\n  {line.strip()}"
+
+
+def _line_at_fault(finding: str, text: str) -> str:
+    """The line that the parser names. If it names none, it has come to the end of the file."""
+    named = re.search(r"at line (?P<number>\d+)", finding)
+    if named is None:
+        return text.rstrip().split("\n")[-1]
+    return text.split("\n")[int(named["number"]) - 1]
 
 
 def to_toml(document: Mapping[str, Any]) -> str:

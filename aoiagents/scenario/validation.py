@@ -13,6 +13,7 @@ from aoiagents.scenario.errors import Problem, ScenarioError
 from aoiagents.scenario.keys import About, declaration_at, declarations, declarations_within
 from aoiagents.text.suggestions import suggest
 
+_LARGEST_NUMBER = 1e308
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
@@ -74,7 +75,7 @@ def _number(value: Any) -> float:
         remedy = " Write it in digits, with no quotes." if isinstance(value, str) else ""
         refuse(f"must be a number, not {show(value)}.{remedy}")
     # The comparison comes first because a huge integer cannot be converted.
-    if abs(value) > 1e308 or math.isnan(value):  # type: ignore[operator]
+    if abs(value) > _LARGEST_NUMBER or math.isnan(value):  # type: ignore[operator]
         refuse(f"must be a finite number, not {show(value)}.")
     return float(value)
 
@@ -137,10 +138,11 @@ def validate(schema: type[T], table: Any, origin: str, *key: str | int) -> T:
     try:
         return schema.model_validate(table)
     except ValidationError as error:
-        problems = [
-            Problem((*key, *finding["loc"], *finding.get("ctx", {}).get("key", ())), _explain(finding))
-            for finding in error.errors(include_url=False)
-        ]
+        problems = []
+        for finding in error.errors(include_url=False):
+            # `refuse` may have named a key below the value that was being checked.
+            below = finding.get("ctx", {}).get("key", ())
+            problems.append(Problem((*key, *finding["loc"], *below), _explain(finding)))
         raise ScenarioError(origin, problems) from None
 
 
@@ -159,12 +161,13 @@ def _explain(finding: ErrorDetails) -> str:
     if kind == "scenario":
         return context["message"]
     if kind == "missing":
-        return f"missing. Add {example or f'{name} = ...'}."
+        return f"missing. Add {example}." if example else f"missing. Add {name} = ...."
     if kind in _BOUNDS:
         bound, words = _BOUNDS[kind]
         return f"must be {words} {int(context[bound]):,}, not {show(value)}."
     if kind in _TYPES:
-        return f"must be {_TYPES[kind]}, not {show(value)}." + (f" Write {example}." if example else "")
+        remedy = f" Write {example}." if example else ""
+        return f"must be {_TYPES[kind]}, not {show(value)}.{remedy}"
     if kind == "literal_error":
         return f"must be {context['expected']}, not {show(value)}."
     if kind == "too_short":
