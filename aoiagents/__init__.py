@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from aoiagents.auditing import Audit, audit
     from aoiagents.experiment.resuming import trained_model
     from aoiagents.experiment.runner import Interrupted, run
+    from aoiagents.inference import Inference, infer
     from aoiagents.learners import Learner, Observation
     from aoiagents.paper import reproduce
     from aoiagents.results.fitted_costs import fit_costs
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Audit": "auditing",
     "Event": "scenario",
+    "Inference": "inference",
     "Interrupted": "experiment.runner",
     "Learner": "learners",
     "MarketModel": "simulation.model",
@@ -45,6 +47,7 @@ _MODULES = {
     "audit": "auditing",
     "evaluate": "scenario.truthful_costs",
     "fit_costs": "results.fitted_costs",
+    "infer": "inference",
     "load_run": "results.result",
     "load_scenario": "scenario",
     "load_sweep": "sweeps",
@@ -60,6 +63,7 @@ _MODULES = {
 __all__ = [
     "Audit",
     "Event",
+    "Inference",
     "Interrupted",
     "Learner",
     "MarketModel",
@@ -75,6 +79,7 @@ __all__ = [
     "audit",
     "evaluate",
     "fit_costs",
+    "infer",
     "load_run",
     "load_scenario",
     "load_sweep",

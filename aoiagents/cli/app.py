@@ -17,6 +17,7 @@ from aoiagents.cli import (
     dashboard,
     evaluate,
     export,
+    infer,
     listing,
     new,
     reproduce,
@@ -93,6 +94,7 @@ register("evaluate", evaluate.command)
 register("clear", clear.command)
 register("audit", audit.command)
 register("solve", solve.command)
+register("infer", infer.command)
 register("sweep", sweep.command)
 register("export", export.command)
 register("reproduce", reproduce.command)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aoiagents.cli.output import say
+from aoiagents.cli.progress import logged_messages
 from aoiagents.cli.reserved_stdout import reserve_stdout
 from aoiagents.files import limits
 
@@ -50,7 +51,8 @@ def open_scenario(name: str, **overrides: Any) -> "Scenario":
     """Load a scenario, and tell the user what was noticed in its files."""
     from aoiagents.scenario import read_scenario
 
-    scenario = read_scenario(name, **overrides)
+    with logged_messages():
+        scenario = read_scenario(name, **overrides)
     for note in scenario.provenance.notes:
         say(f"note: {note}")
     return scenario

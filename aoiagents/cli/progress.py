@@ -36,13 +36,22 @@ class Progress:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Show progress, and what the library logs meanwhile."""
-    logger, handler = logging.getLogger("aoiagents"), _Saying()
+    with logged_messages(), _bar() if sys.stderr.isatty() else _lines() as progress:
+        yield progress
+
+
+@contextmanager
+def logged_messages() -> Iterator[None]:
+    """Show what the library logs, such as how far it has read a large file."""
+    logger = logging.getLogger("aoiagents")
+    handler = _Saying()
     level = logger.level
-    logger.addHandler(handler)
+    # Inside another such block, a second handler would say everything twice.
+    if not any(isinstance(each, _Saying) for each in logger.handlers):
+        logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        with _bar() if sys.stderr.isatty() else _lines() as progress:
-            yield progress
+        yield
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)

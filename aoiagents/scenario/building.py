@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mechanisms
 from aoiagents.files.named_files import NamedFiles
 from aoiagents.plugins.loading import construct
-from aoiagents.scenario.catalogue import Catalogue, Family, base_class
+from aoiagents.scenario.catalogue import Catalogue, Family, base_class, built_in
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, with_room_for
 from aoiagents.scenario.place_files import read_places
@@ -34,6 +34,7 @@ from aoiagents.scenario.shock_schema import ShockTable
 from aoiagents.scenario.shocks import build_shock
 from aoiagents.scenario.toml_text import TOO_DEEP, is_too_deep
 from aoiagents.scenario.validation import KindTable, unknown_key, validate
+from aoiagents.scenario.without_priors import ScenarioWithoutPriors
 from mechanisms.composite.blueprint import Blueprint
 from mechanisms.composite.composing import build_on
 from mechanisms.inputs.options import check_options
@@ -46,7 +47,10 @@ class Builder:
     """Builds one scenario, and notes the table that each object came from."""
 
     def __init__(self, origin: str, files: NamedFiles, catalogue: Catalogue, note: str | None = None) -> None:
-        self._origin, self._files, self._catalogue = origin, files, catalogue
+        self._origin = origin
+        self._files = files
+        self._catalogue = catalogue
+        self._plugins: dict[str, type] = {}
         self._recipes: list[tuple[object, dict[str, Any]]] = []
         self._priors: dict[str, mechanisms.Prior] = {}
         self._notes = [] if note is None else [note]
@@ -66,6 +70,12 @@ class Builder:
         learners = []
         for index, group in enumerate(table.sources):
             learners += [self._learner(group.learner, "sources", index, "learner")] * group.count
+        settings = {key: value for key, value in table.written().items() if key in Settings.model_fields}
+        settings.setdefault("name", PurePath(self._origin).stem)
+        if table.bids is not None:
+            self._keep_named_files(written)
+        if any(group.prior is None for group in table.sources):
+            return ScenarioWithoutPriors(settings, self._plugins, self._provenance(written))
         market = self._market(table)
         market = complete_market(market) if complete_market else market
         events = [self._event(row, "events", index) for index, row in enumerate(table.events)]
@@ -78,20 +88,10 @@ class Builder:
             self._mechanism(cls, row, market, places, counts, "mechanisms", index)
             for index, (cls, row) in enumerate(zip(classes, table.mechanisms, strict=True))
         ]
-        settings = {key: value for key, value in table.written().items() if key in Settings.model_fields}
-        settings.setdefault("name", PurePath(self._origin).stem)
         network = None
         if table.network is not None:
             with located(self._origin, "network", fields=table.network.written().keys() - {"kind"}):
                 network = self._network(table.network, market.size, settings.get("seed", Scenario.seed))
-        provenance = Provenance(
-            origin=self._origin,
-            folder=self._files.folder,
-            document=written,
-            files=self._files.contents,
-            notes=tuple(self._notes),
-            recipes=tuple(self._recipes),
-        )
         return Scenario(
             market,
             built,
@@ -101,13 +101,36 @@ class Builder:
             places=places,
             events=events,
             sweep=table.sweep,
-            provenance=provenance,
+            provenance=self._provenance(written),
             **settings,
         )
+
+    def _provenance(self, written: dict[str, Any]) -> Provenance:
+        return Provenance(
+            origin=self._origin,
+            folder=self._files.folder,
+            document=written,
+            files=self._files.contents,
+            notes=tuple(self._notes),
+            recipes=tuple(self._recipes),
+        )
+
+    def _keep_named_files(self, value: Any) -> None:
+        """`infer` builds the scenario again later, when uploaded files are no longer at hand."""
+        if isinstance(value, dict):
+            name = value.get("file")
+            if isinstance(name, str) and self._files.has(name):
+                self._files.read(name)
+            value = list(value.values())
+        if isinstance(value, list):
+            for item in value:
+                self._keep_named_files(item)
 
     def _find(self, family: Family, table: OptionsTable, *key: str | int) -> Any:
         with located(self._origin, *key, "kind"):
             cls = self._catalogue.find(table.kind, family)
+        if table.kind not in built_in(family):
+            self._plugins[table.kind] = cls
         given = _options(table)
         try:
             check_options(cls, base_class(family), given)
@@ -131,6 +154,7 @@ class Builder:
     def _market(self, table: ScenarioTable) -> "mechanisms.Market":
         sources = []
         for index, group in enumerate(table.sources):
+            assert group.prior is not None
             prior = self._prior(group.prior, "sources", index, "prior")
             with located(self._origin, "sources", index, fields=["report_range"]):
                 sources += [mechanisms.Source(prior, group.max_rate, group.report_range)] * group.count

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import mechanisms
 from aoiagents.files import limits
@@ -79,6 +79,8 @@ class Scenario:
     description: str = ""
     sweep: dict[str, Any] = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)
+    #: True if it has only a log of bids, from which `infer` must first make its priors.
+    needs_priors: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         before = self.provenance.parts

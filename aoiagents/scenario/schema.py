@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from aoiagents.files import limits
+from aoiagents.scenario.bid_schema import BidsTable, check_bidders, read_bidders
 from aoiagents.scenario.keys import key
 from aoiagents.scenario.place_schema import EXAMPLE, PlacesFileTable, PlaceTable, read_places_key
 from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
@@ -154,6 +155,9 @@ def _read_range(value: Any) -> tuple[float, float]:
     return low, high
 
 
+_PRIOR_EXAMPLE = 'prior = { kind = "uniform", low = 5, high = 30 }'
+
+
 class SourceTable(Table):
     count: Annotated[Whole, Field(ge=1, le=limits.MAX_SOURCES)] = key(
         "Sources", "How many symmetric ones.", default=1, words="Number of sources"
@@ -161,8 +165,8 @@ class SourceTable(Table):
     max_rate: Positive | None = key(
         "Cap", "Updates per unit of time.", default=None, empty="none", words="Cap on a source's rate"
     )
-    prior: PriorTable = key(
-        "Prior", kinds=PRIOR_TABLES, example='prior = { kind = "uniform", low = 5, high = 30 }'
+    prior: Annotated[KindTable | None, PlainValidator(read_prior)] = key(
+        "Prior", default=None, empty="inferred from bids", kinds=PRIOR_TABLES, example=_PRIOR_EXAMPLE
     )
     report_range: Annotated[tuple[float, float] | None, PlainValidator(_read_range)] = key(
         "Report range",
@@ -172,6 +176,9 @@ class SourceTable(Table):
         home="[[sources]], beside the prior",
     )
     learner: OptionsTable | None = key("Learner", default=None, example='learner = { kind = "hedge" }')
+    bidders: Annotated[list[str] | None, PlainValidator(read_bidders)] = key(
+        "Bidders", "Its names in a log of bids.", default=None, empty="all the rest", home="[[sources]]"
+    )
 
 
 def _read_members(value: Any) -> int | list[int]:
@@ -358,6 +365,13 @@ class ScenarioTable(Settings):
         empty="none",
         example="[shock] with a key such as factors = [1, 1.5, 2]",
     )
+    bids: BidsTable | None = key(
+        "Log of bids",
+        "The priors are inferred from it.",
+        default=None,
+        empty="none",
+        example='[bids] with file = "log.csv" and under = "naive"',
+    )
     sweep: dict[str, Any] = key("Sweep", default={}, editable=False)
 
     @model_validator(mode="after")
@@ -365,6 +379,10 @@ class ScenarioTable(Settings):
         size = sum(group.count for group in self.sources)
         if size > limits.MAX_SOURCES:
             refuse(f"there are {size:,}, and the limit is {limits.MAX_SOURCES:,}. Lower a count.", "sources")
+        for index, group in enumerate(self.sources):
+            if group.prior is None and self.bids is None:
+                refuse(f"missing. Add {_PRIOR_EXAMPLE}.", "sources", index, "prior")
+        check_bidders([group.bidders for group in self.sources], self.bids is not None)
         labels = [table.label for table in self.mechanisms]
         for index, table in enumerate(self.mechanisms):
             if table.label is not None and table.label in labels[:index]:
