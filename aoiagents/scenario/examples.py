@@ -11,6 +11,7 @@ _QUESTIONS = {
     "Which mechanism costs least?": ("one-exponential", "capped", "crowd-sensing", "discounted"),
     "Do sources collude?": ("tacit-collusion", "banchio-skrzypacz", "cartel"),
     "What if the prior is unknown?": ("irregular", "learned-prior", "patient-source"),
+    "What do our bids say about costs?": ("bid-log",),
     "What does a real channel change?": ("sensor-fleet",),
     "What if there are several places?": ("city",),
 }
