@@ -1,7 +1,8 @@
 """The search for violations of BIC and of interim IR, which are means over truthful rivals.
 
 A gain in expectation needs a gain against some rivals, so this starts from what the sweeps found. Pairs
-of a cost and a misreport are chosen on some draws of the rivals, and tested on fresh ones.
+of a cost and a misreport are chosen on some draws of the rivals, and tested on fresh ones. Under a
+shock the rivals are drawn as the source expects them, given its true cost.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import numpy as np
 from aoiagents.auditing.evidence import confirmed_gain, log_wealth, noise_of
 from aoiagents.auditing.jumps import locate_jumps, relative_change
 from aoiagents.auditing.oracle import Oracle
-from aoiagents.auditing.points import FINE, TestPoints, rounded
+from aoiagents.auditing.points import FINE, RivalCosts, TestPoints, rounded
 from aoiagents.auditing.pointwise import best_misreports
 from aoiagents.auditing.trials import DOMINANT, Trials, gain_and_stake
 from mechanisms import Estimate
@@ -71,8 +72,8 @@ class _Pair:
     misreport: float
 
     def sample(self, count: int) -> tuple[Trials, Array]:
-        high = self.oracle.rng.random((count, 1)) < 0.5
-        return self._against(self.points.draws(count, above=np.where(high, self._shares, 1.0)))
+        high = self.oracle.rng.random(count) < 0.5
+        return self._against(self.points.as_costs(self._rivals.draws(high)))
 
     def worst_loss(self) -> float:
         """The largest weighted loss against any rivals, however rare, as far as a search finds it.
@@ -119,13 +120,12 @@ class _Pair:
         return None
 
     @cached_property
-    def _shares(self) -> Array:
-        shares = self.points.shares_above(min(self.cost, self.misreport))
-        return np.where((shares > 0) & (np.arange(len(shares)) != self.source), shares, 1.0)
+    def _rivals(self) -> RivalCosts:
+        return self.points.rivals_of(self.source, self.cost, floor=min(self.cost, self.misreport))
 
     def _against(self, rivals: Array) -> tuple[Trials, Array]:
-        high = ((rivals >= min(self.cost, self.misreport)) | (self._shares == 1)).all(axis=1)
-        chance = self._shares.prod()
+        high = self._rivals.is_high(rivals)
+        chance = self._rivals.chance_of_high
         trials = Trials.of(self.points.as_costs(rivals), self.source, self.cost, self.misreport)
         return trials, np.where(high, 2 * chance / (1 + chance), 2.0)
 
@@ -170,16 +170,23 @@ def _starts(
     source = int(lead.sources[0])
     low, high = points.cost_lows[source], points.cost_highs[source]
     reports = np.union1d(_tidy(points, source, points.reports(source, lead.profiles[0], FINE)), [low, high])
-    rivals = points.draws(max(4, budget // (2 * len(reports))))
-    sources = np.full(len(rivals), source)
-    grid = np.tile(reports, (len(rivals), 1))
-    means = oracle.own(rivals, sources, grid, oracle.new_seed()).mean(axis=1)
-    lies = best_misreports(check, reports, means)
-    gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])
     costs = np.flatnonzero((low <= reports) & (reports <= high))
-    for band in np.array_split(costs, min(_BANDS, len(costs))):
-        best = band[gains[band].argmax()]
-        yield float(reports[best]), float(reports[lies[best]])
+    bands = np.array_split(costs, min(_BANDS, len(costs)))
+    # Under a shock each band expects other rivals, and needs a sweep of its own.
+    sweeps = [bands] if oracle.market.shock is None else [[band] for band in bands]
+    count = max(4, budget // (2 * len(reports) * len(sweeps)))
+    for served in sweeps:
+        typical_cost = float(np.median(reports[served[0]]))
+        drawn = points.rivals_of(source, typical_cost, floor=0.0).draws(np.zeros(count, dtype=bool))
+        grid = np.tile(reports, (count, 1))
+        means = oracle.own(points.as_costs(drawn), np.full(count, source), grid, oracle.new_seed()).mean(
+            axis=1
+        )
+        lies = best_misreports(check, reports, means)
+        gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])
+        for band in served:
+            best = band[gains[band].argmax()]
+            yield float(reports[best]), float(reports[lies[best]])
 
 
 def _ladder(points: TestPoints, source: int, cost: float, start: float) -> Array:

@@ -17,8 +17,8 @@ from aoiagents.auditing.refinement import refined, shortened
 from aoiagents.auditing.trials import DOMINANT, EX_POST, FEASIBLE, WITH_MISREPORT, Trials
 from aoiagents.plugins.guard import PluginError, guarded
 from mechanisms import Estimate, Mechanism
-from mechanisms.base.mechanism import PROPERTIES, has_own_cost
-from mechanisms.composite.composite import parts_of
+from mechanisms.base.mechanism import PROPERTIES, has_own_cost, truthful_cost
+from mechanisms.composite.composite import ordinary_market, parts_of
 from mechanisms.expectations.sampling import BATCHES, draw_costs, mean_of_batches, sobol, weighted_mean
 
 #: For each check against fixed rivals, its counterpart in the mean over truthful ones.
@@ -28,6 +28,10 @@ _PROFILES = 200_000
 _SLOW_PROFILES = 25_000
 _MOST_REPORTS = 30_000_000
 _REPLAY_SEEDS = 4096
+_UNDER_A_SHOCK = (
+    "Under the shock, a mean over the rivals is given the source's own cost. The cost is compared with that "
+    "of `optimal`, which another rule can beat when costs are correlated."
+)
 _CUT_SHORT = "The search was cut short for lack of time; allow more seconds, or ask for fewer profiles."
 
 
@@ -77,6 +81,8 @@ class Examination:
         checks = {name: self._check(name) for name in PROPERTIES}
         unsettled = any(checks[name].holds is None for name in PROPERTIES if self._applies(name))
         notes = (_CUT_SHORT,) if unsettled or oracle.cut_short else ()
+        if self.mechanism.market.shock is not None:
+            notes += (_UNDER_A_SHOCK,)
         needs_true_costs = bool(self.mechanism.needs_true_costs)
         return MechanismAudit(label, checks, cost, optimal_cost, needs_true_costs, oracle.profiles, notes)
 
@@ -183,19 +189,25 @@ class Examination:
         oracle = self.oracle
         market = oracle.market
         oracle.expect_whole_profiles()
-        has_formula = has_own_cost(self._first_part) or oracle.mechanism.fast_paths.has_formulas
+        by_factor = ordinary_market(self.mechanism).by_factor
+        uses_own_cost = has_own_cost(self._first_part) and market.shock is None
+        has_formula = uses_own_cost or oracle.mechanism.fast_paths.has_formulas
         sampled = oracle.by_quadrature or not has_formula
         wanted = 2**7 if self._is_slow() else 2 ** max(8, 14 - (market.size // 4).bit_length())
-        draws = oracle.affordable(BATCHES * wanted, 0.7) // BATCHES if sampled else wanted
+        sets = BATCHES * len(by_factor)
+        draws = oracle.affordable(sets * wanted, 0.7) // sets if sampled else wanted
         if not sampled or (draws == wanted and not self._is_slow()):
             oracle.reseed(oracle.new_seed())
-            return oracle.mechanism.expected_cost()
+            return truthful_cost(oracle.mechanism)
         means = []
         with suppress(OutOfTime):
             for _ in range(BATCHES if draws else 0):
                 uniforms = sobol(2 ** (draws.bit_length() - 1), market.size, oracle.rng)
-                costs, weights = draw_costs(market, uniforms)
-                means.append(weighted_mean(oracle.destination_costs(costs), weights.prod(axis=1)))
+                mean = 0.0
+                for chance, given_factor in by_factor:
+                    costs, weights = draw_costs(given_factor, uniforms)
+                    mean += chance * weighted_mean(oracle.destination_costs(costs), weights.prod(axis=1))
+                means.append(mean)
         return mean_of_batches(np.array(means)) if len(means) > 3 else Estimate(np.nan)
 
     def _check(self, name: str) -> Check:

@@ -194,7 +194,7 @@ class Histories:
                 if time.monotonic() > self._deadline:
                     raise OutOfTime
                 rounds = np.arange(first, min(first + together, start + length))
-                costs, reports = truthful_rounds(market, len(rounds), costs_rng)
+                costs, reports = truthful_rounds(market, len(rounds), costs_rng, first)
                 if distortion is not None:
                     reports[:, source] = distortion.report(reports[:, source], rounds)
                 outcome = adaptation.play(market.truthful_reports(reports))

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoiagents.auditing.trials import OF_RATES
-from mechanisms import Mechanism
+from mechanisms import Market, Mechanism
+from mechanisms.composite.composite import ordinary_market
 from mechanisms.composite.whole_market import symmetric_sources
-from mechanisms.market.cost_grids import spread_costs
+from mechanisms.market.cost_grids import spread_costs, starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
@@ -21,18 +22,21 @@ class TestPoints:
     """True costs come from the supports, and lies and rivals' reports from the ranges of reports."""
 
     def __init__(self, mechanism: Mechanism, rng: np.random.Generator) -> None:
-        self.market, self.rng = (market := mechanism.market), rng
-        self._groups = group_equal(market.priors)
+        market = mechanism.market
+        self.market = market
+        self.rng = rng
+        self._ordinary = ordinary_market(mechanism)
         self._bulk = {prior: spread_costs(prior, 257, even_share=0.0) for prior in set(market.priors)}
         bound = mechanism.needs_true_costs
         lows, self.highs = (market.lows, market.highs) if bound else (market.report_lows, market.report_highs)
         # A report of 0 may ask for an infinite rate, which is the market's doing and no fault of the rule.
-        self.lows = np.where(lows > 0, lows, [1e-4 * self._bulk[prior][1] for prior in market.priors])
+        from_zero = starts_at_zero(lows, self.highs)
+        self.lows = np.where(from_zero, [1e-4 * self._bulk[prior][1] for prior in market.priors], lows)
         self.widths = self.highs - lows
-        self.cost_lows, self.cost_highs = (
-            np.where((lows > 0) | (market.lows > 0), market.lows, self.lows),
-            market.highs,
+        self.cost_lows = np.where(
+            from_zero & starts_at_zero(market.lows, market.highs), self.lows, market.lows
         )
+        self.cost_highs = market.highs
 
     @cached_property
     def source_order(self) -> Indices:
@@ -53,17 +57,10 @@ class TestPoints:
 
     def draws(self, count: int, above: Array | float = 1.0) -> Array:
         """Costs from the priors, or from the top share `above` of each."""
-        tails = (1 - self.rng.random((count, self.market.size))) * above
-        for members in self._groups:
-            tails[:, members] = self.market.priors[members[0]].upper_quantile(tails[:, members])
-        return self.as_costs(tails)
+        return self.as_costs(_upper_draws(self.market, count, above, self.rng))
 
-    def shares_above(self, cost: float) -> Array:
-        """For each source, the chance of a cost above this one."""
-        shares = np.empty(self.market.size)
-        for members in self._groups:
-            shares[members] = self.market.priors[members[0]].survival(cost)
-        return shares
+    def rivals_of(self, source: int, cost: float, floor: float) -> "RivalCosts":
+        return RivalCosts(self._ordinary.given_cost(source, cost), source, floor, self.rng)
 
     def ordinary(self, count: int) -> Array:
         """Profiles with no ties: in turn from the priors, and even over the ranges."""
@@ -115,6 +112,63 @@ class TestPoints:
         costs = np.interp(np.append(steps[::4], [0, 1]), np.linspace(0, 1, 257), self._bulk[prior])
         costs = np.clip(costs, self.cost_lows[source], self.cost_highs[source])
         return np.sort(np.append(np.clip(np.concatenate(kinds), low, high), costs))
+
+
+class RivalCosts:
+    """The costs of one source's rivals, as it expects them. Under a shock that depends on its own cost.
+
+    `markets` has the chance of each factor and the ordinary market given it. A profile is high if every
+    rival that can do so costs at least `floor`.
+    """
+
+    def __init__(
+        self, markets: list[tuple[float, Market]], source: int, floor: float, rng: np.random.Generator
+    ) -> None:
+        self._chances = np.array([chance for chance, _ in markets])
+        self._markets = [market for _, market in markets]
+        self._floor = floor
+        self._rng = rng
+        shares = np.array([_shares_above(market, floor) for market in self._markets])
+        self._is_bound = shares.any(axis=0) & (shares < 1).any(axis=0)
+        self._is_bound[source] = False
+        #: Shape (factors, sources): the share of each prior that a high profile draws from.
+        self._shares = np.where(self._is_bound, shares, 1.0)
+        self._high_chances = self._chances * self._shares.prod(axis=1)
+        self.chance_of_high = float(self._high_chances.sum())
+
+    def is_high(self, costs: Array) -> Indices:
+        return (costs[:, self._is_bound] >= self._floor).all(axis=1)
+
+    def draws(self, high: Indices) -> Array:
+        """A profile for each entry of `high`. Where that is true, it is drawn from the high ones."""
+        factors = np.zeros(len(high), dtype=int)
+        if len(self._markets) > 1:
+            factors = self._rng.choice(len(self._markets), len(high), p=self._chances)
+            if self.chance_of_high > 0:
+                given_high = self._high_chances / self.chance_of_high
+                factors[high] = self._rng.choice(len(self._markets), high.sum(), p=given_high)
+        costs = np.empty((len(high), len(self._is_bound)))
+        for factor, market in enumerate(self._markets):
+            rows = np.flatnonzero(factors == factor)
+            above = np.where(high[rows, None], self._shares[factor], 1.0)
+            costs[rows] = _upper_draws(market, len(rows), above, self._rng)
+        return costs
+
+
+def _upper_draws(market: Market, count: int, above: Array | float, rng: np.random.Generator) -> Array:
+    """Independent costs, each from the top share `above` of its prior."""
+    tails = (1 - rng.random((count, market.size))) * above
+    for members in group_equal(market.priors):
+        tails[:, members] = market.priors[members[0]].upper_quantile(tails[:, members])
+    return tails
+
+
+def _shares_above(market: Market, cost: float) -> Array:
+    """For each source, the chance of a cost above this one."""
+    shares = np.empty(market.size)
+    for members in group_equal(market.priors):
+        shares[members] = market.priors[members[0]].survival(cost)
+    return shares
 
 
 def rounded(values: ArrayLike, digits: int) -> Array:

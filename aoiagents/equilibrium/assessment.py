@@ -17,10 +17,11 @@ from aoiagents.equilibrium.destination import (
 )
 from aoiagents.equilibrium.regret import Earnings
 from aoiagents.equilibrium.sources import all_earnings
-from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.equilibrium.strategy import Strategy, distributions_by_factor, draws_for_a_factor
 from mechanisms import Estimate, ExpectedOutcome, Mechanism
 from mechanisms.composite.composite import Composite, Part, parts_of
 from mechanisms.composite.totals import whole_outcome
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.market.outcome import mean_outcome
 from mechanisms.numerics.arrays import Array
 
@@ -103,16 +104,25 @@ def assess(
     paid_exactly = all(source.is_exact for source in sources)
     is_truthful = all(strategy.is_truthful for strategy in strategies)
 
+    shock = mechanism.market.shock
+    draws = draws_for_a_factor(mechanism.market, draws)
+    by_factor = distributions_by_factor(mechanism.market, strategies)
+
+    def outcome_given(part: Part, of_all: Sequence[ReportDistribution]) -> ExpectedOutcome:
+        """That of one ordinary market: a place, given a factor."""
+        distributions = [of_all[source] for source in part.sources]
+        payments = None
+        if paid_exactly and part.place is None and shock is None:
+            payments = float(sum(source.payment.mean() for source in sources))
+        elif paid_exactly:  # a source's earnings are sums over the ordinary markets
+            payments = expected_payments(part.mechanism, distributions)
+        return destination_outcome(part.mechanism, distributions, seed=seed, draws=draws, payments=payments)
+
     def outcome_of(part: Part) -> ExpectedOutcome:
         if is_truthful:
             return truthful_destination_outcome(part.mechanism, seed=seed, draws=draws)
-        distributions = [strategies[source].distribution for source in part.sources]
-        payments = None
-        if paid_exactly and part.place is None:
-            payments = float(sum(source.payment.mean() for source in sources))
-        elif paid_exactly:  # a source's earnings are sums over its places
-            payments = expected_payments(part.mechanism, distributions)
-        return destination_outcome(part.mechanism, distributions, seed=seed, draws=draws, payments=payments)
+        outcomes = [outcome_given(part, distributions) for distributions in by_factor]
+        return outcomes[0] if shock is None else mean_outcome(outcomes, shock.weights)
 
     by_part = tuple(outcome_of(part) for part in parts_of(mechanism))
     places = mechanism.places if isinstance(mechanism, Composite) else ()

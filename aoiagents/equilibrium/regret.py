@@ -1,11 +1,12 @@
 """What a source earns, and what it would earn with the best report at each cost.
 
 Its expected payoff from the report b at the cost c is H(b) − c F(b), with H its expected payment and F
-its expected rate.
+its expected rate. Under a shock each factor z has its own H and F. A cost is news about the factor, so the
+payoff is Σ_z P(z | c) (H_z(b) − c F_z(b)), and the best report is the one that makes that sum largest.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from mechanisms.expectations.sampling import mean_of_batches
 from mechanisms.market.cost_grids import report_grid, starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.quadrature import thinned
+
+_PAYOFFS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -84,45 +87,82 @@ def earnings(
     payments: Array,
     most_reports: int | None = None,
 ) -> Earnings:
-    """`rates` and `payments` have the shape (batches, deviations).
+    """`rates` and `payments` have the shape (batches, factors, deviations). With no shock, one factor.
 
     The deviations hold the reports of the strategy once it is coarsened to `most_reports`.
     """
-    all_costs, strategy = strategy.costs, strategy.coarsened(most_reports)
-    costs, weights, own = strategy.costs, strategy.weights, deviations.searchsorted(strategy.reports)
-    own_rates, own_payments = strategy.expect(rates[:, own]), strategy.expect(payments[:, own])
+    all_costs = strategy.costs
+    strategy = strategy.coarsened(most_reports)
+    costs = strategy.costs
+    weights = strategy.weights
+    posterior = strategy.posterior(source.prior)
+    own = deviations.searchsorted(strategy.reports)
+    own_rates = _over_factors(strategy.expect(rates[..., own]), posterior)
+    own_payments = _over_factors(strategy.expect(payments[..., own]), posterior)
     payoffs = own_payments - costs * own_rates
-    mean_rates, mean_payments, payoff = rates.mean(axis=0), payments.mean(axis=0), payoffs.mean(axis=0)
+    mean_rates = rates.mean(axis=0)
+    mean_payments = payments.mean(axis=0)
 
-    def best_gain(among: Indices | slice) -> Array:
-        best = best_reports(costs, mean_rates[among], mean_payments[among])
-        return mean_payments[among][best] - costs * mean_rates[among][best] - payoff
+    def gain_from(best: Indices, batches: slice) -> Array:
+        """Shape (batches, costs): what each cost gains by the deviation that `best` gives it."""
+        at_best = payments[batches][..., best] - costs * rates[batches][..., best]
+        return _over_factors(at_best, posterior) - payoffs[batches]
+
+    def best_gain(among: Indices) -> Array:
+        best = _best_given(posterior, costs, mean_rates[:, among], mean_payments[:, among])
+        return gain_from(among[best], slice(None)).mean(axis=0)
 
     def gains(judged: slice, chosen: slice) -> Array:
-        best = best_reports(costs, rates[chosen].mean(axis=0), payments[chosen].mean(axis=0))
-        return (payments[judged, best] - costs * rates[judged, best] - payoffs[judged]) @ weights
+        best = _best_given(posterior, costs, rates[chosen].mean(axis=0), payments[chosen].mean(axis=0))
+        return gain_from(best, judged) @ weights
 
-    gain = best_gain(slice(None))
+    gain = best_gain(np.arange(len(deviations)))
     regret, error = regret_with_error(gains) if len(rates) > 1 else (float(gain @ weights), 0.0)
-    unit, low = markup_unit(source), source.prior.low
-    offsets = (strategy.reports - low) / unit
-    position, mean_offset = (costs - low) / unit, strategy.expect(offsets)
-    spread = np.maximum(strategy.expect(offsets**2) - mean_offset**2, 0.0)
+    at_ends = np.zeros(2)
+    for factor, chances in enumerate(posterior.T):
+        joint = replace(strategy, weights=weights * chances)
+        at_ends += sold_at_ends(source, joint, deviations, mean_rates[factor], mean_payments[factor])
+    markup, truth_distance = _distance_from_truth(source, strategy)
     return Earnings(
         rate=own_rates @ weights,
         payment=own_payments @ weights,
         sampling_cost=own_rates @ (costs * weights),
-        best_payoff=float(payoff @ weights) + regret,
+        best_payoff=float(payoffs.mean(axis=0) @ weights) + regret,
         regret=regret,
         regret_error=error,
         worst_regret=float(gain.max()),
-        markup=float((mean_offset - position) @ weights),
-        truth_distance=float(np.sqrt(((mean_offset - position) ** 2 + spread) @ weights)),
+        markup=markup,
+        truth_distance=truth_distance,
         rates_by_cost=np.interp(all_costs, costs, own_rates.mean(axis=0)),
         off_grid_gain=float((gain - best_gain(own)) @ weights) if strategy.policy.ndim == 2 else 0.0,
-        sold_at_ends=sold_at_ends(source, strategy, deviations, mean_rates, mean_payments),
+        sold_at_ends=tuple(at_ends.tolist()),
         is_coarse=len(costs) < len(all_costs),
     )
+
+
+def _over_factors(values: Array, posterior: Array) -> Array:
+    """From (..., factors, costs) to what each cost expects."""
+    return values[..., 0, :] if posterior.shape[1] == 1 else (values * posterior.T).sum(axis=-2)
+
+
+def _best_given(posterior: Array, costs: Array, rates: Array, payments: Array) -> Indices:
+    """`best_reports` for rates and payments of shape (factors, deviations), which each cost mixes its way."""
+    if len(rates) == 1:
+        return best_reports(costs, rates[0], payments[0])
+    weights = np.hstack([posterior, -costs[:, None] * posterior])
+    terms = np.vstack([payments, rates])
+    blocks = np.array_split(weights, 1 + len(costs) * terms.shape[1] // _PAYOFFS_AT_ONCE)
+    return np.concatenate([(block @ terms).argmax(axis=1) for block in blocks])
+
+
+def _distance_from_truth(source: Source, strategy: Strategy) -> tuple[float, float]:
+    """The mean and the root mean square of report less cost, as shares of `markup_unit`."""
+    unit = markup_unit(source)
+    reports = (strategy.reports - source.prior.low) / unit
+    mean_reports = strategy.expect(reports)
+    variances = np.maximum(strategy.expect(reports**2) - mean_reports**2, 0.0)
+    markups = mean_reports - (strategy.costs - source.prior.low) / unit
+    return float(markups @ strategy.weights), float(np.sqrt((markups**2 + variances) @ strategy.weights))
 
 
 def regret_with_error(gains: Callable[[slice, slice], Array]) -> tuple[float, float]:

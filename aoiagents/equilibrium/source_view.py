@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from aoiagents.plugins.guard import guarded
 from mechanisms import InputError, Market, Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
+from mechanisms.composite.composite import ordinary_market
 from mechanisms.expectations.sampling import cost_marginals, draw_profiles, sobol
 from mechanisms.inputs.errors import number_between, whole_number
 from mechanisms.market.cost_grids import report_grid
@@ -70,15 +71,23 @@ class SourceView:
         return clear_profiles(self.mechanism, self.cleared)
 
     def against_priors(self) -> Self:
-        """The same source, facing truthful rivals whose costs it does not know."""
+        """The same source, facing truthful rivals whose costs it does not know.
+
+        Under a shock it expects of them what its own cost suggests.
+        """
         if self.market.size == 1:
             return self
         points = sobol(DRAWS, self.market.size, np.random.default_rng(0))
-        drawn = draw_profiles(cost_marginals(self.market), points)
-        rivals = (
-            drawn.values if self.mechanism.needs_true_costs else self.market.truthful_reports(drawn.values)
-        )
-        return replace(self, rivals=rivals, weights=drawn.chances(without=[self.source]))
+        costs = []
+        weights = []
+        for chance, market in ordinary_market(self.mechanism).given_cost(self.source, self.cost):
+            drawn = draw_profiles(cost_marginals(market), points)
+            costs.append(drawn.values)
+            weights.append(chance * drawn.chances(without=[self.source]))
+        rivals = np.vstack(costs)
+        if not self.mechanism.needs_true_costs:
+            rivals = self.market.truthful_reports(rivals)
+        return replace(self, rivals=rivals, weights=np.concatenate(weights))
 
     def terms(self, reports: ArrayLike) -> Array:
         """Shape (2, reports): the source's mean rate and payment at each of these reports."""

@@ -1,6 +1,7 @@
 """Every source's earnings under a profile of independent strategies.
 
 Each needs two vectors over the reports that it might make: its expected payment H and its expected rate F.
+Under a shock it needs the two for each factor.
 They come from the mechanism's formula if it has one, and otherwise from `interim`.
 """
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from aoiagents.equilibrium.interim import affordable_draws, against, draw_rivals, interim_outcomes
 from aoiagents.equilibrium.regret import Earnings, deviation_reports, earnings, likeliest_atoms
-from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.equilibrium.strategy import Strategy, distributions_by_factor, draws_for_a_factor
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.fast_paths import FastPaths
 from mechanisms.composite.whole_market import WholeMarket, most_competitors
@@ -37,14 +38,14 @@ def all_earnings(
 ) -> list[Earnings]:
     """One for each source. The arguments are those of `assess`."""
     market = mechanism.market
-    affordable = affordable_draws(mechanism, draws)
+    affordable = affordable_draws(mechanism, draws_for_a_factor(market, draws))
     if symmetric:  # fewer sources meet the draws, which leaves room for more of them
         affordable = min(draws, affordable * max(market.size // len(set(strategies)) // 2, 1))
     game = _Game(mechanism, strategies, seed, affordable, symmetric)
     groups = _groups(market, strategies)
     earned: dict[int, Earnings] = {}
     if min(len(groups), most_competitors(market)) > _MOST_GROUPS:
-        profiles = draw_rivals(report_marginals(game.distributions), affordable, seed)
+        profiles = [draw_rivals(report_marginals(each), affordable, seed) for each in game.distributions]
         earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), game.atoms)
     else:
         for members in groups:
@@ -76,8 +77,8 @@ class _Game:
         return self.mechanism.fast_paths
 
     @cached_property
-    def distributions(self) -> list[ReportDistribution]:
-        return [strategy.distribution for strategy in self.strategies]
+    def distributions(self) -> list[list[ReportDistribution]]:
+        return distributions_by_factor(self.mechanism.market, self.strategies)
 
     @cached_property
     def formula_deviations(self) -> int:
@@ -89,15 +90,22 @@ class _Game:
         return likeliest_atoms(self.strategies, 2 * self.formula_deviations)
 
     def exact_terms(self, sources: Indices, deviations: Array) -> Outcome | None:
-        """F and H by a formula, as one batch of shape (1, sources, deviations)."""
-        terms = self.paths.interim(self.distributions, sources, deviations)
-        return None if terms is None else Outcome(terms.rates[None], terms.payments[None])
+        """F and H by a formula, as one batch of shape (1, sources, factors, deviations)."""
+        by_factor = []
+        for distributions in self.distributions:
+            terms = self.paths.interim(distributions, sources, deviations)
+            if terms is None:
+                return None
+            by_factor.append(Outcome(terms.rates[None], terms.payments[None]))
+        return _stacked(by_factor)
 
     def general_terms(self, sources: Indices, deviations: Array) -> Outcome:
-        """F and H through `clear`, of shape (batches, sources, deviations)."""
-        return interim_outcomes(
-            self.mechanism, self.distributions, sources, deviations, seed=self.seed, draws=self.draws
-        )
+        """F and H through `clear`, of shape (batches, sources, factors, deviations)."""
+        by_factor = [
+            interim_outcomes(self.mechanism, each, sources, deviations, seed=self.seed, draws=self.draws)
+            for each in self.distributions
+        ]
+        return _stacked(by_factor)
 
     def group_earnings(self, members: Indices) -> dict[int, Earnings]:
         """The earnings of symmetric sources."""
@@ -140,10 +148,17 @@ class _Game:
         return deviation_reports(self.mechanism.market.sources[sources[0]], own, self.atoms[: 2 * size], size)
 
 
+def _stacked(by_factor: Sequence[Outcome]) -> Outcome:
+    """With an axis for the factors before the last. A factor's one exact batch counts in every batch."""
+    rates = np.broadcast_arrays(*(each.rates for each in by_factor))
+    payments = np.broadcast_arrays(*(each.payments for each in by_factor))
+    return Outcome(np.stack(rates, axis=-2), np.stack(payments, axis=-2))
+
+
 def earnings_against(
-    mechanism: Mechanism, profiles: Profiles, strategies: Mapping[int, Strategy], atoms: Array
+    mechanism: Mechanism, profiles: Sequence[Profiles], strategies: Mapping[int, Strategy], atoms: Array
 ) -> dict[int, Earnings]:
-    """The earnings of some sources, in ascending order, all against the same profiles of rivals."""
+    """The earnings of some sources, in ascending order, all against one set of rivals for each factor."""
     sources = mechanism.market.sources
     rows = [
         deviation_reports(sources[k], [own.coarsened(_MOST_REPORTS)], atoms, SAMPLED_DEVIATIONS)
@@ -151,7 +166,7 @@ def earnings_against(
     ]
     width = max(map(len, rows))
     deviations = np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows])
-    terms = against(mechanism, profiles, np.array(list(strategies)), deviations)
+    terms = _stacked([against(mechanism, each, np.array(list(strategies)), deviations) for each in profiles])
     found = {}
     for row, (k, own) in enumerate(strategies.items()):
         rates, payments = terms.rates[:, row], terms.payments[:, row]

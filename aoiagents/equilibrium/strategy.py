@@ -1,11 +1,12 @@
 """A source's strategy: for each of finitely many costs, the chance of each of finitely many reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mechanisms import Prior, Source
+from mechanisms import Market, Prior, ShockedPrior, Source
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.market.cost_grids import costs_within, spread_costs, starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
@@ -76,6 +77,12 @@ class Strategy:
     def distribution(self) -> ReportDistribution:
         return ReportDistribution(self.reports, self.by_report(self.weights))
 
+    def posterior(self, prior: Prior) -> Array:
+        """Shape (costs, factors): what each cost tells of a shock's factor. With no shock there is one."""
+        if isinstance(prior, ShockedPrior):
+            return prior.posterior_of_cells(self.weights)
+        return np.ones((len(self.costs), 1))
+
     @cached_property
     def is_truthful(self) -> bool:
         """Whether it stands for the truth at every cost of the prior."""
@@ -97,3 +104,35 @@ class Strategy:
         middles = (bounds[:-1] + bounds[1:]) // 2
         weights = np.add.reduceat(self.weights, bounds[:-1])
         return Strategy.pure(self.costs[middles], weights, self.mean_reports[middles])
+
+
+def distributions_by_factor(market: Market, strategies: Sequence[Strategy]) -> list[list[ReportDistribution]]:
+    """For each factor of the market's shock, each source's reports. Given the factor they are independent."""
+    if market.shock is None:
+        return [[strategy.distribution for strategy in strategies]]
+    players = list(zip(strategies, market.priors, strict=True))
+    found = {}
+    for strategy, prior in set(players):
+        joint = [strategy.by_report(strategy.weights * chances) for chances in strategy.posterior(prior).T]
+        found[strategy, prior] = [ReportDistribution(strategy.reports, each / each.sum()) for each in joint]
+    return [[found[player][factor] for player in players] for factor in range(len(market.shock.factors))]
+
+
+def draws_for_a_factor(market: Market, draws: int) -> int:
+    """Fewer where a shock has many factors, since each figure is then a mean over several of them."""
+    return draws if market.shock is None else draws // max(len(market.shock.factors) // 4, 1)
+
+
+def drawn_reports(
+    market: Market, strategies: Sequence[Strategy], rounds: int, rng: np.random.Generator
+) -> Array:
+    """Shape (rounds, sources): what the strategies report in independent rounds."""
+    factors = np.zeros(rounds, dtype=int)
+    if market.shock is not None:
+        factors = rng.choice(len(market.shock.factors), rounds, p=market.shock.weights)
+    reports = np.empty((rounds, market.size))
+    for factor, distributions in enumerate(distributions_by_factor(market, strategies)):
+        rows = np.flatnonzero(factors == factor)
+        for source, each in enumerate(distributions):
+            reports[rows, source] = rng.choice(each.values, len(rows), p=each.probabilities)
+    return reports

@@ -13,7 +13,6 @@ from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.composite.composite import Composite, CompositeOutcome, parts_of
 from mechanisms.numerics.arrays import Array
-from mechanisms.numerics.grouping import group_equal
 
 ONE_ROUND_NOTE = (
     "An adaptive mechanism's regret is that of a change in one round, against its present state. It leaves "
@@ -193,7 +192,7 @@ def as_it_stands(
         if draw_reports:
             reports = draw_reports(count, costs_rng)
         else:
-            _, reports = truthful_rounds(mechanism.market, count, costs_rng)
+            _, reports = truthful_rounds(mechanism.market, count, costs_rng, done)
         adaptation.play(reports)
     rivals = "these policies" if draw_reports else "truthful sources"
     when = f"after {rounds:,} rounds against {rivals}" if rounds else "in its first round"
@@ -204,9 +203,13 @@ def as_it_stands(
     )
 
 
-def truthful_rounds(market: Market, rounds: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def truthful_rounds(
+    market: Market, rounds: int, rng: np.random.Generator, first_round: int = 0
+) -> tuple[Array, Array]:
     """Costs drawn from the priors, of shape (rounds, sources), and the allowed reports nearest to them."""
-    costs = 1 - rng.random((rounds, market.size))
-    for members in group_equal(market.priors):
-        costs[:, members] = market.priors[members[0]].quantile(costs[:, members])
+    uniforms = 1 - rng.random((rounds, market.size))
+    factors = None
+    if market.shock is not None:
+        factors = market.shock.drawn(rng.random(rounds), range(first_round, first_round + rounds))
+    costs = market.costs_at(uniforms, factors)
     return costs, market.truthful_reports(costs)

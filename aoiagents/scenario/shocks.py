@@ -1,4 +1,4 @@
-"""From the [shock] table to the shock, and back."""
+"""From the [shock] table to the shock, and back; and what a result says of it."""
 
 from typing import Any
 
@@ -7,6 +7,16 @@ from aoiagents.files import limits
 from aoiagents.files.named_files import NamedFiles
 from aoiagents.scenario.errors import located
 from aoiagents.scenario.shock_schema import ShockTable
+from mechanisms.composite.composite import class_of
+
+_NOT_OPTIMAL = (
+    "Under a shock it is no longer optimal: it is designed as if costs were independent, and a rule that "
+    "uses their correlation can cost less (Crémer and McLean 1988). It stays truthful."
+)
+_REPLAYED = (
+    "The shock replays {rounds:,} values, rounded to {levels} factors. Expected figures count each value "
+    "once, and take it that a source learns of the factor from its own cost alone, not from earlier rounds."
+)
 
 
 def build_shock(table: ShockTable, files: NamedFiles, origin: str) -> "tuple[mechanisms.Shock, list[str]]":
@@ -40,3 +50,14 @@ def describe_shock(shock: "mechanisms.Shock") -> dict[str, Any]:
 def before_shock(prior: "mechanisms.Prior | None") -> "mechanisms.Prior | None":
     """The prior as a scenario's table gives it."""
     return prior.base if isinstance(prior, mechanisms.ShockedPrior) else prior
+
+
+def shock_notes(mechanism: "mechanisms.Mechanism") -> list[str]:
+    """What every result under a shock says of this mechanism."""
+    shock = mechanism.market.shock
+    notes = []
+    if shock is not None and issubclass(class_of(mechanism), mechanisms.Optimal | mechanisms.LearnedOptimal):
+        notes.append(_NOT_OPTIMAL)
+    if shock is not None and shock.series is not None:
+        notes.append(_REPLAYED.format(rounds=len(shock.series), levels=len(shock.factors)))
+    return notes

@@ -11,10 +11,12 @@ from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.scenario.phases import over_phases
 from aoiagents.scenario.place_results import listed_names, place_records, split_caps_note
 from aoiagents.scenario.scenario import Scenario
+from aoiagents.scenario.shocks import shock_notes
 from aoiagents.text.number_text import format_number
 from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism, Place
 from mechanisms.analysis.infinite_cost import why_infinite
 from mechanisms.base.designed import DesignedMechanism
+from mechanisms.base.mechanism import truthful_cost
 from mechanisms.composite.composite import class_of, parts_of
 from mechanisms.composite.totals import whole_outcome
 
@@ -55,7 +57,7 @@ def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | 
             figure = getattr(outcome, name)
             row[column] = float(figure)
             row[f"{column}_error"] = figure.error
-        notes = [adaptation, *_notes(mechanism, outcome)]
+        notes = [adaptation, *_notes(mechanism, outcome), *shock_notes(mechanism)]
         if scenario.places:
             row["places"] = place_records(scenario.places, outcomes)
             notes += [_infinite_places_note(scenario.places, outcomes)]
@@ -119,7 +121,7 @@ def require_scenario(given: object) -> None:
 
 
 def expected_truthful_cost(mechanism: Mechanism, seed: int) -> Estimate:
-    return _seeded(mechanism, seed).expected_cost()
+    return truthful_cost(_seeded(mechanism, seed))
 
 
 def _seeded(mechanism: Mechanism, seed: int) -> Mechanism:

@@ -101,7 +101,7 @@ def _outsider_earnings(
     usual, counts = np.unique(np.delete(profiles.values, list(outsiders), axis=2), return_counts=True)
     plans = Strategy(np.ones(1), np.ones(1), usual, counts[None] / counts.sum())
     atoms = likeliest_atoms([*outsiders.values(), plans], 2 * SAMPLED_DEVIATIONS)
-    return earnings_against(mechanism, profiles, outsiders, atoms)
+    return earnings_against(mechanism, [profiles], outsiders, atoms)
 
 
 def _plan_outcomes(

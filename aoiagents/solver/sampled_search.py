@@ -226,8 +226,8 @@ def _judged(sampler: GameSampler, strategies: Sequence[Strategy], survivals: Arr
     earned = []
     for group, (strategy, span) in enumerate(zip(strategies, grid.spans, strict=True)):
         source = grid.market.sources[grid.firsts[group]]
-        own_rates = rates[:, 0, span, group]
-        own_payments = payments[:, 0, span, group]
+        own_rates = rates[:, :, span, group]
+        own_payments = payments[:, :, span, group]
         earned.append(earnings(source, strategy, strategy.reports, own_rates, own_payments))
     units = regret_units(grid, [each.best_payoff for each in earned])
     regrets = [

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mechanisms.inputs.errors import InputError
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.market.market import Market
 from mechanisms.market.priors import LARGEST_VIRTUAL_COST, Prior
@@ -38,6 +39,10 @@ def quantization_loss(
     market: Market, *, step: float | None = None, levels: int | None = None
 ) -> QuantizationLoss:
     """The loss of `Quantized(market, step, levels)`, and its bound."""
+    if market.shock is not None:
+        raise InputError(
+            "the bound on the loss is for independent costs, and does not cover a shock; remove it"
+        )
     quantized = Quantized(market, step=step, levels=levels)
     least = Optimal(market).expected_cost()
     loss = quantized.expected_cost() - least

@@ -167,6 +167,11 @@ class Mechanism:
         return TruthfulMeans(self).payments()
 
 
+def truthful_cost(mechanism: Mechanism) -> Estimate:
+    """`expected_cost`; but under a shock never a class's own formula, which is taken to ignore the shock."""
+    return mechanism.expected_cost() if mechanism.market.shock is None else mechanism.expected_outcome().cost
+
+
 def has_own_cost(mechanism: Mechanism) -> bool:
     """Whether its class overrides `expected_cost`, and has not changed its rule since."""
     return mechanism._has_own_cost

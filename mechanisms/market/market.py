@@ -104,6 +104,14 @@ class Market:
             markets.append(replace(self, sources=tuple(changed[source] for source in self.sources)))
         return tuple(zip(self.shock.weights, markets, strict=True))
 
+    def given_cost(self, source: int, cost: float) -> "list[tuple[float, Market]]":
+        """`by_factor` as a source with this cost sees it: only the factors that it thinks possible."""
+        prior = self.priors[source]
+        if not isinstance(prior, ShockedPrior):
+            return [(1.0, self)]
+        pairs = zip(prior.posterior(cost).tolist(), self.by_factor, strict=True)
+        return [(chance, market) for chance, (_, market) in pairs if chance > 0]
+
     def costs_at(self, uniforms: Array, factors: Array | None = None) -> Array:
         """The costs that `uniforms` in (0, 1], of shape (..., sources), stand for.
 
