@@ -4,6 +4,7 @@ import plotly.graph_objects as go
 
 from aoiagents.figures.theme import PALETTE, mechanism_colours, plain
 from mechanisms import BUILT_IN, Market, Mechanism
+from mechanisms.composite.composite import class_of
 
 REPORT = "Report (cost per update)"
 #: For what must stand out against the mechanism's own colour.
@@ -16,7 +17,7 @@ def name_and_colour(mechanism: Mechanism, label: str | None, colour: str | None)
     """The label as Plotly text, and its colour. By default it is what a scenario calls the mechanism."""
     if label is None:
         kinds = {cls: kind for kind, cls in BUILT_IN.items()}
-        label = kinds.get(type(mechanism), type(mechanism).__name__)
+        label = kinds.get(class_of(mechanism), class_of(mechanism).__name__)
     return plain(label), colour or mechanism_colours([label])[label]
 
 

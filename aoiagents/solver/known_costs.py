@@ -125,6 +125,8 @@ class MeanPayoffs:
         return Outcome(drawn.rates.mean(axis=0), drawn.payments.mean(axis=0))
 
     def destination_costs(self, profiles: Array) -> Array:
+        if not profiles.size:
+            return np.empty(0)
         return self._mechanism.market.destination_cost(self._drawn(profiles)).mean(axis=0)
 
     def of(self, outcome: Outcome) -> Array:
