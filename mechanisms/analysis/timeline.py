@@ -15,7 +15,7 @@ from mechanisms.analysis.packets import Packets, send_packets
 from mechanisms.inputs.errors import InputError, number_between, whole_number
 from mechanisms.market.age_costs import AgeCost
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import Outcome
+from mechanisms.market.outcome import CompositeOutcome, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 MOST_UPDATES = 10_000_000
@@ -93,6 +93,11 @@ def simulate_updates(
     arrivals. They are gamma draws, stretched so that the total rate is exactly the outcome's.
     """
     market.check_standard_cost()
+    if isinstance(outcome, CompositeOutcome):
+        raise InputError(
+            "simulate_updates plays one age, and does not cover places; give it one place's market and "
+            "outcome, mechanism.parts[k].mechanism.market and outcome.parts[k]"
+        )
     if not isinstance(market.age_cost, AgeCost):
         raise InputError(
             "this market's age cost is given for each rate, which does not say when updates arrive; "

@@ -18,10 +18,10 @@ from mechanisms.base.mechanism import PROPERTIES, Mechanism
 from mechanisms.composite.blueprint import Blueprint
 from mechanisms.composite.summed_paths import SummedPaths
 from mechanisms.composite.totals import whole_outcome
-from mechanisms.composite.whole_market import CompositeOutcome as CompositeOutcome
 from mechanisms.composite.whole_market import WholeMarket as WholeMarket
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
+from mechanisms.market.outcome import CompositeOutcome as CompositeOutcome
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, add_estimates
 from mechanisms.market.places import Place
 from mechanisms.numerics.arrays import Array, Indices
@@ -100,7 +100,7 @@ class Composite(Mechanism):
             rates[..., part.sources] += outcome.rates
             payments[..., part.sources] += outcome.payments
             outcomes.append(outcome)
-        return CompositeOutcome(rates, payments, tuple(outcomes))
+        return CompositeOutcome(rates, payments, tuple(outcomes), self.market)
 
     def expected_cost(self) -> Estimate:
         return add_estimates([part.mechanism.expected_cost() for part in self.parts])

@@ -1,7 +1,7 @@
 """The market that a mechanism with places sees: all the sources, and the ordinary market of each place."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 from typing import NoReturn
 
@@ -9,21 +9,10 @@ import numpy as np
 
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import Outcome
+from mechanisms.market.outcome import CompositeOutcome, Outcome
 from mechanisms.market.places import Place
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
-
-
-@dataclass(frozen=True)
-class CompositeOutcome(Outcome):
-    """Each source's sums over its places. `parts` has each place's outcome, for its own sources."""
-
-    parts: tuple[Outcome, ...] = ()
-
-    @property
-    def schedule(self) -> NoReturn:
-        raise InputError("each place has a schedule of its own; take it from outcome.parts[k].schedule")
 
 
 class WholeMarket(Market):

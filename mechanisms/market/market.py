@@ -12,7 +12,7 @@ from mechanisms.inputs.errors import InputError, finite_number
 from mechanisms.market.age_costs import AgeCost
 from mechanisms.market.channel import Channel
 from mechanisms.market.choose_valuation import as_age_cost, valuation_of
-from mechanisms.market.outcome import Outcome, Schedule
+from mechanisms.market.outcome import CompositeOutcome, Outcome, Schedule
 from mechanisms.market.priors import Prior
 from mechanisms.market.shock import Shock, ShockedPrior
 from mechanisms.market.source import Source
@@ -166,6 +166,8 @@ class Market:
 
     def destination_cost(self, outcome: Outcome) -> Array:
         """The age cost plus all payments, for each profile of the outcome."""
+        if isinstance(outcome, CompositeOutcome) and outcome.market is not None:
+            return outcome.market.destination_cost(outcome)  # each place has an age of its own
         return self.valuation.at_rate(np.sum(outcome.rates, axis=-1)) + np.sum(outcome.payments, axis=-1)
 
     def check_standard_cost(self) -> None:

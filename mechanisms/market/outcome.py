@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import TYPE_CHECKING, NoReturn, Self
 
 import numpy as np
 
+from mechanisms.inputs.errors import InputError
 from mechanisms.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from mechanisms.market.market import Market
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,22 @@ class Outcome:
             interval=np.divide(1, total, out=np.full_like(total, np.inf), where=total > 0)[..., 0],
             probabilities=np.divide(rates, total, out=np.zeros_like(rates), where=sending),
             prices=np.divide(self.payments, rates, out=np.zeros_like(rates), where=sending),
+        )
+
+
+@dataclass(frozen=True)
+class CompositeOutcome(Outcome):
+    """Each source's sums over its places. `parts` has each place's outcome, for its own sources."""
+
+    parts: tuple[Outcome, ...] = ()
+    #: The market with places in which it came about.
+    market: "Market | None" = field(default=None, repr=False, compare=False)
+
+    @property
+    def schedule(self) -> NoReturn:
+        raise InputError(
+            "with places, each has a schedule of its own; take one place's outcome, outcome.parts[k], "
+            "and its mechanism, mechanism.parts[k].mechanism"
         )
 
 

@@ -98,6 +98,20 @@ def test_a_cap_is_split_evenly_among_a_sources_places():
     assert outcome.parts[0].rates == pytest.approx([0.06, 0.03, 0.02])
 
 
+def test_an_outcome_with_places_is_never_valued_as_one_age():
+    market = market_of()
+    whole = compose(m.Naive(market), market, CHAIN)
+    outcome = whole.clear([8, 18, 25])
+    # Buying at the price p with the weight w costs √(2wp).
+    expected = np.sqrt(2 * 4 * 8) + np.sqrt(2 * 18) + np.sqrt(2 * 0.5 * 25)
+    assert market.destination_cost(outcome) == pytest.approx(expected)
+    assert whole.market.destination_cost(outcome) == pytest.approx(expected)
+    with pytest.raises(m.InputError, match="with places"):
+        market.schedule(outcome)
+    with pytest.raises(m.InputError, match="does not cover places"):
+        m.simulate_updates(market, outcome, [8, 18, 25])
+
+
 def test_each_place_gets_the_beliefs_about_its_own_sources():
     market = market_of()
     beliefs = [m.Uniform(1, 40), m.Uniform(2, 35), m.Uniform(4, 50)]
