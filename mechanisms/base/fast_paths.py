@@ -19,6 +19,7 @@ from mechanisms.base.merit_rule import MeritRule
 from mechanisms.expectations.grid_rates import GridRates
 from mechanisms.expectations.rate_distribution import Purchase, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.rivals import Rivals
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.numerics.arrays import Array, Indices
@@ -36,7 +37,7 @@ _REPORTS_AT_ONCE = 2**20
 
 
 class FastPaths(Generic[Rule]):
-    """It keeps nothing but the mechanism, so a new one costs nothing and is never out of date."""
+    """A new one costs nothing. Keep one only while the mechanism is unchanged: it may remember its work."""
 
     #: Whether `expected_cost` or `purchase`, and `interim`, have formulas for most markets.
     has_formulas = False
@@ -47,6 +48,7 @@ class FastPaths(Generic[Rule]):
         self.mechanism = mechanism
         self.market = mechanism.market
         self.effort = effort
+        self._rivals: dict[tuple[ReportDistribution, ...], Rivals] = {}
 
     def with_true_market(self, market: Market) -> Self:
         """The same rule, if the costs follow the priors of `market`, whose supports lie within its own.
@@ -107,6 +109,22 @@ class FastPaths(Generic[Rule]):
         reports follow their distributions.
         """
         return None
+
+    @property
+    def interim_scales(self) -> bool:
+        """Whether `interim` for each source in turn takes a time in proportion to their number."""
+        return self.has_formulas and self.market.caps.min() == np.inf
+
+    def rivals(self, distributions: Sequence[ReportDistribution]) -> Rivals:
+        """For the formulas of `interim`. Calls with the same distributions share one."""
+        key = tuple(distributions)
+        if key not in self._rivals:
+            self._rivals[key] = Rivals(self._score_distributions(distributions), self.market.caps)
+        return self._rivals[key]
+
+    def _score_distributions(self, distributions: Sequence[ReportDistribution]) -> list[ReportDistribution]:
+        """The distribution of what each source is ranked by, which here is its report."""
+        return list(distributions)
 
     def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
         """The exact distribution of the total rate when reports follow the distributions, or None."""

@@ -11,12 +11,14 @@ from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import LowestScore, refuse_endless
 from mechanisms.expectations.rate_distribution import Purchase
-from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
-from mechanisms.expectations.shares import MOST_WORK, products_of_others, win_shares
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.rivals import between
 from mechanisms.expectations.source_groups import SourceGroups
 from mechanisms.expectations.winner_integrals import WinnerIntegrals
 from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.numerics.arrays import Array, Indices
+
+_ROUNDING = 1e-11
 
 
 class LowestReportMechanism(Mechanism):
@@ -78,6 +80,7 @@ Auction = TypeVar("Auction", bound=LowestReportMechanism, covariant=True)
 class LowestReportPaths(FastPaths[Auction]):
     has_formulas = True
     deviations_call_clear = False
+    interim_scales = True
 
     def deviations(self, sources: Indices, candidates: Array) -> Deviations:
         """Random ties enter with their mean, which is the outcome of shared ones."""
@@ -130,7 +133,7 @@ class LowestReportPaths(FastPaths[Auction]):
         if not self.mechanism._pays_report and self.market.size > 1:
             return self._interim_at_second_price(distributions, sources, deviations)
         offered, prices = self.mechanism._deal(deviations, np.full_like(deviations, np.inf))
-        shares = win_shares(standings(distributions, deviations), sources)
+        shares = self.rivals(distributions).win_shares(sources, deviations)
         rates = np.minimum(offered, self.market.caps[sources[0]]) * shares
         return Outcome(rates, rates * prices)
 
@@ -139,15 +142,12 @@ class LowestReportPaths(FastPaths[Auction]):
     ) -> Outcome | None:
         """A sum over the levels at which the best rival may stand, from the source's own report up."""
         auction = self.mechanism
-        levels = np.union1d(all_values(distributions), deviations)
-        if self.market.size * len(levels) > MOST_WORK / 20:
-            return None
-        standing = standings(distributions, levels)
-        _, tied, above = standing
+        rivals = self.rivals(distributions)
+        levels = np.union1d(rivals.landmarks(sources), deviations)
         own = levels.searchsorted(deviations)
-        all_above = products_of_others(above)[sources]
-        best_rival = products_of_others(tied + above)[sources] - all_above
-        tie_share = (win_shares(standing[:, :, own], sources) - all_above[:, own]) * (best_rival[:, own] > 0)
+        all_above = rivals.all_above(sources, np.append(between(levels), np.inf))
+        best_rival = _difference(np.pad(all_above[:, :-1], ((0, 0), (1, 0)), constant_values=1), all_above)
+        tie_share = _difference(rivals.win_shares(sources, deviations), all_above[:, own])
         prices = np.minimum(levels, auction._ceiling)
         rates = np.minimum(auction._offered(prices), self.market.caps[sources[0]])
         accepted = deviations <= auction._limit
@@ -158,3 +158,9 @@ class LowestReportPaths(FastPaths[Auction]):
             return (above_own + tie_share * amount[own]) * accepted
 
         return Outcome(expected(rates), expected(rates * prices))
+
+
+def _difference(larger: Array, smaller: Array) -> Array:
+    """Of two chances. Rounding must not give one to a price of 0, at which the demand is endless."""
+    difference = larger - smaller
+    return np.where(difference > _ROUNDING * larger, difference, 0.0)

@@ -19,8 +19,7 @@ from mechanisms.clearing.merit_order import (
     refuse_endless,
 )
 from mechanisms.expectations.rate_distribution import RateDistribution, total_rate_of_scores
-from mechanisms.expectations.report_distribution import ReportDistribution, standings
-from mechanisms.expectations.shares import MOST_WORK, expected_rates
+from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.expectations.supply import MOST_TOTALS
 from mechanisms.market.outcome import Outcome
 from mechanisms.numerics.arrays import Array, Indices
@@ -96,12 +95,9 @@ class RankedPaths(FastPaths[Ranked]):
     def interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        if self.market.size * len(deviations) > MOST_WORK / 20:
-            return None
         scores = self.mechanism.score_source(sources[0], deviations)
-        standing = standings(self._score_distributions(distributions), scores)
         demand = bounded_demand(self.mechanism.design_market, scores)
-        rates = expected_rates(self.market.caps, standing, sources, demand)
+        rates = self.rivals(distributions).rates(sources, scores, demand)
         return None if rates is None else Outcome(rates, rates * self.mechanism.unit_prices(deviations))
 
     def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:

@@ -14,8 +14,8 @@ from mechanisms.base.fast_paths import Deviations, FastPaths
 from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.clearing.merit_order import NO_CAP, bounded_demand, water_level
-from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
-from mechanisms.expectations.shares import MOST_WORK, expected_rates
+from mechanisms.expectations.report_distribution import ReportDistribution
+from mechanisms.expectations.shares import MOST_LEVELS
 from mechanisms.market.empirical import EmpiricalPrior
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Outcome
@@ -123,22 +123,18 @@ class ReportOrderPaths(FastPaths[ReportOrder]):
     def interim(
         self, distributions: Sequence[ReportDistribution], sources: Indices, deviations: Array
     ) -> Outcome | None:
-        rates, rents = np.empty((2, len(sources), len(deviations)))
+        rivals = self.rivals(distributions)
         high = self.market.report_highs[sources[0]]
-        parts = [
-            deviations,
-            all_values(distributions),
-            *(self.mechanism.beliefs[source].tops for source in sources),
-        ]
-        points = np.unique(np.minimum(np.concatenate(parts), high))
+        steps = [self.mechanism.beliefs[source].tops for source in sources]
+        points = np.unique(np.minimum(np.concatenate([deviations, rivals.landmarks(sources), *steps]), high))
         # The expected rate is constant between two points, so it is taken at each and half way to the next.
         levels = np.append(deviations, (points[:-1] + points[1:]) / 2)
-        if self.market.size * len(levels) * len(sources) > MOST_WORK / 20:
+        if not self.interim_scales and self.market.size * len(levels) * len(sources) > MOST_LEVELS:
             return None
-        standing = standings(distributions, levels)
+        rates = np.empty((len(sources), len(deviations)))
+        rents = np.empty_like(rates)
         for row, source in enumerate(sources):
-            demand = self.mechanism._demands[source](levels)
-            expected = expected_rates(self.market.caps, standing, sources[row : row + 1], demand)
+            expected = rivals.rates(np.array([source]), levels, self.mechanism._demands[source](levels))
             if expected is None:
                 return None
             rates[row], between = np.split(expected[0], [len(deviations)])

@@ -236,7 +236,7 @@ class ScorePaths(RankedPaths[ScoreMechanism]):
         if all(tables[source] is tables[sources[0]] for source in sources):
             reports = self.mechanism.counted_reports(deviations, sources[:1])
             scores = self.mechanism.score_source(sources[0], deviations)
-            rivals = self._score_distributions(distributions)
+            rivals = self.rivals(distributions)
             return truthful_interim(self._tables, rivals, sources, reports, scores)
         # Symmetric sources may be scored by different beliefs.
         parts = []

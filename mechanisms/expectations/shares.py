@@ -13,6 +13,8 @@ from mechanisms.numerics.quadrature import gauss_rule
 
 #: Array elements that one exact expectation may take. Past it, callers sample.
 MOST_WORK = 2e8
+#: The same for a standing, as its sources times its levels.
+MOST_LEVELS = MOST_WORK / 20
 
 
 def products_of_others(factors: Array) -> Array:
