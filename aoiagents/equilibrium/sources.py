@@ -5,6 +5,7 @@ Under a shock it needs the two for each factor.
 They come from the mechanism's formula if it has one, and otherwise from `interim`.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,8 +30,9 @@ SAMPLED_DEVIATIONS = 128
 _MOST_REPORTS = 2 * SAMPLED_DEVIATIONS
 #: Among more sources than this, even a formula gets the fewer deviations.
 _MANY_SOURCES = 32
-#: Each group of symmetric sources is taken against all the others. Past this many, one sample serves all.
-_MOST_GROUPS = 100
+#: Taking each group of symmetric sources against all the others may take the square of their number in time.
+#: Past this many, one sample then serves them all.
+_MOST_GROUPS = 24
 
 
 def all_earnings(
@@ -44,7 +46,7 @@ def all_earnings(
     game = _Game(mechanism, strategies, seed, affordable, symmetric)
     groups = _groups(market, strategies)
     earned: dict[int, Earnings] = {}
-    if min(len(groups), most_competitors(market)) > _MOST_GROUPS:
+    if min(len(groups), most_competitors(market)) > _MOST_GROUPS and not game.is_quick_for_each:
         profiles = [draw_rivals(report_marginals(each), affordable, seed) for each in game.distributions]
         earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), game.atoms)
     else:
@@ -79,6 +81,14 @@ class _Game:
     @cached_property
     def distributions(self) -> list[list[ReportDistribution]]:
         return distributions_by_factor(self.mechanism.market, self.strategies)
+
+    @property
+    def is_quick_for_each(self) -> bool:
+        """Whether the mechanism's formula scales, or the profiles are few enough to list."""
+        profiles = math.prod(
+            int(np.count_nonzero(each.distribution.probabilities)) for each in self.strategies
+        )
+        return self.paths.interim_scales or profiles <= self.draws
 
     @cached_property
     def formula_deviations(self) -> int:

@@ -13,8 +13,8 @@ from aoiagents.scenario.place_results import listed_names, place_records, split_
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.shocks import shock_notes
 from aoiagents.text.number_text import format_number
-from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism, Place
-from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms import BUILT_IN, Estimate, ExpectedOutcome, InputError, Mechanism, Optimal, Place
+from mechanisms.analysis.extreme_figures import age_note, cost_note
 from mechanisms.base.designed import DesignedMechanism
 from mechanisms.base.mechanism import truthful_cost
 from mechanisms.composite.composite import class_of, parts_of
@@ -74,16 +74,32 @@ def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
         yield "Not declared truthful; `aoiagents run` shows its cost when sources misreport."
     elif class_of(mechanism) not in BUILT_IN.values():
         yield "Declared truthful, which only `aoiagents audit` tests."
-    if math.isinf(outcome.cost):
-        yield why_infinite(mechanism.market, outcome.no_trade)
-    elif math.isinf(outcome.mean_age) and 0 < outcome.no_trade < 1:
-        yield "The mean age is infinite because sometimes nothing is bought, though that has a finite cost."
+    market = mechanism.market
+    yield cost_note(market, outcome.cost, outcome.payments, outcome.no_trade)
+    yield age_note(market, outcome.cost, outcome.mean_age, outcome.no_trade, outcome.mean_age_when_buying)
+    yield pooling_note(mechanism)
     # All places share one budget and one multiplier.
     designed = parts_of(mechanism)[0].mechanism
     if isinstance(designed, DesignedMechanism) and designed.planned_budget is not None:
         yield _budget_note(designed, designed.planned_budget, outcome.payments)
     if outcome.cost.error > 0 or outcome.payments.error > 0:
         yield "Estimated from draws; each figure's error (±) is its standard error."
+
+
+def pooling_note(mechanism: Mechanism) -> str:
+    """A warning if `optimal` is not, since some costs lie below their range of reports. Otherwise ""."""
+    pooled = [
+        number
+        for number, source in enumerate(mechanism.market.sources)
+        if source.prior.low < min(source.report_low, source.prior.high)
+    ]
+    if not pooled or not issubclass(class_of(mechanism), Optimal):
+        return ""
+    return (
+        f"The report_range of source {pooled[0]} starts inside or above its support, so its lower costs all "
+        "make one report. That voids the optimality of this rule, and another may cost less. "
+        "Start the range at the lowest cost."
+    )
 
 
 def _infinite_places_note(places: Sequence[Place], outcomes: Sequence[ExpectedOutcome]) -> str:

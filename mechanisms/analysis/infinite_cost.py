@@ -42,8 +42,14 @@ def _causes_at_positive_rates(market: Market | None) -> list[tuple[str, str]]:
         return [
             ("a total rate is bought for which the age cost has no finite value", "Extend it to that rate.")
         ]
-    causes, valuation = [], market.valuation
-    if market.channel is not None and market.channel.is_overrun(market.caps.sum()):
+    causes = []
+    valuation = market.valuation
+    capacity = market.caps.sum()
+    if (
+        market.channel is not None
+        and market.channel.is_overrun(capacity)
+        and np.isinf(valuation.at_rate(capacity))
+    ):
         causes.append((_OVERRUN, _BUY_LESS))
     if market.channel is not None and np.isinf(valuation.at_rate(0.9 * valuation.demand(1e30))):
         too_few = "at a low rate the age cost grows faster than long gaps between arrivals become rare"

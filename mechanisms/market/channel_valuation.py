@@ -51,10 +51,12 @@ class ChannelValuation(FittedValuation):
         return f"ChannelValuation({self.age_cost!r}, {self.channel!r})"
 
     def at_rate(self, rate: ArrayLike) -> Array:
-        rate, (low, high) = np.asarray(rate, dtype=float), (self._rates.low, self._rates.high)
+        rate = np.asarray(rate, dtype=float)
+        low, high = self._rates.low, self._rates.high
         assert self._costs is not None
         cost = self._costs.value(self._curve(self._rates.position(rate).clip(-1e4, 1e4)))
-        beyond = self._average.floor if self.channel.service_rate is None else np.inf
+        # Behind an overrun queue the age grows without bound, and its cost reaches any ceiling.
+        beyond = self._average.floor if self.channel.service_rate is None else self._average.top
         cost = np.where((rate >= high) | self.channel.is_overrun(rate), beyond, np.maximum(cost, 0.0))
         return np.where(rate <= low, self._average.top, cost)
 

@@ -17,6 +17,9 @@ from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.quadrature import lobatto, refine
 
 _CEILING = 1e200
+#: The discount's exponent over one interval from which the rate is compressed, and one over that rate.
+_FAR = 400.0
+_FAR_INVERSE = math.exp(_FAR)
 
 
 class FunctionAgeCost(AgeCost):
@@ -106,18 +109,34 @@ class FunctionAgeCost(AgeCost):
 
 
 class DiscountedAgeCost(FunctionAgeCost):
-    """An age cost over a discounted future. A "rate" is then the discounted number of all updates."""
+    """An age cost over a discounted future. A "rate" is then the discounted number of all updates.
+
+    That is 1/(e^(rx) − 1) at the interval x, which underflows long before an update stops being worth its
+    price. So past rx = 400 the rate falls only as 1/x. No cost can tell the difference, and a rate still says
+    at what interval something is bought.
+    """
 
     def __init__(self, age_cost: AgeCost, discount: float) -> None:
         self._discount_rate = -math.log(discount)
         super().__init__(age_cost, age_cost.max_age)
 
     def interval(self, rate: ArrayLike) -> Array:
-        return np.log1p(super().interval(rate)) / self._discount_rate
+        inverse = super().interval(rate)
+        exponent = np.where(inverse > _FAR_INVERSE, inverse / _FAR_INVERSE * _FAR, np.log1p(inverse))
+        return exponent / self._discount_rate
 
     def rate_of(self, interval: ArrayLike) -> Array:
+        exponent = self._discount_rate * np.asarray(interval, dtype=float)
         with np.errstate(over="ignore"):
-            return super().rate_of(np.expm1(self._discount_rate * np.asarray(interval, dtype=float)))
+            inverse = np.where(exponent > _FAR, exponent / _FAR * _FAR_INVERSE, np.expm1(exponent))
+        return super().rate_of(inverse)
+
+    def _demand(self, price: Array) -> Array:
+        rate = super()._demand(price)
+        if self._bounded:
+            return rate
+        # The worth of an update has no bound, so the longest interval that is tabulated serves any price.
+        return np.where(price < np.inf, np.maximum(rate, self.rate_of(math.exp(self._reach))), 0.0)
 
     def at_rate(self, rate: ArrayLike) -> Array:
         rate = np.minimum(rate, 1e50)

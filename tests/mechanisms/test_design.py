@@ -165,7 +165,7 @@ def test_a_cell_that_scores_exactly_the_last_price_sells_and_is_paid_for_it(cap)
     ("market", "no_trade", "words"),
     [
         (market_of(), 0.1, "nothing is bought.*max_age"),
-        (market_of(channel=m.Channel(service_rate=1), max_age=9), 0.1, "because the total rate .* overrun"),
+        (market_of(channel=m.Channel(service_rate=1)), 0, "because the total rate .* overrun"),
         (
             m.Market([m.Source(PRIOR)], m.ExponentialAgeCost(1), channel=m.Channel(0.5)),
             0,

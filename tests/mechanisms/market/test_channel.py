@@ -177,9 +177,14 @@ def test_an_exponential_cost_is_finite_only_between_two_rates(age_cost):
     assert "long waits" in value.why_infinite(1.9)
 
 
-@pytest.mark.parametrize("age_cost", [LINEAR, PowerAgeCost(1, max_age=8)])
-def test_an_overrun_queue_costs_infinitely_much_and_says_so(age_cost):
-    value = valuation(age_cost, LINK)
+def test_with_a_ceiling_on_age_an_overrun_queue_costs_that_ceiling():
+    value = valuation(PowerAgeCost(1, max_age=8), LINK)
+    assert value.at_rate([2 - 1e-6, 2, 3]) == pytest.approx([8, 8, 8], rel=1e-4)
+    assert value.mean_age(2) == np.inf and value.why_infinite(2) is None
+
+
+def test_an_overrun_queue_costs_infinitely_much_and_says_so():
+    value = valuation(LINEAR, LINK)
     assert np.isinf([value.at_rate([2, 3]), value.mean_age([2, 0])]).all()
     assert "overruns the channel's queue" in value.why_infinite(2)
     assert value.why_infinite(1.999) is None

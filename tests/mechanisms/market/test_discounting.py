@@ -5,6 +5,7 @@ from scipy.optimize import minimize_scalar
 
 from mechanisms import (
     BUILT_IN,
+    VCG,
     Exponential,
     ExponentialAgeCost,
     InputError,
@@ -102,3 +103,18 @@ def test_several_sources_and_wrong_discounts_are_refused():
     for discount in (0, 1, 1.5, np.nan, "0.9"):
         with pytest.raises(InputError, match="discount"):
             market_of(discount)
+
+
+@pytest.mark.parametrize(
+    ("age_cost", "discount"), [(LogAgeCost(), 0.7), (PowerAgeCost(0.5), 0.5), (LogAgeCost(), 0.01)]
+)
+def test_an_update_whose_worth_has_no_bound_is_always_bought_however_late(age_cost, discount):
+    """Far out, the interval x at the price p solves g(x)/r = p + ∫₀^∞ e^(−rt) g(t) dt."""
+    market = Market([Source(Uniform(5, 30))], age_cost, discount)
+    optimal = Optimal(market)
+    assert optimal.expected_outcome().no_trade == 0
+    assert (optimal.clear(np.linspace(5, 30, 50)[:, None]).rates > 0).all()
+    r = -np.log(discount)
+    never = quad(lambda t: np.exp(-r * t) * age_cost(t), 0, np.inf)[0]
+    interval = market.schedule(VCG(market).clear([29.0])).interval
+    assert age_cost(interval) / r == pytest.approx(29 + never, rel=1e-7)
