@@ -41,7 +41,9 @@ class CheckedRule:
     name: str
     function: Callable[[Array], Any]
     #: Whether a rate that is negative or above its cap is a fault.
-    limits: bool = False
+    limits: bool
+    #: Whether `function` takes a single row.
+    by_row: bool
 
     def __call__(self, rows: Array) -> list[Array]:
         """The arrays that the rule returns, or a `PluginError`."""
@@ -56,14 +58,11 @@ class CheckedRule:
     def method(self) -> Any:
         return getattr(type(self.mechanism), self.name)
 
-    @property
-    def by_row(self) -> bool:
-        return self.mechanism.one_profile_at_a_time and not is_ours(self.method)
-
     @contextmanager
     def seeded(self, seed: int) -> Iterator[None]:
         """Lend the mechanism a generator: the checks must not move the one on which results depend."""
-        kept, self.mechanism.rng = self.mechanism.rng, np.random.default_rng(seed)
+        kept = self.mechanism.rng
+        self.mechanism.rng = np.random.default_rng(seed)
         try:
             yield
         finally:

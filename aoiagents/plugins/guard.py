@@ -5,22 +5,26 @@ on the copy, where they meet the checks. A `clear`, `allocate` or `score` that t
 user's own object, with the copy's generator.
 
 Every call has its values checked. Calls 1, 2, 4, 8, ... also repeat a few rows, together and alone, which
-shows a rule that mixes up the rows of a batch or is random without saying so.
+shows a rule that mixes up the rows of a batch or is random without saying so. A compiled rule
+is held to its own Python in those calls, and in all the first ones.
 """
 
 import copy
 import inspect
+import math
 from collections import Counter
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
+from aoiagents.plugins.checked_compiled_rule import apply_compiled, check_both_ways, explain_fault
 from aoiagents.plugins.checked_rule import FEW_ROWS, CheckedRule
+from aoiagents.plugins.compiled_rule import CompiledRule, compiled_method
 from aoiagents.plugins.loading import describe_failure
 from aoiagents.plugins.rule_faults import PluginError
 from aoiagents.plugins.rule_lines import defining_line, is_ours, user_paths
@@ -32,9 +36,10 @@ from mechanisms.composite.composite import Composite
 from mechanisms.composite.played_in import Uninformed
 from mechanisms.numerics.arrays import Array
 
-__all__ = ["Guard", "PluginError", "guard_of", "guarded", "unguarded"]
+__all__ = ["Guard", "PluginError", "guard_for", "guard_of", "guarded", "has_compiled_clear", "unguarded"]
 
 _SAMPLES = 12
+_CALLS_BOTH_WAYS = 32
 
 
 def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
@@ -46,7 +51,8 @@ def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
     """
     if isinstance(mechanism, Composite | Uninformed):
         return mechanism.map(partial(guarded, limits=limits))
-    if guard := guard_of(mechanism):
+    guard = guard_of(mechanism)
+    if guard is not None:
         return mechanism if guard.limits == limits else Guard(guard.original, limits, guard.learning).copy
     if isinstance(mechanism, AdaptiveMechanism):
         learning = CheckedLearning(mechanism, np.random.default_rng(0))
@@ -68,6 +74,18 @@ def guard_of(mechanism: Mechanism) -> "Guard | None":
     return vars(mechanism).get("_guard")
 
 
+def guard_for(plugin: Mechanism) -> "Guard":
+    """That of a mechanism which is known to be a user's, and guarded."""
+    guard: Guard = vars(plugin)["_guard"]
+    return guard
+
+
+def has_compiled_clear(mechanism: Mechanism) -> bool:
+    """Whether the round loop can call this guarded mechanism's `clear`."""
+    guard = guard_of(mechanism)
+    return guard is not None and guard.compiled_method == "clear"
+
+
 class Guard:
     """Makes `copy`, the guarded mechanism. `learning` watches the state of an adaptive original."""
 
@@ -81,7 +99,12 @@ class Guard:
         self.copy = copy.copy(original)
         self.learning = learning
         self._calls: Counter[tuple[str, Prior | None]] = Counter()
+        self.compiled_method = compiled_method(original)
+        self._compiled: CompiledRule | None = None
+        self._compilations = 0
         methods: dict[str, Any] = {"clear": self.clear}
+        if self.compiled_method:
+            methods["one_profile_at_a_time"] = False
         for name in _overridden(cls):
             checked = name in ("clear", "allocate", "score", "expected_cost")
             methods[name] = getattr(self, name) if checked else partial(self._call, name)
@@ -90,8 +113,12 @@ class Guard:
         self._methods = methods | {"_guard": self}
         vars(self.copy).update(self._methods)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled": None}
+
     def refresh(self, keep_tables: bool = False) -> None:
         """Have the copy follow a change in the original's state."""
+        self._compiled = None
         rng = self.copy.rng
         for name in list(stored_attributes(self.copy) if keep_tables else vars(self.copy)):
             del vars(self.copy)[name]
@@ -99,7 +126,9 @@ class Guard:
 
     def clear(self, reports: ArrayLike) -> Outcome:
         reports = self.market.check_reports(reports, true_costs=self.copy.needs_true_costs)
-        return Outcome(*self._apply("clear", reports)) if reports.size else Outcome(0 * reports, 0 * reports)
+        if not reports.size:
+            return Outcome(np.zeros(reports.shape), np.zeros(reports.shape))
+        return Outcome(*self._apply("clear", reports))
 
     def allocate(self, reports: Array) -> Array:
         reports = np.asarray(reports, dtype=float)
@@ -119,21 +148,52 @@ class Guard:
             )
         return cost if isinstance(cost, Estimate) else Estimate(float(cost))
 
+    def compiled_rule(self) -> CompiledRule:
+        """The original as it is now, compiled, and tried both ways on some profiles."""
+        assert self.compiled_method is not None
+        if self._compiled is None:
+            rule = self._rule(self.compiled_method, limits=False)
+            samples = _samples(self.market, None)
+            self._compilations += 1
+            is_tried = self._compilations.bit_count() == 1
+            if is_tried:  # a fault in the rule itself is best explained by Python
+                check_by_repeating(rule, samples)
+            compiled = CompiledRule(self.original)
+            if is_tried:
+                check_both_ways(compiled, rule, samples)
+            self._compiled = compiled
+        return self._compiled
+
+    def explain_compiled_fault(self, profile: Array, error: Exception) -> NoReturn:
+        """Raise the `PluginError` for a profile at which the round loop met a fault."""
+        explain_fault(self._rule("clear", limits=self.limits), profile, error)
+
+    def _rule(self, name: str, prior: Prior | None = None, *, limits: bool) -> CheckedRule:
+        by_row = self.original.one_profile_at_a_time and not is_ours(getattr(type(self.original), name))
+        return CheckedRule(self.copy, name, partial(self._run_rule, name, prior), limits, by_row)
+
     def _apply(self, name: str, reports: Array, prior: Prior | None = None) -> list[Array]:
         rows = reports.reshape(-1, self.market.size) if prior is None else reports.ravel()
-        rule = CheckedRule(self.copy, name, partial(self._run_rule, name, prior), self.limits)
-        parts = rule(rows)
+        rule = self._rule(name, prior, limits=self.limits)
+        is_compiled = name == self.compiled_method
+        # A rule that takes many profiles at once needs no compiling here: NumPy is as fast.
+        parts = (
+            apply_compiled(self.compiled_rule(), rule, rows) if is_compiled and rule.by_row else rule(rows)
+        )
         self._calls[name, prior] += 1
         calls = self._calls[name, prior]
+        # A limit is held only against real inputs, so that every other profile can still be cleared.
+        rule = replace(rule, limits=False)
+        few_rows = rows[:: math.ceil(len(rows) / FEW_ROWS)]
         if calls.bit_count() == 1 and not is_ours(rule.method):
             if self.learning:
                 self.learning.check_unchanged()
-            # A limit is held only against real inputs, so that every other profile can still be cleared.
-            rule = replace(rule, limits=False)
             if calls == 1:
                 check_by_repeating(rule, _samples(self.market, prior))
             if not self.copy.randomized:
-                check_by_repeating(rule, rows[:: -(-len(rows) // FEW_ROWS)])
+                check_by_repeating(rule, few_rows)
+        if is_compiled and (calls <= _CALLS_BOTH_WAYS or calls.bit_count() == 1):
+            check_both_ways(self.compiled_rule(), rule, few_rows)
         return [part.reshape(reports.shape) for part in parts]
 
     def _run_rule(self, name: str, prior: Prior | None, reports: Array) -> Any:

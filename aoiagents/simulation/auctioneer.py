@@ -3,14 +3,15 @@
 import json
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from aoiagents.learners.base import records
 from aoiagents.learners.base.streams import Purpose, Streams
+from aoiagents.plugins.guard import guard_for, has_compiled_clear
 from aoiagents.plugins.numpy_state import bits_state, catch_up
-from aoiagents.simulation.compiled.layout import Block
+from aoiagents.simulation.compiled.layout import Block, Scratch
 from aoiagents.simulation.population import Population
 from aoiagents.simulation.translation import Translation
 from mechanisms import Mechanism, Outcome
@@ -20,7 +21,9 @@ from mechanisms.composite.played_in import Uninformed
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
-_CACHES = ("translation", "_feedback")
+#: What a randomised rule draws for feedback must not move what it draws for real rounds.
+_PURPOSES = (Purpose.MECHANISM, Purpose.FEEDBACK)
+_CACHES = ("translation", "_feedback", "_bindings", "_rule_addresses")
 
 
 class _Feedback(NamedTuple):
@@ -54,11 +57,10 @@ class Auctioneer:
         self._use(mechanism, present)
         #: For each of its replications, the total rate at each place in the last round. Empty without places.
         self.place_rates = np.zeros((len(rows), len(self.parts) if isinstance(mechanism, Composite) else 0))
-        #: What a randomised rule draws for feedback must not move what it draws for real rounds.
         self._generators = {
             (row, purpose): streams.generator(purpose, 0, streams.replications[row])
             for row in (rows if mechanism.randomized else ())
-            for purpose in (Purpose.MECHANISM, Purpose.FEEDBACK)
+            for purpose in _PURPOSES
         }
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,10 +78,20 @@ class Auctioneer:
     def completed(self, block: Block) -> Block:
         """The block with all that the compiled loop needs to clear its rounds."""
         first = block.first_row - self.rows.start
+        rows = slice(first, first + len(block.costs))
         return block._replace(
             offers=self.translation.offers(block.costs, block.reports, block.rounds),
-            place_rates=self.place_rates[first : first + len(block.costs)],
+            place_rates=self.place_rates[rows],
+            rules=self._rule_addresses[rows],
         )
+
+    def explain_fault(self, scratch: Scratch, error: Exception) -> NoReturn:
+        """Raise the `PluginError` for an error that a compiled rule caused in the loop."""
+        assert self.translation.clearing is not None
+        number = int(scratch.calling[0])
+        place = self.translation.clearing.places[number]
+        profile = scratch.reports[place["first_bidder"] : place["end_bidder"]]
+        guard_for(self.parts[number].mechanism).explain_compiled_fault(profile, error)
 
     def rounds_unchanged(self) -> float:
         """For how many more rounds the rule is sure to stay as it is."""
@@ -169,13 +181,38 @@ class Auctioneer:
             cartel.learn(self.mechanism, rows, reports, costs)
 
     @cached_property
+    def _bindings(self) -> dict[tuple[int, int, int], Any]:
+        """A copy of a compiled rule for each replication, place and purpose. Its address needs it alive."""
+        bindings = {}
+        gives_feedback = records.COUNTERFACTUAL in self._population.sources["feedback"]
+        purposes = _PURPOSES if gives_feedback else _PURPOSES[:1]
+        for number, rule in self.translation.compiled_rules.items():
+            unused_rng = self.parts[number].mechanism.rng
+            for index, row in enumerate(self.rows):
+                for column, purpose in enumerate(purposes):
+                    bindings[index, number, column] = rule.bind(
+                        self._generators.get((row, purpose), unused_rng)
+                    )
+        return bindings
+
+    @cached_property
+    def _rule_addresses(self) -> Indices:
+        """As in `Block.rules`, for all its replications."""
+        places = len(self.parts) if self._bindings else 0
+        addresses = np.zeros((len(self.rows), places, len(_PURPOSES)), dtype=np.int64)
+        for position, binding in self._bindings.items():
+            addresses[position] = binding.address
+        return addresses
+
+    @cached_property
     def _feedback(self) -> list[_Feedback]:
         sources = self._population.sources
         found = []
         for part in self.parts:
             told = np.flatnonzero(sources["feedback"][part.sources] == records.COUNTERFACTUAL)
             # One profile at a time goes source by source, and so draws as the compiled loop does.
-            keys = told if part.mechanism.one_profile_at_a_time else sources["grid"][part.sources[told]]
+            is_serial = part.mechanism.one_profile_at_a_time or has_compiled_clear(part.mechanism)
+            keys = told if is_serial else sources["grid"][part.sources[told]]
             for same in group_equal(keys.tolist()):
                 numbers = part.sources[told[same]]
                 grids = np.array([self._population.grid(source) for source in numbers])

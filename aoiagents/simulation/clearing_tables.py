@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from aoiagents.plugins.compiling.tables import Table
 from aoiagents.simulation.compiled import layout
-from aoiagents.simulation.compiled.layout import Clearing, PaymentTables
+from aoiagents.simulation.compiled.layout import Clearing, Curves, PaymentTables
 from mechanisms import Mechanism
 from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.base.merit_rule import MeritRule
@@ -18,6 +21,10 @@ _PROFILES_AT_ONCE = 2**14
 #: of the payment table. The payment's error is the square of the curve's.
 _CURVE_STEP = 0.005
 _MOST_POINTS_IN_A_ROW = 64
+#: The demand has a pole at the report 0. Its curve is right down to so many halvings of the highest report.
+_HALVINGS_TOWARD_ZERO = 200
+#: A curve is exact at up to so many reports of the grids, at which a free report may tie with a rival's.
+_MOST_EXACT_REPORTS = 1024
 
 
 class Pool:
@@ -72,6 +79,17 @@ def _all_outcomes(mechanism: Mechanism, grids: Sequence[Array]) -> Array:
     return outcomes.reshape(len(grids), 2, *shape)
 
 
+class Reporter(NamedTuple):
+    """Which reports a bidder makes."""
+
+    #: `FROM_GRID`, `FROM_BLOCK` or `FROM_CURVES`.
+    origin: int
+    #: Those that it chooses from, or that its counterfactual feedback covers. It may be empty.
+    grid: Array
+    low: float
+    high: float
+
+
 class MeritTables:
     """The offers and payment tables of merit rules. Bidders with one rule and one grid share theirs."""
 
@@ -82,23 +100,44 @@ class MeritTables:
         self._rows = Pool(empty.rows)
         self._curve_scores = Pool(empty.curve_scores)
         self._curve_shortfalls = Pool(empty.curve_shortfalls)
-        #: Each rule that has bidders without a grid, and their numbers.
+        self._curves: list[Table] = []
+        #: Each rule that has bidders whose offers come with the block, and their numbers.
         self._off_grid: list[tuple[MeritRule, Indices]] = []
 
     def add(
-        self, rules: Sequence[MeritRule], grids: Sequence[Array], bidders: np.ndarray, first_bidder: int
+        self,
+        rules: Sequence[MeritRule],
+        reporters: Sequence[Reporter],
+        bidders: np.ndarray,
+        first_bidder: int,
     ) -> None:
         """Takes in one place, and notes in its bidders' records where their tables are."""
+        bidders["offer_origin"] = [reporter.origin for reporter in reporters]
+        breaks = _shared_breaks(reporters) if layout.FROM_CURVES in bidders["offer_origin"] else np.empty(0)
         for members in group_equal(rules):
-            self._add_pricing(rules[members[0]], bidders, members)
-        for members in group_equal(zip(rules, (grid.tobytes() for grid in grids), strict=True)):
             rule = rules[members[0]]
-            grid = grids[members[0]]
-            if len(grid):
-                bidders["offers_start"][members] = self.offers.add(_offers(rule, grid))
-            else:
-                bidders["offers_start"][members] = -1
-                self._off_grid.append((rule, first_bidder + members))
+            self._add_pricing(rule, bidders, members)
+            for same in group_equal(reporters[k].grid.tobytes() for k in members):
+                grid = reporters[members[same[0]]].grid
+                if len(grid):
+                    bidders["offers_start"][members[same]] = self.offers.add(_offers(rule, grid))
+            origins = bidders["offer_origin"][members]
+            if (origins == layout.FROM_BLOCK).any():
+                self._off_grid.append((rule, first_bidder + members[origins == layout.FROM_BLOCK]))
+            if (origins == layout.FROM_CURVES).any():
+                for name, table in _curves(rule, [reporters[k] for k in members], breaks).items():
+                    bidders[name][members] = len(self._curves)
+                    self._curves.append(table)
+
+    def curves(self) -> Curves:
+        if not self._curves:
+            return Curves()
+        return Curves(
+            starts=np.cumsum([0, *(len(table.edges) for table in self._curves)]),
+            edges=np.concatenate([table.edges for table in self._curves]),
+            values=np.concatenate([table.values for table in self._curves]),
+            terms=np.concatenate([table.terms for table in self._curves]),
+        )
 
     def payment_tables(self) -> PaymentTables:
         pools = (self._tops, self._rows, self._curve_scores, self._curve_shortfalls)
@@ -132,11 +171,42 @@ class MeritTables:
             bidders[name][members] = value
 
 
+def _shared_breaks(reporters: Sequence[Reporter]) -> Array:
+    """Curves that are cut at the same reports round alike, so that equal scores still tie."""
+    ends = np.unique([(reporter.low, reporter.high) for reporter in reporters])
+    with_grids = np.unique(np.concatenate([ends, *(reporter.grid for reporter in reporters)]))
+    if len(with_grids) <= _MOST_EXACT_REPORTS:
+        return with_grids
+    return ends if len(ends) <= _MOST_EXACT_REPORTS else np.empty(0)
+
+
+def _curves(rule: MeritRule, reporters: Sequence[Reporter], shared_breaks: Array) -> dict[str, Table]:
+    """By the names of a bidder's fields. Truthful prices follow from the score, and need no curve."""
+    low = min(reporter.low for reporter in reporters)
+    high = max(reporter.high for reporter in reporters)
+    breaks = np.append(shared_breaks.clip(low, high), [low, high])
+    scores = Table.of(rule.score, breaks)
+    halvings = high * 0.5 ** np.arange(_HALVINGS_TOWARD_ZERO)
+    demand_breaks = np.append(scores.edges, halvings[halvings > low])
+    curves = {"score_curve": scores, "demand_curve": Table.of(partial(_demand_at, rule), demand_breaks)}
+    if rule.price is not None:
+        curves["price_curve"] = Table.of(rule.price, [low, high])
+    return curves
+
+
+def _demand(rule: MeritRule, scores: Array) -> Array:
+    return np.where(scores < np.inf, rule.demand(scores), 0.0)
+
+
+def _demand_at(rule: MeritRule, reports: Array) -> Array:
+    return _demand(rule, rule.score(reports))
+
+
 def _offers(rule: MeritRule, reports: Array) -> np.ndarray:
     scores = rule.score(reports)
     offers = np.zeros(reports.shape, layout.OFFER)
     offers["score"] = scores
-    offers["demand"] = np.where(scores < np.inf, rule.demand(scores), 0.0)
+    offers["demand"] = _demand(rule, scores)
     if rule.table is not None:
         offers["price"], offers["tail"] = rule.table(np.nextafter(scores, np.inf))
     elif rule.price is not None:

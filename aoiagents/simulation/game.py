@@ -6,6 +6,7 @@ twice, and Python may set reports in between. A run hands it blocks of rounds.
 
 import copy
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ import numpy as np
 
 from aoiagents.learners.base import records
 from aoiagents.learners.base.streams import Streams
+from aoiagents.plugins.guard import has_compiled_clear
 from aoiagents.processes.cores import thread_count
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.events import Phase
@@ -40,6 +42,9 @@ _THREADED_SECONDS = 0.002
 #: The first stretch has this many rounds, and each later one at most so many times the last one's.
 _FIRST_STRETCH = 4
 _STRETCH_GROWTH = 16
+_TRIAL_ROUNDS = 4
+#: Several threads may meet a fault at once, and a user's Python is not run by two together.
+_ONE_THREAD = threading.Lock()
 
 
 class Game:
@@ -121,8 +126,8 @@ class Game:
         population = self.population
         turns = population.state.turns
         self._opened = [(each, self._block(each.rows, 1)) for each in self._active()]
-        for _, block in self._opened:
-            self._play(self._given, block, REPORT)
+        for auctioneer, block in self._opened:
+            self._play(auctioneer, self._given, block, REPORT)
         self.is_round_open = True
         playing = np.flatnonzero(self.settled == 0)
         for source, plugin in population.plugins.items():
@@ -142,11 +147,11 @@ class Game:
             population.state.turns["report"][playing, source] = report
         for auctioneer, block in self._opened:
             clearing = None if reports or self._has_external else auctioneer.translation.clearing
-            if clearing is None:
+            if clearing is None or self._is_on_trial():
                 auctioneer.clear(auctioneer.rows.start + np.flatnonzero(playing[_slice(auctioneer.rows)]))
-                self._play(self._given, block, SETTLE)
+                self._play(auctioneer, self._given, block, SETTLE)
             else:
-                self._show(auctioneer, self._play(clearing, auctioneer.completed(block), SETTLE))
+                self._show(auctioneer, self._play(auctioneer, clearing, auctioneer.completed(block), SETTLE))
         for source, plugin in population.plugins.items():
             if plugin.feedback != "none" and not self.attendance["absent"][source]:
                 for row in np.flatnonzero(playing).tolist():
@@ -188,6 +193,10 @@ class Game:
         turns["rate"][:, absent] = 0.0
         turns["payment"][:, absent] = 0.0
 
+    def _is_on_trial(self) -> bool:
+        """Python clears the first rounds under a compiled rule, so that the guard can try them both ways."""
+        return self.round < _TRIAL_ROUNDS and has_compiled_clear(self.auctioneers[0].parts[0].mechanism)
+
     def _active(self) -> Iterator[Auctioneer]:
         return (each for each in self.auctioneers if not self.settled[_slice(each.rows)].all())
 
@@ -205,14 +214,14 @@ class Game:
 
     def _play_stretch(self, count: int, pool: ThreadPoolExecutor, cores: int) -> None:
         """Plays so many rounds if they can be played together, and otherwise one."""
-        is_compiled = not self.obstacle()
+        is_compiled = not self.obstacle() and not self._is_on_trial()
         first = self.round
         began = time.perf_counter()
         if is_compiled:
             is_long = count * self._seconds_a_round > _THREADED_SECONDS
             self._play_compiled(count, pool, cores if is_long else 1)
         else:
-            if self._never_learn and count > 1:
+            if self._never_learn and count > 1 and self.obstacle():
                 self._clear_together(count - 1)
             self.begin_round()
             self.finish_round({})
@@ -238,9 +247,8 @@ class Game:
         for auctioneer, rows in self._batches(count, threads):
             clearing = auctioneer.translation.clearing
             assert clearing is not None
-            task = partial(
-                self._play, clearing, auctioneer.completed(self._block(rows, count)), REPORT | SETTLE
-            )
+            block = auctioneer.completed(self._block(rows, count))
+            task = partial(self._play, auctioneer, clearing, block, REPORT | SETTLE)
             if threads == 1:
                 self._show(auctioneer, task())
                 continue
@@ -264,10 +272,17 @@ class Game:
         reports = self.population.formula_reports(_slice(rows), costs, count)
         return Block(rows.start, self.round, count, costs, reports, attendance=self.attendance)
 
-    def _play(self, clearing: Clearing, block: Block, parts: int) -> Block:
+    def _play(self, auctioneer: Auctioneer, clearing: Clearing, block: Block, parts: int) -> Block:
         population = self.population
         scratch = Scratch.sized(len(clearing.bidders), self._largest_grid, len(clearing.places))
-        endless = compile_rounds().play(population.players, population.state, clearing, block, scratch, parts)
+        play = compile_rounds().play
+        try:
+            endless = play(population.players, population.state, clearing, block, scratch, parts)
+        except Exception as error:
+            if scratch.calling[0] >= 0:
+                with _ONE_THREAD:
+                    auctioneer.explain_fault(scratch, error)
+            raise
         if endless >= 0:
             refuse_endless(population.state.turns["rate"][endless])
         return block

@@ -56,6 +56,9 @@ class Population:
         self.formula_groups = [k for k in self.groups if isinstance(self.learners[k[0]], FormulaLearner)]
         self.players, contexts = self._players(scenario.stop_when_stable or 0)
         self.sources = self.players.sources
+        #: Whose reports are known before the rounds are played, and whose are made in the loop on no grid.
+        self.formula_sources = np.isin(self.sources["rule"], (records.FORMULA, records.IMITATE))
+        self.free_sources = np.zeros(market.size, dtype=bool)
         self.state = self._first_state(streams, contexts)
 
     def grid(self, source: int) -> Array:

@@ -1,6 +1,7 @@
 """Translating a mechanism into arrays, from which the compiled loop clears a round without Python.
 
-Each place gets the quickest form that its rule allows: a table of its outcomes, or a merit rule.
+Each place gets the quickest form that its rule allows: a table of its outcomes, a merit rule, or a user's
+compiled `clear`.
 """
 
 import math
@@ -9,10 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoiagents.learners.base import records
-from aoiagents.simulation.clearing_tables import MeritTables, OutcomeTables
+from aoiagents.plugins.compiled_rule import CompiledRule
+from aoiagents.plugins.guard import guard_for, has_compiled_clear
+from aoiagents.plugins.rule_lines import is_ours
+from aoiagents.simulation.clearing_tables import MeritTables, OutcomeTables, Pool, Reporter
 from aoiagents.simulation.compiled import layout
 from aoiagents.simulation.compiled.layout import Clearing
 from aoiagents.simulation.population import Population
+from mechanisms.base.merit_rule import MeritRule
 from mechanisms.composite.composite import Part
 from mechanisms.numerics.arrays import Array
 
@@ -33,34 +38,32 @@ class Translation:
     def __init__(self, parts: Sequence[Part], population: Population, rounds: int) -> None:
         self._parts = parts
         self._population = population
+        self._rounds = rounds
         self._uses_costs = bool(parts[0].mechanism.needs_true_costs)
         self._rules = [part.mechanism.fast_paths.merit_rules() for part in parts]
         self._merit_tables = MeritTables()
-        self.obstacle = self._find_obstacle(rounds)
+        #: By their numbers, the places that call a user's compiled `clear`.
+        self.compiled_rules: dict[int, CompiledRule] = {}
+        self.obstacle = self._find_obstacle()
         self.clearing = None if self.obstacle else self._translate()
 
     def offers(self, costs: Array, reports: Array, rounds: int) -> np.ndarray:
-        """Shape (replications, rounds, bidders), filled for those whose offers follow from no grid."""
+        """Shape (replications, rounds, bidders), filled for those whose reports are known beforehand."""
         assert self.clearing is not None
         inputs = costs if self._uses_costs else reports
         return self._merit_tables.offers_off_grid(self.clearing.bidders, inputs, rounds)
 
-    def _find_obstacle(self, rounds: int) -> str:
-        """Why the places that have no merit rule cannot be tabulated, or nothing."""
+    def _find_obstacle(self) -> str:
+        """Why the places with neither a merit rule nor a compiled one cannot be tabulated, or nothing."""
         parts = [part for part, rules in zip(self._parts, self._rules, strict=True) if not rules]
+        parts = [part for part in parts if not has_compiled_clear(part.mechanism)]
         if not parts:
             return ""
-        for part in parts:
-            if obstacle := self._obstacle_to_table(part):
-                return obstacle
-        name = type(parts[0].mechanism).__name__
-        if sum(self._profiles(part) * len(part.sources) for part in parts) > _LARGEST_TABLE:
-            return f"the learners' grids make too many profiles of reports to tabulate {name}"
-        profiles = sum(map(self._profiles, parts))
-        effort = profiles * parts[0].mechanism.fast_paths.clearing_effort()
-        if profiles > _SMALL_TABLE and effort > _PROFILES_TO_A_STEP * rounds * len(parts):
-            return f"tabulating {name} for {profiles:,} profiles would take longer than {rounds:,} rounds do"
-        return ""
+        reasons = filter(None, map(self._obstacle_to_table, parts))
+        reason = next(reasons, "") or self._obstacle_in_size(parts)
+        if reason and not is_ours(type(parts[0].mechanism).clear):
+            return f"{reason}; set `compiled = True` on that class to lift this"
+        return reason
 
     def _obstacle_to_table(self, part: Part) -> str:
         name = type(part.mechanism).__name__
@@ -68,44 +71,81 @@ class Translation:
             return f"{name} is randomised"
         if part.mechanism.needs_true_costs:
             return f"{name} takes the true costs, which lie on no grid"
-        if np.isin(self._population.sources["rule"][part.sources], (records.FORMULA, records.IMITATE)).any():
+        if (self._population.formula_sources | self._population.free_sources)[part.sources].any():
             return f"{name} can be tabulated only for reports on a grid, and some learners have none"
+        return ""
+
+    def _obstacle_in_size(self, parts: Sequence[Part]) -> str:
+        name = type(parts[0].mechanism).__name__
+        if sum(self._profiles(part) * len(part.sources) for part in parts) > _LARGEST_TABLE:
+            return f"the learners' grids make too many profiles of reports to tabulate {name}"
+        profiles = sum(map(self._profiles, parts))
+        effort = profiles * parts[0].mechanism.fast_paths.clearing_effort()
+        if profiles > _SMALL_TABLE and effort > _PROFILES_TO_A_STEP * self._rounds * len(parts):
+            rounds = f"{self._rounds:,} rounds"
+            return f"tabulating {name} for {profiles:,} profiles would take longer than {rounds} do"
         return ""
 
     def _profiles(self, part: Part) -> int:
         return math.prod(self._population.sources["grid"][part.sources].tolist())
 
-    def _has_small_table(self, part: Part) -> bool:
-        return not self._obstacle_to_table(part) and self._profiles(part) * len(self._parts) <= _SMALL_TABLE
+    def _method(self, part: Part, rules: list[MeritRule] | None) -> int:
+        can_tabulate = not self._obstacle_to_table(part)
+        profiles = self._profiles(part)
+        if rules:
+            if can_tabulate and profiles * len(self._parts) <= _SMALL_TABLE:
+                return layout.TABLE
+            return layout.LOWEST_REPORT if rules[0].winner_takes_all else layout.MERIT_ORDER
+        if not has_compiled_clear(part.mechanism):
+            return layout.TABLE
+        sources = self._population.sources[part.sources]
+        calls_a_round = 1 + int(sources["grid"][sources["feedback"] == records.COUNTERFACTUAL].sum())
+        fits = profiles * len(part.sources) * len(self._parts) <= _LARGEST_TABLE
+        if can_tabulate and fits and profiles <= calls_a_round * self._rounds:
+            return layout.TABLE
+        return layout.COMPILED_RULE
+
+    def _reporter(self, source: int) -> Reporter:
+        population = self._population
+        ends = (population.market.report_lows[source], population.market.report_highs[source])
+        if self._uses_costs or population.formula_sources[source]:
+            return Reporter(layout.FROM_BLOCK, np.empty(0), *ends)
+        origin = layout.FROM_CURVES if population.free_sources[source] else layout.FROM_GRID
+        return Reporter(origin, population.grid(source), *ends)
 
     def _translate(self) -> Clearing:
-        population = self._population
         places, bidders = self._places_and_bidders()
         outcome_tables = OutcomeTables()
-        for part, rules, place in zip(self._parts, self._rules, places, strict=True):
+        grids = Pool(Clearing().grids)
+        for number, (part, rules) in enumerate(zip(self._parts, self._rules, strict=True)):
+            place = places[number]
+            place["method"] = self._method(part, rules)
             own_bidders = bidders[place["first_bidder"] : place["end_bidder"]]
-            grids = [population.grid(source) for source in part.sources]
-            if not rules or self._has_small_table(part):
-                place["method"] = layout.TABLE
-                outcome_tables.add(part.mechanism, grids, own_bidders)
-                continue
-            place["method"] = layout.LOWEST_REPORT if rules[0].winner_takes_all else layout.MERIT_ORDER
-            place["random_ties"] = rules[0].random_ties
-            if self._uses_costs:
-                grids = [np.empty(0)] * len(grids)
-            self._merit_tables.add(rules, grids, own_bidders, int(place["first_bidder"]))
+            reporters = [self._reporter(source) for source in part.sources]
+            if place["method"] == layout.TABLE:
+                outcome_tables.add(part.mechanism, [each.grid for each in reporters], own_bidders)
+            elif rules:
+                place["random_ties"] = rules[0].random_ties
+                self._merit_tables.add(rules, reporters, own_bidders, int(place["first_bidder"]))
+            else:
+                self.compiled_rules[number] = guard_for(part.mechanism).compiled_rule()
+                place["entry"] = self.compiled_rules[number].address
+                own_bidders["grid_start"] = [grids.add(each.grid) for each in reporters]
         by_source = np.argsort(bidders["source"], kind="stable")
+        all_sources = np.arange(self._population.market.size + 1)
         return Clearing(
             is_given=False,
             uses_costs=self._uses_costs,
             places=places,
             bidders=bidders,
             by_source=by_source,
-            source_starts=bidders["source"][by_source].searchsorted(np.arange(population.market.size + 1)),
+            source_starts=bidders["source"][by_source].searchsorted(all_sources),
             table=outcome_tables.outcomes.joined(),
             strides=outcome_tables.strides.joined(),
             offers=self._merit_tables.offers.joined(),
             payment_tables=self._merit_tables.payment_tables(),
+            curves=self._merit_tables.curves(),
+            grids=grids.joined(),
         )
 
     def _places_and_bidders(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from aoiagents.learners.base.kernels import Record, kernel
 from aoiagents.learners.base.streams import uniform
-from aoiagents.simulation.compiled import layout, lowest_report, merit_order
+from aoiagents.simulation.compiled import layout, lowest_report, merit_order, own_rule
 from aoiagents.simulation.compiled.layout import Block, Clearing, Players, Scratch, State
+from aoiagents.simulation.compiled.offers import take_offers
 from mechanisms.numerics.arrays import Array
 
 
@@ -32,7 +33,10 @@ def clear(
         if place.method == layout.TABLE:
             _clear_by_table(clearing, scratch, turns, place)
             continue
-        _take_offers(clearing, block, scratch, turns, place, member, index)
+        if place.method == layout.COMPILED_RULE:
+            own_rule.clear(clearing, scratch, turns, number, block.rules[member, number])
+            continue
+        take_offers(clearing, block, scratch, turns, place, member, index)
         if place.method == layout.MERIT_ORDER:
             _clear_in_merit_order(clearing, scratch, number)
             continue
@@ -95,7 +99,9 @@ def _add_up(
         turn.payment += scratch.payments[k]
         if len(block.log):
             entry = block.log[member, index, k]
-            entry[0], entry[1], entry[2] = turn.report, scratch.rates[k], scratch.payments[k]
+            entry[0] = turn.report
+            entry[1] = scratch.rates[k]
+            entry[2] = scratch.payments[k]
     for number in range(block.place_rates.shape[1]):
         total = 0.0
         for k in range(clearing.places[number].first_bidder, clearing.places[number].end_bidder):
@@ -120,24 +126,6 @@ def _clear_by_table(clearing: Clearing, scratch: Scratch, turns: np.ndarray, pla
         at = _table_start(clearing, turns, place, bidder) + turns[bidder.source].choice
         scratch.rates[k] = clearing.table[at]
         scratch.payments[k] = clearing.table[at + bidder.grid]
-
-
-@kernel
-def _take_offers(
-    clearing: Clearing,
-    block: Block,
-    scratch: Scratch,
-    turns: np.ndarray,
-    place: Record,
-    member: int,
-    index: int,
-) -> None:
-    for k in range(place.first_bidder, place.end_bidder):
-        bidder = clearing.bidders[k]
-        if bidder.offers_start < 0:
-            scratch.offers[k] = block.offers[member, index, k]
-        else:
-            scratch.offers[k] = clearing.offers[bidder.offers_start + turns[bidder.source].choice]
 
 
 @kernel
@@ -201,6 +189,9 @@ def _deviate(
         for choice in range(len(rates)):
             rates[choice] = table[choice]
             payments[choice] = table[len(rates) + choice]
+        return
+    if place.method == layout.COMPILED_RULE:
+        own_rule.deviate(clearing, scratch, k, rates, payments)
         return
     own = k - place.first_bidder
     standing = scratch.standings[bidder.place]

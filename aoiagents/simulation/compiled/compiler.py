@@ -113,6 +113,8 @@ def _compile() -> Compiled:
     import numba
     from numba.extending import register_jitable
 
+    import aoiagents.plugins.compiling.pointers  # noqa: F401
+
     for function, options in KERNELS.items():
         register_jitable(**_OPTIONS, **options)(function)
     players, row, rows = layout.Players(), np.empty(1), np.empty((1, 1))

@@ -10,8 +10,11 @@ from mechanisms.numerics.arrays import Array, Indices
 #: The parts of a round. A step plays them one by one, with Python in between; a run plays all at once.
 REPORT, SETTLE = 1, 2
 
-#: How a place is cleared: from a table of all profiles, or by one of two kinds of merit rule.
-TABLE, MERIT_ORDER, LOWEST_REPORT = range(3)
+#: How a place is cleared: from a table of all profiles, by one of two kinds of merit rule, or by a user's
+#: compiled `clear`.
+TABLE, MERIT_ORDER, LOWEST_REPORT, COMPILED_RULE = range(4)
+#: Where a bidder's offer comes from: those of its grid, the block, or its curves at the report just made.
+FROM_GRID, FROM_BLOCK, FROM_CURVES = range(3)
 #: What a merit rule pays: a price that follows from the report, the truthful payment, or the second price.
 OWN_PRICE, TRUTHFUL, SECOND_PRICE = range(3)
 
@@ -30,20 +33,21 @@ ATTENDANCE = record("absent missed", "")
 OFFER = record("", "score demand price tail")
 
 #: One ordinary market, and where its bidders lie among all. A market without places is one place.
-PLACE = record("method random_ties first_bidder end_bidder", "")
+#: `entry` is the address of a compiled rule's code.
+PLACE = record("method random_ties first_bidder end_bidder entry", "")
 
 #: One source at one place. A `_start` or `_end` is a position in an array that all bidders share.
-#: `offers_start` is −1 if its offers come with each round.
+#: The `_curve` fields are numbers of `Curves`.
 BIDDER = record(
-    "source place grid table_start strides_start pricing offers_start rows_start rows_end curve_start "
-    "curve_end",
+    "source place grid grid_start table_start strides_start pricing offer_origin offers_start "
+    "score_curve demand_curve price_curve rows_start rows_end curve_start curve_end",
     "cap ceiling ceiling_demand",
 )
 
 #: How a place's scores stand in a round. Merit order notes its `last_level`. Where the lowest report wins,
 #: `first` is a bidder with the lowest score and `winners` how many have it; `second`, or −1, and
-#: `runners_up` are the same for the next score.
-STANDING = record("last_level first winners second runners_up", "")
+#: `runners_up` are the same for the next score. `feedback_rule` is this replication's, from `Block.rules`.
+STANDING = record("last_level first winners second runners_up feedback_rule", "")
 
 #: The sources with one score: where they start in the order, and the capacity of all that score lower.
 LEVEL = record("start uncapped_ahead", "score supply_ahead")
@@ -94,6 +98,15 @@ class PaymentTables(NamedTuple):
     curve_shortfalls: Array = _numbers(0)
 
 
+class Curves(NamedTuple):
+    """Functions of a report, each laid out as a `Table`. Number k lies from starts[k] to starts[k + 1]."""
+
+    starts: Indices = _numbers(0, dtype=np.int64)
+    edges: Array = _numbers(0)
+    values: Array = _numbers(0)
+    terms: Array = _numbers(0, 8)
+
+
 class Clearing(NamedTuple):
     """A mechanism without Python."""
 
@@ -114,6 +127,9 @@ class Clearing(NamedTuple):
     #: The offers of all grids.
     offers: np.ndarray = _numbers(0, dtype=OFFER)
     payment_tables: PaymentTables = PaymentTables()
+    curves: Curves = Curves()
+    #: The grids of the bidders at places with a compiled rule.
+    grids: Array = _numbers(0)
 
 
 class Block(NamedTuple):
@@ -133,6 +149,8 @@ class Block(NamedTuple):
     log: Array = _numbers(0, 0, 0, 3)
     #: Shape (replications, places): filled with the last round's total rates, if there are places.
     place_rates: Array = _numbers(0, 0)
+    #: Shape (replications, places, 2): the address of a compiled rule's object, for rounds and for feedback.
+    rules: Indices = _numbers(0, 0, 2, dtype=np.int64)
     #: An entry for each source.
     attendance: np.ndarray = _numbers(0, dtype=ATTENDANCE)
 
@@ -141,7 +159,8 @@ class Scratch(NamedTuple):
     """Working space, of which each thread has its own."""
 
     weights: Array
-    #: Each bidder's offer, and what it gets.
+    #: Each bidder's report, its offer, and what it gets.
+    reports: Array
     offers: np.ndarray
     rates: Array
     payments: Array
@@ -153,11 +172,14 @@ class Scratch(NamedTuple):
     standings: np.ndarray
     #: Shape (2, grid): what a source's other reports would have got at one further place.
     further: Array
+    #: One entry: the place whose compiled rule is being called, or −1. It tells whose fault an error is.
+    calling: Indices
 
     @classmethod
     def sized(cls, bidders: int, grid: int, places: int = 1) -> "Scratch":
         return cls(
             weights=np.empty(grid),
+            reports=np.empty(bidders),
             offers=np.empty(bidders, OFFER),
             rates=np.empty(bidders),
             payments=np.empty(bidders),
@@ -166,4 +188,5 @@ class Scratch(NamedTuple):
             levels=np.empty(bidders + places, LEVEL),
             standings=np.empty(places, STANDING),
             further=np.empty((2, grid)),
+            calling=np.array([-1]),
         )

@@ -6,9 +6,17 @@ from hypothesis import given, settings
 
 import mechanisms as m
 from aoiagents import learners
+from aoiagents.plugins.compiling.tables import Table
 from aoiagents.simulation import translation
 from mechanisms import InputError
-from tests.aoiagents.simulation.models import MIXED, LowestWins, known_market, model_of, uniform_market
+from tests.aoiagents.simulation.models import (
+    MIXED,
+    LowestWins,
+    advanced,
+    known_market,
+    model_of,
+    uniform_market,
+)
 from tests.mechanisms.random_markets import built_ins, markets
 
 
@@ -116,3 +124,23 @@ def test_a_random_tie_goes_whole_to_one_of_the_tied_each_as_often():
 def test_a_report_of_zero_without_a_cap_is_refused_as_clear_refuses_it():
     with pytest.raises(InputError, match="max_rate"):
         model_of(m.Naive(known_market(2, 0, (0, 1))), learners.Truthful).advance(5)
+
+
+@pytest.mark.parametrize("name", SPECIAL)
+def test_reports_on_no_grid_are_read_off_curves(name):
+    market = SPECIAL[name]
+    for mechanism in with_options(market):
+        # A long grid is no part of the curves, so its reports stand for any.
+        model = model_of(mechanism, learners.Bandit(1100), replications=200)
+        model.game.population.free_sources[:] = True
+        last = advanced(model, 1).last_round()
+        outcome = mechanism.clear(last["report"])
+        np.testing.assert_allclose(last["rate"], outcome.rates, rtol=1e-9, atol=1e-11)
+        np.testing.assert_allclose(last["payment"], outcome.payments, rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.parametrize("jump", [7.0, 18.0, 10 + 1e-9, 0.1 + 0.2])
+def test_a_curve_is_exact_on_both_sides_of_a_jump(jump):
+    table = Table.of(lambda reports: np.where(reports < jump, 0.1, 0.7), [0, 10, 30])
+    near = jump + np.spacing(jump) * np.arange(-3, 4)
+    assert [table.at(report) for report in near] == [0.1] * 3 + [0.7] * 4
