@@ -12,6 +12,7 @@ from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Catalogue, Family, base_class, built_in
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, with_room_for
+from aoiagents.scenario.network_schema import EdgesTable, NetworkFileTable, NetworkTable
 from aoiagents.scenario.place_files import read_places
 from aoiagents.scenario.place_schema import PlacesFileTable, PlaceTable
 from aoiagents.scenario.places import as_places
@@ -21,11 +22,8 @@ from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.scenario import Scenario
 from aoiagents.scenario.schema import (
     ChannelTable,
-    EdgesTable,
     EventTable,
     MechanismTable,
-    NetworkFileTable,
-    NetworkTable,
     OptionsTable,
     ScenarioTable,
     Settings,
@@ -135,6 +133,7 @@ class Builder:
         try:
             check_options(cls, base_class(family), given)
         except mechanisms.InputError as error:
+            # The error names the option at fault: an unknown one, or else one of the class's own.
             known = cls.options()
             suspects = [*(name for name in given if name not in known), *known]
             name = next(name for name in suspects if repr(name) in str(error))
@@ -145,7 +144,8 @@ class Builder:
     def _learner(self, table: OptionsTable | None, *key: str | int) -> Any:
         if table is None:
             return None
-        cls, options = self._find("learner", table, *key), _options(table)
+        cls = self._find("learner", table, *key)
+        options = _options(table)
         with located(self._origin, *key, fields=options):
             learner = construct(cls, cls, **copy.deepcopy(options))
         self._recipes.append((learner, {"kind": table.kind, **options}))
@@ -159,7 +159,8 @@ class Builder:
             with located(self._origin, "sources", index, fields=["report_range"]):
                 sources += [mechanisms.Source(prior, group.max_rate, group.report_range)] * group.count
         parameters = table.age_cost.written()
-        cls = getattr(mechanisms, f"{parameters.pop('kind').capitalize()}AgeCost")
+        kind = parameters.pop("kind")
+        cls = getattr(mechanisms, f"{kind.capitalize()}AgeCost")
         with located(self._origin, "age_cost", fields=parameters):
             age_cost = cls(**parameters)
         channel = None if table.channel is None else self._channel(table.channel, "channel")
@@ -228,18 +229,16 @@ class Builder:
         *key: str | int,
     ) -> Any:
         options = _options(table)
-        arguments = copy.deepcopy(options)
         if isinstance(table.belief, KindTable):
-            options["belief"] = arguments["belief"] = self._prior(table.belief, *key, "belief")
+            options["belief"] = self._prior(table.belief, *key, "belief")
         elif isinstance(table.belief, tuple):
             priors = [self._prior(prior, *key, "belief", index) for index, prior in enumerate(table.belief)]
             per_source = [prior for prior, count in zip(priors, counts, strict=True) for _ in range(count)]
-            options["belief"] = arguments["belief"] = tuple(per_source)
+            options["belief"] = tuple(per_source)
         if isinstance(table.design_channel, ChannelTable):
-            channel = self._channel(table.design_channel, *key, "design_channel")
-            options["design_channel"] = arguments["design_channel"] = channel
+            options["design_channel"] = self._channel(table.design_channel, *key, "design_channel")
         with located(self._origin, *key, fields=options):
-            mechanism = construct(cls, partial(_build_mechanism, cls, market, places), **arguments)
+            mechanism = construct(cls, partial(_build_mechanism, cls, market, places), **options)
         if hasattr(cls, "learn") and not issubclass(cls, mechanisms.AdaptiveMechanism):
             self._notes.append(
                 f"{cls.__name__}.learn is never called; to have it learn, subclass AdaptiveMechanism."
@@ -258,7 +257,8 @@ class Builder:
         if isinstance(table, EdgesTable):
             edges: Any = table.edges
         elif isinstance(table, NetworkFileTable):
-            read = networks.read_network(self._files.read(table.file)[0], table.file, size)
+            data, _ = self._files.read(table.file)
+            read = networks.read_network(data, table.file, size)
             edges = read.edges
             self._notes += read.graph["notes"]
         elif len(members) > 1:
@@ -267,7 +267,8 @@ class Builder:
             edges = [(members[one], members[other]) for one, other in shape.edges]
         else:
             edges = []
-        graph, linked = nx.empty_graph(size), set(members)
+        graph = nx.empty_graph(size)
+        linked = set(members)
         graph.add_edges_from(edge for edge in edges if linked.issuperset(edge))
         return graph
 

@@ -8,7 +8,7 @@ from aoiagents.files import limits
 from aoiagents.scenario.keys import key
 from aoiagents.scenario.validation import Index, Number, Positive, Table, refuse, show
 
-EXAMPLE = 'a [[places]] table, with double brackets, for each place, or places = { file = "coverage.csv" }'
+PLACES_EXAMPLE = 'a [[places]] table in double brackets for each, or places = { file = "coverage.csv" }'
 
 
 class PlaceTable(Table):
@@ -33,7 +33,7 @@ def read_places_key(value: Any) -> list[PlaceTable] | PlacesFileTable:
     if isinstance(value, dict) and value.keys().isdisjoint(PlaceTable.model_fields):
         return PlacesFileTable.model_validate(value)
     if not isinstance(value, list) or not value:
-        refuse(f"cannot be {show(value)}. Write {EXAMPLE}.")
+        refuse(f"cannot be {show(value)}. Write {PLACES_EXAMPLE}.")
     if len(value) > limits.MAX_PLACES:
         refuse(f"there are {len(value):,}, and the limit is {limits.MAX_PLACES:,}. Merge some places.")
     return TypeAdapter(list[PlaceTable]).validate_python(value)

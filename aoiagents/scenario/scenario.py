@@ -11,14 +11,17 @@ import mechanisms
 from aoiagents.files import limits
 from aoiagents.plugins.loading import construct
 from aoiagents.scenario.catalogue import Family, base_class, built_in
+from aoiagents.scenario.combinations import check_combinations
 from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, Phase, phases_of, with_room_for
+from aoiagents.scenario.labels import chosen_labels
+from aoiagents.scenario.labels import unique_labels as unique_labels
 from aoiagents.scenario.phases import numbered_phase, scenario_in
 from aoiagents.scenario.places import as_places
 from aoiagents.scenario.provenance import Provenance
 from aoiagents.scenario.resolving import recipe_of, resolve
-from aoiagents.scenario.schema import Labels, Settings
+from aoiagents.scenario.schema import Settings
 from aoiagents.scenario.validation import validate
 from mechanisms.composite.blueprint import Blueprint
 from mechanisms.composite.composing import build_on
@@ -86,7 +89,8 @@ class Scenario:
         before = self.provenance.parts
         edited = any(getattr(self, name) is not part for name, part in before.items())
         for key, value in validate(Settings, self._settings(), self.provenance.origin):
-            self._set(key, getattr(Scenario, key) if value is None else value)
+            default = getattr(Scenario, key)
+            self._set(key, default if value is None else value)
         self._check_market()
         if self.places is not None:
             self._set("places", as_places(self.places, self.market, self.provenance.origin))
@@ -94,11 +98,11 @@ class Scenario:
         self._set("mechanisms", self._built_mechanisms())
         self._set("learners", self._built_learners())
         self._check_network()
-        self._check_shock()
+        check_combinations(self)
         self._check_memory()
         if not isinstance(self.sweep, Mapping):
             self._refuse("must be a dict from dotted keys to lists of values.", "sweep")
-        given_labels = self._given_labels()
+        given_labels = chosen_labels(self._new_labels(), self.mechanisms, self.provenance)
         self._fit_mechanisms_to_market()
         kinds = [recipe_of(mechanism, "mechanism", self.provenance)["kind"] for mechanism in self.mechanisms]
         self._set("labels", unique_labels(given_labels, kinds))
@@ -150,15 +154,18 @@ class Scenario:
     def plugins(self) -> dict[str, type]:
         """The mechanism and learner classes in use that are not built in, by kind."""
         parts: dict[Family, Any] = {"mechanism": self.mechanisms, "learner": self.learners}
-        return {
-            kind: class_of(part)
-            for family, members in parts.items()
-            for part in {id(member): member for member in members}.values()
-            if (kind := recipe_of(part, family, self.provenance)["kind"]) not in built_in(family)
-        }
+        plugins = {}
+        for family, members in parts.items():
+            distinct = {id(member): member for member in members}
+            for part in distinct.values():
+                kind = recipe_of(part, family, self.provenance)["kind"]
+                if kind not in built_in(family):
+                    plugins[kind] = class_of(part)
+        return plugins
 
     def _settings(self) -> dict[str, Any]:
-        return {key: value for key in Settings.model_fields if (value := getattr(self, key)) is not None}
+        settings = {key: getattr(self, key) for key in Settings.model_fields}
+        return {key: value for key, value in settings.items() if value is not None}
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -181,14 +188,6 @@ class Scenario:
         for index, event in enumerate(events):
             if not isinstance(event, Event):
                 self._refuse(f"must be an Event, not {event!r}.", "events", index)
-        if events and self.cartels:
-            self._refuse("events do not cover cartels. Remove one of the two.", "events")
-        if events and self.stop_when_stable:
-            self._refuse(
-                "events do not cover stop_when_stable, which may end a replication before them. "
-                "Remove one of the two.",
-                "events",
-            )
         self._set("events", events)
         with located(self.provenance.origin, "events"):
             self._set("market", with_room_for(self.market, events))
@@ -245,7 +244,8 @@ class Scenario:
         self._set("provenance", replace(self.provenance, recipes=tuple(recipes)))
 
     def _built_learners(self) -> tuple[Any, ...]:
-        given, size = _listed(self.learners), self.market.size
+        given = _listed(self.learners)
+        size = self.market.size
         if len(given) not in (1, size):
             self._refuse(
                 f"give one for all sources or one for each of the {size}, not {len(given)}.", "learners"
@@ -255,17 +255,12 @@ class Scenario:
             if id(part) not in built:
                 chosen = built_in("learner")[DEFAULT_LEARNER] if part is None else part
                 built[id(part)] = self._instance(chosen, "learner", "learners", index)
-        return tuple(built[id(part)] for part in given) * (size // len(given))
+        learners = tuple(built[id(part)] for part in given)
+        return learners * size if len(given) == 1 else learners
 
     def _check_network(self) -> None:
         if not isinstance(self.cartels, bool):
             self._refuse(f"must be True or False, not {self.cartels!r}.", "cartels")
-        if self.cartels and self.places:
-            self._refuse(
-                "cartels do not cover places: a cartel's plans assume that all its members compete with each "
-                "other. Remove one of the two.",
-                "places",
-            )
         if self.network is not None:
             from aoiagents.scenario.networks import fit_network
 
@@ -274,21 +269,11 @@ class Scenario:
         elif self.cartels:
             self._refuse("cartels are the connected groups of a network. Give a network too.", "cartels")
 
-    def _check_shock(self) -> None:
-        if self.market.shock is None:
-            return
-        if self.costs == "kept":
-            self._refuse(
-                'a shock moves the costs in every round, so it does not cover costs = "kept". '
-                "Remove one of the two.",
-                "shock",
-            )
-        if self.cartels:
-            self._refuse(
-                "a shock does not cover cartels, whose members would pool what their costs tell of it. "
-                "Remove one of the two.",
-                "shock",
-            )
+    def _new_labels(self) -> list[Any] | None:
+        """None if none were given, or if `replace` has only carried them over."""
+        if self.labels is None or self.labels is self.provenance.parts.get("labels"):
+            return None
+        return _listed(self.labels)
 
     def _check_memory(self) -> None:
         needed = limits.estimate_memory(self.learners, self.replications, len(self.mechanisms))
@@ -299,47 +284,6 @@ class Scenario:
                 "learners' grid. A sweep runs replications one at a time.",
                 "replications" if self.replications > 1 else "sources",
             )
-
-    def _given_labels(self) -> tuple[str | None, ...]:
-        origin, before = self.provenance.origin, self.provenance.parts
-        if self.labels is None or self.labels is before.get("labels"):
-            # Labels that `replace` carried over follow their mechanisms, not their places.
-            known = dict(
-                zip(map(id, before.get("mechanisms", ())), self.provenance.given_labels, strict=True)
-            )
-            same = [*map(id, self.mechanisms)] == [*map(id, before.get("mechanisms", ()))]
-            labels = (
-                list(self.provenance.given_labels)
-                if same
-                else [
-                    known.get(id(part), (self.provenance.recipe(part) or {}).get("label"))
-                    for part in self.mechanisms
-                ]
-            )
-        else:
-            labels = validate(Labels, {"labels": _listed(self.labels)}, origin).labels
-        if len(labels) != len(self.mechanisms):
-            self._refuse(
-                f"give one for each of the {len(self.mechanisms)} mechanisms, not {len(labels)}.", "labels"
-            )
-        for index, label in enumerate(labels):
-            if label is not None and label in labels[:index]:
-                self._refuse(f"{label!r} is used twice. Choose another label.", "labels", index)
-        return tuple(labels)
-
-
-def unique_labels(given: tuple[str | None, ...], kinds: list[str]) -> tuple[str, ...]:
-    """Each given label, or else the kind, numbered if it is taken."""
-    labels: list[str] = []
-    for label, kind in zip(given, kinds, strict=True):
-        if label is None:
-            # A number, unlike the options that differ, stays the same while a sweep varies them.
-            label, repeat = kind, 1
-            while label in labels or label in given:
-                repeat += 1
-                label = f"{kind} #{repeat}"
-        labels.append(label)
-    return tuple(labels)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -10,7 +10,9 @@ from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdap
 from aoiagents.files import limits
 from aoiagents.scenario.bid_schema import BidsTable, check_bidders, read_bidders
 from aoiagents.scenario.keys import key
-from aoiagents.scenario.place_schema import EXAMPLE, PlacesFileTable, PlaceTable, read_places_key
+from aoiagents.scenario.network_schema import NETWORK_TABLES as NETWORK_TABLES
+from aoiagents.scenario.network_schema import NetworkTable, check_network
+from aoiagents.scenario.place_schema import PLACES_EXAMPLE, PlacesFileTable, PlaceTable, read_places_key
 from aoiagents.scenario.prior_schema import PRIOR_TABLES as PRIOR_TABLES
 from aoiagents.scenario.prior_schema import PriorTable, read_prior
 from aoiagents.scenario.shock_schema import ShockTable
@@ -110,13 +112,16 @@ def _check_storable(value: Any, *path: str | int) -> None:
         refuse("must be a number, not nan.", *path)
     if isinstance(value, datetime.date | datetime.time):
         refuse("an option cannot be a date or a time. Put it in quotes.", *path)
-    if isinstance(value, dict | list):
-        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+    if isinstance(value, dict):
+        for name, item in value.items():
             _check_storable(item, *path, name)
+    if isinstance(value, list):
+        for index, item in enumerate(value):
+            _check_storable(item, *path, index)
 
 
 def _check_label(label: str) -> str:
-    if not label.strip() or any(ord(character) < 32 for character in label):
+    if not label.strip() or any(character < " " for character in label):
         refuse(f"must be one line of visible text, not {show(label)}.")
     return label
 
@@ -179,52 +184,6 @@ class SourceTable(Table):
     bidders: Annotated[list[str] | None, PlainValidator(read_bidders)] = key(
         "Bidders", "Its names in a log of bids.", default=None, empty="all the rest", home="[[sources]]"
     )
-
-
-def _read_members(value: Any) -> int | list[int]:
-    return TypeAdapter(list[Index] if isinstance(value, list) else Index).validate_python(value)
-
-
-class NetworkTable(KindTable):
-    members: Annotated[int | list[int] | None, PlainValidator(_read_members)] = key(
-        "Members", "The first k, or a list such as 0, 2, 3.", default=None, words="Sources in the network"
-    )
-    cartels: bool = key("Cartels", "Each connected group colludes.", default=False, words="Cartels")
-
-
-class RingTable(NetworkTable):
-    neighbours: Whole | None = key("Neighbours", "An even number.", default=None)
-
-
-class SmallWorldTable(RingTable):
-    rewiring: Number | None = key("Rewiring", "The chance that a link moves.", default=None)
-
-
-class ScaleFreeTable(NetworkTable):
-    links: Whole | None = key("Links", "That each new source makes.", default=None)
-
-
-class NetworkFileTable(NetworkTable):
-    file: str = key("File", "An edge list or another graph file; upload it above.")
-
-
-Link = Annotated[list[Index], Field(min_length=2, max_length=2)]
-
-
-class EdgesTable(NetworkTable):
-    edges: Annotated[list[Link], Field(max_length=limits.MAX_EDGES)] = key(
-        "Edges", "Such as [[0, 1], [1, 2]]."
-    )
-
-
-NETWORK_TABLES: dict[str, type[NetworkTable]] = {
-    "complete": NetworkTable,
-    "ring": RingTable,
-    "small-world": SmallWorldTable,
-    "scale-free": ScaleFreeTable,
-    "file": NetworkFileTable,
-    "edges": EdgesTable,
-}
 
 
 class EventTable(Table):
@@ -349,7 +308,7 @@ class ScenarioTable(Settings):
         "Each has an age of its own, and only its sources can update it.",
         default=None,
         row="place",
-        example=EXAMPLE,
+        example=PLACES_EXAMPLE,
     )
     events: Annotated[list[EventTable], Field(max_length=limits.MAX_EVENTS)] = key(
         "Events",
@@ -388,26 +347,11 @@ class ScenarioTable(Settings):
             if table.label is not None and table.label in labels[:index]:
                 refuse(f"{table.label!r} is used twice. Choose another label.", "mechanisms", index, "label")
             if isinstance(table.belief, tuple) and len(table.belief) != len(self.sources):
-                refuse(
+                message = (
                     f"has {len(table.belief)} priors. Give one table, or a list of {len(self.sources)}: "
-                    "one for each [[sources]] table.",
-                    *("mechanisms", index, "belief"),
+                    "one for each [[sources]] table."
                 )
+                refuse(message, "mechanisms", index, "belief")
         if self.network is not None:
-            _check_network(self.network, size)
+            check_network(self.network, size)
         return self
-
-
-def _check_network(network: NetworkTable, size: int) -> None:
-    numbering = f"The {size} sources are numbered from 0 to {size - 1}."
-    members = network.members
-    if isinstance(members, int) and members > size:
-        refuse(f"must be at most the number of sources ({size}), not {members}.", "network", "members")
-    if isinstance(members, list):
-        if max(members, default=0) >= size:
-            refuse(f"there is no source {max(members)}. {numbering}", "network", "members")
-        if len(set(members)) < len(members):
-            refuse("names a source twice. List each member once.", "network", "members")
-    for index, edge in enumerate(network.edges if isinstance(network, EdgesTable) else ()):
-        if max(edge) >= size:
-            refuse(f"there is no source {max(edge)}. {numbering}", "network", "edges", index)

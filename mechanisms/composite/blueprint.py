@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,8 +35,8 @@ class Blueprint:
 
     def among(self, sources: Sequence[int]) -> Self:
         """For a market of only these sources: a `belief` that has a prior for each source is cut down."""
-        belief = self.options.get("belief")
-        if isinstance(belief, list | tuple) and belief and all(isinstance(each, Prior) for each in belief):
+        belief: Any = self.options.get("belief")
+        if _is_list_of_priors(belief):
             return self.changed(belief=tuple(belief[source] for source in sources))
         return self
 
@@ -48,10 +49,19 @@ class Blueprint:
         options = self.options if sources is None else self.among(sources).options
         # A constructor may keep a list that it is given, and change it.
         own_options = {
-            name: copy.deepcopy(value) if name != "belief" and isinstance(value, list | dict) else value
+            name: copy.deepcopy(value) if _is_plain_collection(value) else value
             for name, value in options.items()
         }
         return self.cls.build(market, **own_options)
+
+
+def _is_plain_collection(value: Any) -> bool:
+    """Priors are left as they are, since they never change and equal ones share their tables."""
+    return isinstance(value, list | dict) and not _is_list_of_priors(value)
+
+
+def _is_list_of_priors(value: Any) -> bool:
+    return isinstance(value, list | tuple) and bool(value) and all(isinstance(each, Prior) for each in value)
 
 
 def _options_of(mechanism: Mechanism) -> dict[str, Any]:
@@ -77,7 +87,8 @@ def _require_same_settings(original: Mechanism, rebuilt: Mechanism) -> None:
     for name, value in vars(original).items():
         is_setting = isinstance(value, bool | int | float | str) and not name.startswith("_")
         was_set_at_start = hasattr(rebuilt, name)
-        if is_setting and was_set_at_start and value == value and getattr(rebuilt, name) != value:
+        is_nan = isinstance(value, float) and math.isnan(value)
+        if is_setting and was_set_at_start and not is_nan and getattr(rebuilt, name) != value:
             raise InputError(
                 f"{name_of_class} has to be built again for a part of the market, and would then lose its "
                 f"{name} of {value!r}, which its constructor was not given; pass it as an option, "

@@ -130,7 +130,9 @@ def test_notes_tell_of_split_caps_of_the_budget_and_of_an_infinite_cost():
     assert "infinite at 'centre', 'Süd'" in posted
 
 
-def test_the_discounted_model_is_refused_by_name():
+def test_cartels_and_the_discounted_model_are_refused_by_name():
+    with pytest.raises(ScenarioError, match="places do not cover cartels"):
+        load(network={"kind": "complete", "cartels": True})
     one_source = [{**MARKET["sources"][0], "count": 1}]
     with pytest.raises(ScenarioError, match="discounted model does not cover places"):
         load(discount=0.9, sources=one_source, places=[{"name": "a", "sources": [0]}])
