@@ -5,7 +5,7 @@ would spoil.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Assessment:
     #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
     rates_by_cost: tuple[Array, ...]
     #: What the destination can expect at each place, if there are any.
-    places: tuple[ExpectedOutcome, ...] = ()
+    places: tuple[ExpectedOutcome, ...] = field(default=(), kw_only=True)
 
     @property
     def price(self) -> float:
@@ -234,6 +234,7 @@ def mixture(assessments: Sequence[Assessment], weights: Array) -> Assessment:
     if len(assessments) == 1:
         return assessments[0]
     means = {
-        field.name: mean([getattr(each, field.name) for each in assessments]) for field in fields(Assessment)
+        figure.name: mean([getattr(each, figure.name) for each in assessments])
+        for figure in fields(Assessment)
     }
     return Assessment(**means)  # type: ignore[arg-type]

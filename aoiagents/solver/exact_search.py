@@ -119,7 +119,7 @@ def _frank_wolfe(game: Game, tolerance: float, stopping: StoppingRule) -> Candid
     size = len(grid.reports)
     fitting = FrankWolfe(grid, size)
     best = Candidate(grid, fitting.strategies(), np.zeros(grid.allowed.shape), Estimate(np.inf))
-    affordable_steps = _MOST_WORK / (5 * game.work + len(grid.groups) * size**2)
+    affordable_steps = _MOST_WORK / (5 * game.work + len(grid.groups) * len(game.by_factor) * size**2)
     for _ in range(int(np.clip(affordable_steps, 2, _FRANK_WOLFE_STEPS))):
         stopping.iterations += 1
         survivals = fitting.survivals

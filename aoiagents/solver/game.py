@@ -17,7 +17,8 @@ from aoiagents.solver.report_grid import ReportGrid
 from mechanisms.numerics.arrays import Array
 
 #: Along the first axis of an array that compares two neighbouring reports: the lower, and the higher.
-LOWER, HIGHER = 0, 1
+LOWER = 0
+HIGHER = 1
 #: A rate below this share of the largest has lost its digits.
 _UNDERFLOW = 1e-200
 

@@ -72,11 +72,13 @@ def count_profiles(grid: ReportGrid, source: int) -> int:
 def list_rivals(grid: ReportGrid, source: int) -> RivalDraws:
     """Each of those profiles once, with the reports of symmetric rivals in ascending order."""
     groups = np.delete(grid.group_of, source)
-    picks, log_odds = np.zeros((1, len(groups)), dtype=int), np.zeros(1)
+    picks = np.zeros((1, len(groups)), dtype=int)
+    log_odds = np.zeros(1)
     for columns in group_equal(groups.tolist()):
         allowed = np.flatnonzero(grid.allowed[:, groups[columns[0]]])
         for done, column in enumerate(columns):
-            rows, choices = np.nonzero(allowed >= picks[:, columns[:done]].max(axis=1, initial=0)[:, None])
+            highest_so_far = picks[:, columns[:done]].max(axis=1, initial=0)
+            rows, choices = np.nonzero(allowed >= highest_so_far[:, None])
             picks = picks[rows]
             picks[:, column] = allowed[choices]
             # A profile with k equal reports stands for k! times fewer orders.
@@ -90,28 +92,42 @@ def draw_rivals(grid: ReportGrid, source: int, survival: Array, points: Array) -
 
     The first coordinate picks the lowest report and who makes it, and the others the remaining reports.
     """
-    groups, chances = np.delete(grid.group_of, source), chances_of(survival)
+    groups = np.delete(grid.group_of, source)
     if not len(groups):  # the draws then differ only in the mechanism's own luck
         return RivalDraws(grid, groups, np.zeros((len(points), 0), dtype=int), np.zeros(len(points)))
-    counts = np.bincount(groups, minlength=len(grid.groups))
-    tails = np.maximum(survival[:-1], chances)
-    hazards = chances / tails * counts * grid.allowed
-    possible = hazards.any(axis=1) & (grid.reports <= np.delete(grid.market.report_highs, source).min())
-    likely = -np.diff((survival**counts).prod(axis=1)) * possible
-    shares = possible / possible.sum() + likely / likely.sum()
-    shares = (shares / np.maximum(hazards.sum(axis=1), 1e-300))[:, None] * hazards
-    bounds = np.cumsum(shares)
-    lowest, holder = np.divmod(bounds.searchsorted(points[:, 0] * bounds[-1]), len(counts))
+    chances = chances_of(survival)
+    at_least = np.maximum(survival[:-1], chances)
+    lowest, holder = _draw_lowest(grid, source, survival, chances / at_least, points[:, 0])
     picks = np.empty((len(points), len(groups)), dtype=int)
     for columns in group_equal(groups.tolist()):
         group = groups[columns[0]]
+        holds = holder == group
         # Symmetric rivals are drawn in ascending order, so that the first coordinates decide the low reports.
-        holds = (holder == group)[:, None]
-        left = np.maximum(len(columns) - np.arange(len(columns)) - holds, 1)
-        levels = np.cumprod(points[:, columns + 1] ** (1 / left), axis=1) * tails[lowest, group, None]
-        last = np.flatnonzero(grid.allowed[:, group])[-1]
-        picks[:, columns] = np.clip((-survival[:, group]).searchsorted(-levels) - 1, lowest[:, None], last)
-        picks[holder == group, columns[-1]] = lowest[holder == group]
+        to_draw = np.where(holds, len(columns) - 1, len(columns))
+        still_to_draw = np.maximum(to_draw[:, None] - np.arange(len(columns)), 1)
+        levels = (
+            np.cumprod(points[:, columns + 1] ** (1 / still_to_draw), axis=1) * at_least[lowest, group, None]
+        )
+        reached = (-survival[:, group]).searchsorted(-levels) - 1
+        picks[:, columns] = np.clip(reached, lowest[:, None], grid.spans[group].stop - 1)
+        picks[holds, columns[-1]] = lowest[holds]
     # Any of the rivals that tie for the lowest report could have been the one that was picked to make it.
     ties = (picks == lowest[:, None]).sum(axis=1)
     return RivalDraws(grid, groups, picks, np.log(chances)[picks, groups].sum(axis=1) + np.log(ties))
+
+
+def _draw_lowest(
+    grid: ReportGrid, source: int, survival: Array, hazards: Array, points: Array
+) -> tuple[Indices, Indices]:
+    """For each point, the lowest rival report and the group that makes it.
+
+    Half the draws are spread evenly over the reports that can be the lowest, and half by their chances.
+    """
+    counts = np.bincount(np.delete(grid.group_of, source), minlength=len(grid.groups))
+    hazards = hazards * counts * grid.allowed
+    possible = hazards.any(axis=1) & (grid.reports <= np.delete(grid.market.report_highs, source).min())
+    likely = -np.diff((survival**counts).prod(axis=1)) * possible
+    by_report = possible / possible.sum() + likely / likely.sum()
+    shares = (by_report / np.maximum(hazards.sum(axis=1), 1e-300))[:, None] * hazards
+    bounds = np.cumsum(shares)
+    return np.divmod(bounds.searchsorted(points * bounds[-1]), len(counts))

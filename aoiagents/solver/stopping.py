@@ -11,7 +11,8 @@ class StoppingRule:
     """Counts a search's iterations, and tells it when to stop."""
 
     def __init__(self, stop: Callable[[], bool] | None = None) -> None:
-        self._stop, self._deadline = stop, time.monotonic() + MOST_SECONDS
+        self._stop = stop
+        self._deadline = time.monotonic() + MOST_SECONDS
         self.iterations = 0
         #: A sentence on why the search was cut short, once it has been.
         self.interruption = ""
