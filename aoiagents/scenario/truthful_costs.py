@@ -28,6 +28,9 @@ _FIGURES = {
     "no_trade": "no_trade",
     "mean_age_when_buying": "mean_age_when_buying",
 }
+#: Payments differ from a budget only if they do so by more than this share of it, and so many errors.
+_BUDGET_ROUNDING = 1e-6
+_STANDARD_ERRORS = 4
 
 
 def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | None = None) -> pd.DataFrame:
@@ -42,7 +45,7 @@ def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | 
     if scenario.events:
         summaries = [evaluate(scenario.in_phase(phase), progress=progress) for phase in scenario.phases]
         return over_phases(scenario, summaries)
-    steps = len(scenario.places or [None])
+    steps = len(scenario.places) if scenario.places else 1
     rows = []
     for index, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
@@ -51,20 +54,27 @@ def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | 
             if progress is not None:
                 progress(label, index * steps + len(outcomes), len(scenario.labels) * steps)
             outcomes.append(part.mechanism.expected_outcome())
-        outcome = whole_outcome(scenario.places, outcomes) if scenario.places else outcomes[0]
-        row: dict[str, Any] = {"mechanism": label}
-        for column, name in _FIGURES.items():
-            figure = getattr(outcome, name)
-            row[column] = float(figure)
-            row[f"{column}_error"] = figure.error
-        notes = [adaptation, *_notes(mechanism, outcome), *shock_notes(mechanism)]
-        if scenario.places:
-            row["places"] = place_records(scenario.places, outcomes)
-            notes += [_infinite_places_note(scenario.places, outcomes)]
-            notes += [split_caps_note(scenario.market, scenario.places)]
-        row["notes"] = " ".join(filter(None, notes))
-        rows.append(row)
+        figures, notes = _figures_and_notes(scenario, mechanism, outcomes)
+        rows.append({"mechanism": label, **figures, "notes": " ".join(filter(None, [adaptation, *notes]))})
     return pd.DataFrame(rows)
+
+
+def _figures_and_notes(
+    scenario: Scenario, mechanism: Mechanism, outcomes: Sequence[ExpectedOutcome]
+) -> tuple[dict[str, Any], list[str]]:
+    """`outcomes` has one for each place, or the only one."""
+    outcome = whole_outcome(scenario.places, outcomes) if scenario.places else outcomes[0]
+    figures: dict[str, Any] = {}
+    for column, name in _FIGURES.items():
+        figure = getattr(outcome, name)
+        figures[column] = float(figure)
+        figures[f"{column}_error"] = figure.error
+    notes = [*_notes(mechanism, outcome), *shock_notes(mechanism)]
+    if scenario.places:
+        figures["places"] = place_records(scenario.places, outcomes)
+        notes.append(_infinite_places_note(scenario.places, outcomes))
+        notes.append(split_caps_note(scenario.market, scenario.places))
+    return figures, notes
 
 
 def _notes(mechanism: Mechanism, outcome: ExpectedOutcome) -> Iterator[str]:
@@ -108,7 +118,8 @@ def _infinite_places_note(places: Sequence[Place], outcomes: Sequence[ExpectedOu
 
 
 def _budget_note(mechanism: DesignedMechanism, budget: float, payments: Estimate) -> str:
-    amount, slack = format_number(budget), 1e-6 * budget + 4 * payments.error
+    amount = format_number(budget)
+    slack = _BUDGET_ROUNDING * budget + _STANDARD_ERRORS * payments.error
     if payments > budget + slack:
         return f"Its belief expects payments within the budget of {amount}, but the true priors exceed it."
     scaled = budget_effect(budget, mechanism.budget_multiplier)

@@ -13,7 +13,8 @@ from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
 if TYPE_CHECKING:
-    from mechanisms.composite.composite import Composite
+    from mechanisms.base.mechanism import Mechanism
+    from mechanisms.composite.composite import Composite, Part
 
 
 class SummedPaths(FastPaths["Composite"]):
@@ -21,20 +22,27 @@ class SummedPaths(FastPaths["Composite"]):
 
     def __init__(self, mechanism: "Composite") -> None:
         super().__init__(mechanism)
+        self._by_part: dict[Part, FastPaths[Mechanism]] = {}
         # All parts are of one class.
-        first = mechanism.parts[0].mechanism.fast_paths
+        first = self._paths_of(mechanism.parts[0])
         self.has_formulas = first.has_formulas
         self.deviations_call_clear = first.deviations_call_clear
 
+    def _paths_of(self, part: "Part") -> "FastPaths[Mechanism]":
+        """A place's own are kept, since they remember their work."""
+        if part not in self._by_part:
+            self._by_part[part] = part.mechanism.fast_paths
+        return self._by_part[part]
+
     def clearing_effort(self) -> float:
-        return max(part.mechanism.fast_paths.clearing_effort() for part in self.mechanism.parts)
+        return max(self._paths_of(part).clearing_effort() for part in self.mechanism.parts)
 
     def purchase(self) -> None:
         return None
 
     def deviations(self, sources: Indices, candidates: Array) -> Deviations:
         by_part = [
-            (rows, part.sources, part.mechanism.fast_paths.deviations(numbers, candidates[rows]))
+            (rows, part.sources, self._paths_of(part).deviations(numbers, candidates[rows]))
             for part, rows, numbers in self.mechanism.parts_with(sources)
         ]
 
@@ -58,7 +66,7 @@ class SummedPaths(FastPaths["Composite"]):
             rivals = [distributions[source] for source in part.sources]
             # Equal sources differ in their caps at a place if they have more or fewer places.
             for alike in group_equal(part.mechanism.market.sources[number] for number in numbers):
-                outcome = part.mechanism.fast_paths.interim(rivals, numbers[alike], deviations)
+                outcome = self._paths_of(part).interim(rivals, numbers[alike], deviations)
                 if outcome is None:
                     return None
                 rates[rows[alike]] += outcome.rates
@@ -73,7 +81,7 @@ class SummedPaths(FastPaths["Composite"]):
         terms = []
         for part in self.mechanism.parts:
             own_groups = group_equal(group_of[part.sources].tolist())
-            formula = part.mechanism.fast_paths.grid_rates(own_groups, reports)
+            formula = self._paths_of(part).grid_rates(own_groups, reports)
             if formula is None:
                 return None
             firsts = part.sources[[members[0] for members in own_groups]]
@@ -81,7 +89,7 @@ class SummedPaths(FastPaths["Composite"]):
         return SummedRates(terms)
 
     def deterministic_equivalent(self) -> "Composite | None":
-        found = [part.mechanism.fast_paths.deterministic_equivalent() for part in self.mechanism.parts]
+        found = [self._paths_of(part).deterministic_equivalent() for part in self.mechanism.parts]
         equivalents = [mechanism for mechanism in found if mechanism is not None]
         return self.mechanism.with_mechanisms(equivalents) if len(equivalents) == len(found) else None
 
