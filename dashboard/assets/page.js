@@ -1,19 +1,47 @@
-// What has to happen in the browser: the replay, saving images, sizing uploads, and what keyboards and screen
-// readers need.
+// What has to happen in the browser: the replay, saving images, sizing uploads, keeping the form's edits, and what
+// keyboards, phones and screen readers need.
 "use strict";
+
+// A browser gives a site some megabytes of session storage.
+const MOST_DRAFT_CHARACTERS = 1_000_000;
+let draftOwner = null;
 
 window.dash_clientside = Object.assign(window.dash_clientside || {}, {
   dashboard: {
     // A file that is too large goes to the server by name alone, which then says so.
-    takeUploads(contents, names, limit) {
-      if (!contents) throw window.dash_clientside.PreventUpdate;
+    takeUploads(allContents, allNames, limit) {
+      const chosen = allContents.findIndex(Boolean);
+      if (chosen < 0) throw window.dash_clientside.PreventUpdate;
+      const contents = [allContents[chosen]].flat();
+      const names = [allNames[chosen]].flat();
       let total = 0;
       const files = contents.map((content, index) => {
         total += (content.length - content.indexOf(",")) * 0.75;
         return { name: names[index], content: total > limit + 4 * contents.length ? null : content };
       });
+      const field = window.dash_clientside.callback_context.inputs_list[0][chosen].id.upload;
       // Emptying the control lets the same file be chosen again, and the time makes that a change.
-      return [{ files, time: Date.now() }, null];
+      return [{ files, field, time: Date.now() }, allContents.map(() => null)];
+    },
+
+    // The tab remembers the form on each run's page, the latest first.
+    keepDraft(values, ofTheRun, tokens, origin, run, earlier) {
+      const fields = window.dash_clientside.callback_context.inputs_list[0];
+      // Edits that have been run belong to the new run, and no longer to the page on which they were made.
+      const spent = draftOwner?.page === document.getElementById("form-run") ? draftOwner.run : run;
+      draftOwner = { run, page: document.getElementById("form-run") };
+      const others = Object.entries(earlier ?? {}).filter(([key]) => key !== run && key !== spent);
+      const drafts = [[run, { fields, tokens, origin, of_the_run: ofTheRun }], ...others];
+      while (JSON.stringify(drafts).length > MOST_DRAFT_CHARACTERS) drafts.pop();
+      window.dash_clientside.set_props("form-drafts", { data: Object.fromEntries(drafts) });
+    },
+
+    // A slider and the box beside it. It gives both the value of the one that was changed, within the range.
+    agree(slid, typed, low, high) {
+      const causes = window.dash_clientside.callback_context.triggered.map((each) => each.prop_id);
+      const isTyped = causes.length === 1 && causes[0].endsWith("-number.value") && Number.isFinite(typed);
+      const value = isTyped ? Math.min(Math.max(typed, low), high) : slid;
+      return [value, value];
     },
 
     // The slider counts back from the last frame, at 0. It gives the slider's value, min and disabled, the
@@ -98,7 +126,7 @@ function describeFields() {
     const label = field.querySelector("label").textContent;
     if (!control) continue;
     control.setAttribute("aria-label", label);
-    field.querySelector(".dash-range-slider-input")?.setAttribute("aria-label", `${label}, as a number`);
+    field.querySelector(".number-box input")?.setAttribute("aria-label", `${label}, as a number`);
     if (control.matches(".dash-dropdown")) {
       // Dash names a drop-down by its value, which a combobox announces anyway.
       control.removeAttribute("aria-labelledby");
@@ -116,7 +144,7 @@ function describeFields() {
 function revealProblems() {
   for (const problem of document.querySelectorAll("details .problem")) {
     if (problem.textContent && problem.textContent !== problem.dataset.seen) {
-      problem.closest("details").open = true;
+      for (const section of document.querySelectorAll("details")) section.open ||= section.contains(problem);
       problem.scrollIntoView({ block: "nearest" });
     }
     problem.dataset.seen = problem.textContent;
@@ -143,12 +171,36 @@ function showNewRun() {
   highlighted = null;
 }
 
+// A control that changes a figure brings it into view, since on a phone the two are a screen apart.
+document.addEventListener("click", (event) => {
+  const target = event.target.closest("[data-reveals]")?.dataset.reveals;
+  if (!target) return;
+  event.preventDefault();
+  document.getElementById(target)?.scrollIntoView({ block: "nearest" });
+});
+
+function nameTab() {
+  const title = document.querySelector("h1")?.textContent;
+  const subject = document.querySelector("header[data-subject]")?.dataset.subject;
+  const text = [title, subject, "aoiagents"].filter(Boolean).join(" · ");
+  if (document.title !== text) document.title = text;
+}
+
+// The stylesheet says so above a table that is wider than its box.
+function markWideTables() {
+  for (const box of document.querySelectorAll(".table")) {
+    box.toggleAttribute("data-wide", box.scrollWidth > box.clientWidth + 1);
+  }
+}
+window.addEventListener("resize", markWideTables);
+
 let due = false;
 new MutationObserver(() => {
   if (due) return;
   due = true;
   requestAnimationFrame(() => {
     due = false;
-    [describeFields, revealProblems, keepFocus, showNewRun, markHighlighted].forEach((step) => step());
+    const steps = [describeFields, revealProblems, keepFocus, showNewRun, markHighlighted, nameTab, markWideTables];
+    steps.forEach((step) => step());
   });
 }).observe(document.body, { childList: true, subtree: true, characterData: true });

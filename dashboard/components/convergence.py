@@ -3,25 +3,19 @@
 The server sends the three figures with the frames of the replay, and `page.js` draws the chosen round.
 """
 
-import math
 from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html
 
 from aoiagents.figures import cost_history_figure, regret_figure, strategy_figure
-from aoiagents.figures.by_round import short_count
 from aoiagents.figures.strategies import strategy_replay
-from aoiagents.figures.theme import mechanism_colours
-from aoiagents.results.verdicts import Status, statuses
-from aoiagents.text.number_text import format_number
+from dashboard.components.board import board
 from dashboard.components.live import waiting_figure
 from dashboard.components.widgets import (
-    badge,
     button,
     choice,
     figure_card,
     labelled,
-    mechanism_name,
     source_choices,
     term,
 )
@@ -120,74 +114,18 @@ def changes(view: RunView, source: int) -> dict[str, Any]:
     else:
         source = min(source, int(result.strategies["source"].max()))
         # The frames are most of the data, and a run that is at work is its own replay.
-        strategies, frames = (
-            (strategy_figure(result, source=source), []) if view.active else strategy_replay(result, source)
-        )
+        if view.active:
+            strategies = strategy_figure(result, source=source)
+        else:
+            strategies, frames = strategy_replay(result, source)
         figures = [strategies, regret_figure(result), cost_history_figure(result)]
     for figure in figures:
         figure.update_layout(_COMPACT, uirevision=f"{view.key} {source} {result is None}")
     return {
-        "board.children": _board(view),
+        "board.children": board(view),
         "sent.data": {"figures": [figure.to_dict() for figure in figures], "frames": frames},
         **{f"{name}-key.children": _key(figure) for name, figure in zip(_FIGURES, figures, strict=True)},
     }
-
-
-def status_line(status: Status, at_work: bool = False) -> Any:
-    """Whether the sources have converged, and since when."""
-    if status.kind == "bound":
-        return badge(status.text)
-    if not status.converged:
-        return badge("Learning" if at_work else status.text, "busy")
-    state = badge("Low regret") if status.kind == "regret only" else badge(status.text, "good")
-    since = f"by round {short_count(status.round)}" if status.round else "from the start"
-    return html.Span([state, " ", html.Small(since)], className="since")
-
-
-def _board(view: RunView) -> list[Any]:
-    """A card for each mechanism, those yet to run too. Pressing one highlights its curves."""
-    colours = mechanism_colours(view.mechanisms)
-    result = view.result
-    rows: dict[Any, Any] = (
-        {} if result is None else {row.mechanism: row for row in result.summary.itertuples()}
-    )
-    states = {} if result is None else statuses(result)
-    has_cartels = result is not None and bool((result.sources["cartel"] >= 0).any())
-    cards = []
-    for label, colour in colours.items():
-        row, top = rows.get(label), [mechanism_name(label, colour)]
-        if row is None:
-            below = [
-                badge("Waiting" if view.active else "Not run"),
-                html.Small("\N{NO-BREAK SPACE}", className="hint"),
-            ]
-        else:
-            top.append(html.Strong(format_number(row.destination_cost, 4), title="The destination's cost"))
-            at_work = view.active and label == list(rows)[-1] and row.rounds < view.scenario["rounds"]
-            below = [
-                status_line(states[label], at_work),
-                html.Small(_against_equilibrium(row, has_cartels), className="hint"),
-            ]
-        cards.append(
-            html.Button(
-                [html.Span(top, className="spread"), *below],
-                type="button",
-                className="card",
-                disabled=row is None or bool(row.needs_true_costs),
-                title="Highlight its curves",
-                **{"data-mechanism": label},
-            )
-        )
-    return cards
-
-
-def _against_equilibrium(row: Any, has_cartels: bool) -> str:
-    if row.needs_true_costs:
-        return "needs the true costs"
-    if math.isnan(row.equilibrium_cost):
-        return "no equilibrium to compare"
-    name = "without cartels" if has_cartels else "equilibrium cost"
-    return f"{name} {format_number(row.equilibrium_cost, 4)}"
 
 
 def _key(figure: Any) -> list[Any]:

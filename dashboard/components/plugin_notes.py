@@ -1,8 +1,16 @@
 """What to say about a stored run's plug-ins: one may be missing here, or have changed since the run."""
 
-from aoiagents.experiment.identity import plugin_digest
+import hashlib
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+from dash import html
+
+from dashboard.components.widgets import notice
 from dashboard.inputs.catalogue import Document, Kinds, kinds_used
-from dashboard.state.workspace import RunView, Workspace
+from dashboard.inputs.plugins import Code
+from dashboard.state.workspace import RunView
 
 
 def missing_plugins(kinds: Kinds, document: Document) -> list[str]:
@@ -10,33 +18,44 @@ def missing_plugins(kinds: Kinds, document: Document) -> list[str]:
     return [kind for kind, family in kinds_used(document).items() if kinds.find(family, kind) is None]
 
 
-def changed_plugins(workspace: Workspace, view: RunView) -> list[str]:
+def changed_plugins(code: Code, view: RunView) -> list[str]:
     """The kinds whose code here is not what the run used."""
-    stored = {} if view.result is None else view.result.plugin_digests
-    here = workspace.kinds.plugins
-    return [kind for kind, digest in stored.items() if kind in here and plugin_digest(here[kind]) != digest]
+    return [kind for kind, digest in view.digests.items() if code.digests.get(kind, digest) != digest]
 
 
-def plugin_notes(workspace: Workspace, view: RunView, unverified: bool = False) -> list[str]:
+def plugin_notes(code: Code, view: RunView, unverified: bool = False) -> list[str]:
     """With `unverified`, a plug-in of which the run has no digest gets a note too."""
     notes = [
         f"This run used {kind}. Its stored results are shown in full; to audit that plug-in or run it again, "
         f"start the dashboard with --plugin {kind}."
-        for kind in missing_plugins(workspace.kinds, view.scenario)
+        for kind in missing_plugins(code.kinds, view.scenario)
     ]
     notes += [
-        f"{kind} has changed: this run used other code than the dashboard has loaded. Its results are "
-        "those of that code, and a payoff curve, an audit or a new run made here is not."
-        for kind in changed_plugins(workspace, view)
+        f"{kind} has changed since this run. The run's results are those of the earlier code; a payoff "
+        "curve, an audit or a new run uses the present code."
+        for kind in changed_plugins(code, view)
     ]
-    if unverified and view.result is not None:
-        known = kinds_used(view.scenario).keys() & workspace.kinds.plugins.keys()
+    if unverified:
+        known = kinds_used(view.scenario).keys() & code.digests.keys()
         notes += [
             f"This run does not record the code of {kind}, which may have changed since."
-            for kind in sorted(known - view.result.plugin_digests.keys())
+            for kind in sorted(known - view.digests.keys())
         ]
-    notes += [
-        f"{name} was edited after the dashboard started. Start it again to load the new code."
-        for name in dict.fromkeys(name for plugin in workspace.plugins for name in plugin.edited_files())
-    ]
     return notes
+
+
+def sweep_plugin_notes(code: Code, file_digests: Mapping[str, str]) -> list[str]:
+    """`file_digests` has the SHA-256 of each file that a sweep read, by the name that its scenario used."""
+    here: dict[str, set[str]] = {}
+    for plugin in code.plugins:
+        for name, content in plugin.files:
+            here.setdefault(PurePath(name).name, set()).add(hashlib.sha256(content).hexdigest())
+    return [
+        f"{name} has changed since this sweep. These figures are those of the earlier code."
+        for name, digest in file_digests.items()
+        if digest not in here.get(PurePath(name).name, {digest})
+    ]
+
+
+def notes_box(notes: list[str], tone: str = "plain") -> Any:
+    return notice([html.P(note) for note in notes], tone) if notes else None

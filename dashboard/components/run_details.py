@@ -1,6 +1,5 @@
 """What follows the first screen of a run: its findings in words, and the figures that it calls for."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 from dash import dcc, html
@@ -8,11 +7,14 @@ from dash import dcc, html
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.overview import figures_for
 from aoiagents.results.collusion_verdict import collusion_table
-from aoiagents.results.verdicts import statuses, verdicts
-from aoiagents.text.number_text import format_number, format_percent
-from dashboard.components.convergence import status_line
+from aoiagents.results.verdicts import verdicts
+from aoiagents.tables.columns import SUMMARY, names_in
+from aoiagents.tables.summary_text import text_table
+from aoiagents.text.number_text import format_number
+from dashboard.components.board import status_lines
 from dashboard.components.headline import headline
-from dashboard.components.widgets import figure_card, mechanism_name, table, term
+from dashboard.components.widgets import figure_card, frame_table, mechanism_name, term
+from dashboard.components.wording import in_form_words
 from dashboard.inputs.catalogue import Kinds
 from dashboard.state.workspace import RunView
 
@@ -51,7 +53,8 @@ _CAPTIONS: dict[str, Any] = {
 def headline_cards(view: RunView) -> list[Any]:
     if view.result is None:
         return []
-    colours, lines = result_colours(view.result), []
+    colours = result_colours(view.result)
+    lines = []
     for label, sentence in headline(view.result):
         before, _, after = sentence.partition("{}")
         words = [html.Em("So far: ") if view.active else "", before, html.Strong(label), after]
@@ -64,18 +67,21 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
     if result is None or result.summary.empty:
         return []
     draws = figures_for(result)
-    figures, cells = [], 0
+    figures = []
+    cells = 0
     for name, caption in _CAPTIONS.items():
         # The bars are slow to draw, and compare nothing until all the mechanisms have run.
         if name in draws and not (view.active and name == "cost"):
             figure = draws[name](result).update_layout(uirevision=view.key)
             figures.append(figure_card(f"experiment-{name}", name, caption, figure=figure))
             is_tall = (figure.layout.height or 0) > _TALL and name != "cost"
-            figures[-1].className += " two-rows" * is_tall
-            cells += 1 + is_tall
+            cells += 1
+            if is_tall:
+                figures[-1].className += " two-rows"
+                cells += 1
     if cells % 2:
         figures[-1].className += " full"
-    return [*figures, *_collusion(result), _verdicts(result, view, kinds)]
+    return [*figures, *_collusion(result), _verdicts(result, view, kinds), _in_figures(result)]
 
 
 def _collusion(result: "Result") -> list[Any]:
@@ -88,26 +94,29 @@ def _collusion(result: "Result") -> list[Any]:
         " of greedy play, and the share of the replications in which each thing held. Myopic and memoryless "
         "learners, where shown, are controls: they cannot heed a threat, or make one.",
     ]
-    headers = [name.capitalize() for name in tests.columns]
-    shown = table(headers, tests.to_numpy().tolist(), "Collusion", numbers=range(2, len(headers)))
+    shown = frame_table(tests.rename(columns=str.capitalize), "Collusion", first_number=2)
     parts = [html.H2("Collusion or poor learning?"), html.P(hint, className="hint"), shown]
     return [html.Section(parts, className="card full")]
 
 
 def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
-    colours, sentences, states, rows = result_colours(result), verdicts(result), statuses(result), []
+    colours = result_colours(result)
+    sentences = verdicts(result)
+    states = status_lines(result)
+    rows = []
     summary: Any = result.summary
     for row in summary.itertuples():
         label = row.mechanism
         about = kinds.describe("mechanism", str(view.mechanisms.get(label, {}).get("kind")))
-        notes = row.notes.replace("`", "") if isinstance(row.notes, str) else ""
+        notes = in_form_words(row.notes).replace("`", "") if isinstance(row.notes, str) else ""
         words = [
-            html.P(sentences[label], className="verdict"),
-            html.P(_measures(row), className="measures"),
+            html.P(in_form_words(sentences[label]), className="verdict"),
             html.Small(f"{about} {notes}".strip(), className="hint"),
         ]
-        who = [mechanism_name(label, colours[label]), status_line(states[label])]
-        cost = html.Div(format_number(row.destination_cost, 4), className="cost")
+        who = [mechanism_name(label, colours[label]), states[label]]
+        amount = html.Div(format_number(row.destination_cost, 4), className="cost")
+        caption = html.Small(SUMMARY["destination_cost"].title.lower(), className="hint")
+        cost = html.Div([amount, caption], className="amount")
         rows.append(html.Li([html.Div(who, className="who"), cost, html.Div(words)]))
     description = str(view.scenario.get("description") or "")
     ceiling = view.scenario.get("age_cost", {}).get("max_age")
@@ -131,15 +140,10 @@ def _channel(view: RunView) -> Any:
     return html.P([f"Updates pass a channel with {keys}. Follow them in ", link, "."], className="hint")
 
 
-def _measures(row: Any) -> str:
-    """Those that a run has: an older one has none of them."""
-    numbers = {
-        "Mean Age of Information": row.mean_age,
-        "Price": row.price,
-        "Collusion index with exploration": row.collusion_index,
-        "Mean cost over all rounds": row.mean_cost,
-    }
-    parts = [f"{name} {format_number(value, 3)}" for name, value in numbers.items() if not math.isnan(value)]
-    if row.no_trade > 0:
-        parts.append(f"Nothing is bought in {format_percent(row.no_trade)} of rounds")
-    return " · ".join(parts)
+def _in_figures(result: "Result") -> Any:
+    """The two tables that the command line prints."""
+    parts = [html.H2("In figures")]
+    for group, label in (("headline", "Costs and regret"), ("parts", "Parts of the cost")):
+        names = ["mechanism", *names_in(group)]  # type: ignore[arg-type]
+        parts.append(frame_table(text_table(result.summary, names, digits=4), label))
+    return html.Section(parts, className="card full")

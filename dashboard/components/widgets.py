@@ -12,8 +12,10 @@ from dashboard.components.glossary import TERMS
 Id = str | dict[str, str]
 
 
-def heading(title: str, lead: Any = None, id: str = "title") -> Any:
-    return html.Header([html.H1(title, id=id), html.P(lead, className="lead") if lead else None])
+def heading(title: str, lead: Any = None, subject: str = "") -> Any:
+    """The browser's tab is named after `title` and `subject`."""
+    parts = [html.H1(title, id="title"), html.P(lead, className="lead") if lead else None]
+    return html.Header(parts, **{"data-subject": subject})
 
 
 def labelled(label: str, control: Any, *below: Any, hint: str = "", wide: bool = False) -> Any:
@@ -110,6 +112,12 @@ def table(
         role="region",
         **{"aria-label": label},
     )
+
+
+def frame_table(frame: Any, label: str, first_number: int = 1) -> Any:
+    """A data frame of text, whose columns from `first_number` on are set flush right."""
+    numbers = range(first_number, len(frame.columns))
+    return table(list(frame.columns), frame.to_numpy().tolist(), label, numbers)
 
 
 def badge(text: str, tone: str = "plain") -> Any:

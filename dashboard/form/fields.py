@@ -1,162 +1,177 @@
 """The fields of one table. They follow from the scenario's schema and from each class's own options."""
 
 import inspect
+import types
 import typing
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dash import dcc, html
-
+from aoiagents.scenario import Scenario
 from aoiagents.scenario.catalogue import Family
-from aoiagents.scenario.schema import AGE_COST_TABLES, NETWORK_TABLES, PRIOR_TABLES
-from dashboard.components.glossary import KEYS
-from dashboard.components.widgets import choice, labelled
-from dashboard.form.values import Key, Reading, path_of, show_value
+from aoiagents.scenario.keys import REQUIRED, Declaration, declarations
+from aoiagents.scenario.schema import MechanismTable, OptionsTable, Settings
+from dashboard.form.values import Reading, show_value
 from dashboard.inputs.catalogue import Kinds
 
-SCHEMAS: dict[str, Mapping[str, Any]] = {
-    "age_cost": AGE_COST_TABLES,
-    "prior": PRIOR_TABLES,
-    "network": NETWORK_TABLES,
+#: A hint that is longer than this gets the whole width of the form.
+_SHORT_HINT = 45
+#: The options of the built-in classes are no keys of the schema. These need a hint.
+_OPTION_HINTS = {
+    "belief": 'A prior to design for: { kind = "uniform", low = 1, high = 30 }.',
+    "design_channel": "A channel to design for: { loss = 0.2 }, or {} for an ideal one.",
+    "budget": "On expected payments.",
+    "rate": "The total rate to buy.",
+    "reserve": "The highest report accepted.",
+    "ties": "Share the rate, or draw a winner.",
+    "evidence": "Whose past reports score a source.",
+    "period": "Rounds between updates.",
+    "grid": "Reports to choose from.",
+    "memory": "Of the last round.",
 }
-_REQUIRED = inspect.Parameter.empty
-_READINGS: dict[str, Reading] = {
-    **dict.fromkeys(("edges", "weights", "members", "rates", "costs"), "list"),
-    "params": "table",
-    # A name or a number. A name that is a number goes in quotes.
-    "column": "value",
-}
-# What a newly chosen kind starts with, so that there is something to see at once.
-_STARTING_VALUES: dict[str, dict[str, Any]] = {
-    "age_cost": {"exponent": 1, "rate": 0.1, "rates": [0.05, 0.1, 0.2, 0.4], "costs": [10, 5, 3, 2]},
-    "prior": {"low": 5, "high": 30, "mean": 10, "edges": [5, 10, 20, 30], "weights": [0.5, 0.1, 0.4]}
-    | {"cost": 5, "name": "lognorm", "params": {"s": 0.5, "scale": 12}},
-    "mechanism": {"levels": 8, "rate": 0.2},
-}
+#: What a newly chosen mechanism starts with, so that there is something to see at once.
+_OPTION_STARTS = {"levels": 8, "rate": 0.2}
 
 
 @dataclass(frozen=True)
 class Field:
-    """`name` is the key in its table; `placeholder` says what an empty field means."""
+    """One control.
+
+    name: the key in its table. placeholder: what an empty field means.
+    start: the value that it has in a new table. choices: pairs of a value and its text, if it is a list.
+    editable: false for a value that is only carried along.
+    """
 
     name: str
     label: str
     hint: str = ""
     reading: Reading = "value"
     placeholder: str = ""
+    start: Any = None
     choices: tuple[tuple[str, str], ...] = ()
     wide: bool = False
+    editable: bool = True
+    names_a_file: bool = False
 
 
-def field_for(name: str, default: Any = None, *, family: str = "", annotation: Any = None) -> Field:
-    label, hint = KEYS.get(f"{family}.{name}" if family else name, (name, ""))
-    placeholder = "required" if default is _REQUIRED else _show_default(default)
-    field = Field(name, label, hint, placeholder=placeholder, wide=len(hint) > 45)
-    types = {annotation, *typing.get_args(annotation), type(default)}
-    words = [word for each in types if _is_words(each) for word in each.__args__]
-    if bool in types:
-        unset = "default" if not isinstance(default, bool) else f"{'yes' if default else 'no'} (default)"
-        return replace(field, choices=(("", unset), ("true", "yes"), ("false", "no")))
-    if words:
-        unset = f"{default} (default)" if default else "automatic"
-        return replace(field, reading="text", choices=(("", unset), *((word, word) for word in words)))
-    if annotation is not None and str in types and name not in _READINGS:
-        return replace(field, reading="text")
-    if annotation is not None and name in _READINGS:
-        return replace(field, reading=_READINGS[name], wide=True)
-    return field
+def declared_field(declaration: Declaration) -> Field:
+    about = declaration.about
+    default = declaration.default
+    if declaration == declarations(Settings).get(declaration.name):
+        default = getattr(Scenario, declaration.name)
+    field = _typed(Field(declaration.name, about.label, about.hint), declaration.annotation, default)
+    if field.choices and about.empty:
+        field = replace(field, choices=(("", about.empty), *field.choices[1:]))
+    return replace(
+        field,
+        placeholder=about.empty or field.placeholder,
+        start=about.start,
+        wide=field.wide or len(about.hint) > _SHORT_HINT or field.reading == "text",
+        editable=about.editable,
+        names_a_file=declaration.name == "file",
+    )
 
 
-def option_fields(
-    family: str, table: Mapping[str, Any], kinds: Kinds, files: Iterable[str] = ()
-) -> list[Field]:
+def family_of(declaration: Declaration) -> Family | None:
+    """For the key of a mechanism or a learner, which of the two it is."""
+    if MechanismTable in declaration.tables:
+        return "mechanism"
+    return "learner" if OptionsTable in declaration.tables else None
+
+
+def has_kinds(declaration: Declaration) -> bool:
+    return bool(declaration.about.kinds) or family_of(declaration) is not None
+
+
+def kind_fields(declaration: Declaration, table: Mapping[str, Any], kinds: Kinds) -> list[Field]:
     """The fields below the choice of a kind: those that the kind has, and any others that `table` holds."""
     kind = table.get("kind", "")
-    if family in SCHEMAS:
-        schema = SCHEMAS[family].get(kind)
-        fields = [
-            field_for(
-                name,
-                _REQUIRED if spec.is_required() else spec.default,
-                family=family,
-                annotation=spec.annotation,
-            )
-            for name, spec in (schema.model_fields if schema else {}).items()
-            if name != "kind"
-        ]
-        uploaded = (("", "choose a file"), *((name, name) for name in files))
-        fields = [
-            replace(each, choices=uploaded, wide=True) if each.name == "file" else each for each in fields
-        ]
-    else:
-        fields = _class_fields(typing.cast(Family, family), kind, kinds)
+    fields = []
+    if family := family_of(declaration):
+        fields = _option_fields(family, kind, kinds)
+    elif kind in declaration.about.kinds:
+        declared = declarations(declaration.about.kinds[kind])
+        fields = [declared_field(each) for name, each in declared.items() if name != "kind"]
     known = {"kind", "label", *(field.name for field in fields)}
     return fields + [Field(name, name) for name in table if name not in known]
 
 
-def starting_table(family: str, kind: str, before: Mapping[str, Any], kinds: Kinds) -> dict[str, Any]:
-    """The table for a new kind. A prior keeps its support, a network its members, an age cost its ceiling."""
-    table: dict[str, Any] = {"kind": kind}
-    for field in option_fields(family, table, kinds):
-        if field.name in before and (family in ("prior", "network") or field.name == "max_age"):
-            table[field.name] = before[field.name]
-        elif field.placeholder in ("", "required") and field.name in _STARTING_VALUES.get(family, {}):
-            is_plugin = family == "mechanism" and kind in kinds.plugins
-            table[field.name] = None if is_plugin else _STARTING_VALUES[family][field.name]
-    return table
+def starting_table(
+    declaration: Declaration, kind: str, kinds: Kinds, before: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The table for a new kind. It keeps each value of `before` for which it has a field."""
+    fields = kind_fields(declaration, {"kind": kind}, kinds)
+    kept = {field.name: before[field.name] for field in fields if before and field.name in before}
+    return {"kind": kind, **starting_values(fields), **kept}
 
 
-def render(
-    field: Field, key: Key, table: Mapping[str, Any], namespace: str = "field", **settings: Any
-) -> Any:
-    """The labelled control of `field` in the table at `key`, with the place for its problem."""
-    path = path_of((*key, field.name))
-    id, text = {namespace: path, "as": field.reading}, show_value(table.get(field.name), field.reading)
-    if field.name == "observed":
-        # The tally of a file of costs travels with its fit, and is not for editing.
-        return html.Div(dcc.Input(id=id, value=text, type="hidden"), hidden=True)
-    if field.choices:
-        unknown = () if text in dict(field.choices) else ((text, text),)
-        control = choice(id, (*field.choices, *unknown), text, **settings)
-    else:
-        control = dcc.Input(
-            id=id,
-            value=text,
-            placeholder=field.placeholder,
-            debounce=True,
-            autoComplete="off",
-            spellCheck=False,
-            **settings,
-        )
-    return labelled(field.label, control, problem_place(path, namespace), hint=field.hint, wide=field.wide)
+def starting_values(fields: Iterable[Field]) -> dict[str, Any]:
+    return {field.name: field.start for field in fields if field.start is not None}
 
 
-def problem_place(path: str, namespace: str = "field") -> Any:
-    return html.Div(id={f"{namespace}-problem": path}, className="problem", role="alert")
-
-
-def _class_fields(family: Family, kind: str, kinds: Kinds) -> list[Field]:
+def _option_fields(family: Family, kind: str, kinds: Kinds) -> list[Field]:
     cls = kinds.find(family, kind)
     if cls is None:
         return []
-    declared = inspect.signature(cls.__init__).parameters
-    words = {name: each.annotation for name, each in declared.items() if _is_words(each.annotation)}
-    # A plug-in's options may mean anything, so none gets a built-in's hint.
-    glossary = "plug-in" if kind in kinds.plugins else family
-    return [
-        field_for(name, default, family=glossary, annotation=words.get(name))
-        for name, default in cls.options().items()
-    ]
+    parameters = inspect.signature(cls.__init__).parameters
+    fields = []
+    for name, default in cls.options().items():
+        is_required = default is inspect.Parameter.empty
+        annotation = parameters[name].annotation if name in parameters else None
+        field = Field(name, name)
+        # A plug-in's options may mean anything, so none gets a built-in's hint.
+        if kind not in kinds.plugins:
+            hint = _OPTION_HINTS.get(name, "")
+            start = _OPTION_STARTS.get(name) if is_required or default is None else None
+            field = replace(field, hint=hint, start=start, wide=len(hint) > _SHORT_HINT)
+        # Beyond a choice of words, an option takes any value, and its class checks it.
+        known_type = annotation if _words(annotation) else bool if isinstance(default, bool) else None
+        fields.append(_typed(field, known_type, REQUIRED if is_required else default))
+    return fields
 
 
-def _is_words(annotation: Any) -> bool:
-    is_literal = typing.get_origin(annotation) is typing.Literal
-    return is_literal and all(isinstance(word, str) for word in typing.get_args(annotation))
+def _typed(field: Field, annotation: Any, default: Any) -> Field:
+    """`field` with the choices or the reading that its type calls for."""
+    field = replace(field, placeholder=_show_default(default))
+    alternatives = _alternatives(annotation)
+    words = [word for each in alternatives for word in _words(each)]
+    containers = {typing.get_origin(each) for each in alternatives}
+    if bool in alternatives:
+        unset = f"{'yes' if default else 'no'} (default)" if isinstance(default, bool) else "default"
+        return replace(field, choices=(("", unset), ("true", "yes"), ("false", "no")))
+    if words:
+        unset = f"{default} (default)" if isinstance(default, str) else "automatic"
+        return replace(field, reading="text", choices=(("", unset), *((word, word) for word in words)))
+    if dict in containers:
+        return replace(field, reading="table", wide=True)
+    if containers & {list, tuple}:
+        return replace(field, reading="list" if None in containers else "items", wide=True)
+    if alternatives == [str]:
+        return replace(field, reading="text")
+    return replace(field, reading="whole") if alternatives == [int] else field
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    """The types that a value may have, without None and without their bounds."""
+    origin = typing.get_origin(annotation)
+    arguments = typing.get_args(annotation)
+    if origin is typing.Annotated:
+        return _alternatives(arguments[0])
+    if origin in (typing.Union, types.UnionType):
+        return [each for argument in arguments for each in _alternatives(argument)]
+    return [] if annotation in (None, types.NoneType) else [annotation]
+
+
+def _words(annotation: Any) -> tuple[str, ...]:
+    """The choices of a `Literal` of words."""
+    choices = typing.get_args(annotation) if typing.get_origin(annotation) is typing.Literal else ()
+    return choices if all(isinstance(word, str) for word in choices) else ()
 
 
 def _show_default(default: Any) -> str:
-    if default is None or (isinstance(default, dict) and not default):
+    if default is REQUIRED:
+        return "required"
+    if default is None or (isinstance(default, dict | str) and not default):
         return ""
     try:
         return show_value(default, "value")

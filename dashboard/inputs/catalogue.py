@@ -10,13 +10,14 @@ from typing import Any
 from aoiagents.files.limits import estimate_memory
 from aoiagents.scenario import Problem, Scenario, ScenarioError, scenario_from_dict
 from aoiagents.scenario.catalogue import FAMILIES, Family, base_class, built_in
-from aoiagents.scenario.schema import ScenarioTable
+from aoiagents.scenario.schema import ScenarioTable, Settings
 from aoiagents.scenario.validation import validate
 from dashboard.inputs import limits
 
 Document = dict[str, Any]
 _ORIGIN = "experiment"
-_MARKET_KEYS = ("seed", "discount", "age_cost", "channel")
+#: The keys that concern only the learning or a log. All the others make the market.
+_NOT_OF_THE_MARKET = {*Settings.model_fields, "network", "bids", "sweep"} - {"seed"}
 
 
 class Kinds:
@@ -52,6 +53,8 @@ class Kinds:
         scenario = scenario_from_dict(
             document, origin=_ORIGIN, files=files, plugins=self.plugins, restricted=True
         )
+        if scenario.needs_priors:
+            return scenario
         memory = estimate_memory(scenario.learners, scenario.replications, len(scenario.mechanisms))
         size = math.ceil(memory / 2**30)
         _refuse(_over(("replications",), size, limits.MAX_MEMORY_BYTES // 2**30, "GB of memory"))
@@ -66,9 +69,10 @@ class Kinds:
 def market_tables(document: Document, mechanism: Mapping[str, Any]) -> Document:
     """The market and seed of `document` with one mechanism, and nothing that concerns learning."""
     sources = [
-        {key: value for key, value in group.items() if key != "learner"} for group in document["sources"]
+        {key: value for key, value in group.items() if key not in ("learner", "bidders")}
+        for group in document["sources"]
     ]
-    kept: Document = {key: document[key] for key in _MARKET_KEYS if key in document}
+    kept: Document = {key: value for key, value in document.items() if key not in _NOT_OF_THE_MARKET}
     # An adaptive mechanism is shown as it stands after these rounds.
     rounds = min(document.get("rounds", 1), limits.MAX_ROUNDS)
     return {**kept, "rounds": rounds, "sources": sources, "mechanisms": [dict(mechanism)]}
@@ -100,7 +104,8 @@ def check_keys(document: Document, origin: str = _ORIGIN) -> ScenarioTable:
 
 def _oversized(table: ScenarioTable) -> list[Problem]:
     counts = [group.count for group in table.sources]
-    rounds, replications = table.rounds or Scenario.rounds, table.replications or Scenario.replications
+    rounds = table.rounds or Scenario.rounds
+    replications = table.replications or Scenario.replications
     reports = rounds * sum(counts) * len(table.mechanisms) * replications
     return [
         *_over(("sources", counts.index(max(counts)), "count"), sum(counts), limits.MAX_SOURCES, "sources"),

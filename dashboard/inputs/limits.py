@@ -11,11 +11,14 @@ MAX_KEPT_UPLOAD_BYTES = 100_000_000
 MAX_SOURCES = 1_000
 MAX_GROUPS = 50
 MAX_MECHANISMS = 20
+#: The form carries a longer list of tables along, without a field for each key.
+MAX_ROWS = 50
 MAX_REPLICATIONS = 1_000
 #: Rounds × sources × mechanisms × replications.
 MAX_REPORTS = 100_000_000_000
 MAX_ROUNDS = 100_000_000
 MAX_MEMORY_BYTES = 2 * 2**30
+MAX_AUDIT_SECONDS = 3_600
 
 #: At least two, so that an audit need not wait for a run.
 WORKERS = min(4, max(2, core_count()))

@@ -27,13 +27,19 @@ class Checks:
         self._pool = JobPool(workers=1, warm_up=_load_libraries)
         self._asked: dict[Job, float] = {}
         self._lock = threading.Lock()
-        self.start, self.close = self._pool.start, self._pool.close
+
+    def start(self) -> None:
+        self._pool.start()
+
+    def close(self) -> None:
+        self._pool.close()
 
     def ask(self, function: Callable[..., Answer], *arguments: Any) -> Answer | None:
         """`function(*arguments)`, or None if that is still at work. The last few answers are remembered."""
         key = digest([function.__qualname__, arguments])
         with self._lock:
-            job, now = self._pool.get(key), time.monotonic()
+            job = self._pool.get(key)
+            now = time.monotonic()
             if job is None or job.state == "abandoned":
                 job = self._pool.submit(Job(key, stop_seconds=_UNWANTED_SECONDS), _call, function, *arguments)
             self._asked = {each: when for each, when in self._asked.items() if each.active} | {job: now}

@@ -20,6 +20,7 @@ class Job:
     """One task and its state. A job is "abandoned" if Stop ended it with no answer.
 
     subject: what the job is about, for the pages that show it.
+    title, address: its name in a list of jobs, and the page that shows it.
     step, share: its progress. status: what it is busy with meanwhile, such as compiling.
     value: the latest snapshot, and in the end the task's answer. `revision` counts its changes.
     stop_seconds: the seconds that the task has to heed Stop.
@@ -29,6 +30,8 @@ class Job:
 
     key: str
     subject: Any = None
+    title: str = ""
+    address: str = ""
     stop_seconds: float = limits.STOP_SECONDS
     ended: Callable[["Job", State], bool] | None = None
     state: State = "waiting"
@@ -139,17 +142,20 @@ class JobPool:
 
     def _serve(self) -> None:
         """Feed one process, which is replaced whenever it is lost."""
-        worker, cold = Worker(), True
+        worker = Worker()
+        cold = True
         while (job := self._next(cold)) is not None:
             try:
                 state = self._follow(job, worker)
                 lost = state == "abandoned"
             except (EOFError, OSError):
-                state, lost = "failed", True
+                state = "failed"
+                lost = True
                 job.error = "The worker process ended without an answer. It may have run out of memory."
             except Exception as error:
                 # Such as an answer that cannot be unpickled. Were this thread to die, the job would hang.
-                state, lost = "failed", True
+                state = "failed"
+                lost = True
                 job.error = f"The worker's answer could not be read ({error}). Start the dashboard again."
             if lost:
                 worker.end()
@@ -169,7 +175,8 @@ class JobPool:
             if self._closed:
                 return None
             job = self._waiting.popleft()
-            job.state, job.started = "running", time.monotonic()
+            job.state = "running"
+            job.started = time.monotonic()
             return job
 
     def _follow(self, job: Job, worker: Worker) -> State:
@@ -193,7 +200,8 @@ class JobPool:
                 elif kind == "failed":
                     job.error = value
                 elif value is not None:
-                    job.value, job.revision = value, job.revision + 1
+                    job.value = value
+                    job.revision += 1
                 self._change.notify_all()
             if kind in ("done", "failed"):
                 return "done" if kind == "done" else "failed"
@@ -207,7 +215,8 @@ class JobPool:
             if forget:
                 del self._jobs[job.key]
             else:
-                job.state, job.call = state, b""
+                job.state = state
+                job.call = b""
             for old in [each for each in self._jobs.values() if not each.active][:-_ENDED_JOBS_KEPT]:
                 del self._jobs[old.key]
             self._change.notify_all()

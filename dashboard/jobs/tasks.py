@@ -1,17 +1,18 @@
 """What worker processes do. Each task calls the same function as the command line."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.processes.worker_loop import Channel
 from aoiagents.scenario import Scenario, scenario_from_dict
-from dashboard.inputs.catalogue import Kinds
-from dashboard.inputs.start_plugins import Plugin, classes
+from dashboard.inputs.plugins import Plugin, load
 from mechanisms import InputError
 
 if TYPE_CHECKING:
+    from aoiagents.inference import Inference
     from aoiagents.results.result import Result
 
 
@@ -60,12 +61,32 @@ def store(result: "Result | None", folder: Path) -> str:
     return ""
 
 
-def audit_mechanism(channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin]) -> Any:
-    """Audit the only mechanism of a scenario."""
+def audit_mechanism(
+    channel: Channel, document: dict[str, Any], plugins: Sequence[Plugin], phase: int, seconds: float
+) -> Any:
+    """Audit the only mechanism of a scenario, in one of its phases."""
     from aoiagents.auditing import audit
 
-    scenario = _build(document, plugins)
-    return audit(scenario).mechanisms[scenario.labels[0]]
+    scenario = _build(document, plugins).in_phase(phase)
+    return audit(scenario, seconds=seconds).mechanisms[scenario.labels[0]]
+
+
+@dataclass(frozen=True)
+class Inferred:
+    """`resolved` is the scenario with the inferred priors."""
+
+    inference: "Inference"
+    resolved: dict[str, Any]
+
+
+def infer_costs(
+    channel: Channel, document: dict[str, Any], files: Mapping[str, bytes], plugins: Sequence[Plugin]
+) -> Inferred:
+    from aoiagents.inference import infer
+
+    inference = infer(_build(document, plugins, files), progress=channel.progress)
+    # The classes of plug-ins stay in this process.
+    return Inferred(replace(inference, plugins={}, files={}), inference.scenario.resolved)
 
 
 def reproduce_paper(channel: Channel, learning: bool) -> Any:
@@ -78,16 +99,21 @@ class _Status:
     """Passes on what a run is busy with. Each status sends a snapshot too, so a quick repeat is dropped."""
 
     def __init__(self, channel: Channel) -> None:
-        self._channel, self._text = channel, ""
+        self._channel = channel
+        self._text = ""
         self._due: dict[str, float] = {}
 
     def __call__(self, text: str) -> None:
         # "assessing round 20" repeats "assessing round 10".
-        verb, now = text.partition(" ")[0], time.monotonic()
+        verb = text.partition(" ")[0]
+        now = time.monotonic()
         if text != self._text and (not text or now >= self._due.get(verb, 0)):
-            self._text, self._due[verb] = text, now + 2 * _SNAPSHOT_SECONDS
-            self._channel.status("compiling the rounds, only this once" if verb == "compiling" else text)
+            self._text = text
+            self._due[verb] = now + 2 * _SNAPSHOT_SECONDS
+            self._channel.status(f"{text}, only this once" if verb == "compiling" else text)
 
 
-def _build(document: dict[str, Any], plugins: Sequence[Plugin]) -> Scenario:
-    return scenario_from_dict(document, plugins=Kinds(classes(plugins)).plugins, restricted=True)
+def _build(
+    document: dict[str, Any], plugins: Sequence[Plugin], files: Mapping[str, bytes] | None = None
+) -> Scenario:
+    return scenario_from_dict(document, files=files, plugins=load(plugins).kinds.plugins, restricted=True)

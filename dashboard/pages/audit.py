@@ -3,22 +3,26 @@
 import math
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, html
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.exceptions import PreventUpdate
 
 from aoiagents.auditing.findings import TITLES
 from aoiagents.text.number_text import format_number
 from dashboard.components.live import PageState, follow, status_bar
-from dashboard.components.widgets import badge, button, notice
-from dashboard.form.values import show_numbers
+from dashboard.components.plugin_notes import changed_plugins
+from dashboard.components.widgets import badge, button, labelled, notice
+from dashboard.form.values import read_value, show_numbers
+from dashboard.inputs import limits
 from dashboard.inputs.catalogue import Document
+from dashboard.inputs.plugins import Code
 from dashboard.jobs import tasks
 from dashboard.jobs.checks import digest
 from dashboard.jobs.runner import Job
-from dashboard.state.workspace import Workspace
+from dashboard.state.workspace import RunView, Workspace
 from mechanisms import InputError
 from mechanisms.base.adaptive import AdaptiveMechanism
 
+_SECONDS = 30
 _INVITATION = (
     "The audit searches all sources, costs and rivals' reports for a lie that pays, a truthful source that "
     "loses, and a rate beyond its cap. What it finds can be shown on the payoff curve."
@@ -29,52 +33,79 @@ _CHANGED = (
 
 
 def layout() -> Any:
-    top = html.Div(
-        [html.H2("Can it be gamed?"), button("Run the audit", "audit-start", "primary")], className="spread"
-    )
-    return html.Section([top, status_bar("audit"), html.Div(id="audit-findings")], className="card audit")
+    seconds = dcc.Input(id="audit-seconds", value=str(_SECONDS), inputMode="numeric", autoComplete="off")
+    controls = [labelled("Seconds allowed", seconds), button("Run the audit", "audit-start", "primary")]
+    parts = [html.H2("Can it be gamed?"), html.Div(controls, className="controls"), status_bar("audit")]
+    return html.Section([*parts, html.Div(id="audit-findings")], className="card audit")
+
+
+def subject(code: Code, view: RunView, document: Document, phase: int, edited: bool) -> dict[str, Any]:
+    """What the curves and the audit are both about: one mechanism, in one phase and version of its code."""
+    kind = document["mechanisms"][0]["kind"]
+    return {
+        "document": document,
+        "phase": phase,
+        "kind": kind,
+        "digest": code.digests.get(kind),
+        "edited": edited,
+        "changed": kind in changed_plugins(code, view),
+    }
+
+
+def is_current(code: Code, subject: dict[str, Any]) -> bool:
+    return bool(code.digests.get(subject["kind"]) == subject["digest"])
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(document: Document | None, changed: list[str], _: int | None) -> PageState:
-        job, problem = None if document is None else workspace.jobs.get(_key(document)), ""
-        if document is not None and "audit-start.n_clicks" in ctx.triggered_prop_ids:
+    def page_state(
+        subject: dict[str, Any] | None, wanted: str | None, seconds: str, clicks: Any
+    ) -> PageState:
+        code = workspace.code
+        if subject is None or not is_current(code, subject):
+            nothing = {"findings.children": _claims(None), "start.disabled": True}
+            return PageState(None, False, "no subject", lambda _: nothing)
+        job = workspace.jobs.get(_key(subject))
+        problem = ""
+        if wanted == subject["kind"] or (clicks and "audit-start.n_clicks" in ctx.triggered_prop_ids):
+            set_props("audit-wanted", {"data": None})
             try:
-                job = Job(_key(document), stop_seconds=0)
-                job = workspace.jobs.submit(job, tasks.audit_mechanism, document, workspace.plugins)
+                job = _start(workspace, code, subject, seconds)
             except InputError as error:
-                job, problem = None, str(error)
-        state = None if job is None else job.state
-        active, found = state in ("waiting", "running"), job.value if job and state == "done" else None
+                problem = str(error)
+        state = job and job.state
 
         def draw(_: Any) -> dict[str, Any]:
-            parts = _claims(workspace, document) if found is None else _findings(found)
-            if document is not None and document["mechanisms"][0]["kind"] in changed:
+            if job is not None and state == "done":
+                parts = _findings(job.value)
+            else:
+                parts = _claims(code.kinds.find("mechanism", subject["kind"]))
+            if subject["changed"]:
                 parts.insert(0, notice(_CHANGED, "warning"))
-            return {"findings.children": parts, "start.disabled": document is None}
+            return {"findings.children": parts, "start.disabled": False}
 
+        version = [_key(subject), state, job and job.started]
         return PageState(
-            job, active, [document and _key(document), state], draw, job.error if job else problem
+            job, state in ("waiting", "running"), version, draw, problem or (job.error if job else "")
         )
 
-    outputs = ["findings.children", "start.disabled"]
-    follow(app, workspace, "audit", ["tables.data", "changed.data", "start.n_clicks"], outputs, page_state)
+    inputs = ["subject.data", "wanted.data", "seconds.value", "start.n_clicks"]
+    follow(app, workspace, "audit", inputs, ["findings.children", "start.disabled"], page_state)
 
     @app.callback(
         Output("mechanism-counterexample", "data"),
         Input({"counterexample": ALL}, "n_clicks"),
-        State("audit-tables", "data"),
+        State("audit-subject", "data"),
         prevent_initial_call=True,
     )
-    def show(clicks: list[int | None], document: Document | None) -> dict[str, Any]:
-        job = None if document is None else workspace.jobs.get(_key(document))
+    def show(clicks: list[int | None], subject: dict[str, Any] | None) -> dict[str, Any]:
+        job = None if subject is None else workspace.jobs.get(_key(subject))
         if not any(clicks) or job is None or job.value is None:
             raise PreventUpdate
         found = job.value.checks[ctx.triggered_id["counterexample"]].counterexample
         # These two are properties of the mean over the rivals, and so is the curve that shows them.
         averaged = found.check in ("truthful", "individually_rational") and found.rival_reports
         rivals = show_numbers(found.rival_reports)
-        where = [document, found.source, found.true_cost, rivals, "priors" if averaged else "reports"]
+        where = [subject, found.source, found.true_cost, rivals, "priors" if averaged else "reports"]
         report = found.reports[found.source]
         return {
             "where": where,
@@ -85,13 +116,21 @@ def register(app: Dash, workspace: Workspace) -> None:
         }
 
 
-def _key(document: Document) -> str:
-    return "audit " + digest(document)
+def _key(subject: dict[str, Any]) -> str:
+    return "audit-" + digest([subject["document"], subject["phase"], subject["digest"]])
 
 
-def _claims(workspace: Workspace, document: Document | None) -> list[Any]:
+def _start(workspace: Workspace, code: Code, subject: dict[str, Any], typed_seconds: str) -> Job:
+    seconds = read_value(typed_seconds or _SECONDS, "whole")
+    if type(seconds) not in (int, float) or not 0 < seconds <= limits.MAX_AUDIT_SECONDS:
+        raise InputError(f"Seconds allowed: give a number above 0, and up to {limits.MAX_AUDIT_SECONDS:,}.")
+    job = Job(_key(subject), title=f"the audit of {subject['kind']}", stop_seconds=0)
+    arguments = (subject["document"], code.plugins, subject["phase"], seconds)
+    return workspace.jobs.submit(job, tasks.audit_mechanism, *arguments)
+
+
+def _claims(cls: type | None) -> list[Any]:
     """Before the audit: what it will check, and what the class says of itself."""
-    cls = None if document is None else workspace.kinds.find("mechanism", document["mechanisms"][0]["kind"])
     words = {True: "Its class claims this.", False: "Its class disclaims this.", None: "No claim is made."}
     items = [
         html.Li(
@@ -132,7 +171,7 @@ def _check(check: Any) -> Any:
         state = badge("declared, but violated" if check.broken else "violated", "bad")
     show = None
     if check.counterexample is not None:
-        label = {"aria-label": f"Show on the curve: {check.title}"}
+        label = {"aria-label": f"Show on the curve: {check.title}", "data-reveals": "mechanism-payoff"}
         show = button("Show on the curve", {"counterexample": check.name}, "small quiet", **label)
     top = html.Div([html.Span(_capitalised(check.title)), state, show], className="buttons")
     return html.Li([top, html.Small(check.finding, className="hint")])

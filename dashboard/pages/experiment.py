@@ -1,17 +1,24 @@
 """The Experiment page: the form, and a run that is watched while it works and shown when it is done."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dash import Dash, dcc, html
 
 from aoiagents.figures.labels import has_known_cost
+from aoiagents.text.number_text import counted
 from aoiagents.text.scenario_size import describe_size
 from dashboard.components import convergence, run_details
-from dashboard.components.live import PageState, follow_run, status_bar
-from dashboard.components.plugin_notes import plugin_notes
-from dashboard.components.widgets import badge, download_link, notice, options, source_choices, term, terms
+from dashboard.components.live import PageState, follow, run_state, status_bar
+from dashboard.components.plugin_notes import notes_box, plugin_notes
+from dashboard.components.widgets import badge, download_link, options, source_choices, term, terms
+from dashboard.form.editing import setup_to_show
 from dashboard.form.layout import form_panel
+from dashboard.inputs.catalogue import Document
+from dashboard.state.downloads import table_names
 from dashboard.state.workspace import RunView, Workspace
+
+if TYPE_CHECKING:
+    from aoiagents.results.result import Result
 
 _PARTS = ("title", "facts", "lead", "plugins", "headline", "details", "downloads")
 _TERMS = (
@@ -21,8 +28,10 @@ _TERMS = (
 )
 
 
-def layout(workspace: Workspace, view: RunView) -> Any:
-    document, tokens = workspace.form_of(view)
+def layout(workspace: Workspace, view: RunView, drafts: dict[str, Any] | None) -> Any:
+    """`drafts` are this tab's edits of the form, by run."""
+    setup = setup_to_show(workspace, view, drafts)
+    form = form_panel(workspace.kinds, setup, of_the_run=workspace.setup_of(view).document)
     titles = [html.H1(view.name, id="experiment-title"), html.Div(id="experiment-facts", className="facts")]
     results = [
         html.Header(
@@ -34,8 +43,8 @@ def layout(workspace: Workspace, view: RunView) -> Any:
             ],
             className="run-head",
         ),
-        *convergence.layout(view),
         html.Div(id="experiment-plugins"),
+        *convergence.layout(view),
         html.Div(id="experiment-headline", className="headline"),
         html.Div(id="experiment-details", className="grid"),
         html.Section(id="experiment-downloads", className="card"),
@@ -43,25 +52,27 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         dcc.Store(id="experiment-run", data=view.key),
     ]
     return html.Div(
-        [html.Div(results, className="results"), form_panel(workspace.kinds, document, tokens)],
+        [html.Div(results, className="results"), form],
         className="with-panel experiment",
     )
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(view: RunView, source: int) -> PageState:
-        version = [view.key, view.revision, view.active, source]
+    def page_state(key: str, source: int) -> PageState:
+        view = workspace.view(key)
+        state = view.job and view.job.state
+        version = {"run": key, "results": [view.revision, view.active, state], "source": source}
 
         def draw(shown: Any) -> dict[str, Any]:
-            is_new_run = shown is not None and shown[0] != view.key
+            is_new_run = shown is not None and shown["run"] != key
             changes = convergence.changes(view, 0 if is_new_run else source or 0)
             if is_new_run:
                 changes |= {"source.options": options(source_choices(view.scenario)), "source.value": 0}
-            if shown is None or shown[:3] != version[:3]:
+            if shown is None or is_new_run or shown["results"] != version["results"]:
                 changes |= _results(view, workspace)
             return changes
 
-        return PageState(view.job, view.active, version, draw)
+        return run_state(view, version, draw)
 
     outputs = [
         *(f"{name}.children" for name in _PARTS),
@@ -69,13 +80,13 @@ def register(app: Dash, workspace: Workspace) -> None:
         "source.options",
         "source.value",
     ]
-    follow_run(app, workspace, "experiment", ["source.value"], outputs, page_state)
+    follow(app, workspace, "experiment", ["run.data", "source.value"], outputs, page_state)
     convergence.register(app)
 
 
 def state_badge(view: RunView) -> Any:
     if view.active:
-        return badge("running", "busy")
+        return badge("waiting" if view.job and view.job.state == "waiting" else "running", "busy")
     if view.job is not None and view.job.state == "failed":
         return badge("failed", "bad")
     complete = view.result is not None and view.result.complete
@@ -90,13 +101,34 @@ def _lead(view: RunView) -> list[Any]:
     return [opening, term("Bayes–Nash equilibrium", "Bayes–Nash equilibrium"), "?"]
 
 
+def _facts(view: RunView, workspace: Workspace) -> list[Any]:
+    size = describe_size(view.scenario)
+    if not view.active and (view.result is None or not view.result.complete):
+        size = _with_rounds_played(size, view.scenario, view.result)
+    facts = [state_badge(view), html.Span(size)]
+    if (earlier := workspace.previous.get(view.key)) and view.job is None:
+        facts.append(dcc.Link("Compare with the run before", href=f"/compare/{earlier}/{view.key}"))
+    return facts
+
+
+def _with_rounds_played(size: str, scenario: Document, result: "Result | None") -> str:
+    """`describe_size` of a run that ended early, with the rounds that it played beside those planned."""
+    planned = scenario["rounds"]
+    played = [] if result is None else result.summary["rounds"].tolist()
+    words = f"{min(played, default=0):,} of {counted(planned, 'round')}"
+    if len(played) > 1 and min(played) < max(played):
+        words = f"{min(played):,} to {max(played):,} of {counted(planned, 'round')}"
+    if 0 < len(played) < len(scenario["mechanisms"]):
+        words += f", {len(played)} of {len(scenario['mechanisms'])} mechanisms"
+    return size.replace(counted(planned, "round"), words)
+
+
 def _results(view: RunView, workspace: Workspace) -> dict[str, Any]:
-    notes = [html.P(note) for note in plugin_notes(workspace, view)]
     return {
         "title.children": view.name,
-        "facts.children": [state_badge(view), describe_size(view.scenario)],
+        "facts.children": _facts(view, workspace),
         "lead.children": _lead(view),
-        "plugins.children": notice(notes) if notes else None,
+        "plugins.children": notes_box(plugin_notes(workspace.code, view)),
         "headline.children": run_details.headline_cards(view),
         "details.children": run_details.cards(view, workspace.kinds),
         "downloads.children": _downloads(view, workspace),
@@ -104,8 +136,9 @@ def _results(view: RunView, workspace: Workspace) -> dict[str, Any]:
 
 
 def _downloads(view: RunView, workspace: Workspace) -> list[Any]:
-    root, result = f"/download/runs/{view.key}", view.result
-    tables = [] if result is None else [name for name in result.TABLES if len(getattr(result, name))]
+    root = f"/download/runs/{view.key}"
+    result = view.result
+    tables = [name for name in table_names(result) if len(getattr(result, name))]
     links = [download_link("Scenario file", f"{root}/scenario.toml")]
     links += [download_link(f"{name}.csv", f"{root}/{name}.csv") for name in tables]
     explanation = [html.Code("aoiagents run"), " on the scenario file runs this experiment again."]

@@ -5,20 +5,22 @@ from typing import Any
 
 from dash import dcc, html
 
+from aoiagents.scenario import Scenario
 from dashboard.components.live import retry_timer
-from dashboard.components.plugin_notes import changed_plugins, plugin_notes
+from dashboard.components.plugin_notes import changed_plugins
 from dashboard.components.widgets import (
     button,
     choice,
     figure_card,
     heading,
     labelled,
-    notice,
     source_choices,
     term,
     terms,
 )
-from dashboard.form.fields import option_fields, problem_place, render, starting_table
+from dashboard.form.controls import field_control, problem_place
+from dashboard.form.fields import kind_fields, starting_table
+from dashboard.form.layout import KEYS
 from dashboard.form.values import path_of, show_numbers
 from dashboard.inputs.catalogue import Document
 from dashboard.pages import audit
@@ -30,23 +32,21 @@ _AGAINST = (("reports", "these reports"), ("priors", "truthful rivals, on averag
 
 
 def layout(workspace: Workspace, view: RunView) -> Any:
-    market = workspace.kinds.build_market(view.scenario).market
-    tables, (cost, report, rivals) = choices(workspace, view), start(market, 0)
-    changed = changed_plugins(workspace, view)
-    names = [
-        (label, f"{label} (changed since the run)" if table["kind"] in changed else label)
-        for label, table in tables.items()
-    ]
-    notes = [html.P(note) for note in plugin_notes(workspace, view, unverified=True)]
+    whole = workspace.kinds.build_market(view.scenario)
+    phases = [(number, f"from round {phase.from_round:,}") for number, phase in enumerate(whole.phases)]
+    last_phase = len(phases) - 1
+    scenario = whole.in_phase(last_phase)
+    market = scenario.market
+    places = place_choices(scenario, 0)
+    cost, report, rivals = start(market, 0)
+    names = choice_names(workspace, view)
     # Remembering the choice lets a reload find its audit again.
     remembered = {"persistence": view.key, "persistence_type": "session"}
     costs, reports = slider_ranges(market, 0)
     known = bool(market.lows[0] == market.highs[0])
     sliders = [
-        labelled(
-            "Its true cost", dcc.Slider(*costs, value=cost, marks=None, disabled=known, id="mechanism-cost")
-        ),
-        labelled("Its report", dcc.Slider(*reports, value=report, marks=None, id="mechanism-report")),
+        _slider("Its true cost", "mechanism-cost", costs, cost, disabled=known),
+        _slider("Its report", "mechanism-report", reports, report),
     ]
     about_rivals = [
         labelled(
@@ -57,12 +57,18 @@ def layout(workspace: Workspace, view: RunView) -> Any:
         ),
         labelled("Payoff against", choice("mechanism-against", _AGAINST, "reports")),
     ]
+    edited = [html.Span(id="mechanism-edits"), button("Reset", "mechanism-reset", "small")]
     panel = [
         labelled("Mechanism", choice("mechanism-choice", names, names[0][0], **remembered)),
-        labelled("Source", choice("mechanism-source", source_choices(view.scenario), 0)),
+        html.Div(edited, id="mechanism-edited", className="notice warning spread", hidden=True),
+        html.Div(labelled("Phase", choice("mechanism-phase", phases, last_phase)), hidden=not whole.events),
+        labelled("Source", choice("mechanism-source", source_choices(scenario.resolved), 0)),
+        html.Div(
+            labelled("Place", choice("mechanism-place", places, next(iter(places), None))), hidden=not places
+        ),
         *sliders,
         button("Report the truth", "mechanism-truth", "small"),
-        html.Div(about_rivals, className="stack", hidden=market.size == 1),
+        html.Div(about_rivals, id="mechanism-about-rivals", className="stack", hidden=market.size == 1),
         html.H2("The mechanism"),
         html.Div(id="mechanism-options", className="fields"),
     ]
@@ -99,7 +105,7 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     }
     figures = [figure_card(f"mechanism-{name}", name, caption) for name, caption in cards.items()]
     results = [
-        notice(notes) if notes else None,
+        html.Div(id="mechanism-plugins"),
         html.Div(id="mechanism-note"),
         html.Div([figures[0], audit.layout(), *figures[1:]], className="grid tall"),
         terms(
@@ -115,15 +121,17 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     return html.Div(
         [
             heading(
-                "Mechanism", f"Be one source in the market of the run “{view.name}”. Does a false report pay?"
+                "Mechanism",
+                f"Be one source in the market of the run “{view.name}”. Does a false report pay?",
+                view.name,
             ),
             html.Div(
                 [html.Aside(panel, className="card panel first"), html.Div(results, className="results")],
                 className="with-panel",
             ),
             dcc.Store(id="mechanism-run", data=view.key),
-            dcc.Store(id="audit-tables"),
-            dcc.Store(id="audit-changed", data=changed),
+            # The chosen mechanism with its options; see `audit.subject`.
+            dcc.Store(id="audit-subject"),
             *(retry_timer(f"mechanism-{name}") for name in ("choose", "draw")),
             dcc.Store(id="mechanism-counterexample"),
         ],
@@ -138,7 +146,20 @@ def choices(workspace: Workspace, view: RunView) -> dict[str, Document]:
         label: table for label, table in view.mechanisms.items() if kinds.find("mechanism", table["kind"])
     }
     others = (kind for kind in kinds.offered("mechanism") if kind not in tables)
-    return tables | {kind: starting_table("mechanism", kind, {}, kinds) for kind in others}
+    return tables | {kind: starting_table(KEYS["mechanisms"], kind, kinds) for kind in others}
+
+
+def choice_names(workspace: Workspace, view: RunView) -> list[tuple[str, str]]:
+    changed = changed_plugins(workspace.code, view)
+    return [
+        (label, f"{label} (changed since the run)" if table["kind"] in changed else label)
+        for label, table in choices(workspace, view).items()
+    ]
+
+
+def place_choices(scenario: Scenario, source: int) -> list[str]:
+    """The names of the places that a source passes."""
+    return [place.name for place in scenario.places or () if source in place.sources]
 
 
 def option_controls(workspace: Workspace, table: Document, memory: str) -> list[Any]:
@@ -149,12 +170,13 @@ def option_controls(workspace: Workspace, table: Document, memory: str) -> list[
         )
         for name in ("kind", "label")
     ]
+    remembered: dict[str, Any] = {"persistence": memory, "persistence_type": "session"}
     fields = [
-        render(field, OPTION_KEY, table, "option", persistence=memory, persistence_type="session")
-        for field in option_fields("mechanism", table, workspace.kinds)
+        field_control(field, (*OPTION_KEY, field.name), table.get(field.name), "option", **remembered)
+        for field in kind_fields(KEYS["mechanisms"], table, workspace.kinds)
     ]
     about = html.Small(workspace.kinds.describe("mechanism", table["kind"]), className="hint wide")
-    return [about, html.Div(fixed, hidden=True), *fields, problem_place(path_of(OPTION_KEY), "option")]
+    return [about, html.Div(fixed, hidden=True), *fields, problem_place(OPTION_KEY, "option")]
 
 
 def slider_ranges(market: Market, source: int) -> list[tuple[float, float, float]]:
@@ -179,6 +201,18 @@ def start(market: Market, source: int) -> tuple[float, float, list[float]]:
         rivals.append(_on_a_stop(wanted, low, high, step))
     del rivals[source]
     return float(cost), float(market.sources[source].truthful_report(cost)), rivals
+
+
+def _slider(
+    label: str, id: str, ends: tuple[float, float, float], value: float, disabled: bool = False
+) -> Any:
+    """With a box for the number. Dash's own box does not pass on what is typed when Enter is pressed."""
+    slider = dcc.Slider(*ends, value=value, marks=None, allow_direct_input=False, disabled=disabled, id=id)
+    box = dcc.Input(
+        id=f"{id}-number", type="number", step="any", value=value, debounce=True, disabled=disabled
+    )
+    pair = html.Div([slider, html.Div(box, className="number-box")], className="slider")
+    return html.Div([html.Label(label, htmlFor=f"{id}-number"), pair], className="field")
 
 
 def _on_a_stop(value: Any, low: float, high: float, step: float) -> float:

@@ -9,7 +9,8 @@ from aoiagents.figures import network_figure
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario import example_paths, parse_toml
 from aoiagents.text.number_text import format_number
-from dashboard.components.live import PageState, follow_run, status_bar, waiting_figure
+from dashboard.components.live import PageState, follow, run_state, status_bar, waiting_figure
+from dashboard.components.plugin_notes import notes_box, plugin_notes
 from dashboard.components.widgets import (
     button,
     choice,
@@ -40,8 +41,9 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     caption = ["Colour shows the ", term("Markup"), ", the ", term("Payoff"), " or the ", term("Cartel")]
     return html.Div(
         [
-            heading("Network", f"The sources of the run “{view.name}” on their graph."),
+            heading("Network", f"The sources of the run “{view.name}” on their graph.", view.name),
             status_bar("network"),
+            html.Div(id="network-plugins"),
             None if view.scenario.get("network") else _offer_examples(),
             html.Div(controls, className="card controls"),
             html.Div(
@@ -59,7 +61,9 @@ def layout(workspace: Workspace, view: RunView) -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(view: RunView, label: str | None, colour: str) -> PageState:
+    def page_state(key: str, label: str | None, colour: str) -> PageState:
+        view = workspace.view(key)
+
         def draw(_: Any) -> dict[str, Any]:
             labels = [] if view.result is None else view.result.sources["mechanism"].unique().tolist()
             if view.result is None or not labels:
@@ -70,12 +74,19 @@ def register(app: Dash, workspace: Workspace) -> None:
                 "sources.children": _sources(view.result, shown),
                 "mechanism.options": options(labels),
                 "mechanism.value": shown,
+                "plugins.children": notes_box(plugin_notes(workspace.code, view)),
             }
 
-        return PageState(view.job, view.active, [view.revision, view.active, label, colour], draw)
+        return run_state(view, [view.revision, view.active, label, colour], draw)
 
-    outputs = ["figure.figure", "sources.children", "mechanism.options", "mechanism.value"]
-    follow_run(app, workspace, "network", ["mechanism.value", "colour.value"], outputs, page_state)
+    outputs = [
+        "figure.figure",
+        "sources.children",
+        "mechanism.options",
+        "mechanism.value",
+        "plugins.children",
+    ]
+    follow(app, workspace, "network", ["run.data", "mechanism.value", "colour.value"], outputs, page_state)
 
     @app.callback(
         Output("url", "pathname", allow_duplicate=True),
@@ -111,7 +122,7 @@ def _sources(result: "Result", label: str) -> list[Any]:
         (
             row.source,
             row.learner,
-            "–" if row.cartel < 0 else row.cartel,
+            "independent" if row.cartel < 0 else f"in cartel {row.cartel}",
             f"{round(100 * row.markup, 1) + 0.0:.1f}%",
             format_number(row.rate, 3),
             format_number(row.payoff, 3),
@@ -125,6 +136,6 @@ def _sources(result: "Result", label: str) -> list[Any]:
     return [
         html.H2(f"Under {label}"),
         html.P(verdicts(result).get(label, "")),
-        table(headers, rows, "Sources", numbers=(2, 3, 4, 5)),
+        table(headers, rows, "Sources", numbers=(3, 4, 5)),
         html.P(note, className="hint"),
     ]

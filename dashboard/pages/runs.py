@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from aoiagents.text.scenario_size import describe_size
-from dashboard.components.live import ask_again, retry_timer
+from dashboard.components.live import CODE_VERSION, ask_again, retry_timer, stop_button
 from dashboard.components.widgets import badge, button, heading, table
 from dashboard.pages.compare import MOST_COMPARED
 from dashboard.pages.experiment import state_badge
@@ -44,7 +44,9 @@ def layout(workspace: Workspace) -> Any:
                 className="card",
             ),
             html.Section([html.H2("Sweeps"), html.Div(id="runs-sweeps")], className="card"),
+            _logs_of_bids(workspace),
             retry_timer("runs"),
+            dcc.Store(id="runs-shown"),
         ],
         className="plain",
     )
@@ -55,21 +57,33 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("runs-list", "children"),
         Output("runs-sweeps", "children"),
         Output("runs-more", "hidden"),
+        Output("runs-shown", "data"),
         Input("runs-refresh", "n_clicks"),
         Input("runs-more", "n_clicks"),
         Input("runs-retry", "n_intervals"),
+        CODE_VERSION,
+        State("runs-shown", "data"),
+        State({"compare": ALL}, "value"),
     )
-    def show(_: int | None, more: int | None, __: int | None) -> Any:
+    def show(_: Any, more: int | None, __: Any, ___: Any, shown: Any, ticks: list[list[str] | None]) -> Any:
         unstored = {view.key: view for view in workspace.unstored_runs()}
+        at_work = [[key, view.job.state] for key, view in unstored.items() if view.active and view.job]
+        if at_work:
+            ask_again("runs")
+        is_a_tick = ctx.triggered_prop_ids.keys() == {"runs-retry.n_intervals"}
+        if is_a_tick and shown == {"at_work": at_work, "checked": True}:
+            return no_update
         entries = [entry for entry in workspace.library.entries() if entry.key not in unstored]
         damage = _damage(workspace)
-        # Drawing the list again would clear the user's ticks.
-        if ctx.triggered_prop_ids.keys() == {"runs-retry.n_intervals"} and not damage:
+        now = {"at_work": at_work, "checked": damage is not None}
+        if is_a_tick and shown == now:
             return no_update
+        damage = damage or {}
+        ticked = {key for tick in ticks for key in tick or ()}
         entries = [replace(entry, damage=damage.get(entry.key, entry.damage)) for entry in entries]
         runs = [
             *map(_unstored_row, unstored.values()),
-            *(_row(each) for each in entries if each.sort == "run"),
+            *(_row(each, each.key in ticked) for each in entries if each.sort == "run"),
         ]
         sweeps = [_row(entry)[1:] for entry in entries if entry.sort == "sweep"]
         headers = [html.Span("Compare", className="unseen"), "Name", "State", "Mechanisms", "Size", "Stored"]
@@ -83,6 +97,7 @@ def register(app: Dash, workspace: Workspace) -> None:
             table(headers, runs[:count], "Runs"),
             table(headers[1:], sweeps, "Sweeps") if sweeps else html.P(none, className="hint"),
             len(runs) <= count,
+            now,
         )
 
     @app.callback(
@@ -100,8 +115,17 @@ def register(app: Dash, workspace: Workspace) -> None:
         return False, "/".join(["/compare", *keys])
 
 
-def _damage(workspace: Workspace) -> dict[str, str]:
-    """Reading every run may take long, so the list does not wait for it."""
+def _logs_of_bids(workspace: Workspace) -> Any:
+    rows = [[dcc.Link(view.name, href=view.job.address), view.log] for view in workspace.inferences.all()]
+    if not rows:
+        return None
+    return html.Section(
+        [html.H2("Logs of bids"), table(["Name", "Log"], rows, "Logs of bids")], className="card"
+    )
+
+
+def _damage(workspace: Workspace) -> dict[str, str] | None:
+    """None until every run has been read. That may take long, so the list does not wait for it."""
     try:
         damage = workspace.checks.ask(find_damage, workspace.library.run_folders())
     except InputError:
@@ -109,15 +133,15 @@ def _damage(workspace: Workspace) -> dict[str, str]:
         return {}
     if damage is None:
         ask_again("runs")
-    return damage or {}
+    return damage
 
 
-def _row(entry: Entry) -> list[Any]:
+def _row(entry: Entry, is_ticked: bool = False) -> list[Any]:
     if entry.damage:
         return ["", _name(entry.name, entry.place), badge("damaged", "bad"), entry.damage, "", ""]
     tick = dcc.Checklist(
         [{"label": html.Span(f"Compare {entry.place}", className="unseen"), "value": entry.key}],
-        [],
+        [entry.key] if is_ticked else [],
         id={"compare": entry.key},
     )
     unfinished = "stopped early" if entry.sort == "run" else "unfinished"
@@ -126,7 +150,7 @@ def _row(entry: Entry) -> list[Any]:
         _name(dcc.Link(entry.name, href=f"/{entry.sort}s/{entry.key}"), entry.place),
         badge("finished", "good") if entry.complete else badge(unfinished),
         ", ".join(entry.mechanisms),
-        entry.size,
+        entry.size if entry.complete or entry.sort == "sweep" else f"planned: {entry.size}",
         _local_time(entry.created),
     ]
 
@@ -134,7 +158,8 @@ def _row(entry: Entry) -> list[Any]:
 def _unstored_row(view: RunView) -> list[Any]:
     labels = ", ".join(each.get("label") or each["kind"] for each in view.scenario["mechanisms"])
     link = dcc.Link(view.name, href=f"/runs/{view.key}")
-    return ["", _name(link, "not stored"), state_badge(view), labels, describe_size(view.scenario), ""]
+    stop = stop_button(view.job) if view.active and view.job else ""
+    return ["", _name(link, "not stored"), state_badge(view), labels, describe_size(view.scenario), stop]
 
 
 def _name(name: Any, place: str) -> Any:

@@ -3,19 +3,34 @@
 from typing import Any
 
 import pandas as pd
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ALL, Dash, Input, Output, State, dcc, html, no_update
 
 from aoiagents.figures.theme import empty_figure
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
-from aoiagents.sweeps.views import budget_keys, shown_summary
-from aoiagents.text.number_text import counted, format_number
-from dashboard.components.widgets import choice, download_link, figure_card, heading, labelled, notice, table
+from aoiagents.sweeps.tables import table_values
+from aoiagents.sweeps.views import budget_keys, sweep_table
+from aoiagents.tables.summary_text import INTERVAL
+from aoiagents.text.number_text import counted
+from dashboard.components.live import CODE_VERSION
+from dashboard.components.plugin_notes import notes_box, sweep_plugin_notes
+from dashboard.components.widgets import (
+    choice,
+    download_link,
+    figure_card,
+    frame_table,
+    heading,
+    labelled,
+    notice,
+)
+from dashboard.state.downloads import table_names
 from dashboard.state.workspace import Workspace
-from mechanisms import InputError
+from mechanisms import BUILT_IN, InputError
 
 _EVERY = -1
 _MOST_ROWS = 200
+_MOST_NOTES = 20
+_NOT_TRUTHFUL = "Not declared truthful"
 _CAPTIONS = {
     "run": "Means over the replications, with 95% intervals where there are several.",
     "evaluate": "Expected values if all sources told the truth.",
@@ -25,7 +40,8 @@ _CAPTIONS = {
 
 def layout(workspace: Workspace, key: str) -> Any:
     sweep = workspace.library.sweep(key)
-    parameters, measures = sweep.parameters, sweep.measures
+    parameters = sweep.parameters
+    measures = sweep.measures
     words = key_words(parameters, sweep.scenario)
     labels = sweep.summary["mechanism"].unique().tolist()
     controls = [
@@ -46,7 +62,9 @@ def layout(workspace: Workspace, key: str) -> Any:
             for place, (name, values) in enumerate(parameters.items())
         ),
     ]
-    links = [download_link(f"{name}.csv", f"/download/sweeps/{key}/{name}.csv") for name in sweep.TABLES]
+    links = [
+        download_link(f"{name}.csv", f"/download/sweeps/{key}/{name}.csv") for name in table_names(sweep)
+    ]
     return html.Div(
         [
             heading(
@@ -54,6 +72,7 @@ def layout(workspace: Workspace, key: str) -> Any:
                 sweep.scenario.get("description") or f"A sweep, stored in {workspace.library.place(key)}.",
             ),
             _what_is_missing(sweep),
+            html.Div(id="sweep-warnings"),
             html.Div(controls, className="card controls"),
             html.Div(
                 figure_card(
@@ -78,6 +97,7 @@ def layout(workspace: Workspace, key: str) -> Any:
                 [html.H2("Table"), html.Div(links, className="buttons"), html.Div(id="sweep-table")],
                 className="card",
             ),
+            _notes(sweep),
             dcc.Store(id="sweep-key", data=key),
         ],
         className="plain",
@@ -88,11 +108,57 @@ def _what_is_missing(sweep: Any) -> Any:
     notes = [] if sweep.complete else ["This sweep is unfinished. The same command resumes it."]
     failed = sweep.summary[sweep.summary["failed_runs"] > 0]
     if len(failed):
-        count, first = counted(int(failed["failed_runs"].sum()), "run"), failed.iloc[0]
+        count = counted(int(failed["failed_runs"].sum()), "run")
+        first = failed.iloc[0]
         notes.append(
             f"{count} failed; means are over the others. Under {first['mechanism']}: {first['error']}"
         )
-    return notice([html.P(note) for note in notes]) if notes else None
+    return notes_box(notes)
+
+
+def _notes(sweep: Any) -> Any:
+    """Each note once, after the mechanisms that have it at some point."""
+    labels: dict[str, dict[str, None]] = {}
+    for record in sweep.records():
+        if record.get("notes"):
+            labels.setdefault(record["notes"], {})[record["label"]] = None
+    lines = [
+        html.P([html.Strong(f"{', '.join(names)}: "), note.replace("`", "")], className="hint")
+        for note, names in list(labels.items())[:_MOST_NOTES]
+    ]
+    return html.Section([html.H2("Notes"), *lines], className="card") if lines else None
+
+
+def _truthfulness_warnings(sweep: Any, measure: str | None) -> list[str]:
+    """Figures under truthful reports flatter a mechanism under which sources would not report so."""
+    if sweep.mode != "evaluate" and measure != "truthful_cost":
+        return []
+    untruthful: dict[str, None] = {}
+    untested: dict[str, None] = {}
+    for record in sweep.records():
+        cls = BUILT_IN.get(record["mechanism"]) or BUILT_IN.get(record["label"])
+        notes = str(record.get("notes") or "")
+        if _NOT_TRUTHFUL in notes or (cls and not cls.truthful and not cls.needs_true_costs):
+            untruthful[record["label"]] = None
+        elif record["label"] in _plugin_labels(sweep):
+            untested[record["label"]] = None
+    warnings = []
+    if untruthful:
+        warnings.append(
+            f"Not declared truthful: {', '.join(untruthful)}. These figures assume truthful reports, which "
+            "sources have no reason to give there, so it may seem to beat optimal and yet cost more. "
+            "Sweep with --mode solve or --mode run for what it really costs."
+        )
+    if untested:
+        warnings.append(
+            f"These figures assume truthful reports. For {', '.join(untested)}, only an audit tests that."
+        )
+    return warnings
+
+
+def _plugin_labels(sweep: Any) -> set[str]:
+    tables = sweep.scenario["mechanisms"]
+    return {table.get("label") or table["kind"] for table in tables if table["kind"] not in BUILT_IN}
 
 
 def register(app: Dash, workspace: Workspace) -> None:
@@ -101,33 +167,33 @@ def register(app: Dash, workspace: Workspace) -> None:
         Output("sweep-difference", "figure"),
         Output("sweep-frontier", "figure"),
         Output("sweep-table", "children"),
+        Output("sweep-warnings", "children"),
         Output({"sweep-where": ALL}, "disabled"),
         Input("sweep-by", "value"),
         Input("sweep-measure", "value"),
         Input("sweep-baseline", "value"),
         Input({"sweep-where": ALL}, "value"),
+        CODE_VERSION,
         State("sweep-key", "data"),
     )
-    def draw(by: str, measure: str, baseline: str, places: list[int], key: str) -> tuple[Any, ...]:
+    def draw(by: str, measure: str, baseline: str, places: list[int], _: str, key: str) -> tuple[Any, ...]:
+        sweep = workspace.library.sweep(key)
+        chosen = zip(sweep.parameters, places, strict=True)
+        held = {name: place for name, place in chosen if name != by and place != _EVERY}
+        where = {name: sweep.parameters[name][place] for name, place in held.items()}
+        warnings = _truthfulness_warnings(sweep, measure)
+        warnings += sweep_plugin_notes(workspace.code, workspace.library.sweep_files(key))
         try:
-            sweep = workspace.library.sweep(key)
-            chosen = zip(sweep.parameters.items(), places, strict=True)
-            where = {
-                name: values[place] for (name, values), place in chosen if name != by and place != _EVERY
-            }
-            return (
+            figures = [
                 sweep.figure(by, measure, where=where),
                 sweep.difference_figure(by, baseline=baseline, where=where),
                 _frontier(sweep, by, where),
-                _table(sweep, measure),
-                [name == by for name in sweep.parameters],
-            )
+            ]
+            shown = _table(sweep, measure, held)
         except InputError as error:
-            return (
-                *[empty_figure("")] * 3,
-                notice(str(error), "bad"),
-                [False] * len(ctx.outputs_list[4]),
-            )
+            figures = [empty_figure("")] * 3
+            shown = notice(str(error), "bad")
+        return *figures, shown, notes_box(warnings, "warning"), [name == by for name in sweep.parameters]
 
 
 def _frontier(sweep: Any, by: str, where: dict[str, Any]) -> Any:
@@ -137,29 +203,17 @@ def _frontier(sweep: Any, by: str, where: dict[str, Any]) -> Any:
     return sweep.frontier_figure(budget, where={key: value for key, value in where.items() if key != budget})
 
 
-def _table(sweep: Any, measure: str | None) -> Any:
+def _table(sweep: Any, measure: str | None, held: dict[str, int]) -> Any:
+    """`held` has, for each key that the figures hold fixed, the place of its value."""
     if measure is None:
         return None
-    ends = {f"{measure}_low": "95% from", f"{measure}_high": "to"}
-    known = {
-        name: title
-        for name, title in ends.items()
-        if name in sweep.summary and sweep.summary[name].notna().any()
-    }
-    titles = {
-        **key_words(sweep.parameters, sweep.scenario),
-        "mechanism": "Mechanism",
-        measure: sweep.measures[measure],
-        **known,
-    }
-    rows = [
-        list(map(_cell, row))
-        for row in shown_summary(sweep)[list(titles)].head(_MOST_ROWS).itertuples(index=False)
-    ]
-    shown = table(list(titles.values()), rows, "Means", numbers=range(len(sweep.parameters) + 1, len(titles)))
-    more = f"These are the first {_MOST_ROWS} of {len(sweep.summary):,} rows; summary.csv has them all."
-    return [shown, html.P(more, className="hint") if len(sweep.summary) > _MOST_ROWS else None]
-
-
-def _cell(value: Any) -> str:
-    return format_number(float(value)) if pd.api.types.is_float(value) else str(value)
+    rows: pd.DataFrame = sweep.summary
+    for name, place in held.items():
+        rows = rows[rows[name] == table_values(sweep.parameters[name])[place]]
+    names = [measure, measure + INTERVAL]
+    if measure == "mean_age":
+        names.append("mean_age_when_buying")
+    texts = sweep_table(sweep, rows.head(_MOST_ROWS), names)
+    shown = frame_table(texts, "Means", first_number=len(sweep.parameters) + 1)
+    more = f"These are the first {_MOST_ROWS} of {len(rows):,} rows; summary.csv has them all."
+    return [shown, html.P(more, className="hint") if len(rows) > _MOST_ROWS else None]

@@ -16,7 +16,7 @@ import waitress
 
 from aoiagents.scenario import Scenario
 from dashboard.inputs import limits
-from dashboard.inputs.start_plugins import gather
+from dashboard.inputs.plugins import gather
 from dashboard.server.guards import is_loopback, is_wildcard
 from dashboard.state.library import Library
 from dashboard.state.workspace import Workspace

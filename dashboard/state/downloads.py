@@ -1,4 +1,4 @@
-"""Files to take away: a run's scenario and tables, a sweep's tables, and the data of the paper's figures."""
+"""Files to take away: scenarios, and the tables of a run, a sweep, a log of bids or the paper."""
 
 from typing import Any
 
@@ -21,6 +21,11 @@ def scenario_text(document: Document) -> str:
     return "".join(notes) + to_toml(document)
 
 
+def table_names(result: Any) -> list[str]:
+    """Of a run or a sweep, with those that only some have."""
+    return [] if result is None else list(getattr(result, "table_names", result.TABLES))
+
+
 def add_routes(server: Flask, workspace: Workspace) -> None:
     @server.get("/download/runs/<key>/scenario.toml")
     def run_scenario(key: str) -> Response:
@@ -37,6 +42,18 @@ def add_routes(server: Flask, workspace: Workspace) -> None:
         sweep = workspace.library.sweep(key)
         return _csv(_tables(sweep), table, str(sweep.scenario.get("name") or "sweep"))
 
+    @server.get("/download/bids/<key>/scenario.toml")
+    def inferred_scenario(key: str) -> Response:
+        view = workspace.inferences.view(key)
+        text = scenario_text(view.found.resolved)
+        return _attachment(text, f"{slug(view.name)}-inferred.toml", "application/toml")
+
+    @server.get("/download/bids/<key>/<table>.csv")
+    def inferred_table(key: str, table: str) -> Response:
+        view = workspace.inferences.view(key)
+        inference = view.found.inference
+        return _csv({"summary": inference.summary, "curves": inference.curves}, table, view.name)
+
     @server.get("/download/paper/<table>.csv")
     def paper_table(table: str) -> Response:
         paper, _ = workspace.paper or (None, False)
@@ -49,7 +66,7 @@ def add_routes(server: Flask, workspace: Workspace) -> None:
 
 
 def _tables(result: Any) -> dict[str, pd.DataFrame]:
-    return {} if result is None else {name: getattr(result, name) for name in result.TABLES}
+    return {name: getattr(result, name) for name in table_names(result)}
 
 
 def _csv(tables: dict[str, pd.DataFrame], table: str, owner: str) -> Response:

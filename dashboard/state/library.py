@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from aoiagents.results.result import load_run
 from aoiagents.results.storage import is_run, read_header
 from aoiagents.sweeps import is_sweep, load_sweep, read_sweep_header
+from aoiagents.sweeps.stored import FORMAT as SWEEP_FORMAT
 from aoiagents.text.scenario_size import describe_size
 from mechanisms import InputError
 
@@ -45,7 +46,8 @@ class Library:
     """Everything stored under `root`. New runs go into `new_runs`, which is `root` or lies in it."""
 
     def __init__(self, root: Path, new_runs: Path) -> None:
-        self.root, self.new_runs = root.resolve(), new_runs.resolve()
+        self.root = root.resolve()
+        self.new_runs = new_runs.resolve()
         self._folders: dict[str, tuple[Sort, Path]] = {}
         self._entries: dict[tuple[Path, object], Entry] = {}
 
@@ -55,7 +57,8 @@ class Library:
 
     def entries(self) -> list[Entry]:
         """Newest first, and the damaged ones last. A folder is read again only once it has changed."""
-        known, found = self._entries, {}
+        known = self._entries
+        found = {}
         for sort, folder in self._search().values():
             version = (folder, _version(folder))
             found[version] = known.get(version) or self._entry(sort, folder)
@@ -75,19 +78,32 @@ class Library:
     def sweep(self, key: str) -> Any:
         return self._open("sweep", key)
 
+    def run_version(self, key: str) -> str:
+        """The version of aoiagents that stored a run."""
+        return read_header(self._folder("run", key)).versions.get("aoiagents", "not recorded")
+
+    def sweep_files(self, key: str) -> dict[str, str]:
+        """The digest of each file that a sweep depends on."""
+        header = SWEEP_FORMAT.read_header(self._folder("sweep", key))
+        return dict(header["basis"].get("files", {}))
+
     def place(self, key: str) -> str:
         return self._place(self._folders[key][1]) if key in self._folders else ""
 
-    def _open(self, sort: Sort, key: str) -> Any:
-        found = self._folders.get(key)
-        if found is None or not found[1].is_dir():
-            found = self._search().get(key)
-        if found is None or found[0] != sort:
+    def _folder(self, sort: Sort, key: str) -> Path:
+        stored, folder = self._folders.get(key, (None, None))
+        if folder is None or not folder.is_dir():
+            stored, folder = self._search().get(key, (None, None))
+        if folder is None or stored != sort:
             raise InputError(f"There is no such {sort} here. It may have been moved or deleted.")
+        return folder
+
+    def _open(self, sort: Sort, key: str) -> Any:
+        folder = self._folder(sort, key)
         try:
-            return _load(sort, found[1], _version(found[1]))
+            return _load(sort, folder, _version(folder))
         except (InputError, OSError) as error:
-            raise InputError(self._explain(error, found[1])) from None
+            raise InputError(self._explain(error, folder)) from None
 
     def _entry(self, sort: Sort, folder: Path) -> Entry:
         entry = Entry(key_of(folder), sort, self._place(folder), folder.name)
@@ -117,10 +133,12 @@ class Library:
             if folder in seen:
                 continue
             seen.add(folder)
-            stored: Sort | None = "sweep" if is_sweep(folder) else "run" if is_run(folder) else None
-            if stored:
-                yield stored, folder
-            if depth == 0 or (depth < _DEPTH and stored != "sweep"):
+            holds_sweep = is_sweep(folder)
+            if holds_sweep:
+                yield "sweep", folder
+            elif is_run(folder):
+                yield "run", folder
+            if depth == 0 or (depth < _DEPTH and not holds_sweep):
                 waiting.extend((child, depth + 1) for child in _subfolders(folder))
 
     def _place(self, folder: Path) -> str:

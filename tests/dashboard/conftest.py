@@ -13,7 +13,7 @@ def _no_browser(reason):
     pytest.skip(reason)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     try:
         from playwright.sync_api import Error, expect, sync_playwright
@@ -34,7 +34,7 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def server(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboard")
     (folder / "rules.py").write_text(PLUGIN)
@@ -45,14 +45,28 @@ def server(browser, tmp_path_factory):
 
 
 @pytest.fixture
-def page(browser, server):
-    """A tab in which a console error, or a request to another host, fails the test."""
+def faults():
+    """Console errors, and requests to another host. Any that a test leaves in this list fails it."""
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture(scope="package")
+def context(browser, server):
+    """One for all tabs, so that they share the cache of Plotly's and Dash's scripts."""
     context = browser.new_context(base_url=server.url, viewport={"width": 1280, "height": 900})
     context.set_default_timeout(1000 * PATIENCE)
-    faults, own = [], (f"{server.url}/", f"blob:{server.url}/", "data:")
-    context.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    context.on("weberror", lambda failure: faults.append(str(failure.error)))
-    context.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-    yield context.new_page()
+    yield context
     context.close()
-    assert faults == []
+
+
+@pytest.fixture
+def page(context, server, faults):
+    own = (f"{server.url}/", f"blob:{server.url}/", "data:")
+    page = context.new_page()
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+    yield page
+    page.close()

@@ -2,6 +2,7 @@
 
 from aoiagents.scenario import to_toml
 
+PLUGIN_KIND = "rules.py:LowestWins"
 PLUGIN = '''
 import time
 

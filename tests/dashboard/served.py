@@ -1,26 +1,46 @@
 """The real command in a process of its own, on a free port of the loopback address."""
 
+import os
 import re
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
 
 #: Only a failing test waits this long.
-PATIENCE = 180
+PATIENCE = float(os.environ.get("AOIAGENTS_TEST_PATIENCE", "180"))
 
 
-@dataclass(frozen=True)
 class Served:
-    url: str
-    folder: Path
-    process: subprocess.Popen
+    """It can be stopped, and started again at the same address."""
+
+    def __init__(self, folder, arguments):
+        self.folder = folder
+        self.arguments = arguments
+        self.url = "http://127.0.0.1:0"
 
     @property
     def log(self):
         return (self.folder / "server.log").read_text()
+
+    def start(self):
+        port = self.url.rpartition(":")[2]
+        command = [sys.executable, "-m", "aoiagents", "dashboard", "--port", port, "--no-browser"]
+        with (self.folder / "server.log").open("a") as output:
+            earlier = len(self.log)
+            self.process = subprocess.Popen(
+                [*command, *self.arguments], cwd=self.folder, stdout=output, stderr=output
+            )
+
+        def address():
+            assert self.process.poll() is None, self.log
+            return re.search(r"http://127\.0\.0\.1:\d+", self.log[earlier:])
+
+        self.url = wait_until(address)[0]
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(PATIENCE)
 
 
 def wait_until(condition):
@@ -33,17 +53,9 @@ def wait_until(condition):
 
 @contextmanager
 def served(folder, *arguments):
-    command = [sys.executable, "-m", "aoiagents", "dashboard", "--port", "0", "--no-browser", *arguments]
-    log = folder / "server.log"
-    with log.open("w") as output:
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
-
-    def address():
-        assert process.poll() is None, log.read_text()
-        return re.search(r"http://127\.0\.0\.1:\d+", log.read_text())
-
+    server = Served(folder, arguments)
     try:
-        yield Served(wait_until(address)[0], folder, process)
+        server.start()
+        yield server
     finally:
-        process.terminate()
-        process.wait(PATIENCE)
+        server.stop()

@@ -2,6 +2,9 @@
 
 import re
 
+from aoiagents import load_run
+from dashboard.state.library import key_of
+
 _TRACES = "plot => plot.data.map(({name, x, y, opacity}) => ({name, x, y, opacity}))"
 
 
@@ -33,21 +36,24 @@ def fill(scope, label, text):
 
 
 def open_section(page, title):
-    page.locator("summary", has_text=title).press("Enter")
+    page.locator("summary").get_by_text(title, exact=True).press("Enter")
 
 
-def upload(page, files):
+def upload(page, files, scope=None):
+    """With the form's first button, or with that of the field in `scope`."""
     chosen = [
         {"name": name, "mimeType": "text/plain", "buffer": text.encode()} for name, text in files.items()
     ]
     with page.expect_file_chooser() as chooser:
-        press(page, "Upload a scenario or a file of costs")
+        press(scope or page, "Upload a file" if scope else "Upload a scenario or a file of costs")
     chooser.value.set_files(chosen)
     expect(page.locator("#form-loaded")).to_contain_text(next(iter(files)))
 
 
 def start_run(page, name):
+    before = page.url
     press(page, "Run")
+    expect(page).not_to_have_url(before)
     expect(page).to_have_url(re.compile(r"/runs/[\w-]+$"))
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
 
@@ -60,6 +66,15 @@ def download(page, control):
     with page.expect_download() as started:
         control.click()
     return started.value.path()
+
+
+def stored(server, name):
+    (folder,) = (server.folder / "runs").glob(f"{name}-[0-9a-f][0-9a-f]*")
+    return load_run(folder)
+
+
+def open_stored(page, folder, tab=""):
+    page.goto(f"/runs/{key_of(folder.resolve())}/{tab}".rstrip("/"))
 
 
 def traces(page, id):

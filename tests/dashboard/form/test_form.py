@@ -5,14 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoiagents.scenario import ScenarioError, example_paths, load_scenario
-from dashboard.form.layout import SECTIONS, Form
+from dashboard.components.wording import problem_words
+from dashboard.form.changes import differ, named_truly
+from dashboard.form.controls import Controls
+from dashboard.form.layout import PARTS, part_controls
 from dashboard.form.loading import load_uploads
 from dashboard.form.values import read_form, read_value, show_value
 from dashboard.inputs.catalogue import Kinds
 from dashboard.inputs.uploads import Uploads
 from dashboard.pages.mechanism_layout import start
 from dashboard.state.library import Library
-from dashboard.state.workspace import Workspace
+from dashboard.state.workspace import Setup, Workspace
 from mechanisms import InputError
 from tests.dashboard.samples import tables, toml
 
@@ -38,6 +41,11 @@ def test_a_value_survives_its_field(value, reading):
         (" ", "value", None),
         ("007", "text", "007"),
         ("1, 5, 10", "list", [1, 5, 10]),
+        ("15,000", "whole", 15_000),
+        ("15,00", "whole", "15,00"),
+        ("1,500", "value", "1,500"),
+        ("2", "items", [2]),
+        ("north, south", "items", ["north", "south"]),
         ("s = 0.5, scale = 3", "table", {"s": 0.5, "scale": 3}),
     ],
 )
@@ -46,8 +54,8 @@ def test_fields_read_what_people_type(text, reading, value):
 
 
 def through_the_form(document, files):
-    form = Form(Kinds({}), files)
-    tops = [part for name in SECTIONS for part in form.section(name, document)]
+    controls = Controls(Kinds({}), files)
+    tops = [part for name in PARTS for part in part_controls(controls, name, document)]
     parts = [part for top in tops for part in (top, *top._traverse())]
     fields = [part for part in parts if isinstance(getattr(part, "id", None), dict) and "as" in part.id]
     return read_form({"id": field.id, "value": field.value} for field in fields)
@@ -59,7 +67,35 @@ def test_an_example_is_the_same_after_the_form(name):
     scenario = load_scenario(name)
     files = scenario.provenance.files
     for document in (scenario.document, scenario.resolved):
-        assert Kinds({}).build(through_the_form(document, files), files).resolved == scenario.resolved
+        read = through_the_form(document, files)
+        assert not differ(document, read)
+        assert Kinds({}).build(read, files).resolved == scenario.resolved
+
+
+def test_a_list_too_long_for_fields_is_carried_whole():
+    document = tables(places=[{"name": f"p{number}", "sources": [0, 1]} for number in range(60)])
+    assert through_the_form(document, {}) == document
+
+
+def test_an_edit_keeps_the_words_that_the_user_wrote_and_loses_those_of_the_example():
+    origin = load_scenario("two-uniform").document
+    assert named_truly(origin, origin) == origin
+    edited = named_truly({**origin, "seed": 9, "channel": {"loss": 0.5}}, origin)
+    assert edited["name"] == "two-uniform, seed 9, channel loss = 0.5"
+    assert f"seed from {origin['seed']} to 9" in edited["description"]
+    own = {**origin, "seed": 9, "name": "mine", "description": "My words."}
+    assert named_truly(own, origin) == own
+
+
+def test_a_problem_is_worded_with_the_labels_of_the_form():
+    with pytest.raises(ScenarioError) as caught:
+        Kinds({}).build(
+            tables(age_cost={"kind": "log", "max_age": -1}, sources=[{"prior": {"kind": "fixed"}}])
+        )
+    assert [problem_words(problem) for problem in caught.value.problems] == [
+        "Age cost, Ceiling on age: must be above 0, not -1.",
+        "Group 1, Prior, Known cost: needs a value.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +120,7 @@ def send(workspace, document, **files):
         {"name": name.replace("_", "."), "content": "data:," + base64.b64encode(text.encode()).decode()}
         for name, text in files.items()
     ]
-    return load_uploads(workspace, uploads, document, {})
+    return load_uploads(workspace, uploads, Setup(document, {}, document)).setup
 
 
 def test_uploaded_files_find_their_place(tmp_path):

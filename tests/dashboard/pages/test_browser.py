@@ -6,10 +6,10 @@ import shutil
 import pandas as pd
 import pytest
 
-from aoiagents import load_run
+from aoiagents.paper.claim_figures import figure_of
 from aoiagents.results.storage import is_run
 from tests.aoiagents.command_line import invoke
-from tests.dashboard.samples import PLUGIN, toml
+from tests.dashboard.samples import PLUGIN, PLUGIN_KIND, toml
 from tests.dashboard.served import wait_until
 from tests.dashboard.visitor import (
     box,
@@ -21,17 +21,11 @@ from tests.dashboard.visitor import (
     open_section,
     press,
     start_run,
+    stored,
     traces,
     upload,
     wait_for_state,
 )
-
-PLUGIN_KIND = "rules.py:LowestWins"
-
-
-def stored(server, prefix):
-    (folder,) = (server.folder / "runs").glob(f"{prefix}-*")
-    return load_run(folder)
 
 
 def test_it_opens_on_a_finished_run_that_shows_why_naive_fails(page, server):
@@ -46,6 +40,7 @@ def test_it_opens_on_a_finished_run_that_shows_why_naive_fails(page, server):
 
     assert download(page, page.get_by_label("Save cost as PNG")).read_bytes().startswith(b"\x89PNG")
     assert "naive" in download(page, page.get_by_label("Save regret as SVG")).read_text("utf-8")
+    expect(page).to_have_title("first · aoiagents")
     open_section(page, "Sources")
     check_layout(page)
 
@@ -57,7 +52,7 @@ def test_the_first_screen_shows_the_convergence_and_replays_it(page, server):
     result = stored(server, "first")
     for row in result.summary.itertuples():
         card = page.locator(f"[data-mechanism={row.mechanism}]")
-        expect(card).to_contain_text(f"equilibrium cost {row.equilibrium_cost:.4g}")
+        expect(card).to_contain_text(f"cost {row.destination_cost:.4g}equilibrium {row.equilibrium_cost:.4g}")
         said = f"Converged by round {row.converged_round:.0f}"
         assert (said in card.inner_text()) == ("Converged" in card.inner_text()) == row.converged
     assert result.summary["converged"].any()
@@ -119,18 +114,20 @@ def test_a_wrong_value_is_named_beside_its_field_and_the_form_is_kept(page, serv
     open_section(page, "Sources")
     fill(page, "Cap", "0.25")
     fill(page, "Lowest cost", "40")
-    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("must be below high (30)")
+    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text(
+        "must be below “Highest cost” (30)"
+    )
     press(page, "Run")
-    expect(page.locator("#form-summary")).to_contain_text("cannot run yet")
+    expect(page.locator("#form-summary")).to_contain_text("cannot run yet. Group 1, Prior: ")
     fill(page, "Lowest cost", "1,5")
-    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("must be a number")
+    expect(page.locator(".field", has_text="Lowest cost")).to_contain_text("a decimal point, and no commas")
     fill(page, "Lowest cost", "4")
-    fill(page, "Sources", "5000")
+    fill(page, "Sources", "5,000")
     expect(page.locator(".field", has_text="How many symmetric")).to_contain_text("limit is 1,000")
     fill(page, "Sources", "2")
     expect(page.locator("#form-summary")).to_be_empty()
 
-    press(page, "Add a group of sources")
+    press(page, "Add a group")
     second = page.get_by_role("group", name="Group 2")
     choose(page, "Prior", "exponential", second)
     fill(second, "Mean", "3")
@@ -179,7 +176,8 @@ def test_an_upload_runs_and_its_download_gives_the_same_numbers_on_the_command_l
 
     page.get_by_role("link", name="Network").click()
     expect(page.locator("#network-figure")).to_contain_text("in a cartel")
-    expect(page.locator("#network-sources tbody tr")).to_have_count(3)
+    cartels = page.locator("#network-sources tbody td:nth-child(3)")
+    expect(cartels).to_have_text(["in cartel 0", "in cartel 0", "independent"])
     choose(page, "Colour by", "payoff")
     expect(page.locator("#network-figure")).to_contain_text("Payoff (per unit of time)")
     check_layout(page)
@@ -206,7 +204,11 @@ def test_a_reload_finds_the_run_another_tab_leaves_it_alone_and_stop_keeps_it(pa
     result = stored(server, "long")
     assert not result.complete
     assert result.summary["mechanism"].tolist() == ["naive"]
-    assert result.summary["rounds"][0] < 10**8
+    played = result.summary["rounds"][0]
+    assert played < 10**8
+    expect(page.locator("#experiment-facts")).to_contain_text(
+        f"{played:,} of 100,000,000 rounds, 1 of 2 mech"
+    )
 
 
 def test_known_costs_a_channel_and_an_adaptive_mechanism_are_set_up_in_the_form_and_seen(page, server):
@@ -221,7 +223,7 @@ def test_known_costs_a_channel_and_an_adaptive_mechanism_are_set_up_in_the_form_
     )
     open_section(page, "Sources")
     choose(page, "Prior", "fixed")
-    expect(page.get_by_role("group", name="Group 1")).to_contain_text("report_range")
+    expect(page.get_by_role("group", name="Group 1")).to_contain_text("“Report range”")
     fill(page, "Report range", "6, 20")
     open_section(page, "Age cost and channel")
     fill(page, "Loss", "0.5")
@@ -281,8 +283,15 @@ def test_the_mechanism_page_follows_its_controls_and_shows_a_counterexample(page
     expect(box(page, "amount")).to_be_visible()
     fill(page, "Rivals' reports", "20")
     expect(payoff).to_contain_text("LowestWins")
+    expect(page).to_have_title("Mechanism · first · aoiagents")
+    box(page, "Seconds allowed").fill("0")
     press(page, "Run the audit")
+    expect(page.locator("#audit-problem")).to_contain_text("Seconds allowed: give a number above 0")
+    box(page, "Seconds allowed").fill("60")
+    press(page, "Run the audit")
+    page.set_viewport_size({"width": 390, "height": 700})
     press(page, "Show on the curve: dominant-strategy incentive compatible (DSIC)")
+    expect(payoff).to_be_in_viewport(ratio=0.9)
     expect(payoff).to_contain_text("counterexample")
     (drawn,) = re.findall(r"counterexample, gain ([\d.]+)", " ".join(traces(page, "mechanism-payoff")))
     finding = page.locator(".audit li", has_text="DSIC").inner_text()
@@ -320,7 +329,7 @@ def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, s
     check_layout(page)
     assert page.url.endswith("/runs")
     for name in ("typed", "first"):
-        page.get_by_role("row").filter(has=page.get_by_role("link", name=name)).get_by_role(
+        page.get_by_role("row").filter(has=page.get_by_role("link", name=name, exact=True)).get_by_role(
             "checkbox"
         ).click()
     press(page, "Compare")
@@ -335,6 +344,8 @@ def test_runs_and_sweeps_from_the_command_line_open_beside_a_damaged_one(page, s
     expect(page.locator("#sweep-figure .xtitle")).to_have_text("Budget of optimal")
     choose(page, "Number of sources", "2")
     expect(page.locator("#sweep-frontier")).to_be_visible()
+    expect(page.locator("#sweep-table tbody td:nth-child(2)")).to_have_text(["2"] * 4)
+    expect(page.locator("#sweep-warnings")).to_contain_text("Not declared truthful: naive.")
     # Both budgets bind, so they are what is spent.
     wait_until(
         lambda: traces(page, "sweep-frontier").get("optimal", {}).get("x") == pytest.approx([1, 2], rel=1e-3)
@@ -356,4 +367,14 @@ def test_the_paper_page_has_the_claims_and_the_figures(page):
     expect(rows.locator(".badge.good")).to_have_count(int(claims["holds"].sum()))
     expect(page.locator(".js-plotly-plot")).to_have_count(page.locator("figure").count())
     assert page.locator("figure").count() > 10
+    choose(page, "Verdict", "does not hold")
+    choose(page, "Topic", "Ironing")
+    expect(rows).to_have_count(len(claims.query("topic == 'Ironing' and not holds")))
+    box(page, "Search").fill("convex hull")
+    expect(rows).to_have_count(1)
+    rows.get_by_role("link").click()
+    expect(page.locator("#figure-ironing-hull")).to_be_in_viewport(ratio=1)
+    assert set(map(figure_of, claims["name"])) - {None} <= {
+        graph.get_attribute("id").removeprefix("figure-") for graph in page.locator(".graph").all()
+    }
     check_layout(page)

@@ -43,7 +43,7 @@ def test_cross_site_posts_are_refused(tmp_path):
         "output": "..page.children...tabs.children...shown.data...last-run.data..",
         "outputs": outputs,
         "inputs": [{"id": "url", "property": "pathname", "value": "/runs"}],
-        "state": outputs[2:],
+        "state": [*outputs[2:], {"id": "form-drafts", "property": "data"}],
     }
     assert app.post(url, json=call, headers={"Origin": "http://localhost"}).status_code == 200
     for origin in ("http://site.example", "http://localhost:9", "null"):
