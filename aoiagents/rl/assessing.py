@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,19 +11,25 @@ import pandas as pd
 
 from aoiagents.equilibrium import assessment
 from aoiagents.equilibrium.range_ends import range_note
-from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.equilibrium.strategy import Strategy, drawn_reports
 from aoiagents.experiment.checkpoints import FINAL_DRAWS, curve_of
 from aoiagents.experiment.reference import known_costs_game
 from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.plugins.guard import guarded, unguarded
 from aoiagents.rl.policies import BATCHES, on_grid, strategies_of
 from aoiagents.scenario import Scenario
+from aoiagents.scenario.shocks import shock_notes
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.destination import chosen_mechanism
+from aoiagents.simulation.timeline import Timeline
 from aoiagents.tables.convergence import Judge, Verdict
 from aoiagents.tables.run_tables import RunTables, typed_table
 from aoiagents.text.number_text import format_number, format_percent
-from mechanisms import Estimate, InputError, Mechanism
-from mechanisms.analysis.infinite_cost import why_infinite
+from mechanisms import Estimate, InputError, Market, Mechanism
+from mechanisms.analysis.extreme_figures import cost_note
+from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.composite import class_of
+from mechanisms.composite.played_in import played_in
 from mechanisms.expectations.sampling import mean_of_batches
 from mechanisms.numerics.arrays import Array
 
@@ -39,11 +45,15 @@ _ON_GRIDS = (
     "Costs are known, and the policies keep to the grids of the scenario's learners. So, as in a run, the "
     "reference is the one-round game on those grids, and `grid_regret` is tested."
 )
+_LAST_PHASE = (
+    "These are the figures of the last phase, from round {:,}, whose {} sources are numbered from 0. For "
+    "another, assess `scenario.in_phase(number)`."
+)
 _ROUNDS = pd.DataFrame({"round": [0, 1]})
 _BOUND = "This bound is told the true costs, so the policies change nothing."
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PolicyAssessment(assessment.Assessment):
     """The figures of a run's summary, for given policies. The equilibrium is solved on first use."""
 
@@ -56,7 +66,8 @@ class PolicyAssessment(assessment.Assessment):
     _on_grids: bool
 
     def __repr__(self) -> str:
-        cost, regret = format_number(self.destination_cost, 5), format_percent(self.relative_regret)
+        cost = format_number(self.destination_cost, 5)
+        regret = format_percent(self.relative_regret)
         return f"<PolicyAssessment under {self.label}: destination cost {cost}, relative regret {regret}>"
 
     @property
@@ -126,57 +137,88 @@ def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None 
         one too. It may be random, and the figures then come from draws and have an `error`.
     mechanism: a label of the scenario, by default the first; or a mechanism built on its market. An
         adaptive one first learns from the policies, unless it has learned already.
+
+    With events, the figures are those of the last phase that the scenario's rounds reach.
     """
     require_scenario(scenario)
-    market, chosen, seed = scenario.market, chosen_mechanism(scenario, mechanism), scenario.seed
-    found: dict[Any, list[Strategy]] = {}
-    versions = []
-    for k, (source, policy) in enumerate(zip(market.sources, _listed(policies, market.size), strict=True)):
-        if (source, id(policy)) not in found:
-            found[source, id(policy)] = strategies_of(policy, market, k)
-        versions.append(
-            [Strategy.truthful(source.prior, market.size)]
-            if chosen.needs_true_costs
-            else found[source, id(policy)]
-        )
+    chosen = chosen_mechanism(scenario, mechanism)
+    label = _label_of(chosen, scenario)
+    policies = _listed(policies, scenario.market.size)
+    notes = []
+    if scenario.events:
+        phase = Timeline(scenario).at(max(scenario.rounds - 1, 0))
+        chosen = phase.designed(unguarded(chosen), scenario.places)
+        policies = [policies[source] for source in phase.present]
+        scenario = scenario.in_phase(phase)
+        notes.append(_LAST_PHASE.format(phase.from_round, len(phase.present)))
+    market = scenario.market
+
+    versions = _versions(policies, market, chosen.needs_true_costs)
     gridded = None if chosen.needs_true_costs else _on_own_grids(scenario, versions)
     versions = gridded or versions
     strategies = tuple(each[0] for each in versions)
+    if isinstance(chosen, AdaptiveMechanism):
+        draw_reports = partial(drawn_reports, market, strategies)
+        chosen, adaptive_note = as_it_stands(chosen, scenario.rounds, scenario.seed, draw_reports)
+        notes.append(adaptive_note)
+    rule = guarded(played_in(chosen, market))
+    figures = _with_errors_of_drawing(rule, versions, scenario.seed)
 
-    def draw_reports(rounds: int, rng: np.random.Generator) -> Array:
-        distributions = [strategy.distribution for strategy in strategies]
-        return np.column_stack(
-            [rng.choice(each.values, rounds, p=each.probabilities) for each in distributions]
-        )
-
-    rule, adaptive_note = as_it_stands(chosen, scenario.rounds, seed, draw_reports=draw_reports)
-    figures = _assessed(rule, strategies, seed)
-    if any(len(each) > 1 for each in versions):
-        batches = [
-            _assessed(rule, [each[k % len(each)] for each in versions], seed) for k in range(1, BATCHES + 1)
-        ]
-        errors = {
-            name: _with_error(name, figures, batches) for name in ("destination_cost", "relative_regret")
-        }
-        figures = replace(figures, exact=False, **errors)
-    notes = (
-        adaptive_note,
-        _BOUND * chosen.needs_true_costs,
-        _ON_GRIDS * bool(gridded),
-        _ONE_ROUND * (scenario.cartels or scenario.costs == "kept"),
-        range_note(figures.low_end_share, figures.high_end_share),
-        why_infinite(market, figures.no_trade) if math.isinf(figures.destination_cost) else "",
-    )
-    labels = {id(each): label for each, label in zip(scenario.mechanisms, scenario.labels, strict=True)}
+    if rule.needs_true_costs:
+        notes.append(_BOUND)
+    if gridded:
+        notes.append(_ON_GRIDS)
+    if scenario.cartels or scenario.costs == "kept":
+        notes.append(_ONE_ROUND)
+    notes += shock_notes(rule)
+    notes.append(range_note(figures.low_end_share, figures.high_end_share))
+    payments = float(np.sum(figures.payments))
+    notes.append(cost_note(rule.market, figures.destination_cost, payments, figures.no_trade))
     return PolicyAssessment(
         **vars(figures),
         scenario=scenario,
-        label=labels.get(id(chosen), type(chosen).__name__),
+        label=label,
         mechanism=rule,
         strategies=strategies,
         notes=tuple(filter(None, notes)),
         _on_grids=bool(gridded),
     )
+
+
+def _label_of(mechanism: Mechanism, scenario: Scenario) -> str:
+    for each, label in zip(scenario.mechanisms, scenario.labels, strict=True):
+        if each is mechanism:
+            return label
+    return class_of(mechanism).__name__
+
+
+def _versions(policies: Sequence[Any], market: Market, is_ignored: bool) -> list[list[Strategy]]:
+    """For each source what `strategies_of` gives. A policy is checked even if its reports change nothing."""
+    found: dict[Any, list[Strategy]] = {}
+    versions = []
+    for number, (source, policy) in enumerate(zip(market.sources, policies, strict=True)):
+        if (source, id(policy)) not in found:
+            found[source, id(policy)] = strategies_of(policy, market, number)
+        if is_ignored:
+            versions.append([Strategy.truthful(source.prior, market.size)])
+        else:
+            versions.append(found[source, id(policy)])
+    return versions
+
+
+def _with_errors_of_drawing(
+    mechanism: Mechanism, versions: list[list[Strategy]], seed: int
+) -> assessment.Assessment:
+    """The figures for all draws of the policies, with errors from how the batches of draws differ."""
+    figures = _assessed(mechanism, [each[0] for each in versions], seed)
+    if all(len(each) == 1 for each in versions):
+        return figures
+    batches = []
+    for batch in range(1, BATCHES + 1):
+        strategies = [each[batch] if len(each) > 1 else each[0] for each in versions]
+        batches.append(_assessed(mechanism, strategies, seed))
+    errors = {name: _with_error(name, figures, batches) for name in ("destination_cost", "relative_regret")}
+    return replace(figures, exact=False, **errors)
 
 
 def _on_own_grids(scenario: Scenario, versions: list[list[Strategy]]) -> list[list[Strategy]] | None:
@@ -208,7 +250,8 @@ def _listed(policies: Any, size: int) -> list[Any]:
 
 def _assessed(mechanism: Mechanism, strategies: Sequence[Strategy], seed: int) -> assessment.Assessment:
     """A generator of its own keeps the figures apart from whatever else has used the mechanism."""
-    own_rng, mechanism.rng = mechanism.rng, np.random.default_rng(seed)
+    own_rng = mechanism.rng
+    mechanism.rng = np.random.default_rng(seed)
     try:
         return assessment.assess(mechanism, strategies, seed=seed, draws=FINAL_DRAWS)
     finally:

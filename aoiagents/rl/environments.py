@@ -8,9 +8,9 @@ import gymnasium
 from pettingzoo import ParallelEnv
 
 from aoiagents.files import limits
-from aoiagents.learners.base.observation import FEEDBACK
+from aoiagents.learners.base.observation import FEEDBACK, Observation
 from aoiagents.plugins.guard import guarded
-from aoiagents.rl.spaces import SourceSpaces
+from aoiagents.rl.spaces import SourceSpaces, SpaceOptions
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.truthful_costs import require_scenario
 from aoiagents.simulation.destination import chosen_mechanism
@@ -30,6 +30,8 @@ class MarketEnv(ParallelEnv):
 
     `reset(seed=s)` starts replication 0 of that seed, and a plain `reset()` the next. `model` is the
     episode's `MarketModel`: for the experimenter, since it holds every source's cost.
+
+    An agent whose source is absent stays among `agents`. Its action is ignored, and its reward is 0.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "aoiagents_market_v0", "render_modes": []}
@@ -46,28 +48,29 @@ class MarketEnv(ParallelEnv):
         scaled: bool,
     ) -> None:
         require_scenario(scenario)
-        market, network = scenario.market, scenario.network
         if feedback not in FEEDBACK:
             raise InputError(f"feedback must be one of {', '.join(FEEDBACK)}, not {feedback!r}")
         if feedback == "counterfactual" and grid is None:
             raise InputError("counterfactual feedback covers a grid of reports; give its size, as in grid=32")
         grid = None if grid is None else whole_number("grid", grid, 2, _MOST_REPORTS)
         self.rounds = whole_number("rounds", scenario.rounds if rounds is None else rounds, 1, 2**62)
-        numbers = _source_numbers(sources, market.size)
+        numbers = _source_numbers(sources, scenario.market.size)
         # An episode has a fixed length, whatever would end a run.
         self._scenario = replace(scenario, stop_when_stable=None) if scenario.stop_when_stable else scenario
-        self._mechanism, self._feedback = chosen_mechanism(scenario, mechanism), feedback
+        self._mechanism = chosen_mechanism(scenario, mechanism)
+        self._feedback = feedback
         least = _least_reports(self._mechanism)
-        rivals = {k: market.size - 1 if network is None else len(network[k]) for k in numbers}
-        self._spaces = {
-            k: SourceSpaces(market, k, feedback, grid, scaled, least[k], rivals[k]) for k in numbers
-        }
+        options = SpaceOptions(feedback, grid, scaled)
+        self._spaces = {k: SourceSpaces(scenario, k, options, least[k]) for k in numbers}
         self.possible_agents = [each.name for each in self._spaces.values()]
         self.observation_spaces = {each.name: each.observation_space for each in self._spaces.values()}
         self.action_spaces = {each.name: each.action_space for each in self._spaces.values()}
         self.agents: list[str] = []
-        self._seed, self._next_episode = scenario.seed, 0
-        self.model = self._played = self._new_model()
+        self._seed = scenario.seed
+        self._next_episode = 0
+        self.model = self._new_model()
+        #: The last model in which a round was played.
+        self._played = self.model
 
     def observation_space(self, agent: str) -> Any:
         return self.observation_spaces[agent]
@@ -77,31 +80,31 @@ class MarketEnv(ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, Any]]:
         if seed is not None:
-            self._seed, self._next_episode = whole_number("seed", seed, 0, 2**128) % (limits.MAX_SEED + 1), 0
-        self.model, self.agents = self._new_model(), list(self.possible_agents)
+            self._seed = whole_number("seed", seed, 0, 2**128) % (limits.MAX_SEED + 1)
+            self._next_episode = 0
+        self.model = self._new_model()
+        self.agents = list(self.possible_agents)
         self._next_episode += 1
-        infos: dict[str, Any] = {agent: {} for agent in self.agents}
-        return self._observations(infos), infos
+        return self._open_round({})
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise InputError("no episode is under way; call reset() first")
-        if not isinstance(actions, Mapping) or set(actions) != set(self.agents):
-            raise InputError(f"give a dict with an action for each of {', '.join(self.agents)}, and no other")
-        seen = self.model.finish_round(
-            {k: each.report(actions[each.name]) for k, each in self._spaces.items()}
-        )
-        rewards = {each.name: float(seen[k].payoff) for k, each in self._spaces.items()}
-        infos = {each.name: each.info(seen[k]) for k, each in self._spaces.items()}
-        is_over, agents, self._played = self.model.round >= self.rounds, self.agents, self.model
-        self.agents = [] if is_over else agents
-        return (
-            self._observations(infos),
-            rewards,
-            dict.fromkeys(agents, False),
-            dict.fromkeys(agents, is_over),
-            infos,
-        )
+        present = {k: each for k, each in self._spaces.items() if self.model.sources[k].present}
+        needed = [each.name for each in present.values()]
+        if not isinstance(actions, Mapping) or not set(needed) <= set(actions) <= set(self.agents):
+            raise InputError(f"give a dict with an action for each of {', '.join(needed)}, and no other")
+        seen = self.model.finish_round({k: each.report(actions[each.name]) for k, each in present.items()})
+        self._played = self.model
+        rewards = dict.fromkeys(self.agents, 0.0)
+        rewards |= {each.name: float(seen[k].payoff) for k, each in present.items()}
+        is_over = self.model.round >= self.rounds
+        terminations = dict.fromkeys(self.agents, False)
+        truncations = dict.fromkeys(self.agents, is_over)
+        if is_over:
+            self.agents = []
+        observations, infos = self._open_round(seen)
+        return observations, rewards, terminations, truncations, infos
 
     def policies(self, actors: Actor | Mapping[str, Actor]) -> list[Any]:
         """Each source's policy, for `assess`, from a function for each agent, or one for all.
@@ -128,9 +131,15 @@ class MarketEnv(ParallelEnv):
             self._scenario, self._mechanism, self._next_episode, seed=self._seed, outside=outside
         )
 
-    def _observations(self, infos: Mapping[str, Any]) -> dict[str, Array]:
+    def _open_round(self, seen: Mapping[int, Observation]) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Each agent's observation and info, given what its source saw of the last round."""
         costs = self.model.begin_round()
-        return {each.name: each.observation(costs[k], infos[each.name]) for k, each in self._spaces.items()}
+        observations = {}
+        infos = {}
+        for k, each in self._spaces.items():
+            infos[each.name] = each.info(seen.get(k), self.model.sources[k].present)
+            observations[each.name] = each.observation(costs[k], infos[each.name])
+        return observations, infos
 
 
 class SourceEnv(gymnasium.Env):

@@ -11,14 +11,17 @@ from mechanisms.numerics.arrays import Array
 
 #: A random policy is drawn from in so many batches, whose spread gives the error of each figure.
 BATCHES = 8
-_NODES, _DRAWS, _MOST_REPORTS = 256, 256, 512
+_NODES = 256
+_DRAWS = 256
+_MOST_REPORTS = 512
 #: A report may overshoot its range by this share, as one in single precision does.
 _ROUNDING = 1e-6
 
 
 def strategies_of(policy: Any, market: Market, source: int) -> list[Strategy]:
     """The policy's strategy, followed by that of each batch of draws if it is random."""
-    prior, reports_at = market.priors[source], _Checked(policy, market, source)
+    prior = market.priors[source]
+    reports_at = _Checked(policy, market, source)
     if getattr(getattr(policy, "learner", None), "remembers", False):
         raise InputError(
             f"the learner of source {source} remembers the last round, and assess takes functions of the "
@@ -32,7 +35,8 @@ def strategies_of(policy: Any, market: Market, source: int) -> list[Strategy]:
     reports = reports_at(asked)
     # A function for arrays may draw one number for all its costs, so it is asked more often.
     repeats = (reports_at(asked) for _ in range(_DRAWS if reports_at.takes_arrays else 1))
-    if all(np.array_equal(reports, again) for again in repeats) and (len(costs) > 1 or np.ptp(reports) == 0):
+    is_repeatable = all(np.array_equal(reports, again) for again in repeats)
+    if is_repeatable and (len(costs) > 1 or np.ptp(reports) == 0):
         return [Strategy.pure(costs, weights, reports[: len(costs)])]
     costs, weights = cost_nodes(prior, market.size, _NODES)
     draws = np.array([reports_at(_padded(costs, _NODES)) for _ in range(_DRAWS)]).reshape(-1, len(costs))
@@ -42,7 +46,8 @@ def strategies_of(policy: Any, market: Market, source: int) -> list[Strategy]:
 def on_grid(strategy: Strategy, grid: Array) -> Strategy | None:
     """A known cost's strategy as a choice among the reports of a grid, or None if it makes any other."""
     used = strategy.distribution.probabilities > 0
-    reports, chances = strategy.reports[used], strategy.distribution.probabilities[used]
+    reports = strategy.reports[used]
+    chances = strategy.distribution.probabilities[used]
     nearest = np.abs(reports[:, None] - grid).argmin(axis=1)
     if np.abs(grid[nearest] - reports).max() > _ROUNDING * grid[-1]:
         return None
@@ -95,6 +100,7 @@ class _Checked:
             else:
                 self._forms = [form]
                 return self.within_range(reports, costs)
+        # Of the three forms, the failure for a plain number tells most.
         failure = failures[len(failures) // 2]
         raise InputError(
             f"{self._name} failed with {type(failure).__name__}: {failure}; "
@@ -119,11 +125,8 @@ class _Checked:
 
         reports = ask(costs)
         # A function of one observation may take an array too, and answer all of it as it does the first.
-        if (
-            len(self._forms) > 1
-            and np.ptp(reports) == 0 < np.ptp(costs)
-            and ask(costs[::-1])[0] != reports[0]
-        ):
+        is_suspect = len(self._forms) > 1 and np.ptp(reports) == 0 and np.ptp(costs) > 0
+        if is_suspect and ask(costs[::-1])[0] != reports[0]:
             raise ValueError("it gives one report for all the costs of an array")
         return reports
 
@@ -131,6 +134,5 @@ class _Checked:
         return np.array([self._function(cost) for cost in costs.tolist()], dtype=float).reshape(costs.shape)
 
     def _on_observations(self, costs: Array) -> Array:
-        return np.array([self._function(cost) for cost in costs[:, None].copy()], dtype=float).reshape(
-            costs.shape
-        )
+        reports = [self._function(observation) for observation in costs[:, None].copy()]
+        return np.array(reports, dtype=float).reshape(costs.shape)

@@ -9,7 +9,6 @@ from aoiagents.scenario.events import Phase
 from aoiagents.simulation.adaptive_auctioneer import AdaptiveAuctioneer
 from aoiagents.simulation.auctioneer import Auctioneer
 from aoiagents.simulation.population import Population
-from aoiagents.simulation.timeline import designed_for
 from mechanisms import InputError, Mechanism
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.composite.composing import build_on
@@ -43,7 +42,7 @@ class Destination:
     def __init__(
         self, scenario: Scenario, mechanism: Mechanism, phase: Phase, population: Population, streams: Streams
     ) -> None:
-        self._given = mechanism
+        self._given = unguarded(mechanism)
         self._places = scenario.places
         self.is_adaptive = isinstance(mechanism, AdaptiveMechanism)
         self.phase = phase
@@ -74,5 +73,5 @@ class Destination:
         return played_in(self.auctioneers[row].mechanism, self.phase.active_market)
 
     def _built_for(self, phase: Phase) -> Mechanism:
-        designed = designed_for(phase, self._given, self._places)
+        designed = phase.designed(self._given, self._places)
         return guarded(designed if self.is_adaptive else played_in(designed, phase.active_market))

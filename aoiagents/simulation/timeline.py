@@ -3,23 +3,17 @@
 import json
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
-from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
 
-from aoiagents.plugins.guard import unguarded
 from aoiagents.plugins.rule_state import UnstorableState
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.events import Event, Phase
 from aoiagents.scenario.priors import build_prior, describe_prior
 from aoiagents.simulation.compiled.layout import ATTENDANCE
-from mechanisms import InputError, Mechanism
-from mechanisms.composite.blueprint import Blueprint
-from mechanisms.composite.composing import build_on
-from mechanisms.composite.composite import ordinary_market
+from mechanisms import InputError
 from mechanisms.market.places import places_among
 
 _FROM_ROUND = attrgetter("from_round")
@@ -30,7 +24,7 @@ class Timeline:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.phases = list(scenario.phases)
-        #: The events that were added to the scenario's, as they were given.
+        #: The events that were added to the scenario's.
         self.caused: list[Event] = []
 
     def at(self, rounds: int) -> Phase:
@@ -53,7 +47,7 @@ class Timeline:
             raise InputError("events do not cover stop_when_stable, which may end a replication before them")
         caused = [*self.caused, event]
         coming = [each for each in scenario.events if each.round >= event.round]
-        coming += [self._under_shock(each) for each in caused if each.round >= event.round]
+        coming += [each for each in caused if each.round >= event.round]
         phases = self.phases[: bisect_left(self.phases, event.round, key=_FROM_ROUND)]
         phase = phases[-1] if phases else Phase.start(scenario.market)
         for _, together in groupby(sorted(coming, key=_ROUND), key=_ROUND):
@@ -92,17 +86,3 @@ class Timeline:
         for table in json.loads(stored.tobytes()):
             prior = None if table["prior"] is None else build_prior(table["prior"], "the state", "events")
             self.add(Event(**table | {"prior": prior}))
-
-    def _under_shock(self, event: Event) -> Event:
-        shock = self._scenario.market.shock
-        return event if shock is None else event.under(shock)
-
-
-def designed_for(phase: Phase, mechanism: Mechanism, places: Sequence | None) -> Mechanism:
-    """The mechanism for the sources that are present, designed for the priors that it has been told."""
-    told = replace(phase, market=phase.designed_for).active_market
-    mechanism = unguarded(mechanism)
-    if len(phase.present) == phase.market.size and told == ordinary_market(mechanism):
-        return mechanism
-    blueprint = Blueprint.of(mechanism).among(phase.present)
-    return build_on(blueprint, told, places and places_among(places, phase.present))

@@ -1,3 +1,4 @@
+import pickle
 import sys
 import warnings
 
@@ -148,3 +149,44 @@ def test_without_the_extra_the_remedy_is_given_and_assess_still_works(monkeypatc
     with pytest.raises(InputError, match=r"aoiagents\[rl\]"):
         parallel_env(scenario())
     assert assess(scenario(), lambda cost: cost).regret > 0
+
+
+CHANGING = {
+    "sources": [{"count": 3, "prior": UNIFORM}],
+    "mechanisms": [{"kind": "naive"}],
+    "places": [{"name": "a", "sources": [0, 1], "weight": 4}, {"name": "b", "sources": [0, 2]}],
+    "events": [
+        {"round": 5, "sources": [0], "present": False},
+        {"round": 10, "sources": [0], "present": True, "prior": {"kind": "uniform", "low": 31, "high": 40}},
+    ],
+}
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.filterwarnings("ignore:.*(normalized space|infinity)")
+def test_the_libraries_checks_pass_with_places_and_events(options):
+    parallel_api_test(parallel_env(scenario(**CHANGING), **options), num_cycles=40)
+    parallel_seed_test(lambda: parallel_env(scenario(**CHANGING), **options))
+    check_env(source_env(scenario(**CHANGING), **options), skip_render_check=True)
+
+
+def test_an_agent_earns_at_all_its_places_and_nothing_while_absent():
+    env = parallel_env(scenario(**CHANGING))
+    observations, infos = env.reset(seed=1)
+    for number in range(1, 16):
+        cost, present = observations["source_0"]
+        assert present == infos["source_0"]["present"] == (not 5 < number <= 10)
+        assert (cost > 31) == (number > 10)
+        observations, rewards, *_, infos = env.step({"source_0": 8, "source_1": 30, "source_2": 30})
+        # At the price 8 a place of weight w demands sqrt(w / 16).
+        assert rewards["source_0"] == pytest.approx(present * (8 - cost) * (0.5 + 0.25))
+        env = pickle.loads(pickle.dumps(env))
+
+
+def test_policies_are_assessed_in_the_last_phase():
+    changing = scenario(**CHANGING)
+    found = assess(changing, lambda cost: cost)
+    assert found.destination_cost == pytest.approx(
+        changing.in_phase(2).mechanisms[0].expected_cost(), rel=1e-4
+    )
+    assert "last phase, from round 10" in found.notes[0]

@@ -1,11 +1,15 @@
 """What a user of Mesa expects of a model."""
 
+import copy
 import gc
 import logging
 import pickle
+import subprocess
+import sys
 import tracemalloc
 import weakref
 
+import joblib
 import mesa
 import numpy as np
 import pytest
@@ -14,7 +18,7 @@ import mechanisms as m
 from aoiagents import Scenario, learners
 from aoiagents.simulation.model import MarketModel, SourceAgent
 from mechanisms import InputError
-from tests.aoiagents.simulation.models import advanced, assert_same_state, stepped, uniform_market
+from tests.aoiagents.simulation.models import Noisy, advanced, assert_same_state, stepped, uniform_market
 
 SCENARIO = Scenario(uniform_market(), [m.Optimal, m.Naive], replications=4)
 
@@ -108,3 +112,62 @@ def test_memory_does_not_grow_with_the_rounds():
         tracemalloc.stop()
     assert peak < 8e6  # the costs of all rounds alone would take 32 MB
     assert held < 1e6
+
+
+@pytest.mark.skipif(not hasattr(mesa, "batch_run"), reason="this Mesa has no batch_run")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_batch_run_varies_the_seed():
+    rows = mesa.batch_run(
+        MarketModel, {"scenario": [SCENARIO], "seed": [3, 4]}, max_steps=2, display_progress=False
+    )
+    assert [row["seed"] for row in rows] == [3, 3, 4, 4]
+    for row in rows:
+        alone = advanced(MarketModel(SCENARIO, seed=row["seed"]), row["round"])
+        assert row["cost"] == alone.sources[row["source"]].cost
+
+
+def test_each_replication_and_seed_has_its_own_mesa_streams():
+    models = [
+        MarketModel(SCENARIO, None, first, seed=seed) for first, seed in [(0, 0), (1, 0), (0, 1), (0, 0)]
+    ]
+    assert len({model.sources[0].random.random() for model in models}) == 3
+    assert len({model.rng.random() for model in models}) == 3
+
+
+@pytest.mark.parametrize("mechanism", [m.Benchmark, Noisy, m.LearnedOptimal(SCENARIO.market, period=2)])
+@pytest.mark.parametrize("agent_class", [SourceAgent, Grudging])
+def test_a_copy_goes_on_as_the_original_and_leaves_it_alone(mechanism, agent_class):
+    def played(rounds):
+        return stepped(MarketModel(Scenario(SCENARIO.market, [mechanism]), agent_class=agent_class), rounds)
+
+    model = played(5)
+    for twin in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        assert_same_state(stepped(twin, 4), played(9))
+    assert_same_state(stepped(model, 4), played(9))
+
+
+def test_a_plain_agent_is_left_alone():
+    model = MarketModel(SCENARIO)
+    observer = mesa.Agent(model)
+    stepped(model, 2)
+    observer.remove()
+    assert_same_state(stepped(model, 2), stepped(MarketModel(SCENARIO), 4))
+
+
+def test_a_model_whose_arrays_arrive_read_only_plays_on(tmp_path):
+    """joblib sends large arrays to its workers in this way."""
+    model = advanced(MarketModel(SCENARIO, replications=3), 5)
+    joblib.dump(model, tmp_path / "model")
+    assert_same_state(advanced(joblib.load(tmp_path / "model", mmap_mode="r"), 5), advanced(model, 5))
+
+
+def test_it_holds_no_scenario_of_mesa_that_a_reset_would_pass_in_place_of_ours():
+    assert not MarketModel(SCENARIO).scenario
+
+
+def test_importing_it_leaves_the_start_method_as_it_was():
+    program = (
+        "import multiprocessing as mp; method = mp.get_all_start_methods()[0]; mp.set_start_method(method); "
+        "import aoiagents.simulation.model; assert mp.get_start_method() == method"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
