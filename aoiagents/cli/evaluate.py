@@ -16,6 +16,7 @@ def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
         # A small market takes a moment, and needs no word of progress.
         is_large = len(loaded.places or ()) > _FEW_PLACES
         summary = evaluate(loaded, progress=progress if is_large else None)
+    from aoiagents.scenario.phases import rows_by_phase
     from aoiagents.tables.columns import names_in
     from aoiagents.tables.summary_text import text_table
 
@@ -23,9 +24,9 @@ def command(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
     if as_json:
         print_json(records, loaded)
         return
-    names = ["mechanism", "truthful_cost", "payments", *names_in("parts")]
+    names = ["mechanism", "from_round", "truthful_cost", "payments", *names_in("parts")]
     title = f"{loaded.name}: the destination's expected cost if every source tells the truth"
-    print_frame(title, text_table(summary, names, digits=6))
+    print_frame(title, text_table(rows_by_phase(summary), names, digits=6))
     if loaded.places:
         print_places(summary)
     print_notes((row["mechanism"], row["notes"]) for row in records)

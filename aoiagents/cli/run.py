@@ -1,6 +1,7 @@
 """`aoiagents run`."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,7 +61,8 @@ def command(
             kept = vars(error).get("result")
             if kept is None or (kept.summary.empty and isinstance(error, InputError)):
                 raise
-            result, failure = kept, error
+            result = kept
+            failure = error
     # The figures of a complete run are worth having even if it could not be stored.
     if as_json and (result.complete or not isinstance(failure, InputError)):
         print_json(result.records(), loaded, complete=result.complete)
@@ -78,25 +80,33 @@ def command(
         raise failure
 
 
-def _open(name: str | None, resumed: Path | None, **overrides: int | None) -> "Scenario":
+def _open(name: str | None, resumed: Path | None, rounds: int | None, seed: int | None) -> "Scenario":
     from aoiagents.scenario import DEFAULT_EXAMPLE
 
-    if name is not None or resumed is None:
-        return open_scenario(DEFAULT_EXAMPLE if name is None else name, **overrides)
+    if resumed is None:
+        return open_scenario(DEFAULT_EXAMPLE if name is None else name, rounds=rounds, seed=seed)
     from aoiagents.experiment.resuming import stored_scenario
     from aoiagents.results.result import load_run
+    from aoiagents.results.storage import is_run, read_header
 
-    return stored_scenario(load_run(resumed), str(resumed), **overrides)
+    if name is None:
+        return stored_scenario(load_run(resumed), str(resumed), rounds=rounds, seed=seed)
+    scenario = open_scenario(name, rounds=rounds, seed=seed)
+    if rounds is None and is_run(resumed):
+        # A run that --rounds has taken beyond its file's rounds stays there.
+        return replace(scenario, rounds=max(scenario.rounds, read_header(resumed).scenario["rounds"]))
+    return scenario
 
 
 def _print_result(result: "Result", scenario: "Scenario") -> None:
-    from aoiagents.results.verdicts import verdicts
+    from aoiagents.results.verdicts import earlier_verdicts, verdicts
     from aoiagents.tables.views import grouped_notes
 
     for place, (title, table) in enumerate(_tables(result, scenario).items()):
         if place:
             print_text()
         print_frame(title, table)
+    print_notes(earlier_verdicts(result))
     print_notes(verdicts(result).items())
     print_notes(grouped_notes(result))
 
@@ -107,27 +117,34 @@ def _tables(result: "Result", scenario: "Scenario") -> dict[str, "pd.DataFrame"]
 
     from aoiagents.results.collusion_verdict import collusion_table
     from aoiagents.tables.columns import names_in
+    from aoiagents.tables.places import places_text
     from aoiagents.tables.summary_text import text_table
-    from aoiagents.tables.views import recorded_ends, setting
+    from aoiagents.tables.views import phases_table, recorded_ends, setting
 
     summary = result.summary
-    costs_known = scenario.market.costs_known
+    costs_known = (summary["game"] == "known-costs").all()
     about_price = ["price", "price_interval", "collusion_index"] if costs_known else []
     headline = [name for name in names_in("headline") if name not in about_price]
     headline.insert(headline.index("destination_cost") + 1, "destination_cost_interval")
     if scenario.stop_when_stable or not result.complete:
         headline.insert(0, "rounds")
     parts = [name for name in names_in("parts") if name not in about_price]
-    tables = {
-        f"{scenario.name}: {setting(result)}": text_table(summary, ["mechanism", *headline]),
-        "Where the destination's cost goes": text_table(summary, ["mechanism", *parts]),
-    }
+    title = f"{scenario.name}: {setting(result)}"
+    if result.phases.empty:
+        tables = {title: text_table(summary, ["mechanism", *headline])}
+    else:
+        tables = {title: phases_table(result, digits=5)}
+    when = "" if result.phases.empty else " in the last phase"
+    tables[f"Where the destination's cost goes{when}"] = text_table(summary, ["mechanism", *parts])
+    if not result.places.empty:
+        places_title, places = places_text(result.places)
+        tables[places_title + when] = places
     if costs_known:
-        tables["The price of an update"] = text_table(summary, ["mechanism", *about_price])
+        tables[f"The price of an update{when}"] = text_table(summary, ["mechanism", *about_price])
     elif scenario.cartels or scenario.replications > 1:
         solved = summary[np.isfinite(summary["excess_cost"])]
         excess = text_table(solved, ["mechanism", "excess_cost", "excess_cost_interval"])
-        tables["Cost above the competitive equilibrium"] = excess
+        tables[f"Cost above the competitive equilibrium{when}"] = excess
     tables["What the mechanisms recorded"] = recorded_ends(result)
     tables["Play without exploration, and one source forced to deviate from it"] = collusion_table(result)
     return {title: table for title, table in tables.items() if len(table)}

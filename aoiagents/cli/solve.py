@@ -10,6 +10,7 @@ from aoiagents.cli.progress import progress_bar
 
 _SHOWN = [
     "mechanism",
+    "from_round",
     "destination_cost",
     "truthful_cost",
     "price",
@@ -42,22 +43,24 @@ def command(
     """
     loaded = open_scenario(scenario)
     with progress_bar() as advance:
+        from aoiagents.scenario.phases import rows_by_phase
         from aoiagents.solver import solve
 
         solution = solve(loaded, grid=grid, tolerance=tolerance, progress=advance)
     rows = solution.summary.to_dict("records")
+    by_phase = rows_by_phase(solution.summary)
     if as_json:
         print_json(solution.records(), loaded)
     else:
         from aoiagents.tables.summary_text import text_table
 
-        table = text_table(solution.summary, _SHOWN)
-        table["seconds"] = [f"{row['seconds']:.3f}" for row in rows]
+        table = text_table(by_phase, _SHOWN)
+        table["seconds"] = [f"{row['seconds']:.3f}" for row in by_phase.to_dict("records")]
         print_frame(f"{loaded.name}: equilibrium", table)
         if loaded.places:
             print_places(solution.summary)
         print_notes((row["mechanism"], row["notes"]) for row in rows)
-    missed = [row for row in rows if not row["converged"]]
+    missed = [row for row in by_phase.to_dict("records") if not row["converged"]]
     for row in missed:
         if row["grid_regret"] <= row["tolerance"]:
             say(f"{row['mechanism']}: the solver found an equilibrium of its grid only; see the note.")

@@ -62,6 +62,7 @@ class Assessment:
     payoffs: Array
     regrets: Array
     relative_regrets: Array
+    grid_regrets: Array
     markups: Array
     #: For each source, its expected rate at each cost of its strategy. NaN for a member of a cartel.
     rates_by_cost: tuple[Array, ...]
@@ -174,6 +175,7 @@ def combine(
         payoffs=payoffs,
         regrets=regrets.absolute,
         relative_regrets=regrets.relative,
+        grid_regrets=regrets.on_grid,
         markups=np.array([source.markup for source in sources]),
         rates_by_cost=tuple(source.rates_by_cost for source in sources),
     )

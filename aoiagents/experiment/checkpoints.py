@@ -1,5 +1,7 @@
 """Reading a model's strategies, and assessing them, at a few rounds of a run."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,10 +10,14 @@ import numpy as np
 
 from aoiagents.equilibrium.assessment import Assessment, assess, mixture
 from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.experiment.cycles import Cycles, Play
 from aoiagents.learners.base.streams import Purpose
+from aoiagents.scenario.place_results import place_records
 from aoiagents.simulation.cartel_assessment import assess_with_cartels, member_reports
 from aoiagents.tables.columns import SUMMARY
+from aoiagents.tables.places import mean_by_place
 from mechanisms import Estimate
+from mechanisms.composite.composite import Composite
 from mechanisms.market.cost_grids import spread_costs
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.grouping import group_equal
@@ -19,14 +25,15 @@ from mechanisms.numerics.grouping import group_equal
 if TYPE_CHECKING:
     from aoiagents.simulation.model import MarketModel
 
-#: Draws for a mechanism without formulas: at the last checkpoint, and at those before.
-FINAL_DRAWS, DRAWS = 8192, 512
+#: Draws for a mechanism without formulas: at the last checkpoint of a phase, and at those before.
+FINAL_DRAWS = 8192
+DRAWS = 512
 
 _ASSESSED = [column for column in SUMMARY.values() if column.origin == "assessment"]
 #: The notes also ask what is sold at the ends of the range of reports.
 _FIGURES = (*(column.name for column in _ASSESSED), "low_end_share", "high_end_share")
 _ESTIMATES = tuple(column.name for column in _ASSESSED if column.has_error)
-_BY_SOURCE = ("markup", "rate", "payoff", "regret", "relative_regret")
+_BY_SOURCE = ("markup", "rate", "payoff", "regret", "relative_regret", "grid_regret")
 
 
 class Curve(NamedTuple):
@@ -52,15 +59,19 @@ class Checkpoint:
     round: int
     #: Each figure of the assessments, with an entry for each replication.
     figures: dict[str, Array]
-    #: Each source's markup, rate, payoff and regret, as means over the replications.
+    #: The markup, rate, payoff and regret of each source that is present, as means over the replications.
     by_source: dict[str, Array]
-    #: One for each source.
+    #: One for each source that is present.
     curves: list[MeanCurve]
+    cycles: Cycles | None
+    #: With places, a record of each one's mean figures.
+    places: list[dict[str, Any]]
 
 
 def curve_of(strategy: Strategy, rates: Array, market_size: int) -> Curve:
     """As many of a strategy's costs as a figure needs."""
-    size, shown = 129 if market_size <= 32 else 33, np.arange(len(strategy.costs))
+    size = 129 if market_size <= 32 else 33
+    shown = np.arange(len(strategy.costs))
     if len(shown) > size:
         shown = np.linspace(0, len(shown) - 1, size).round().astype(int)
     return Curve(strategy.costs[shown], strategy.mean_reports[shown], rates[shown])
@@ -70,62 +81,92 @@ def take_checkpoint(
     model: "MarketModel",
     number: int,
     truthful_cost: Estimate | None,
-    draws: int,
     on_row: Callable[[int], None],
+    *,
+    is_final: bool,
+    cycles: Cycles | None = None,
 ) -> Checkpoint:
     """Assess each replication as it stands after `number` rounds. The model is left as it was.
 
     truthful_cost: the mechanism's cost under truthful reports; None if it is adaptive.
     on_row: called with each replication's place, before that one is assessed.
+    is_final: whether it ends a phase, and so takes more draws.
     """
-    assessor = _Assessor(model, truthful_cost, draws)
-    figures, by_source, curves = [], np.zeros((len(_BY_SOURCE), model.market.size)), []
-    for row in range(len(model.replications)):
+    assessor = _Assessor(model, truthful_cost, FINAL_DRAWS if is_final else DRAWS, cycles)
+    figures: dict[str, list[float]] = defaultdict(list)
+    by_source = {name: np.zeros(len(model.phase.present)) for name in _BY_SOURCE}
+    curves = []
+    by_place = []
+    count = len(model.replications)
+    for row in range(count):
         on_row(row)
         assessment, own_curves = assessor.read(row)
-        errors = [getattr(assessment, name).error for name in _ESTIMATES]
-        figures.append([*(getattr(assessment, name) for name in _FIGURES), *errors])
-        by_source += [getattr(assessment, f"{name}s") for name in _BY_SOURCE]
+        for name in _FIGURES:
+            figures[name].append(getattr(assessment, name))
+        for name in _ESTIMATES:
+            figures[f"{name}_error"].append(getattr(assessment, name).error)
+        for name in _BY_SOURCE:
+            by_source[name] += getattr(assessment, f"{name}s")
         curves.append(own_curves)
-    names = (*_FIGURES, *(f"{name}_error" for name in _ESTIMATES))
+        if isinstance(model.mechanism, Composite):
+            by_place.append(place_records(model.mechanism.places, assessment.places))
     return Checkpoint(
-        number,
-        dict(zip(names, np.array(figures, dtype=float).T, strict=True), mean_cost=model.mean_costs()),
-        dict(zip(_BY_SOURCE, by_source / len(figures), strict=True)),
-        [_over_replications(each) for each in zip(*curves, strict=True)],
+        round=number,
+        figures={name: np.array(values) for name, values in figures.items()}
+        | {"mean_cost": model.mean_costs()},
+        by_source={name: total / count for name, total in by_source.items()},
+        curves=[_over_replications(each) for each in zip(*curves, strict=True)],
+        cycles=cycles,
+        places=mean_by_place(by_place),
     )
 
 
 class _Assessor:
     """The assessments of one checkpoint. Replications often play the same strategies, and then share one."""
 
-    def __init__(self, model: "MarketModel", truthful_cost: Estimate | None, draws: int) -> None:
-        self._model, self._truthful_cost, self._draws = model, truthful_cost, draws
+    def __init__(
+        self, model: "MarketModel", truthful_cost: Estimate | None, draws: int, cycles: Cycles | None
+    ) -> None:
+        self._model = model
+        self._truthful_cost = truthful_cost
+        self._draws = draws
+        self._cycles = cycles
         self._cartels = [] if model.mechanism.needs_true_costs else model.cartels
+        # An adaptive mechanism is another one in each replication, so nothing carries over.
         self._memo: dict[Any, Any] | None = None if truthful_cost is None else {}
         self._truthful: Assessment | None = None
 
     def read(self, row: int) -> tuple[Assessment, list[Curve]]:
-        """Learners with memory are assessed in each state of the recent rounds, as often as it came up."""
+        """Learners that remember or cycle play several sets of strategies, which count by their shares."""
         model = self._model
         rng = model.streams.generator(Purpose.ASSESSMENT, 0, model.replications[row])
-        model.mechanism_of(row).rng, seed = rng, int(rng.integers(2**32))
-        weights, assessments, curves = [], [], self._cartel_curves(row)
-        for weight, strategies in model.strategies(row):
-            assessment = self._assess(row, strategies, seed)
-            weights.append(weight)
-            assessments.append(assessment)
-            for source, strategy in strategies.items():
-                curve = curve_of(strategy, assessment.rates_by_cost[source], model.market.size)
-                so_far = curves.get(source) or Curve(curve.cost, 0 * curve.cost, 0 * curve.cost)
-                curves[source] = curve._replace(
-                    mean_report=so_far.mean_report + weight * curve.mean_report,
-                    rate=so_far.rate + weight * curve.rate,
-                )
-        return mixture(assessments, np.array(weights)), [curves[k] for k in range(model.market.size)]
+        model.mechanism_of(row).rng = rng
+        seed = int(rng.integers(2**32))
+        cycle = None if self._cycles is None else self._cycles.play.get(row)
+        play = cycle or model.strategies(row)
+        draws = max(DRAWS, self._draws // len(play)) if cycle else self._draws
+        shares = np.array([share for share, _ in play])
+        assessments = [self._assess(row, strategies, seed, draws) for _, strategies in play]
+        whole = mixture(assessments, shares)
+        if cycle and self._cycles:
+            whole = _with_sampling_error(whole, assessments, shares, self._cycles.samples)
+        return whole, self._curves(row, play, assessments)
 
-    def _assess(self, row: int, strategies: dict[int, Strategy], seed: int) -> Assessment:
-        mechanism, draws = self._model.mechanism_of(row), self._draws
+    def _curves(self, row: int, play: Play, assessments: list[Assessment]) -> list[Curve]:
+        present = self._model.phase.present
+        curves = self._cartel_curves(row)
+        for place, source in enumerate(present):
+            if source in curves:
+                continue
+            each = [
+                curve_of(strategies[source], assessment.rates_by_cost[place], len(present))
+                for (_, strategies), assessment in zip(play, assessments, strict=True)
+            ]
+            curves[source] = _mixed_curve(each, [share for share, _ in play])
+        return [curves[source] for source in present]
+
+    def _assess(self, row: int, strategies: dict[int, Strategy], seed: int, draws: int) -> Assessment:
+        mechanism = self._model.mechanism_of(row)
         if self._cartels:
             kept = self._model.kept_costs(row)
             return assess_with_cartels(
@@ -140,7 +181,9 @@ class _Assessor:
         return assessment
 
     def _cartel_curves(self, row: int) -> dict[int, Curve]:
-        market, kept, curves = self._model.market, self._model.kept_costs(row), {}
+        market = self._model.market
+        kept = self._model.kept_costs(row)
+        curves = {}
         for cartel in self._cartels:
             for same in group_equal(market.sources[k] if kept is None else k for k in cartel.members):
                 source = int(cartel.members[same[0]])
@@ -150,8 +193,30 @@ class _Assessor:
         return curves
 
 
+def _mixed_curve(curves: list[Curve], shares: list[float]) -> Curve:
+    """The mean of one source's curves, at the costs of the first."""
+    if len(curves) == 1:
+        return curves[0]
+    costs = curves[0].cost
+    reports = [np.interp(costs, curve.cost, curve.mean_report) for curve in curves]
+    rates = [np.interp(costs, curve.cost, curve.rate) for curve in curves]
+    return Curve(costs, np.dot(shares, reports), np.dot(shares, rates))
+
+
+def _with_sampling_error(
+    whole: Assessment, parts: list[Assessment], shares: Array, samples: int
+) -> Assessment:
+    """The cost of a cycle is a mean over some of its rounds."""
+    cost = whole.destination_cost
+    if not math.isfinite(cost):
+        return whole
+    deviations = np.array([part.destination_cost for part in parts]) - cost
+    error = math.sqrt(shares @ deviations**2 / samples)
+    return replace(whole, destination_cost=Estimate(cost, math.hypot(cost.error, error)), exact=False)
+
+
 def _with_cost(assessment: Assessment, cost: Estimate) -> Assessment:
-    """The mechanism's own figure for truthful reports has more digits than a sum over finitely many costs."""
+    """Truthful play takes the cost that `evaluate` gives, so that the two agree to the last digit."""
     summed = float(assessment.destination_cost)
     scale = cost / summed if 0 < summed < np.inf and cost < np.inf else 1.0
     parts = {
@@ -166,9 +231,9 @@ def _over_replications(curves: tuple[Curve, ...]) -> MeanCurve:
     costs = curves[0].cost
     if len(costs) == 1 and any(curve.cost[0] != costs[0] for curve in curves):
         # Each replication has drawn one persistent type, so their points are put side by side.
-        points = np.hstack(curves)
-        cost, report, rate = points[:, points[0].argsort()]
-        return MeanCurve(cost, report, rate, lowest_mean=report, highest_mean=report)
+        cost, report, rate = np.hstack(curves)
+        order = cost.argsort()
+        return MeanCurve(cost[order], report[order], rate[order], report[order], report[order])
     reports = np.array([np.interp(costs, curve.cost, curve.mean_report) for curve in curves])
     rates = np.array([np.interp(costs, curve.cost, curve.rate) for curve in curves])
     return MeanCurve(

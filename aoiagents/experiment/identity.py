@@ -14,6 +14,7 @@ from aoiagents.plugins.code_digest import code_digest
 from aoiagents.plugins.loading import source_paths
 from aoiagents.scenario import Scenario
 from mechanisms import Market
+from mechanisms.composite.composite import class_of, parts_of
 
 
 def plugin_digest(cls: type) -> str:
@@ -61,20 +62,30 @@ def basis_of(scenario: Scenario, first_replication: int) -> dict[str, Any]:
 
 def _made_in_python(scenario: Scenario) -> dict[str, Any]:
     """The parts that neither the scenario's tables nor its files describe in full, by a name for messages."""
-    tables, market, parts = scenario.resolved, scenario.market, {}
+    tables = scenario.resolved
+    market = scenario.market
+    parts: dict[str, Any] = {}
     if tables["age_cost"]["kind"] == "python":
         parts["the age cost"] = getattr(market.age_cost, "function", market.age_cost)
     if any(group["prior"]["kind"] == "python" for group in tables["sources"]):
         parts["the priors"] = list(dict.fromkeys(market.priors))
+    for event, table in zip(scenario.events, tables.get("events", ()), strict=True):
+        if table.get("prior", {}).get("kind") == "python":
+            parts.setdefault("the priors of the events", []).append(event.prior)
     named = {f"the mechanism {k}": part for k, part in zip(scenario.labels, scenario.mechanisms, strict=True)}
     for (name, mechanism), table in zip(named.items(), tables["mechanisms"], strict=True):
         if "'python'" in str(table.get("belief")):
-            parts[name] = mechanism.belief
+            parts[name] = (
+                [part.mechanism.belief for part in parts_of(mechanism)]
+                if scenario.places
+                else mechanism.belief
+            )
     firsts = {id(learner): k for k, learner in reversed(list(enumerate(scenario.learners)))}
     named |= {f"the learner of source {k}": scenario.learners[k] for k in sorted(firsts.values())}
-    plugins, provenance = set(scenario.plugins.values()), scenario.provenance
+    plugins = set(scenario.plugins.values())
+    provenance = scenario.provenance
     return parts | {
         name: part
         for name, part in named.items()
-        if type(part) in plugins and (provenance.recipe(part) is None or not provenance.files)
+        if class_of(part) in plugins and (provenance.recipe(part) is None or not provenance.files)
     }

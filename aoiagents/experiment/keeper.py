@@ -10,7 +10,7 @@ from pathlib import Path
 
 from aoiagents.files.locks import locked
 from aoiagents.results.result import Result
-from aoiagents.results.storage import check_free, save_run
+from aoiagents.results.storage import check_free, save_run, write_missing_report
 from mechanisms import InputError
 
 log = logging.getLogger("aoiagents")
@@ -24,11 +24,15 @@ class Pace:
     """Does a chore every few seconds: at first every `least`, and as time goes by up to every `most`."""
 
     def __init__(self, least: float, most: float = 0.0) -> None:
-        self._least, self._most, self._began = least, most, time.monotonic()
-        self._due, self._took = self._began + least, 0.0
+        self._least = least
+        self._most = most
+        self._began = time.monotonic()
+        self._due = self._began + least
+        self._took = 0.0
 
     def now_and_then(self, chore: Callable[[], object]) -> None:
-        if (start := time.monotonic()) >= self._due:
+        start = time.monotonic()
+        if start >= self._due:
             chore()
             end = time.monotonic()
             pause = max(self._least, min(self._most, (end - self._began) / _PLAY_PER_CHORE))
@@ -56,14 +60,19 @@ class Keeper:
         """After a failure of the run, a failure to store it is only told, so that it hides nothing."""
         if self.folder is None or result.summary.empty:
             return
-        if not after_failure:
+        if after_failure:
+            # The quick save comes first, since a scheduler's SIGKILL follows its SIGTERM within seconds.
+            for under_way in (True, False):
+                if not self._try_to_store(result, under_way):
+                    return
+        else:
             self._save(result, under_way=False)
-        elif not self._try_to_store(result, under_way=True) or not self._try_to_store(
-            result, under_way=False
-        ):
-            # The quick save came first, since a scheduler's SIGKILL follows its SIGTERM within seconds.
-            return
         log.info("Stored in %s. Open %s for the figures.", self.folder, self.folder / "report.html")
+
+    def ensure_report(self, result: Result) -> None:
+        """Write the report of a stored run again, if it is gone."""
+        if self.folder is not None:
+            write_missing_report(result, self.folder)
 
     def warn(self, text: str) -> None:
         """Say once what stands in the way of resuming."""
@@ -73,7 +82,8 @@ class Keeper:
 
     def on_signal(self, number: int, _: object) -> None:
         """A closed terminal sends SIGHUP twice, so only Ctrl-C can cut short the storing that follows."""
-        is_first, self.signal = not self.signal, self.signal or number
+        is_first = not self.signal
+        self.signal = self.signal or number
         if is_first or number == signal.SIGINT:
             raise KeyboardInterrupt
 
@@ -105,8 +115,11 @@ def keeping(folder: Path | None, overwrite: bool) -> Iterator[Keeper]:
         if folder is not None:
             check_free(folder, overwrite)
             stack.enter_context(locked(folder, required=False))
-            for number in _SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            may_handle_signals = threading.current_thread() is threading.main_thread()
+            for number in _SIGNALS:
                 # A signal that is ignored, as under nohup, or that the program handles itself, stays so.
-                if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
-                    stack.callback(signal.signal, number, signal.signal(number, keeper.on_signal))
+                is_default = signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler)
+                if may_handle_signals and is_default:
+                    previous = signal.signal(number, keeper.on_signal)
+                    stack.callback(signal.signal, number, previous)
         yield keeper

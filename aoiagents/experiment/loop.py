@@ -1,29 +1,25 @@
-"""The loop of a run: for each mechanism, play rounds, and stop now and then to record, assess and store."""
+"""The loop of a run: for each mechanism and phase, play rounds, and stop now and then to assess and store."""
 
 import json
 import logging
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from aoiagents.experiment.checkpoints import DRAWS, FINAL_DRAWS, take_checkpoint
+from aoiagents.experiment.checkpoints import take_checkpoint
+from aoiagents.experiment.cycles import CycleWatch
 from aoiagents.experiment.identity import basis_of, plugin_digests
 from aoiagents.experiment.keeper import Keeper, Pace
-from aoiagents.experiment.reference import (
-    Reference,
-    Solved,
-    is_solved,
-    known_costs_game,
-    of_final_states,
-    with_equilibrium,
-)
-from aoiagents.experiment.schedule import checkpoint_rounds, play_rounds, recorded_replications
-from aoiagents.experiment.tabulation import Tables, joined, tables_of
+from aoiagents.experiment.last_round import conclude
+from aoiagents.experiment.reference import Reference, Solved, known_costs_game, with_equilibrium
+from aoiagents.experiment.schedule import checkpoint_rounds, play_rounds, played_phases, recorded_replications
+from aoiagents.experiment.tabulation import Tables, followed_by, joined, rows_before, tables_of
 from aoiagents.experiment.track import Track
-from aoiagents.plugins.adaptive_rule import UnstorableState
 from aoiagents.plugins.guard import guarded
+from aoiagents.plugins.rule_state import UnstorableState
 from aoiagents.results.result import Result
 from aoiagents.results.stored_state import ModelState, RunState
 from aoiagents.scenario import Scenario
@@ -31,6 +27,8 @@ from aoiagents.scenario.truthful_costs import expected_truthful_cost
 from aoiagents.text.json_text import to_json
 from mechanisms import CompleteInfo, Estimate, Mechanism
 from mechanisms.base.adaptive import AdaptiveMechanism
+from mechanisms.composite.blueprint import Blueprint
+from mechanisms.composite.composing import build_on
 
 if TYPE_CHECKING:
     from aoiagents.simulation.model import MarketModel
@@ -51,6 +49,14 @@ class Callbacks:
     snapshot: Callable[[Result], object] | None
 
 
+@dataclass(frozen=True)
+class _TriedOut:
+    """A mechanism in one phase. An adaptive one has no truthful cost yet, since it has still to learn."""
+
+    mechanism: Mechanism
+    truthful_cost: Estimate
+
+
 class Runner:
     """A run under way. An exception may come at any moment, and `result` is whole after it."""
 
@@ -63,21 +69,26 @@ class Runner:
         solved: Solved | None = None,
     ) -> None:
         """`solved` has the equilibria that are known already, and gets those that this run finds."""
+        self._scenario = scenario
+        self._first_replication = first_replication
+        self._calls = callbacks
+        self._keeper = keeper
         self._solved = {} if solved is None else solved
-        self._scenario, self._first_replication = scenario, first_replication
-        self._calls, self._keeper = callbacks, keeper
         #: The scenario's tables just as a stored run gives them back.
         self.resolved = json.loads(to_json(scenario.resolved))
-        self.basis, self._digests = basis_of(scenario, first_replication), plugin_digests(scenario)
-        self._schedule, self._play_rounds = checkpoint_rounds(scenario), play_rounds(scenario)
-        self._bound = math.nan
-        # By label: the rows of the mechanisms that are not being played, and each model's last whole state.
+        self.basis = basis_of(scenario, first_replication)
+        self._digests = plugin_digests(scenario)
+        self._phases = played_phases(scenario)
+        self._schedule = checkpoint_rounds(scenario)
+        self._play_rounds = play_rounds(scenario)
+        # By label: each mechanism's rows as they last stood, and its model's last whole state.
         self._tables: dict[str, Tables] = {}
         self._states: dict[str, ModelState] = {}
         self._finished: list[str] = []
-        self._label = ""
-        self._track: Track | None = None
-        self._copying, self._was_stopped = Pace(0.5), False
+        #: The phase that is being played, with the rows of its mechanism's earlier phases.
+        self._current: tuple[Track, Tables] | None = None
+        self._copying = Pace(0.5)
+        self._was_stopped = False
 
     def start_from(self, earlier: Result) -> None:
         assert earlier.state is not None
@@ -90,11 +101,16 @@ class Runner:
 
     def result(self, least_round: int = 0, with_state: bool = True) -> Result:
         """The mechanisms that have a checkpoint at or after this round."""
-        tables, scenario = dict(self._tables), self._scenario
-        if self._track is not None and self._track.checkpoints:
-            tables[self._label] = tables_of(scenario, self._label, self._track, self._bound)
+        scenario = self._scenario
+        tables = dict(self._tables)
+        if self._current is not None:
+            track, before = self._current
+            if track.checkpoints:
+                tables[track.label] = followed_by(before, tables_of(scenario, track))
         reached = [
-            k for k in scenario.labels if k in tables and tables[k]["summary"]["rounds"].max() >= least_round
+            label
+            for label in scenario.labels
+            if label in tables and tables[label]["summary"]["rounds"].max() >= least_round
         ]
         states = {label: self._states[label] for label in reached if label in self._states}
         return Result(
@@ -106,61 +122,44 @@ class Runner:
         )
 
     def play_all(self) -> None:
-        scenario = self._scenario
-        waiting: list[tuple[str, Mechanism, Estimate | None]] = []
+        by_phase = [self._scenario.in_phase(phase) for phase, _ in self._phases]
         # All are tried out first, so that a faulty one is found before any time goes into learning.
-        for label, given in zip(scenario.labels, scenario.mechanisms, strict=True):
+        waiting = {}
+        for index, label in enumerate(self._scenario.labels):
             if label not in self._finished:
                 self._calls.status(f"trying out {label}")
-                mechanism = guarded(given)
-                if isinstance(mechanism, AdaptiveMechanism):
-                    waiting.append((label, given, None))
-                else:
-                    waiting.append((label, mechanism, expected_truthful_cost(mechanism, scenario.seed)))
-        self._bound = CompleteInfo(scenario.market).expected_cost()
-        for label, mechanism, truthful_cost in waiting:
+                waiting[label] = [_try_out(each.mechanisms[index], each.seed) for each in by_phase]
+        bounds = [_complete_info_cost(each) for each in by_phase]
+        for label, tried in waiting.items():
             if self._stopped():
                 return
-            self._play(label, mechanism, truthful_cost)
-
-    def _play(self, label: str, mechanism: Mechanism, truthful_cost: Estimate | None) -> None:
-        """`truthful_cost` is None for an adaptive mechanism, which is compared in its final states."""
-        scenario = self._scenario
-        track = self._begin(label, mechanism, truthful_cost)
-        assess = partial(self._assess, track, truthful_cost)
-        assess()
-        if truthful_cost is not None and is_solved(scenario):
-            self._calls.status("solving the equilibrium")
-            if label not in self._solved:
-                self._solved[label] = with_equilibrium(track.reference, scenario, mechanism, self._stopped)
-            track.reference = self._solved[label]
+            model = self._new_model(label, tried[0].mechanism)
+            for (phase, last_round), scenario, own, bound in zip(
+                self._phases, by_phase, tried, bounds, strict=True
+            ):
+                if last_round >= model.round and not self._was_stopped:
+                    reference = Reference(own.truthful_cost)
+                    self._play(
+                        Track(label, model, phase, last_round, scenario, own.mechanism, reference, bound)
+                    )
+            if not self._was_stopped:
+                self._finished.append(label)
+                self._report_progress(label, self._scenario.rounds)
             self._snapshot()
-        if mechanism.needs_true_costs:
-            # Reports change nothing, so there is nothing to learn, and every checkpoint is the same.
-            track.checkpoints = [replace(track.checkpoints[0], round=number) for number in self._schedule]
-        else:
-            self._play_rounds_of(track, assess)
-        if not self._was_stopped:
-            self._conclude(track, is_adaptive=truthful_cost is None)
-        if not self._was_stopped:
-            self._finished.append(label)
-            self._report_progress(scenario.rounds)
-        self._calls.status("")
-        self._tables[label] = tables_of(scenario, label, track, self._bound)
-        self._track = None
-        self._snapshot()
-        self._keeper.now_and_then(self.result)
+            self._keeper.now_and_then(self.result)
 
-    def _begin(self, label: str, mechanism: Mechanism, truthful_cost: Estimate | None) -> Track:
-        scenario, self._label = self._scenario, label
+    def _new_model(self, label: str, tried: Mechanism) -> "MarketModel":
+        """At round 0, or where an earlier sitting left it."""
+        scenario = self._scenario
         self._calls.status("setting up")
-        self._report_progress(
-            0 if label not in self._states else self._tables[label]["summary"]["rounds"].max()
-        )
+        is_resumed = label in self._states
+        self._report_progress(label, self._tables[label]["summary"]["rounds"].max() if is_resumed else 0)
         # Mesa and Numba take a second to load, and `evaluate` has no use for them.
         from aoiagents.simulation.compiled import compile_rounds, needs_compiling
         from aoiagents.simulation.model import MarketModel
 
+        # With events the model builds each phase's mechanism from the scenario's.
+        mechanism = label if scenario.events else tried
         model = MarketModel(
             scenario, mechanism, self._first_replication, replications=scenario.replications, collect=False
         )
@@ -168,99 +167,151 @@ class Runner:
             log.info("Compiling the round loop. That takes a while, and is done only once.")
             self._calls.status("compiling")
         compile_rounds()
-        if stepping_reason := None if mechanism.needs_true_costs else model.stepping_reason:
-            log.info("%s: %s", label, stepping_reason)
-        if truthful_cost is None:
-            reference = Reference(Estimate(math.nan, math.nan))
-        else:
-            reference = Reference(truthful_cost, known_costs_game(scenario, mechanism))
-        track = Track(model, reference, stepping_reason)
-        if label in self._states:
+        if reason := self._stepping_reason(model):
+            log.info("%s: %s", label, reason)
+        if is_resumed:
             model.restore(self._states[label])
             log.info("%s: going on from round %s.", label, f"{_rounds_played(model):,}")
-            before = [number for number in self._schedule if number < _rounds_played(model)]
-            played = [number for number in self._play_rounds if number <= model.round]
-            track.take_over(self._tables[label], {"history": before, "strategies": before, "play": played})
-        self._track = track
-        return track
+        return model
 
-    def _play_rounds_of(self, track: Track, assess: Callable[[], None]) -> None:
-        model, scheduled, recorded = track.model, set(self._schedule), set(self._play_rounds)
-        replications = recorded_replications(self._scenario)
-        targets = sorted((number for number in scheduled | recorded if number > model.round), reverse=True)
+    def _play(self, track: Track) -> None:
+        """One phase of one mechanism."""
+        model = track.model
+        before = self._take_over(track)
+        self._current = (track, before)
+        if model.phase.from_round < track.phase.from_round:
+            # The first round of a phase shows what the event did, before anyone has learned from it.
+            model.advance(1)
+            track.record_play(recorded_replications(self._scenario))
+        track.stepping_reason = self._stepping_reason(model)
+        if not track.is_adaptive:
+            track.reference = replace(track.reference, game=known_costs_game(track.scenario, track.mechanism))
+        watch = CycleWatch(model, self._scenario, track.last_round)
+        self._assess(track, watch)
+        if not track.is_adaptive:
+            self._solve(track)
+        if self._skips_rounds(model):
+            track.checkpoints = [replace(track.checkpoints[0], round=number) for number in self._schedule]
+        else:
+            self._play_rounds_of(track, watch)
+        if not self._was_stopped:
+            conclude(self._scenario, track, self._calls.status, self._stopped)
         self._calls.status("")
-        while not self._is_over(model) and not self._stopped():
-            model.advance(targets[-1] - model.round, seconds=_STRIDE)
-            if model.round == targets[-1] and targets.pop() in recorded:
-                track.record_play(replications)
-            self._report_progress(model.round)
-            self._copying.now_and_then(partial(self._copy_state, model))
-            if model.round in scheduled and not self._is_over(model):
-                assess()
+        self._tables[track.label] = followed_by(before, tables_of(self._scenario, track))
+        self._current = None
+
+    def _take_over(self, track: Track) -> Tables:
+        """Give the track what an earlier sitting stored of its phase. Return the earlier phases' rows."""
+        played = _rounds_played(track.model)
+        if not played:
+            return {}
+        stored = self._tables[track.label]
+        start = track.phase.from_round
+        first = start + 1 if start else 0
+        checkpoints = [number for number in self._schedule if first <= number < played]
+        play = [number for number in self._play_rounds if first <= number <= track.model.round]
+        track.take_over(stored, {"history": checkpoints, "strategies": checkpoints, "play": play})
+        if not start:
+            return {}
+        kept = {"history": self._schedule, "strategies": self._schedule, "play": self._play_rounds}
+        return rows_before(stored, start, kept)
+
+    def _solve(self, track: Track) -> None:
+        key = (track.label, track.phase.from_round)
+        if key not in self._solved:
+            if track.scenario.solve:
+                self._calls.status("solving the equilibrium")
+            self._solved[key] = with_equilibrium(
+                track.reference, track.scenario, track.mechanism, self._stopped
+            )
+        track.reference = self._solved[key]
+        if track.scenario.solve:
+            self._snapshot()
+
+    def _play_rounds_of(self, track: Track, watch: CycleWatch) -> None:
+        model = track.model
+        scheduled = set(self._schedule)
+        recorded = set(self._play_rounds)
+        stops = sorted(scheduled | recorded)
+        self._calls.status("")
+        while not self._is_over(track) and not self._stopped():
+            target = stops[bisect_right(stops, model.round)]
+            if watch.rounds and watch.rounds[0] > model.round:
+                target = min(target, watch.rounds[0])
+            model.advance(target - model.round, seconds=_STRIDE)
+            if model.round in recorded:
+                track.record_play(recorded_replications(self._scenario))
+            if watch.rounds and watch.rounds[0] == model.round:
+                watch.look()
+            self._report_progress(track.label, model.round)
+            self._copying.now_and_then(partial(self._copy_state, track))
+            if model.round in scheduled and not self._is_over(track):
+                self._assess(track, watch)
                 self._calls.status("")
             self._keeper.now_and_then(self.result)
-        self._copy_state(model)
+        self._copy_state(track)
         if track.checkpoints[-1].round != _rounds_played(model):
-            assess()
+            self._assess(track, watch)
 
-    def _assess(self, track: Track, truthful_cost: Estimate | None) -> None:
-        model, number = track.model, _rounds_played(track.model)
+    def _assess(self, track: Track, watch: CycleWatch) -> None:
+        model = track.model
+        number = _rounds_played(model)
+        count = len(model.replications)
 
         def on_row(row: int) -> None:
-            count = len(model.replications)
             place = f", replication {row + 1:,} of {count:,}" if count > 1 else ""
             self._calls.status(f"assessing round {number:,}{place}")
 
-        draws = FINAL_DRAWS if self._is_over(model) else DRAWS
-        track.add(take_checkpoint(model, number, truthful_cost, draws, on_row), self._schedule)
+        is_final = self._is_over(track)
+        cycles = watch.cycles() if is_final else None
+        truthful_cost = None if track.is_adaptive else track.reference.truthful_cost
+        checkpoint = take_checkpoint(model, number, truthful_cost, on_row, is_final=is_final, cycles=cycles)
+        track.add(checkpoint, self._schedule)
         self._snapshot()
 
-    def _conclude(self, track: Track, is_adaptive: bool) -> None:
-        """The analyses that need the last round."""
-        scenario, model = self._scenario, track.model
-        if is_adaptive:
-            self._calls.status("solving the final state")
-            mechanisms = [model.mechanism_of(row) for row in range(scenario.replications)]
-            track.reference = of_final_states(scenario, mechanisms, self._stopped)
-        elif track.reference.game is not None and not model.mechanism.needs_true_costs:
-            from aoiagents.experiment.collusion import examine_collusion
-
-            self._calls.status("testing for collusion")
-            tables = examine_collusion(
-                scenario,
-                model,
-                track.reference.game,
-                mixed_payoff=track.reference.equilibrium_rent,
-                progress=lambda text, share: self._calls.status(f"{text}, {share:.0%}"),
-                stop=self._stopped,
-            )
-            track.examined = dict(zip(("collusion", "forced_deviation"), tables, strict=True))
-
-    def _copy_state(self, model: "MarketModel") -> None:
+    def _copy_state(self, track: Track) -> None:
         """A signal may come in the middle of a round, so what is stored is a copy made between rounds."""
         try:
-            self._states[self._label] = model.state()
+            self._states[track.label] = track.model.state()
         except UnstorableState as error:
-            self._states.pop(self._label, None)
-            self._keeper.warn(f"{self._label}: if resumed, it will start again from round 0. {error}")
+            self._states.pop(track.label, None)
+            self._keeper.warn(f"{track.label}: if resumed, it will start again from round 0. {error}")
 
-    def _is_over(self, model: "MarketModel") -> bool:
-        return model.round == self._scenario.rounds or not model.running or model.mechanism.needs_true_costs
+    def _skips_rounds(self, model: "MarketModel") -> bool:
+        """If reports change nothing and the market stays, every checkpoint is the same."""
+        return model.mechanism.needs_true_costs and not self._scenario.events
+
+    def _stepping_reason(self, model: "MarketModel") -> str | None:
+        return None if self._skips_rounds(model) else model.stepping_reason
+
+    def _is_over(self, track: Track) -> bool:
+        model = track.model
+        return model.round == track.last_round or not model.running or self._skips_rounds(model)
 
     def _stopped(self) -> bool:
         self._keeper.raise_if_signalled()
         self._was_stopped = self._was_stopped or bool(self._calls.stop())
         return self._was_stopped
 
-    def _report_progress(self, rounds_done: int) -> None:
-        labels, rounds = self._scenario.labels, self._scenario.rounds
-        self._calls.progress(
-            self._label, labels.index(self._label) * rounds + int(rounds_done), len(labels) * rounds
-        )
+    def _report_progress(self, label: str, rounds_done: int) -> None:
+        labels = self._scenario.labels
+        rounds = self._scenario.rounds
+        self._calls.progress(label, labels.index(label) * rounds + int(rounds_done), len(labels) * rounds)
 
     def _snapshot(self) -> None:
         if self._calls.snapshot is not None:
             self._calls.snapshot(self.result(with_state=False))
+
+
+def _try_out(given: Mechanism, seed: int) -> _TriedOut:
+    mechanism = guarded(given)
+    if isinstance(mechanism, AdaptiveMechanism):
+        return _TriedOut(given, Estimate(math.nan, math.nan))
+    return _TriedOut(mechanism, expected_truthful_cost(mechanism, seed))
+
+
+def _complete_info_cost(scenario: Scenario) -> float:
+    return build_on(Blueprint(CompleteInfo, {}), scenario.market, scenario.places).expected_cost()
 
 
 def _rounds_played(model: "MarketModel") -> int:

@@ -35,14 +35,16 @@ def earlier_run(folder: Path, scenario: Scenario, basis: dict[str, Any]) -> Resu
         )
     changes = _changes(earlier, scenario, basis)
     # Another version may judge the same play otherwise, so its checkpoints are not joined to ours.
-    if earlier.state.basis.get("version") != basis["version"]:
+    has_more_to_play = not earlier.complete or scenario.rounds > earlier.scenario["rounds"]
+    if has_more_to_play and earlier.state.basis.get("version") != basis["version"]:
         changes.append("the version of aoiagents")
     if changes:
         raise InputError(
             f"{folder}: the run was made before a change to {', '.join(changes)}, and old and new rounds are "
             f"never mixed. Undo the change, {_START_ANEW}"
         )
-    if scenario.rounds < (rounds := earlier.scenario["rounds"]):
+    rounds = earlier.scenario["rounds"]
+    if scenario.rounds < rounds:
         raise InputError(
             f"{folder}: the run is one of {rounds:,} rounds, and cannot be cut to {scenario.rounds:,}; "
             f"give --rounds {rounds} or more"

@@ -21,7 +21,8 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result, signal: int = signal.SIGINT) -> None:
         super().__init__()
-        self.result, self.signal = result, signal
+        self.result = result
+        self.signal = signal
 
 
 def run(
@@ -58,8 +59,10 @@ def run(
     callbacks = Callbacks(progress or _ignore, status or _ignore, stop or bool, snapshot)
     with keeping(None if out is None else Path(out), overwrite or resume) as keeper:
         runner = Runner(scenario, first_replication, callbacks, keeper)
-        if resume and out is not None and (earlier := earlier_run(Path(out), scenario, runner.basis)):
+        earlier = earlier_run(Path(out), scenario, runner.basis) if resume and out is not None else None
+        if earlier is not None:
             if earlier.complete and earlier.scenario == runner.resolved:
+                keeper.ensure_report(earlier)
                 return earlier
             runner.start_from(earlier)
         return _play_and_store(runner, keeper)
@@ -75,9 +78,11 @@ def run_replication(scenario: Scenario, replication: int, solved: Solved) -> Res
 def _play_and_store(runner: Runner, keeper: Keeper) -> Result:
     try:
         runner.play_all()
-        keeper.store(result := runner.result())
+        result = runner.result()
+        keeper.store(result)
     except KeyboardInterrupt:
-        keeper.store(result := runner.result(), after_failure=True)
+        result = runner.result()
+        keeper.store(result, after_failure=True)
         raise Interrupted(result, keeper.signal or signal.SIGINT) from None
     except Exception as error:
         # A mechanism that failed before its first checkpoint has nothing to show.

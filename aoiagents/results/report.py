@@ -8,16 +8,21 @@ from plotly.graph_objects import Figure
 from aoiagents.figures import network_figure, prior_figure, run_figures, strategy_figure
 from aoiagents.results.collusion_verdict import collusion_table
 from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_page
-from aoiagents.results.verdicts import verdicts
+from aoiagents.results.verdicts import earlier_verdicts, verdicts
 from aoiagents.scenario.toml_text import to_toml
+from aoiagents.tables.places import places_text
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, reader_table, recorded_ends, setting
+from aoiagents.tables.views import grouped_notes, phases_table, reader_table, recorded_ends, setting
 from mechanisms.market.priors import Histogram
 
 # A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
 _MOST_FIGURES = 6
 _MOST_ROWS = 200
 
+_PHASES = (
+    "Events cut the run into phases, each with its own equilibrium and verdict. The figures by round show "
+    "all of them. All else on this page is about the last."
+)
 _COST = (
     "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
     "and pays the sources something on top (rent). Unless sources sell at a loss, nothing costs less on "
@@ -46,14 +51,21 @@ _ADAPTATION = (
 
 def run_report(result: RunTables) -> str:
     """One self-contained page."""
-    scenario, figures = result.scenario, run_figures(result)
+    scenario = result.scenario
+    figures = run_figures(result)
     groups = _source_groups(scenario)
     blocks = _opening(result)
 
+    if not result.phases.empty:
+        blocks += [Heading("Phases"), Text(_PHASES), Table(phases_table(result))]
+        blocks += [Text(verdict, lead=f"{phase}:") for phase, verdict in earlier_verdicts(result)]
     blocks += [Heading("What the destination pays"), Text(_COST), figures["cost"]]
     blocks += [Table(reader_table(result)), Text("The parts of that cost, and what it buys:")]
     blocks.append(Table(reader_table(result, "parts")))
     blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
+    if not result.places.empty:
+        title, places = places_text(result.places)
+        blocks += [Heading(title), *([figures["map"]] if "map" in figures else []), Table(places)]
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
     blocks += [
@@ -98,7 +110,8 @@ def interim_report(result: RunTables) -> str:
 
 
 def _opening(result: RunTables) -> list[Block]:
-    facts, listed = f"{setting(result)}.", len(result.scenario["mechanisms"])
+    facts = f"{setting(result)}."
+    listed = len(result.scenario["mechanisms"])
     if missing := listed - len(result.summary):
         facts += f" It had yet to reach {missing} of its {listed} mechanisms."
     blocks: list[Block] = [Text(text) for text in (result.scenario.get("description"), facts) if text]
@@ -112,7 +125,8 @@ def _those_at_hand(figures: dict[str, Figure], names: tuple[str, ...], table: pd
 
 def _source_groups(scenario: dict[str, Any]) -> list[tuple[int, dict[str, Any]]]:
     """Each table of symmetric sources, with the number of its first source."""
-    groups, first = [], 0
+    groups = []
+    first = 0
     for table in scenario["sources"]:
         groups.append((first, table))
         first += table.get("count", 1)
@@ -136,7 +150,7 @@ def _source_table(sources: pd.DataFrame) -> list[Block]:
     table = table.dropna(axis="columns", how="all").rename(
         columns=lambda name: name.replace("_", " ").capitalize()
     )
-    return [Text(caption), Table(table, shares=("Markup", "Relative regret"), digits=3)]
+    return [Text(caption), Table(table, shares=("Markup", "Relative regret", "Grid regret"), digits=3)]
 
 
 def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:

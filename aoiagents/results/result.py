@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 from aoiagents.results.storage import read_run, save_run
 from aoiagents.results.stored_state import RunState
 from aoiagents.results.verdicts import verdicts
+from aoiagents.tables.places import records_in
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
-from aoiagents.tables.views import grouped_notes, reader_table, setting
+from aoiagents.tables.views import grouped_notes, phase_starts, phases_table, reader_table, setting
 
 if TYPE_CHECKING:
+    import pandas as pd
     from plotly.graph_objects import Figure
 
 
@@ -26,29 +28,42 @@ class Result(RunTables):
         return f"<Result of {self.scenario.get('name')!r}: {setting(self)}; {converged}>"
 
     def __str__(self) -> str:
-        return f"Result of {self.scenario.get('name')!r}\n{reader_table(self).to_string(index=False)}"
+        table = reader_table(self) if self.phases.empty else phases_table(self)
+        return f"Result of {self.scenario.get('name')!r}\n{table.to_string(index=False)}"
 
     def _repr_html_(self) -> str:
         from aoiagents.text.html_tables import notebook_html
 
         notes = [(f"{label}:", text) for label, text in (*verdicts(self).items(), *grouped_notes(self))]
-        return notebook_html(f"{self.scenario.get('name')}: {setting(self)}", reader_table(self), notes=notes)
+        table = reader_table(self) if self.phases.empty else phases_table(self)
+        return notebook_html(f"{self.scenario.get('name')}: {setting(self)}", table, notes=notes)
 
     def records(self) -> list[dict[str, Any]]:
-        """The summary as plain data, each row with its `verdict`, and its `sources` with their strategies."""
-        records: list[Any] = self.summary.to_dict("records")
-        for record, verdict in zip(records, verdicts(self).values(), strict=True):
-            record["verdict"] = verdict
-            label, curves = record["mechanism"], self.strategies
-            final = curves[(curves["mechanism"] == label) & (curves["round"] == record["rounds"])]
-            sources = self.sources[self.sources["mechanism"] == label].drop(columns="mechanism")
-            record["sources"] = [
-                {**source, "costs": curve["cost"].tolist(), "mean_reports": curve["mean_report"].tolist()}
-                for source, (_, curve) in zip(
-                    sources.to_dict("records"), final.groupby("source"), strict=True
-                )
-            ]
+        """The summary as plain data, each row with its `verdict`, and its `sources` with their strategies.
+
+        With places a row also has `places`, and with events `phases`: a record for each.
+        """
+        records = _records_of(self.summary, self)
+        for record in records:
+            record["sources"] = self._source_records(record["mechanism"], record["rounds"])
+        if not self.phases.empty:
+            by_label = {record["mechanism"]: record for record in records}
+            for number in range(len(phase_starts(self))):
+                phase = self.phase(number)
+                for record in _records_of(phase.phases, phase):
+                    whole = by_label[record.pop("mechanism")]
+                    whole.setdefault("phases", []).append(record)
         return records
+
+    def _source_records(self, label: str, last_round: int) -> list[dict[str, Any]]:
+        curves = self.strategies
+        final = curves[(curves["mechanism"] == label) & (curves["round"] == last_round)]
+        sources: list[Any] = self.sources[self.sources["mechanism"] == label].to_dict("records")
+        for source, (_, curve) in zip(sources, final.groupby("source"), strict=True):
+            del source["mechanism"]
+            source["costs"] = curve["cost"].tolist()
+            source["mean_reports"] = curve["mean_report"].tolist()
+        return sources
 
     def figures(self) -> dict[str, "Figure"]:
         """The run's Plotly figures, by name."""
@@ -67,6 +82,8 @@ class Result(RunTables):
     ) -> list[Path]:
         """Write the figures and the summary as files for a paper, and give their paths.
 
+        With events, the summary has a row for each phase.
+
         figure_format: "pdf", "svg" or "png", which need the extra `paper`; or "none".
         table_format: "csv" or "latex".
         width: that of a figure, in inches.
@@ -74,11 +91,12 @@ class Result(RunTables):
         from aoiagents.figures import run_figures
         from aoiagents.results.export import export
 
+        table = self.summary if self.phases.empty else self.phases
         return export(
             folder,
             run_figures(self, still=True),
-            self.summary,
-            shown=shown(self.summary),
+            table,
+            shown=shown(table),
             figure_format=figure_format,
             table_format=table_format,
             width=width,
@@ -88,6 +106,17 @@ class Result(RunTables):
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Store the run with its HTML report. `load_run` opens it again."""
         return save_run(self, folder, overwrite=overwrite, state=self.state)
+
+
+def _records_of(summary: "pd.DataFrame", result: RunTables) -> list[dict[str, Any]]:
+    """The rows of a result's summary, each with its verdict and any places."""
+    records: list[Any] = summary.to_dict("records")
+    sentences = verdicts(result)
+    for record in records:
+        record["verdict"] = sentences[record["mechanism"]]
+        if not result.places.empty:
+            record["places"] = records_in(result.places[result.places["mechanism"] == record["mechanism"]])
+    return records
 
 
 def load_run(folder: str | PathLike[str]) -> Result:

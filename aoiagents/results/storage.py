@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoiagents import __version__
-from aoiagents.files.atomic_files import parquet_bytes
+from aoiagents.files.atomic_files import parquet_bytes, write_atomically
 from aoiagents.files.locks import file_problem
 from aoiagents.files.run_folder import current_path, replace_files
 from aoiagents.files.stored_format import StoredFormat, fingerprint
@@ -32,9 +32,9 @@ REPORT_FILE = "report.html"
 
 # Named here too, so that a list of runs needs no pandas.
 _FORMAT_1_TABLES = ("summary", "history", "strategies", "equilibria", "sources", "edges")
-_TABLES = (*_FORMAT_1_TABLES, "play", "recorded", "collusion", "forced_deviation")
-_FORMAT_1_FILES = ("run.json", REPORT_FILE, *(f"{name}.parquet" for name in _FORMAT_1_TABLES))
-_FILES = tuple(dict.fromkeys([*_FORMAT_1_FILES, *(f"{name}.parquet" for name in _TABLES), STATE_FILE]))
+_FORMAT_2_TABLES = (*_FORMAT_1_TABLES, "play", "recorded", "collusion", "forced_deviation")
+_TABLES = (*_FORMAT_2_TABLES, "places", "phases", "phase_sources", "phase_equilibria", "phase_places")
+_TABLES_BY_FORMAT = {1: _FORMAT_1_TABLES, 2: _FORMAT_2_TABLES, 3: _TABLES}
 _PACKAGES = ("mesa", "networkx", "numba", "numpy", "pandas", "plotly", "pyarrow", "scipy")
 _HEADER_TYPES = {
     "created": str,
@@ -98,7 +98,7 @@ def check_free(folder: Folder, overwrite: bool = False) -> None:
             raise InputError(f"{folder}: {nearest} is a file, not a folder; choose another place for the run")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: there is no permission to write in {nearest}; choose another folder")
-        taken = [name for name in _FILES if os.path.lexists(current_path(folder, name))]
+        taken = [name for name in _files_of(FORMAT_VERSION) if os.path.lexists(current_path(folder, name))]
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror}); choose another folder") from None
     if not taken:
@@ -153,6 +153,18 @@ def save_run(
     return folder
 
 
+def write_missing_report(result: "RunTables", folder: Path) -> None:
+    """Give the folder of this stored run its report, unless it has one."""
+    from aoiagents.results.report import run_report
+
+    if current_path(folder, REPORT_FILE).exists():
+        return
+    try:
+        write_atomically(folder / REPORT_FILE, run_report(result).encode("utf-8", "replace"))
+    except OSError as error:
+        raise InputError(f"{folder}: the report could not be written: {file_problem(error)}") from error
+
+
 def read_header(folder: Folder) -> RunHeader:
     """A run's header. Its tables are checked to be there and of the right size, but are not read."""
     folder = Path(folder)
@@ -185,7 +197,12 @@ def read_run(folder: Folder) -> "tuple[RunTables, RunState | None]":
 
 
 def _tables_of(header: dict[str, Any]) -> tuple[str, ...]:
-    return _FORMAT_1_TABLES if header["format_version"] == 1 else _TABLES
+    return _TABLES_BY_FORMAT[header["format_version"]]
+
+
+def _files_of(version: int) -> list[str]:
+    files = [HEADER_FILE, REPORT_FILE, *(f"{name}.parquet" for name in _TABLES_BY_FORMAT[version])]
+    return files if version == 1 else [*files, STATE_FILE]
 
 
 def _foreign(folder: Path, taken: list[str]) -> list[str]:
@@ -193,8 +210,8 @@ def _foreign(folder: Path, taken: list[str]) -> list[str]:
     if folders := [name for name in taken if current_path(folder, name).is_dir()]:
         return folders
     with suppress(InputError):
-        is_old = _FORMAT.read_header(folder)["format_version"] == 1
-        return [name for name in taken if is_old and name not in _FORMAT_1_FILES]
+        own = _files_of(_FORMAT.read_header(folder)["format_version"])
+        return [name for name in taken if name not in own]
     if all(f"{name}.parquet" in taken for name in _FORMAT_1_TABLES):
         return []
     with suppress(OSError), current_path(folder, HEADER_FILE).open("rb") as file:

@@ -11,6 +11,7 @@ import pandas as pd
 from aoiagents.learners import BUILT_IN
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
+from aoiagents.tables.views import phase_start
 from mechanisms import InputError
 
 # Regret is still falling if, over the last four fifths of the run, it falls faster than round^-_FALLING.
@@ -88,10 +89,17 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "repeated"
     if has_stopped:
         return "stopped"
-    history = result.history[result.history["mechanism"] == row.mechanism]
+    return _by_trend(row, result)
+
+
+def _by_trend(row: Any, result: RunTables) -> str:
+    """The finding that follows from how regret and reports have moved since the phase began."""
+    start = phase_start(result, row.mechanism)
+    rounds = row.rounds - start
+    history = _since(result.history, row.mechanism, start)
     means = history.groupby("round")[["relative_regret", "grid_regret"]].mean()
     regrets = tested_regret(row.game, means["relative_regret"], means["grid_regret"])
-    earlier = regrets[regrets.index <= row.rounds / 2]
+    earlier = regrets[regrets.index <= rounds / 2]
     if len(earlier) < 2:
         return "too early"
     falling = _still_falling(regrets)
@@ -102,13 +110,22 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "grid"
     if falling:
         return "falling"
-    strategies = result.strategies[result.strategies["mechanism"] == row.mechanism]
+    strategies = _since(result.strategies, row.mechanism, start)
     reports = strategies.pivot_table("mean_report", ["source", "cost"], "round")
-    first, halfway, last = (_reports_at(reports, number) for number in (0, earlier.index[-1], row.rounds))
-    late, whole = np.nanmean((last - halfway) ** 2) ** 0.5, np.nanmean((last - first) ** 2) ** 0.5
+    first, halfway, last = (_reports_at(reports, number) for number in (0, earlier.index[-1], rounds))
+    late = np.nanmean((last - halfway) ** 2) ** 0.5
+    whole = np.nanmean((last - first) ** 2) ** 0.5
     if whole == 0 == late:
         return "unmoved"
     return "settled" if late <= _SETTLED * whole else "moving"
+
+
+def _since(table: pd.DataFrame, mechanism: str, start: int) -> pd.DataFrame:
+    """A mechanism's rows in the phase from this round on, with the rounds counted from there."""
+    rows = table[table["mechanism"] == mechanism]
+    if start:
+        rows = rows[rows["round"] > start]
+    return rows.assign(round=rows["round"] - start)
 
 
 def _still_falling(regrets: pd.Series) -> bool:

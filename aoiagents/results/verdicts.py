@@ -1,6 +1,7 @@
 """For each mechanism, in plain words: whether the sources converged, to what, and at what cost."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -9,12 +10,13 @@ from aoiagents.results.collusion_verdict import collusion_verdict
 from aoiagents.results.verdict_status import Status, diagnose, exploration_of, regret_of
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
-from aoiagents.tables.views import with_idle
+from aoiagents.tables.views import phase_start, phase_starts, with_idle
 from aoiagents.text.number_text import counted, format_number, percent_beside
 
 # Costs within this share of each other, and reports within this share of the cost range, read as equal.
 _SAME_COST = 0.02
 _NEAR_TRUTH = 0.05
+_KEPT = " with costs kept, which is another game than the Bayesian one"
 _NOT_CONVERGED = {
     "too early": "Not converged {after}, and it is too early to tell why: {regret}",
     "falling": "Not learned yet {after}: {regret}, and still falling",
@@ -35,6 +37,19 @@ def verdicts(result: RunTables) -> dict[str, str]:
     return {str(row.mechanism): _verdict(row, result) for row in shown(result.summary).itertuples()}
 
 
+def earlier_verdicts(result: RunTables) -> list[tuple[str, str]]:
+    """The verdict on each phase before a mechanism's last, with the notes that the last one lacks."""
+    last_notes = dict(zip(result.summary["mechanism"], result.summary["notes"], strict=True))
+    found = []
+    for number, start in enumerate(phase_starts(result)[:-1]):
+        phase = result.phase(number)
+        for (label, verdict), notes in zip(verdicts(phase).items(), phase.summary["notes"], strict=True):
+            if start < phase_start(result, label):
+                own = [each for each in re.split(r"(?<=\.) ", notes) if each not in last_notes[label]]
+                found.append((f"{label}, from round {start:,}", " ".join([verdict, *own])))
+    return found
+
+
 def statuses(result: RunTables) -> dict[str, Status]:
     """The same in a few words."""
     return {str(row.mechanism): Status.of(row, diagnose(row, result)) for row in result.summary.itertuples()}
@@ -48,11 +63,11 @@ def _verdict(row: Any, result: RunTables) -> str:
             f"and with them the destination's cost is {_cost(row)}."
         )
     sources = result.sources[result.sources["mechanism"] == row.mechanism]
-    state = _converged(row, result, sources) if row.converged else _not_converged(row, finding)
-    comparison = _comparison(row, sources)
-    if row.game == "kept-costs":
-        comparison += " with costs kept, which is another game than the Bayesian one"
-    sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}.", _cost_test(row, sources)]
+    start = phase_start(result, row.mechanism)
+    state = _converged(row, result, sources, start) if row.converged else _not_converged(row, finding, start)
+    comparison = _KEPT if row.game == "kept-costs" else _comparison(row, sources)
+    sentences = [f"{state}; the destination's cost is {_cost(row)}{comparison}."]
+    sentences += [_worst_source(row, sources), _cost_test(row, sources)]
     if share := exploration_of(row, result):
         remedy = "Raise `stop_when_stable`" if row.stable_share == 1 else "Play more rounds"
         sentences.append(
@@ -62,6 +77,15 @@ def _verdict(row: Any, result: RunTables) -> str:
     if finding == "grid" or (finding == "cost" and row.game == "bayesian" and _coarse(row)):
         sentences.append("Give the learners a finer grid of reports with their option `grid`.")
     return " ".join(filter(None, [*sentences, collusion_verdict(result, row.mechanism)]))
+
+
+def _worst_source(row: Any, sources: pd.DataFrame) -> str:
+    """Whose regret fails the test. A run of format 1 or 2 did not keep that."""
+    if row.low_regret or math.isnan(row.worst_source):
+        return ""
+    source = int(row.worst_source)
+    in_cartel = (sources["cartel"][sources["source"] == source] >= 0).any()
+    return f"The regret is that of {'the cartel of ' if in_cartel else ''}source {source}."
 
 
 def _coarse(row: Any) -> bool:
@@ -89,10 +113,7 @@ def _cost_test(row: Any, sources: pd.DataFrame) -> str:
     return f"Only regret was tested: {reason}."
 
 
-def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
-    when = "" if pd.isna(row.converged_round) else f" by round {int(row.converged_round):,}"
-    if row.converged_round == 0:
-        when = " from the start"
+def _converged(row: Any, result: RunTables, sources: pd.DataFrame, start: int) -> str:
     markup = sources["markup"].mean()
     excess = _excess(row.destination_cost, row.truthful_cost)
     # An infinite or unknown cost under truthful reports says nothing against the reports being truthful.
@@ -112,7 +133,18 @@ def _converged(row: Any, result: RunTables, sources: pd.DataFrame) -> str:
         target = f"reports that {direction} costs by {_percent(abs(markup))} of their range on average"
     else:
         target = "reports that are off the truth in both directions"
-    return f"Converged{when} to {target} (regret {_percent(regret_of(row), row.tolerance)})"
+    return f"Converged{_when(row, start)} to {target} (regret {_percent(regret_of(row), row.tolerance)})"
+
+
+def _when(row: Any, start: int) -> str:
+    if pd.isna(row.converged_round):
+        return ""
+    taken = int(row.converged_round) - start
+    if not start:
+        return f" by round {taken:,}" if taken else " from the start"
+    # The first checkpoint of a phase comes after one round.
+    soon = "at once after" if taken == 1 else f"within {taken:,} rounds of"
+    return f" {soon} the event at round {start:,},"
 
 
 def _distance_where_selling(row: Any, result: RunTables) -> float:
@@ -126,10 +158,13 @@ def _distance_where_selling(row: Any, result: RunTables) -> float:
     return float((offsets[~final["idle"]] ** 2).groupby(final["source"]).mean().max() ** 0.5)
 
 
-def _not_converged(row: Any, finding: str) -> str:
+def _not_converged(row: Any, finding: str, start: int) -> str:
+    after = f"after {counted(int(row.rounds) - start, 'round')}"
+    if start:
+        after += f" since the event at round {start:,}"
     regret = _percent(regret_of(row), row.tolerance)
     return _NOT_CONVERGED[finding].format(
-        after=f"after {counted(int(row.rounds), 'round')}",
+        after=after,
         regret=f"regret is {regret}, against a tolerance of {_exact(row.tolerance)}",
         low=regret,
         on_grid=_percent(row.grid_regret),

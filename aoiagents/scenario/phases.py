@@ -65,8 +65,19 @@ def over_phases(scenario: "Scenario", summaries: "Sequence[pd.DataFrame]") -> "p
             figures = {str(name): value for name, value in record.items() if name != "mechanism"}
             records[record["mechanism"]].append({"from_round": phase.from_round, **figures})
     last = summaries[-1]
-    notes = [f"{which_phase(scenario, -1)} {note}".rstrip() for note in last["notes"]]
+    opening = which_phase(scenario, -1)
+    notes = [f"{opening} {note}".rstrip() for note in last["notes"]]
     return last.assign(notes=notes, phases=[records[label] for label in last["mechanism"]])
+
+
+def rows_by_phase(summary: "pd.DataFrame") -> "pd.DataFrame":
+    """A row for each mechanism and phase of what `over_phases` gives. Any other summary stays as it is."""
+    import pandas as pd
+
+    if "phases" not in summary:
+        return summary
+    pairs = zip(summary["mechanism"], summary["phases"], strict=True)
+    return pd.DataFrame([{"mechanism": label, **record} for label, records in pairs for record in records])
 
 
 def which_phase(scenario: "Scenario", number: int) -> str:

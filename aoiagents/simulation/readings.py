@@ -64,19 +64,20 @@ class Readings:
     def greedy_reports(self, row: int, last_reports: ArrayLike) -> Array:
         """What each frozen learner would report at its last cost, after a round with these reports.
 
-        A cartel's member repeats its last real report.
+        Both are for the sources that are present. A cartel's member repeats its last real report.
         """
-        population, turns = self.game.population, self.game.population.state.turns[row]
-        situation = situation_after(
-            population, self.mechanism_of(row), self.market.check_reports(last_reports)
-        )
+        population = self.game.population
+        turns = population.state.turns[row]
+        present = list(self.game.phase.present)
+        reports = turns["report"].copy()
+        reports[present] = self.game.phase.active_market.check_reports(last_reports)
+        situation = situation_after(population, self.mechanism_of(row), reports)
         learners = trained_learners(population, row, self._rounds_of(row), situation)
-        return np.array(
-            [
-                turns["report"][k] if learner is None else learner.report(turns["cost"][k : k + 1].copy())[0]
-                for k, learner in enumerate(learners)
-            ]
-        )
+        greedy = turns["report"].copy()
+        for source in present:
+            if learners[source] is not None:
+                greedy[source] = learners[source].report(turns["cost"][[source]])[0]
+        return greedy[present]
 
     def kept_costs(self, row: int = 0) -> Array | None:
         """The costs, if they were drawn once and kept."""

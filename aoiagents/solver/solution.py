@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aoiagents.plugins.adaptive_rule import as_it_stands
+from aoiagents.scenario.phases import over_phases
 from aoiagents.scenario.place_results import monopolies_note, monopolists, place_records, split_caps_note
 from aoiagents.scenario.truthful_costs import expected_truthful_cost, require_scenario
 from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
@@ -80,11 +81,18 @@ def solve(
 ) -> Solution:
     """A Bayes–Nash equilibrium under each mechanism; if all costs are known, one on the learners' grids.
 
+    With events it is that of the last phase, and the column `phases` has a record for each.
+
     grid: the number of reports from which the sources choose.
     tolerance: the `grid_regret` to reach. A mechanism that misses it has `converged` false.
     progress: called with a mechanism's label, the mechanisms done and their number.
     """
     require_scenario(scenario)
+    if scenario.events:
+        by_phase = [scenario.in_phase(phase) for phase in scenario.phases]
+        solutions = [solve(each, grid=grid, tolerance=tolerance, progress=progress) for each in by_phase]
+        summary = over_phases(scenario, [solution.summary for solution in solutions])
+        return Solution(summary, solutions[-1].strategies)
     market, seed, rows, curves = scenario.market, scenario.seed, [], []
     check_settings(scenario.mechanisms[0].market, grid, tolerance)
     left_out = scenario.cartels or (scenario.costs == "kept" and not market.costs_known)

@@ -166,6 +166,11 @@ _DECLARED = (
 
 #: Every column of the summary by name, in the order in which they are stored.
 SUMMARY = {column.name: column for column in _DECLARED}
+#: The same for a table of phases, which has two more.
+PHASES = SUMMARY | {
+    "from_round": Column("from_round", "From round", dtype="int64"),
+    "rounds_to_converge": Column("rounds_to_converge", "Rounds to converge"),
+}
 
 
 def names_in(group: Group) -> list[str]:

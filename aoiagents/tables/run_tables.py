@@ -1,13 +1,15 @@
 """The tables of a run, with their columns and types. docs/reference/storage.md says what each means."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from aoiagents.tables.columns import SUMMARY
+from aoiagents.tables.places import PLACE_COLUMNS
+from mechanisms.inputs.errors import InputError
 
 _SUMMARY = [name for column in SUMMARY.values() for name in column.stored_names]
 _BY_REPLICATION = [column.name for column in SUMMARY.values() if column.origin is not None]
@@ -16,7 +18,7 @@ _NAMES = {
     "history": "mechanism replication round " + " ".join(_BY_REPLICATION),
     "strategies": "mechanism round source cost mean_report lowest_mean highest_mean rate",
     "equilibria": "mechanism source cost mean_report",
-    "sources": "mechanism source learner cartel markup rate payoff regret relative_regret",
+    "sources": "mechanism source learner cartel markup rate payoff regret relative_regret grid_regret",
     "edges": "source neighbour",
     "play": "mechanism replication round source cost report rate payment price total_rate",
     "recorded": "mechanism replication round name value",
@@ -24,11 +26,29 @@ _NAMES = {
         punished returned paid gain""",
     "forced_deviation": """mechanism variant step price undisturbed_price deviator_report rival_report
         deviator_payoff undisturbed_payoff""",
+    "places": "mechanism " + " ".join(PLACE_COLUMNS),
 }
+#: The tables that are about a run's last phase, each with the table that has the same for all phases.
+BY_PHASE = {
+    "summary": "phases",
+    "sources": "phase_sources",
+    "equilibria": "phase_equilibria",
+    "places": "phase_places",
+}
+#: The tables whose rounds run through all phases.
+BY_ROUND = ("history", "strategies", "play")
+
+_NAMES |= {
+    by_phase: _NAMES[name].replace("mechanism", "mechanism from_round") for name, by_phase in BY_PHASE.items()
+}
+_NAMES["phases"] += " rounds_to_converge"
 _TYPES: dict[str, Any] = {
     **{column.name: column.dtype for column in SUMMARY.values()},
     **dict.fromkeys(("learner", "name", "variant"), str),
-    **dict.fromkeys(("round", "replication", "source", "neighbour", "cartel", "step"), "int64"),
+    **dict.fromkeys(
+        ("round", "from_round", "replication", "source", "neighbour", "cartel", "step", "competing_sources"),
+        "int64",
+    ),
 }
 
 #: Each table's columns in order, with their types.
@@ -75,6 +95,39 @@ class RunTables:
     forced_deviation: pd.DataFrame = field(default_factory=partial(typed_table, "forced_deviation"))
     #: The SHA-256 of each plug-in's source when the run was made, by kind.
     plugin_digests: dict[str, str] = field(default_factory=dict)
+    _: KW_ONLY
+    #: With places: a row for each mechanism and place, at the last checkpoint.
+    places: pd.DataFrame = field(default_factory=partial(typed_table, "places"))
+    #: With events: the rows of `summary`, `sources`, `equilibria` and `places` in each phase.
+    phases: pd.DataFrame = field(default_factory=partial(typed_table, "phases"))
+    phase_sources: pd.DataFrame = field(default_factory=partial(typed_table, "phase_sources"))
+    phase_equilibria: pd.DataFrame = field(default_factory=partial(typed_table, "phase_equilibria"))
+    phase_places: pd.DataFrame = field(default_factory=partial(typed_table, "phase_places"))
+
+    def phase(self, number: int) -> Self:
+        """The result as it stood at the end of one phase, counted from 0, and with that phase's rounds alone.
+
+        Its verdicts and figures are those of that phase. A negative number counts from the end.
+        """
+        starts = sorted(set(self.phases["from_round"])) or [0]
+        if not isinstance(number, int) or not -len(starts) <= number < len(starts):
+            raise InputError(f"there is no phase {number!r}; choose one from 0 to {len(starts) - 1}")
+        if self.phases.empty:
+            return self
+        start = starts[number]
+        tables: dict[str, Any] = {}
+        for name, by_phase in BY_PHASE.items():
+            rows = getattr(self, by_phase)
+            tables[by_phase] = typed_table(by_phase, rows[rows["from_round"] == start])
+            tables[name] = typed_table(name, tables[by_phase])
+        first = start + 1 if start else 0
+        last = tables["summary"]["rounds"].max()
+        for name in (*BY_ROUND, "recorded"):
+            rows = getattr(self, name)
+            tables[name] = typed_table(name, rows[rows["round"].between(first, last)])
+        if last < self.scenario["rounds"]:  # collusion is tested only at the end of a run
+            tables |= {name: typed_table(name) for name in ("collusion", "forced_deviation")}
+        return replace(self, **tables)
 
     def __post_init__(self) -> None:
         """Tables of an older format, stored or given by a program, gain the later columns."""

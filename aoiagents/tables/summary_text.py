@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from aoiagents.tables.columns import SHARE, SUMMARY
+from aoiagents.tables.columns import PHASES, SHARE, SUMMARY
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.text.number_text import MISSING, format_estimate, format_number, format_percent, percent_beside
 
@@ -14,6 +14,7 @@ from aoiagents.text.number_text import MISSING, format_estimate, format_number, 
 INTERVAL = "_interval"
 #: A cost within this share of the equilibrium's differs from it only by rounding.
 _ROUNDING = 1e-6
+_COUNTS = ("rounds", "from_round", "converged_round", "rounds_to_converge")
 
 
 def shown(summary: pd.DataFrame) -> pd.DataFrame:
@@ -39,7 +40,7 @@ def shown(summary: pd.DataFrame) -> pd.DataFrame:
 def worth_showing(summary: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """Those of these columns that the `shown` summary has figures for, and that it wants."""
     filled = [name for name in names if name in summary and summary[name].notna().any()]
-    return [name for name in filled if (wanted := SUMMARY[name].wanted) is None or wanted(summary)]
+    return [name for name in filled if (wanted := PHASES[name].wanted) is None or wanted(summary)]
 
 
 def text_table(summary: pd.DataFrame, names: Iterable[str], digits: int = 5) -> pd.DataFrame:
@@ -52,7 +53,7 @@ def text_table(summary: pd.DataFrame, names: Iterable[str], digits: int = 5) -> 
         if not worth_showing(summary, [figure]):
             continue
         if name == figure:
-            title = SUMMARY[name].title
+            title = PHASES[name].title
             texts = [cell_text(row, name, digits) for row in rows]
         else:
             title = "95% interval"
@@ -64,7 +65,7 @@ def text_table(summary: pd.DataFrame, names: Iterable[str], digits: int = 5) -> 
 
 def cell_text(row: Mapping[Any, Any], name: str, digits: int = 5) -> str:
     """One entry of a row of the `shown` summary. An estimate has its standard error."""
-    column = SUMMARY[name]
+    column = PHASES[name]
     value = row[name]
     if pd.isna(value):
         return MISSING
@@ -74,6 +75,8 @@ def cell_text(row: Mapping[Any, Any], name: str, digits: int = 5) -> str:
         return "yes" if value else "no"
     if not math.isfinite(value):
         return format_number(value)
+    if name in _COUNTS:
+        return f"{value:,.0f}"
     if name == "relative_regret" and "low_regret" in row:
         return percent_beside(value, row["tolerance"])
     if column.unit == SHARE:

@@ -18,6 +18,22 @@ def reader_table(result: RunTables, group: Group = "headline") -> pd.DataFrame:
     return text_table(result.summary, ["mechanism", *names_in(group)], digits=4)
 
 
+def phases_table(result: RunTables, digits: int = 4) -> pd.DataFrame:
+    """A row of text for each mechanism and phase. It is empty without events."""
+    names = ["mechanism", "from_round", *names_in("headline"), "rounds_to_converge"]
+    return text_table(result.phases, names, digits)
+
+
+def phase_starts(result: RunTables) -> list[int]:
+    """The `from_round` of each phase that the run has reached. Without events there is one, 0."""
+    return sorted(set(result.phases["from_round"].tolist())) or [0]
+
+
+def phase_start(result: RunTables, mechanism: str) -> int:
+    """The `from_round` of the phase that a mechanism's row of the summary is about."""
+    return max(result.phases["from_round"][result.phases["mechanism"] == mechanism].tolist(), default=0)
+
+
 def setting(result: RunTables) -> str:
     return describe_size(result.scenario) + ("" if result.complete else ", stopped early")
 

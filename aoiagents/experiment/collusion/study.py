@@ -43,22 +43,31 @@ def examine_collusion(
     mixed_payoff: float = math.nan,
     progress: Callable[[str, float], object] | None = None,
     stop: Callable[[], bool] | None = None,
+    label: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables `collusion` and `forced_deviation` of one mechanism. `model` is left as it is."""
-    if model.market.size == 1 or model.cartels or model.mechanism.needs_true_costs:
+    """The tables `collusion` and `forced_deviation` of one mechanism. `model` is left as it is.
+
+    The test is among the sources that are present at the end. `label` is the mechanism's in the scenario.
+    """
+    present = list(model.phase.present)
+    if len(present) == 1 or model.cartels or model.mechanism.needs_true_costs:
         return pd.DataFrame(), pd.DataFrame()
     # The controls' deviations are valued as the given learners would value them.
-    discounts = [_discount(learner) for learner in scenario.learners]
+    learners = [scenario.learners[source] for source in present]
+    discounts = [_discount(learner) for learner in learners]
     # A user's learner sees the last round only by learning, so once frozen it could never punish.
-    testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in scenario.learners)
+    testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in learners)
     if not testable or np.isnan(game.collusion_index(0.0, mixed_payoff)):  # no verdict would use controls
         scenario = replace(scenario, controls=False)
-    rows, paths = [], []
-    for variant, trained in _variants(scenario, model, progress or (lambda *_: None), stop or bool):
-        tried, untried = [], []
+    rows = []
+    paths = []
+    for variant, trained in _variants(scenario, model, label, progress or (lambda *_: None), stop or bool):
+        tried = []
+        untried = []
         for row, replication in enumerate(trained.replications):
-            mean, policy = MeanPayoffs(trained.mechanism_of(row)), _frozen_policy(trained, row)
-            settled = Play.starting(policy(trained.last_reports(row)), policy, mean)
+            mean = MeanPayoffs(trained.mechanism_of(row))
+            policy = _frozen_policy(trained, row)
+            settled = Play.starting(policy(trained.last_reports(row)[present]), policy, mean)
             deviations, tempted = (
                 force_deviations(settled, policy, mean, game.grids, discounts) if testable else ([], math.nan)
             )
@@ -97,6 +106,7 @@ def _frozen_policy(model: "MarketModel", row: int) -> Policy:
 def _variants(
     scenario: Scenario,
     model: "MarketModel",
+    label: str | None,
     progress: Callable[[str, float], object],
     stop: Callable[[], bool],
 ) -> Iterator[tuple[str, "MarketModel"]]:
@@ -104,11 +114,13 @@ def _variants(
     yield AS_GIVEN, model
     built_in = {each for each in scenario.learners if isinstance(each, BuiltInLearner)}
     patient = {each for each in built_in if each.remembers and _discount(each) > 0}
-    for variant, changes in _CONTROLS.items() if scenario.controls and patient else ():
+    if not (scenario.controls and patient):
+        return
+    for variant, changes in _CONTROLS.items():
         changed: dict[Learner, Learner] = {learner: learner.with_options(**changes) for learner in patient}
         control = type(model)(
             replace(scenario, learners=[changed.get(learner, learner) for learner in scenario.learners]),
-            model.mechanism,
+            label if scenario.events else model.mechanism,
             model.replications[0],
             replications=min(len(model.replications), _CONTROL_REPLICATIONS),
             collect=False,

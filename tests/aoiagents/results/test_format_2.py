@@ -18,7 +18,7 @@ FOLDER = Path(__file__).parents[2] / "data" / "run-format-2"
 def test_a_run_of_format_2_opens_with_its_values():
     result = load_run(FOLDER)
     for name in result.TABLES:
-        assert len(getattr(result, name))
+        assert bool(len(getattr(result, name))) == (FOLDER / f"{name}.parquet").exists()
         assert list(getattr(result, name)) == list(COLUMNS[name])
     auction, falling = result.records()
     price = np.minimum.outer(*[np.linspace(6, 20, 8)] * 2).mean()

@@ -102,13 +102,11 @@ def test_the_verdict_names_each_test_that_failed_or_was_not_made():
     slow = {"regrets": [0.3], "reports": [7], "converged": False, "low_regret": False, "relative_regret": 0.3}
     assert "Only the regret test fails" in verdict(**slow, cost_gap=0.001)
     assert "The cost test fails too: it is 2.04% below" in verdict(**slow, cost_gap=-0.0204)
-    assert "Only regret was tested: no equilibrium was solved" in verdict()
-    assert "Only regret was tested: the game with cartels" in verdict(cartel=0)
+    assert "Only regret was tested: no equilibrium was solved" in verdict(cost_gap=math.nan)
+    assert "Only regret was tested: the game with cartels" in verdict(cartel=0, cost_gap=math.nan)
     assert "Only" not in verdict(cost_gap=0.001)
     assert "regret is 5.04%, against a tolerance of 5%" in verdict(**slow | {"relative_regret": 0.0504})
-    assert statuses(truthful_run())["benchmark"] == Status(
-        "regret only", 0, "Low regret, cost untested", True
-    )
+    assert statuses(truthful_run())["benchmark"] == Status("converged", 0, "Converged", True)
 
 
 def test_a_notebook_shows_a_short_line_or_a_table_with_labels_as_text():
