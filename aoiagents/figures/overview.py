@@ -11,6 +11,7 @@ from aoiagents.figures.cost_split import cost_split_figure
 from aoiagents.figures.history import cost_history_figure, price_figure, regret_figure
 from aoiagents.figures.labels import has_known_cost
 from aoiagents.figures.network import network_figure
+from aoiagents.figures.places import map_figure
 from aoiagents.figures.strategies import strategy_figure
 from aoiagents.tables.run_tables import RunTables
 
@@ -20,7 +21,7 @@ def run_figures(result: RunTables, *, still: bool = False) -> dict[str, go.Figur
 
     Links add "network". Known costs add "price", and once they are tested for collusion "forced_deviation"
     and "end_points". An adaptive mechanism adds "mean_cost", and "recorded" if it records its state.
-    `still` leaves out the slider.
+    Places add "map". `still` leaves out the slider.
     """
     return {name: draw(result) for name, draw in figures_for(result, still=still).items()}
 
@@ -39,5 +40,6 @@ def figures_for(result: RunTables, *, still: bool = False) -> dict[str, Callable
         "mean_cost": (mean_cost_figure, result.history["mean_cost"].notna().any()),
         "recorded": (recorded_figure, len(result.recorded)),
         "network": (network_figure, len(result.edges)),
+        "map": (map_figure, result.scenario.get("places")),
     }
     return {name: draw for name, (draw, applies) in figures.items() if applies}

@@ -92,7 +92,7 @@ def _places_and_figures(
         raise InputError("this scenario has no places to draw; give it [[places]]")
     if not isinstance(result, Scenario):
         check_mechanism(result, mechanism)
-        return places, result.by_place
+        return places, result.places
     if mechanism is not None and mechanism not in result.labels:
         raise InputError(f"there is no mechanism {mechanism!r}; choose one of {', '.join(result.labels)}")
     return places, places_table(evaluate(result))

@@ -75,7 +75,7 @@ def _learn(scenario: Scenario, task: Task) -> Record:
     result = run_replication(replace(scenario, controls=False), task.replication, solved)
     record = _only_row(result.summary)
     if scenario.places:
-        record["places"] = records_in(result.by_place)
+        record["places"] = records_in(result.places)
     for row in result.collusion.to_dict("records"):
         record |= {name: row[name] for name in _FORCED_DEVIATION}
     # A game of known costs is larger to send than it is slow to solve.
