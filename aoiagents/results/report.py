@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from aoiagents.figures import network_figure, prior_figure, run_figures, strategy_figure
+from aoiagents.figures import map_figure, network_figure, prior_figure, run_figures, strategy_figure
 from aoiagents.results.collusion_verdict import collusion_table
 from aoiagents.results.html_page import Block, Code, Heading, Table, Text, html_page
 from aoiagents.results.verdicts import earlier_verdicts, verdicts
@@ -65,7 +65,10 @@ def run_report(result: RunTables) -> str:
     blocks += [Text(note, lead=f"{labels}:") for labels, note in grouped_notes(result)]
     if not result.places.empty:
         title, places = places_text(result.places)
-        blocks += [Heading(title), *([figures["map"]] if "map" in figures else []), Table(places)]
+        labels = result.places["mechanism"].unique()[:_MOST_FIGURES]
+        blocks.append(Heading(title))
+        blocks += [map_figure(result, mechanism=label) for label in labels]
+        blocks.append(Table(places))
 
     blocks += [Heading("What the sources report"), Text(_STRATEGIES), figures["strategies"]]
     blocks += [
