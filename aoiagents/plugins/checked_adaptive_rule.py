@@ -67,26 +67,29 @@ class CheckedLearning:
         self.check_unchanged()
         numbers = self._call("record")
         self.check_unchanged("record")
-        if not isinstance(numbers, Mapping):
-            problem = "returns None" if numbers is None else f"returns a {type(numbers).__name__}"
-        elif wrong := [name for name, value in numbers.items() if not _is_named_number(name, value)]:
+        if isinstance(numbers, Mapping):
+            wrong = [name for name, value in numbers.items() if not _is_named_number(name, value)]
+            if not wrong:
+                return {name: float(value) for name, value in numbers.items()}
             problem = f"gives {wrong[0]!r} the value {numbers[wrong[0]]!r:.60}"
         else:
-            return {name: float(value) for name, value in numbers.items()}
+            problem = "returns None" if numbers is None else f"returns a {type(numbers).__name__}"
         raise PluginError(
             f"{self._name}.record {problem}.{returning_lines(type(self.mechanism).record)}\n"
             'Return a dict with one number for each name, such as {"reserve": self.reserve}.'
         )
 
     def check_unchanged(self, caller: str = "clear") -> None:
-        if self._fingerprints is None or (now := self._plain.fingerprints()) == self._fingerprints:
+        before = self._fingerprints
+        if before is None:
             return
+        now = self._plain.fingerprints()
+        if now == before:
+            return
+        name = next(name for name in now | before if now.get(name) != before.get(name))
         cls = type(self.mechanism)
-        name = next(
-            name for name in now | self._fingerprints if now.get(name) != self._fingerprints.get(name)
-        )
-        rules = [each for each in ("score", "allocate") if caller == "clear" and is_ours(cls.clear)]
-        caller = next((each for each in rules if not is_ours(getattr(cls, each, cls.clear))), caller)
+        if caller == "clear":
+            caller = _users_rule(cls)
         method = getattr(cls, caller)
         raise PluginError(
             f"{self._name}.{caller} changes the state, in self.{name}."
@@ -106,9 +109,8 @@ class CheckedLearning:
     def _watch(self) -> None:
         self._periods += 1
         self._fingerprints: dict[str, bytes] | None = None
-        if not is_ours(type(self.mechanism)) and (
-            self._size <= _SMALL_STATE or self._periods.bit_count() == 1
-        ):
+        is_due = self._size <= _SMALL_STATE or self._periods.bit_count() == 1
+        if is_due and not is_ours(type(self.mechanism)):
             self._fingerprints = self._plain.fingerprints()
             self._size = sum(map(len, self._fingerprints.values()))
 
@@ -123,10 +125,9 @@ class CheckedLearning:
         }
         attributes = in_class | stored_attributes(prototype)
         vars(own).clear()
+        shared = {id(prototype): own, id(prototype.market): prototype.market}
         try:
-            vars(own).update(
-                copy.deepcopy(attributes, {id(prototype): own, id(prototype.market): prototype.market})
-            )
+            vars(own).update(copy.deepcopy(attributes, shared))
         except Exception as error:
             raise PluginError(
                 f"{self._name} cannot be copied ({type(error).__name__}: {error}), and each replication "
@@ -146,7 +147,8 @@ class CheckedLearning:
             if is_ours(method):
                 raise
             failure = describe_failure(error, user_paths(type(self.mechanism)))
-            failure += "" if ", line " in failure else defining_line(method)
+            if ", line " not in failure:
+                failure += defining_line(method)
             raise PluginError(f"{self._name}.{name} raises an error: {failure}") from error
 
     def _check_period(self) -> None:
@@ -158,11 +160,19 @@ class CheckedLearning:
             )
 
 
+def _users_rule(cls: type[AdaptiveMechanism]) -> str:
+    """The name of the method in which the user wrote the rule."""
+    for name in ("clear", "score", "allocate"):
+        if hasattr(cls, name) and not is_ours(getattr(cls, name)):
+            return name
+    return "clear"
+
+
 def _can_change(value: Any) -> bool:
+    if isinstance(value, list | dict | set | deque | np.ndarray | np.random.Generator):
+        return True
     is_object = hasattr(value, "__dict__") and not hasattr(type(value), "__get__")
-    return isinstance(value, list | dict | set | deque | np.ndarray | np.random.Generator) or (
-        is_object and not inspect.isclass(value) and not inspect.ismodule(value)
-    )
+    return is_object and not inspect.isclass(value) and not inspect.ismodule(value)
 
 
 def _is_named_number(name: Any, value: Any) -> bool:

@@ -32,6 +32,7 @@ BY_ROW = (
 )
 _ALTERS = "alters its input"
 _SHOWN_REPORTS = 50
+_RANDOM_TRIES = 16
 
 
 @dataclass
@@ -74,7 +75,8 @@ class CheckedRule:
             more = f", and {len(rows) - FEW_ROWS:,} more" if len(rows) > FEW_ROWS else ""
             shown = f"[{shown}{more}]"
         noun = "report" if rows.shape == (1,) else "reports"
-        subject, place = f"{type(self.mechanism).__name__}.{self.name}", place or self._at("")
+        subject = f"{type(self.mechanism).__name__}.{self.name}"
+        place = place or self._at("")
         error = PluginError(f"{subject} {problem} for the {noun} {shown}{place}\n{remedy}".rstrip())
         error.reports = np.array(rows[0] if len(rows) == 1 else rows)
         return error
@@ -112,23 +114,26 @@ class CheckedRule:
 
     def _shrink(self, rows: Array, fault: RuleFault) -> tuple[Array, RuleFault]:
         """Fewer rows that still fail."""
-        suspect, half = fault.row or 0, len(rows) // 2
+        suspect = fault.row or 0
+        half = len(rows) // 2
         for part in (rows[suspect : suspect + 1], rows[:2], rows[:half], rows[half:]):
-            if 0 < len(part) < len(rows) and (again := self._fault(part, self.by_row)):
-                return self._shrink(part, again)
+            if 0 < len(part) < len(rows):
+                again = self._fault(part, self.by_row)
+                if again is not None:
+                    return self._shrink(part, again)
         return rows, fault
 
     def _fails_only_in_a_batch(self, rows: Array) -> bool:
         if self.by_row or is_ours(self.method):
             return False
-        tries = range(16 if self.mechanism.randomized else 1)
+        tries = range(_RANDOM_TRIES if self.mechanism.randomized else 1)
         always_together = all(self._fault(rows, by_row=False) for _ in tries)
         return always_together and not any(self._fault(rows[:FEW_ROWS], by_row=True) for _ in tries)
 
     def _explain(self, rows: Array, fault: RuleFault) -> PluginError:
         only_in_a_batch = self._fails_only_in_a_batch(rows)
         if fault.row is not None and not (only_in_a_batch and len(rows) <= FEW_ROWS):
-            rows = rows[fault.row :][:1]
+            rows = rows[fault.row : fault.row + 1]
         place = self._place(np.array(rows[0] if self.by_row else rows), fault)
         if only_in_a_batch:
             return self.error(f"{ONE_AT_A_TIME}. In a batch it {fault.problem}", rows, BY_ROW, place)
@@ -139,7 +144,9 @@ class CheckedRule:
         paths = user_paths(type(self.mechanism))
         if fault.__cause__ is not None:
             failure = describe_failure(fault.__cause__, paths)
-            return f": {failure}" + ("" if ", line " in failure else defining_line(self.method))
+            if ", line " not in failure:
+                failure += defining_line(self.method)
+            return f": {failure}"
         if fault.problem == _ALTERS:
             given.flags.writeable = False
             return self._at(failing_line(lambda: self.function(given), paths))
@@ -155,4 +162,5 @@ class CheckedRule:
 def _row_text(row: Array) -> str:
     if row.size <= _SHOWN_REPORTS:
         return str(row.tolist())
-    return f"{str(row[:_SHOWN_REPORTS].tolist())[:-1]}, and {row.size - _SHOWN_REPORTS:,} more]"
+    shown = ", ".join(map(str, row[:_SHOWN_REPORTS].tolist()))
+    return f"[{shown}, and {row.size - _SHOWN_REPORTS:,} more]"

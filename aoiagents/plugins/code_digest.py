@@ -53,7 +53,8 @@ def code_digest(value: Any, *, by_type: tuple[type, ...] = ()) -> Digest:
     try:
         readable = reader.digest(value, {})
     except RecursionError:
-        readable, reader.unreadable = "", "objects nested too deeply"
+        readable = ""
+        reader.unreadable = "objects nested too deeply"
     text = f"{_UNREADABLE}:{reader.unreadable}:{uuid.uuid4().hex}" if reader.unreadable else readable
     return Digest(text, readable, frozenset(reader.modules))
 
@@ -112,10 +113,13 @@ class _Reader:
         elif kind in (set, frozenset):
             yield f"{kind.__name__}{sorted(self.digest(item, dict(seen)) for item in value)}"
         elif id(value) in seen:
-            yield f"again {seen[id(value)][0]}"
-        elif (name := _library_name(value)) is not None:
-            yield name
+            number, _ = seen[id(value)]
+            yield f"again {number}"
         else:
+            name = _library_name(value)
+            if name is not None:
+                yield name
+                return
             # Whether two equal tuples or dtypes are one object is an accident.
             if kind is not tuple and not isinstance(value, np.dtype | np.generic):
                 seen[id(value)] = len(seen), value
@@ -166,7 +170,8 @@ class _Reader:
                 raise TypeError(reduced)
             self._note(getattr(value, "__module__", None))
             return [type(value), reduced, getattr(value, "__dict__", None)]
-        maker, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
+        # The pickle protocol may leave out the last three.
+        maker, arguments, state, items, pairs, *_ = (*reduced, None, None, None)
         if type(state) is dict:
             state = {name: item for name, item in state.items() if not self._is_cache(value, name, seen)}
             state = state or None
@@ -196,7 +201,8 @@ class _Reader:
                 imported += _users_modules(step.argval, home.get("__package__"))
         # A wrapper that a library made counts with what it wraps, but not with the library's insides.
         if "__name__" in home and not is_users(home["__name__"]):
-            read, imported = {}, []
+            read = {}
+            imported = []
         defaults = function.__defaults__, function.__kwdefaults__
         return [function.__code__, defaults, function.__closure__, vars(function), read, imported]
 
@@ -215,11 +221,13 @@ def _library_name(value: Any) -> str | None:
         # Each distribution of SciPy holds it, and every session seeds it anew.
         return "NumPy's global generator"
     if isinstance(value, ModuleType):
-        module, name = value.__name__, ""
+        module = value.__name__
+        name = ""
     elif isinstance(value, np.ufunc) and not hasattr(value, "__module__") and "vectorized" not in repr(value):
         return repr(value)
     elif callable(value):
-        module, name = getattr(value, "__module__", ""), getattr(value, "__qualname__", "")
+        module = getattr(value, "__module__", "")
+        name = getattr(value, "__qualname__", "")
     else:
         return None
     if not isinstance(module, str) or not isinstance(name, str) or is_users(module):

@@ -39,6 +39,7 @@ from mechanisms.numerics.arrays import Array
 __all__ = ["Guard", "PluginError", "guard_for", "guard_of", "guarded", "has_compiled_clear", "unguarded"]
 
 _SAMPLES = 12
+_TIED_SAMPLES = 3
 _CALLS_BOTH_WAYS = 32
 
 
@@ -53,7 +54,9 @@ def guarded(mechanism: Mechanism, *, limits: bool = True) -> Mechanism:
         return mechanism.map(partial(guarded, limits=limits))
     guard = guard_of(mechanism)
     if guard is not None:
-        return mechanism if guard.limits == limits else Guard(guard.original, limits, guard.learning).copy
+        if guard.limits == limits:
+            return mechanism
+        return Guard(guard.original, limits, guard.learning).copy
     if isinstance(mechanism, AdaptiveMechanism):
         learning = CheckedLearning(mechanism, np.random.default_rng(0))
         return Guard(learning.mechanism, limits, learning).copy
@@ -201,7 +204,9 @@ class Guard:
         if is_ours(method):
             return method(self.copy, reports)
         self.original.rng = self.copy.rng
-        return getattr(self.original, name)(*((reports,) if prior is None else (reports, prior)))
+        if prior is None:
+            return getattr(self.original, name)(reports)
+        return getattr(self.original, name)(reports, prior)
 
     def _call(self, name: str, /, *arguments: Any, **options: Any) -> Any:
         cls = type(self.original)
@@ -216,7 +221,9 @@ class Guard:
 
 def _overridden(cls: type) -> list[str]:
     """The project's methods that the user has overridden, such as a quantized mechanism's `edges`."""
-    names = {name for base in cls.__mro__ if is_ours(base) for name in vars(base) if name[:2] != "__"}
+    names = {
+        name for base in cls.__mro__ if is_ours(base) for name in vars(base) if not name.startswith("__")
+    }
     members = {name: inspect.getattr_static(cls, name) for name in names}
     return [
         name
@@ -226,11 +233,12 @@ def _overridden(cls: type) -> list[str]:
 
 
 def _samples(market: Market, prior: Prior | None) -> Array:
-    """Reports for a prior's score; or profiles of low and high reports, the last three tied. None is 0."""
+    """Reports for a prior's score; or profiles of low and high reports, the last few tied. None is 0."""
     if prior is not None:
         return np.linspace(prior.high, prior.low, _SAMPLES, endpoint=False)
     shares = np.random.default_rng(0).uniform(0.02, 1, (_SAMPLES, market.size))
-    shares[::3] *= 0.2
+    shares[::3] *= 0.2  # every third profile is low
     profiles = market.report_lows + shares * (market.report_highs - market.report_lows)
-    profiles[-3:] = profiles[-3:].max(axis=1, keepdims=True)
+    tied = profiles[-_TIED_SAMPLES:]
+    tied[:] = tied.max(axis=1, keepdims=True)
     return np.clip(profiles, market.report_lows, market.report_highs)

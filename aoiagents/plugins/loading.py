@@ -1,4 +1,4 @@
-"""Run a user's Python file as a private module, and point at the line in it when it fails."""
+"""Run a user's Python file as a private module, find a class in it, and point at the line that fails."""
 
 import hashlib
 import importlib.abc
@@ -14,6 +14,7 @@ from typing import Any
 
 import cloudpickle
 
+from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
 # Maps a file's name, as a scenario writes it, to its content and to the path that messages show.
@@ -48,6 +49,39 @@ def load_file(name: str, read: FileReader) -> ModuleType:
     return module
 
 
+def files_of_package(error: BaseException, module: str) -> set[str]:
+    """The files in the traceback that belong to the same top-level package as `module`."""
+    package = module.partition(".")[0]
+    return {
+        frame.f_code.co_filename
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] == package
+    }
+
+
+def pick_class(module: ModuleType, place: str, name: str, bases: tuple[type, ...]) -> type:
+    """The class of this name, or an error that says why it is not there. `place` names the module."""
+    base_names = " or ".join(base.__name__ for base in bases)
+    found: Any = module
+    for part in name.split("."):
+        found = getattr(found, part, None)
+    if found is None:
+        classes = [
+            key
+            for key, value in vars(module).items()
+            if isinstance(value, type)
+            and issubclass(value, bases)
+            and value.__module__.startswith(module.__name__)
+        ]
+        raise InputError(f"{place} has no class {name!r}. {suggest(name, classes, f'{base_names} classes')}")
+    if not (isinstance(found, type) and issubclass(found, bases)):
+        raise InputError(
+            f"{name} in {place} is not a subclass of {base_names}. "
+            f"Write `class {name}({bases[0].__name__}):`; `aoiagents new` writes a starter."
+        )
+    return found
+
+
 def describe_failure(error: BaseException, paths: set[str]) -> str:
     """Name an exception, and the last line that it passed in one of the files at `paths`."""
     if isinstance(error, SyntaxError):
@@ -62,9 +96,11 @@ def failure_line(error: BaseException, paths: set[str]) -> str:
 
 
 def line_text(path: str, line: int | None, text: str | None) -> str:
-    if line and path == "<dynamic-code>":  # a class sent to a worker by value has lost its file's name
+    if not line:
+        return ""
+    if path == "<dynamic-code>":  # a class sent to a worker by value has lost its file's name
         return f"\n  the script or cell that defines it, line {line}"
-    return f"\n  {Path(path).name}, line {line}: {(text or '').strip()}" if line else ""
+    return f"\n  {Path(path).name}, line {line}: {(text or '').strip()}"
 
 
 def _execute(module: ModuleType, source: bytes, path: str) -> None:
@@ -83,7 +119,8 @@ class _Siblings(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Finds `import name` as `name.py` beside the plug-in, once every installed package has been tried."""
 
     def __init__(self, folder: PurePath, read: FileReader) -> None:
-        self.folder, self.read = folder, read
+        self.folder = folder
+        self.read = read
         self.found: dict[str, tuple[bytes, str]] = {}
 
     def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
@@ -103,7 +140,8 @@ def source_paths(cls: type) -> set[str]:
     """The files that define `cls` and those of its bases that are not ours."""
     names = {base.__module__ for base in cls.__mro__}
     foreign = [name for name in names if name.partition(".")[0] not in ("mechanisms", "aoiagents", "abc")]
-    return {path for name in foreign if (path := getattr(sys.modules.get(name), "__file__", None))}
+    paths = [getattr(sys.modules.get(name), "__file__", None) for name in foreign]
+    return {path for path in paths if path}
 
 
 def construct(cls: type, make: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:

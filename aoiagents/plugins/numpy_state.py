@@ -13,8 +13,11 @@ BIT_GENERATORS = {
 def viewed_array(value: Any) -> np.ndarray | None:
     """The array whose memory a slice, a window or a record lies in. None if it has its own."""
     whole = None
-    while (value := getattr(value, "base", None)) is not None:
-        whole = value if isinstance(value, np.ndarray) else whole
+    base = getattr(value, "base", None)
+    while base is not None:
+        if isinstance(base, np.ndarray):
+            whole = base
+        base = getattr(base, "base", None)
     return whole
 
 

@@ -22,7 +22,9 @@ class RuleFault(Exception):
 
     def __init__(self, problem: str, remedy: str = "", row: int | None = None) -> None:
         super().__init__(problem)
-        self.problem, self.remedy, self.row = problem, remedy, row
+        self.problem = problem
+        self.remedy = remedy
+        self.row = row
 
 
 def returned_arrays(rule: str, returned: Any, shape: tuple[int, ...], row: int | None) -> list[Array]:

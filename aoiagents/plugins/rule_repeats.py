@@ -7,7 +7,10 @@ from mechanisms.numerics.arrays import Array, Indices
 
 # A random rule is at fault if an entry never varies in a batch, and takes another value in so many of the
 # calls alone. Two samples of one distribution do that less than once in 10^10.
-_RANDOM_CALLS, _RANDOM_MISMATCHES = 64, 28
+_RANDOM_CALLS = 64
+_RANDOM_MISMATCHES = 28
+#: Loose enough for a rule that iterates until its whole batch has converged.
+_TOLERANCE = 1e-5
 
 
 def check_by_repeating(rule: CheckedRule, rows: Array) -> None:
@@ -19,7 +22,8 @@ def check_by_repeating(rule: CheckedRule, rows: Array) -> None:
         with rule.seeded(seed):
             return np.asarray(_differs(first, _values(rule, rows)).any(axis=1))
 
-    if (varies := varying(0)).any():
+    varies = varying(0)
+    if varies.any():
         raise rule.error(
             "gives different results from one call to the next",
             rows[varies][:1],
@@ -30,9 +34,13 @@ def check_by_repeating(rule: CheckedRule, rows: Array) -> None:
     if drew and not rule.mechanism.randomized:
         remedy = "Set `randomized = True` on the class, so that its outcomes are averaged."
         raise rule.error("draws from self.rng", rows[[varying(1).argmax()]], remedy)
-    if not rule.by_row and len(rows) > 1:
-        with rule.seeded(0):
-            _check_rows_apart(rule, rows[:FEW_ROWS] if drew else rows, _RANDOM_CALLS if drew else 1)
+    if rule.by_row or len(rows) == 1:
+        return
+    with rule.seeded(0):
+        if drew:
+            _check_rows_apart(rule, rows[:FEW_ROWS], _RANDOM_CALLS)
+        else:
+            _check_rows_apart(rule, rows, calls=1)
 
 
 def _check_rows_apart(rule: CheckedRule, rows: Array, calls: int) -> None:
@@ -40,9 +48,10 @@ def _check_rows_apart(rule: CheckedRule, rows: Array, calls: int) -> None:
     if mixed.any():
         row = int(mixed.argmax())
         pairs = (rows[sorted((row, other))] for other in range(len(rows)) if other != row)
+        mixed_pairs = (pair for pair in pairs if _mixed_rows(rule, pair, calls).any())
         raise rule.error(
             f"{ONE_AT_A_TIME}. Its results in a batch differ from those for each alone,",
-            next((pair for pair in pairs if _mixed_rows(rule, pair, calls).any()), rows),
+            next(mixed_pairs, rows),
             "Look for a min, max, sum or sort with no axis. " + BY_ROW,
         )
 
@@ -64,7 +73,6 @@ def _values(rule: CheckedRule, rows: Array) -> Array:
 def _differs(expected: Array, found: Array) -> Indices:
     """For values of shape (..., rows, parts, entries), the mask of shape (..., rows, parts × entries)."""
     scale = np.where(np.isfinite(expected), np.abs(expected), 0.0).max(axis=-1, keepdims=True)
-    # Loose enough for a rule that iterates until its whole batch has converged.
     with np.errstate(invalid="ignore"):
-        close = (expected == found) | (np.abs(expected - found) <= 1e-5 * scale)
+        close = (expected == found) | (np.abs(expected - found) <= _TOLERANCE * scale)
     return ~close.reshape(*close.shape[:-2], -1)

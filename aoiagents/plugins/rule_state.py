@@ -269,7 +269,11 @@ class _Unpacker:
         value = self._make(kind, content, *extra)
         self._met.append(value)
         if kind in ("list", "deque", "set"):
-            (value.update if kind == "set" else value.extend)([self.unpack(item) for item in content])
+            items = [self.unpack(item) for item in content]
+            if kind == "set":
+                value.update(items)
+            else:
+                value.extend(items)
         elif kind in (*_MAPPINGS, "defaultdict", "object"):
             for key, item in [(self.unpack(key), self.unpack(item)) for key, item in content]:
                 if kind != "object":

@@ -8,8 +8,7 @@ from types import ModuleType
 from typing import Any, Literal
 
 from aoiagents.files.named_files import NamedFiles
-from aoiagents.plugins.finding import files_of_package, pick_class
-from aoiagents.plugins.loading import describe_failure, load_file
+from aoiagents.plugins.loading import describe_failure, files_of_package, load_file, pick_class
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 

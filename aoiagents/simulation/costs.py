@@ -6,6 +6,10 @@ from aoiagents.learners.base.streams import Purpose, Streams, uniforms
 from mechanisms import Market
 from mechanisms.numerics.arrays import Array
 
+#: Single rounds are drawn so many ahead, as far as that takes no more than so many costs.
+_ROUNDS_AHEAD = 128
+_COSTS_AHEAD = 2**14
+
 
 class Costs:
     """Arrays have the shape (replications, rounds, sources), with one round for all if costs never change."""
@@ -15,7 +19,8 @@ class Costs:
         self._shock_keys = streams.keys(Purpose.SHOCK, 1)
         self._market = market
         self.constant = self._drawn(slice(None), range(1)) if kept or market.costs_known else None
-        self._ahead, self._rounds_ahead = np.empty(0), range(0)
+        self._ahead = np.empty(0)
+        self._rounds_ahead = range(0)
 
     def of(self, rows: slice, rounds: range) -> Array:
         if self.constant is not None:
@@ -24,7 +29,8 @@ class Costs:
             return self._drawn(rows, rounds)
         # A call of a SciPy prior costs more than a round, so single rounds are drawn ahead.
         if rounds.start not in self._rounds_ahead:
-            self._rounds_ahead = range(rounds.start, rounds.start + min(128, 1 + 2**14 // self._keys.size))
+            count = min(_ROUNDS_AHEAD, 1 + _COSTS_AHEAD // self._keys.size)
+            self._rounds_ahead = range(rounds.start, rounds.start + count)
             self._ahead = self._drawn(slice(None), self._rounds_ahead)
         return self._ahead[rows, rounds.start - self._rounds_ahead.start, None].copy()
 
