@@ -94,13 +94,14 @@ def command(
 
 
 def _print_summary(result: "SweepResult") -> None:
-    from aoiagents.sweeps.views import headline_names, sweep_table
+    from aoiagents.sweeps.views import headline_names, main_rows, sweep_table
 
-    summary = result.summary.head(_MOST_ROWS)
-    table = sweep_table(result, summary, headline_names(result), in_words=False)
+    rows = main_rows(result)
+    table = sweep_table(result, rows.head(_MOST_ROWS), headline_names(result), in_words=False)
     print_frame(f"{result.scenario['name']}: sweep", table)
-    if len(result.summary) > len(summary):
-        print_text(f"These are the first {len(summary)} of the {len(result.summary):,} rows in summary.csv.")
+    if len(rows) > _MOST_ROWS:
+        file = "by_phase.csv" if len(result.by_phase) else "summary.csv"
+        print_text(f"These are the first {_MOST_ROWS} of the {len(rows):,} rows in {file}.")
 
 
 def _say_faults(records: list[dict[str, Any]], mode: str) -> bool:

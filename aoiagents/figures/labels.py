@@ -31,6 +31,11 @@ def check_mechanism(result: RunTables, mechanism: str | None) -> None:
         raise InputError(f"the run has no mechanism {mechanism!r}; choose one of {', '.join(labels)}")
 
 
+def source_count(result: RunTables) -> int:
+    """The sources of the scenario, present or not."""
+    return sum(group.get("count", 1) for group in result.scenario["sources"])
+
+
 def source_table(result: RunTables, source: int) -> dict[str, Any]:
     """The table of the resolved scenario that describes a source."""
     groups = result.scenario["sources"]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from aoiagents.figures.axes import NO_CHECKPOINT, values
 from aoiagents.figures.graph_layout import node_positions
-from aoiagents.figures.labels import check_mechanism
+from aoiagents.figures.labels import check_mechanism, source_count
 from aoiagents.figures.theme import INK, MUTED, PALETTE, empty_figure, new_figure, plain, translucent
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import cost_unit
@@ -40,8 +40,10 @@ def network_figure(result: RunTables, *, mechanism: str | None = None, colour: s
 
     figure = new_figure(f"Sources under {plain(mechanism)}")
     edges = result.edges[["source", "neighbour"]].to_numpy(dtype=np.int64)
-    places = _positions(len(sources), edges.tobytes())
-    add_edges(figure, places, edges)
+    # A source that has left keeps its place, and is not drawn.
+    all_places = _positions(source_count(result), edges.tobytes())
+    add_edges(figure, all_places, edges[np.isin(edges, sources["source"]).all(axis=1)])
+    places = all_places[sources["source"]]
     sizes = _sizes(sources["payoff"], everyone["payoff"])
     hover = np.array([_description(row) for row in sources.itertuples()])
     for name, chosen, marker in _groups(sources, colour):

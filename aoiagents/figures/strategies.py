@@ -4,12 +4,14 @@ A strategy is a curve over the source's costs. That of a source with a known cos
 drawn over the rounds instead.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 from aoiagents.figures.axes import (
     NO_CHECKPOINT,
@@ -20,20 +22,23 @@ from aoiagents.figures.axes import (
     reference_line,
     values,
 )
-from aoiagents.figures.by_round import round_axis
 from aoiagents.figures.labels import (
     bound_labels,
     check_mechanism,
     equilibrium_name,
     has_known_cost,
     result_colours,
+    source_count,
     source_table,
 )
+from aoiagents.figures.round_axis import round_axis
 from aoiagents.figures.theme import GRID, INK, MUTED, empty_figure, new_figure, plain, translucent
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import with_idle
+from aoiagents.tables.views import phase_starts, with_idle
 from mechanisms.inputs.errors import InputError
 from mechanisms.numerics.arrays import Array
+
+Line = tuple[ArrayLike, ArrayLike]
 
 _MOST_FRAMES = 40
 _FAINT = 0.22
@@ -57,6 +62,7 @@ def strategy_figure(
 
     Each mechanism is shown at its last checkpoint up to `round` (default: the end), with the range
     over replications as a band. A curve is faint at costs that sell nothing.
+    With events, a figure against the cost shows the phase of that round.
     `slider` adds a control that steps through the checkpoints.
     """
     figure, learning = _draw(result, source, round, mechanism)
@@ -93,8 +99,10 @@ class _Learning:
         rows = self.records[label]
         rounds = rows[:, 0]
         last = _last_up_to(rounds, round)
-        _, x, mean, lowest, highest, idle = rows[rounds <= last if self.by_round else rounds == last].T
-        sells, faint = idle == 0, slice(None if idle.any() else 0)
+        shown = rounds <= last if self.by_round else rounds == last
+        _, x, mean, lowest, highest, idle = rows[shown].T
+        sells = idle == 0
+        faint = np.full(len(x), idle.any())
         return (
             band_outline(x[sells], lowest[sells], highest[sells]),
             {"x": values(x[faint]), "y": values(mean[faint])},
@@ -111,14 +119,23 @@ def _draw(
 ) -> tuple[go.Figure, _Learning | None]:
     table = _rows_of(result, source, mechanism)
     if table.empty:
-        return empty_figure(NO_CHECKPOINT, f"Reports of source {source}"), None
+        message = NO_CHECKPOINT if result.phases.empty else "This source has not taken part."
+        return empty_figure(message, f"Reports of source {source}"), None
     about = source_table(result, source)
     by_round = has_known_cost(about)
-    in_cartel = (result.sources["cartel"][result.sources["source"] == source] >= 0).any()
     title = f"Report {'by round' if by_round else 'against true cost'}, source {source}"
-    figure = new_figure(title + " (cartel)" * bool(in_cartel), TRUE_COST, REPORT)
-    solved = result.equilibria[result.equilibria["source"] == source]
-    solved = solved[solved["mechanism"].isin(table["mechanism"].unique())].sort_values("cost", kind="stable")
+    if (result.sources["cartel"][result.sources["source"] == source] >= 0).any():
+        title += " (cartel)"
+    if not by_round and len(phase_starts(result)) > 1:
+        # Each phase has its own costs and equilibrium, so a figure against the cost shows one.
+        shown_round = _last_up_to(table["round"].to_numpy(), round)
+        number = max(bisect_left(phase_starts(result), shown_round) - 1, 0)
+        title = f"Reports of source {source}, from round {phase_starts(result)[number]:,}"
+        result = result.phase(number)
+        table = _rows_of(result, source, mechanism)
+    figure = new_figure(title, TRUE_COST, REPORT)
+    solved = result.equilibria.assign(from_round=0) if result.phases.empty else result.phase_equilibria
+    solved = solved[(solved["source"] == source) & solved["mechanism"].isin(table["mechanism"].unique())]
     costs = pd.concat([table["cost"], solved["cost"]]).agg(["min", "max"]).tolist()
 
     # The axes are the same at every round, so that only the strategies move.
@@ -126,60 +143,120 @@ def _draw(
     seen = np.r_[costs, report_range, table["lowest_mean"], table["highest_mean"], solved["mean_report"]]
     figure.update_yaxes(range=_with_margin(np.nanmin(seen), np.nanmax(seen)))
     if by_round:
-        span = round_axis(figure, result)
-        table = table.assign(x=np.maximum(table["round"], span[0]), idle=False)
-        solved = solved.loc[solved.index.repeat(2)].assign(cost=span * len(solved))
+        table, guides = _over_rounds(figure, result, table, solved)
     else:
-        span, table = costs, with_idle(result, table).assign(x=table["cost"])
-        figure.update_xaxes(range=_with_margin(*costs))
+        table, guides = _over_costs(figure, result, table, solved, costs)
     records = {
         str(label): rows.sort_values("x", kind="stable")[_COLUMNS].to_numpy(float)
         for label, rows in table.groupby("mechanism", sort=False)
     }
     learning = _Learning(records, by_round)
-
-    colours, bounds = result_colours(result), bound_labels(result)
-    # The legend can bring back a bound.
-    visible = {
-        label: "legendonly" if label in bounds and records.keys() - bounds else True for label in records
-    }
     mode = "markers" if result.scenario.get("costs") == "kept" and not by_round else "lines"
     if table["idle"].any():
-        reference_line(
-            figure, "sells nothing", [np.nan], [np.nan], color=translucent(MUTED, _FAINT), width=2.5
-        )
+        faint = translucent(MUTED, _FAINT)
+        reference_line(figure, "sells nothing", [np.nan], [np.nan], color=faint, width=2.5)
         figure.data[-1].update(mode=mode, marker_size=10)
-    for label in solved["mechanism"].unique():
-        rows = solved[solved["mechanism"] == label]
-        line = {"color": colours[label], "dash": "dot", "width": 2}
-        reference_line(figure, f"{plain(label)}, equilibrium", rows["cost"], rows["mean_report"], **line)
-        figure.data[-1].update(legendgroup=label, showlegend=False, visible=visible[label])
-    if len(solved):
+    _add_guides(figure, result, guides, learning, report_range)
+    # The learned curves are drawn last, so that a truthful one keeps its colour over the diagonal.
+    _add_learned(figure, result, learning, round, mode)
+    return figure, learning
+
+
+class _Guides(NamedTuple):
+    """What the learned reports are held against. Each line is its x and its y."""
+
+    span: list[float]
+    truth: Line
+    equilibria: dict[str, Line]
+
+
+def _over_costs(
+    figure: go.Figure, result: RunTables, table: pd.DataFrame, solved: pd.DataFrame, costs: list[float]
+) -> tuple[pd.DataFrame, _Guides]:
+    figure.update_xaxes(range=_with_margin(*costs))
+    equilibria: dict[str, Line] = {}
+    for label, rows in solved.groupby("mechanism", sort=False):
+        ascending = rows.sort_values("cost", kind="stable")
+        equilibria[str(label)] = (ascending["cost"], ascending["mean_report"])
+    return with_idle(result, table).assign(x=table["cost"]), _Guides(costs, (costs, costs), equilibria)
+
+
+def _over_rounds(
+    figure: go.Figure, result: RunTables, table: pd.DataFrame, solved: pd.DataFrame
+) -> tuple[pd.DataFrame, _Guides]:
+    axis = round_axis(figure, result)
+    equilibria: dict[str, Line] = {
+        str(label): axis.steps(dict(zip(rows["from_round"], rows["mean_report"], strict=True)))
+        for label, rows in solved.groupby("mechanism", sort=False)
+    }
+    starts = np.array(axis.bounds[:-1])
+    own_starts = starts[starts[1:].searchsorted(table["round"])]
+    truth = axis.steps(dict(zip(own_starts.tolist(), table["cost"], strict=True)))
+    if not result.phases.empty:
+        # A checkpoint at which the source is absent leaves a gap in its line.
+        checkpoints = result.strategies[["mechanism", "round"]].drop_duplicates()
+        table = checkpoints[checkpoints["mechanism"].isin(table["mechanism"])].merge(table, how="left")
+    return table.assign(x=axis.places(table["round"]), idle=False), _Guides(axis.span, truth, equilibria)
+
+
+def _add_guides(
+    figure: go.Figure, result: RunTables, guides: _Guides, learning: _Learning, report_range: list[float]
+) -> None:
+    colours = result_colours(result)
+    for label, line in guides.equilibria.items():
+        reference_line(
+            figure, f"{plain(label)}, equilibrium", *line, color=colours[label], dash="dot", width=2
+        )
+        figure.data[-1].update(
+            legendgroup=label, showlegend=False, visible=_visibility(result, learning, label)
+        )
+    if guides.equilibria:
         reference_line(figure, equilibrium_name(result), [np.nan], [np.nan], color=MUTED, dash="dot", width=2)
-    reference_line(figure, "true cost" if by_round else "truthful", span, costs, color=INK, dash="dash")
+    reference_line(
+        figure, "true cost" if learning.by_round else "truthful", *guides.truth, color=INK, dash="dash"
+    )
     if report_range:
         low, high = report_range
         ends = [low, low, np.nan, high, high]
-        reference_line(figure, "report range", [*span, np.nan, *span], ends, color=MUTED, width=1)
+        reference_line(
+            figure, "report range", [*guides.span, np.nan, *guides.span], ends, color=MUTED, width=1
+        )
 
-    # The learned curves are drawn last, so that a truthful one keeps its colour over the diagonal.
-    hover = "reports %{y:.4~g}" if by_round else "cost %{x:.4~g}: reports %{y:.4~g}"
-    for label in records:
+
+def _add_learned(
+    figure: go.Figure, result: RunTables, learning: _Learning, round: int | None, mode: str
+) -> None:
+    colours = result_colours(result)
+    hover = "reports %{y:.4~g}" if learning.by_round else "cost %{x:.4~g}: reports %{y:.4~g}"
+    for label in learning.records:
         outline, whole, curve = learning.traces(label, round)
-        figure.add_trace(band(label, colours[label], outline).update(visible=visible[label]))
-        style = {"mode": mode, "marker_size": 10, "legendgroup": label, "visible": visible[label]}
-        style["hovertemplate"] = hover
-        faint, name = translucent(colours[label], _FAINT), plain(label)
+        visible = _visibility(result, learning, label)
+        figure.add_trace(band(label, colours[label], outline).update(visible=visible))
+        style = {
+            "mode": mode,
+            "marker_size": 10,
+            "legendgroup": label,
+            "visible": visible,
+            "hovertemplate": hover,
+        }
+        name = plain(label)
+        faint = translucent(colours[label], _FAINT)
         figure.add_scatter(**whole, **style, line_color=faint, name=f"{name}, no sales", showlegend=False)
         figure.add_scatter(**curve, **style, line_color=colours[label], name=name)
-    return figure, learning
+
+
+def _visibility(result: RunTables, learning: _Learning, label: str) -> bool | str:
+    """A bound is hidden among other mechanisms. The legend can bring it back."""
+    bounds = bound_labels(result)
+    return "legendonly" if label in bounds and learning.records.keys() - bounds else True
 
 
 def _rows_of(result: RunTables, source: int, mechanism: str | None) -> pd.DataFrame:
     check_mechanism(result, mechanism)
     table = result.strategies
-    if len(table) and not 0 <= source <= table["source"].max():
-        raise InputError(f"there is no source {source}; choose one from 0 to {table['source'].max()}")
+    size = source_count(result)
+    if len(table) and not 0 <= source < size:
+        raise InputError(f"there is no source {source}; choose one from 0 to {size - 1}")
     table = table[table["source"] == source]
     return table if mechanism is None else table[table["mechanism"] == mechanism]
 

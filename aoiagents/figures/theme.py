@@ -1,8 +1,11 @@
 """The one look of every figure: template, colours, toolbar, and the escaping of users' text."""
 
 import html
+import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import product
 from typing import Any
 
 import plotly.graph_objects as go
@@ -28,6 +31,9 @@ _KIND_COLOURS = {
     "complete-info": "#555555",
 }
 _OTHER_COLOURS = ("#aa4499", "#999933", "#44aa99", "#661100", "#6699cc", "#117733", "#cc6677", "#997700")
+_DARK_COLOURS = ["#" + "".join(levels) for levels in product(("20", "48", "70", "98", "c0"), repeat=3)]
+#: A distance in CIELAB at which two thin lines are told apart at a glance.
+_EASY_TO_TELL = 40
 
 _AXIS = {
     "automargin": True,
@@ -106,7 +112,7 @@ def mechanism_colours(labels: Iterable[str]) -> dict[str, str]:
     """A different "#rrggbb" for each label, whatever their order.
 
     The name of a built-in kind always has the same colour. Any other label has one that follows
-    from its text, and yields it only to another label of the same call. So pass all the labels of a
+    from its text, and yields it only to a like colour of the same call. So pass all the labels of a
     scenario, even for a figure that shows one.
     """
     labels = list(dict.fromkeys(labels))
@@ -115,10 +121,30 @@ def mechanism_colours(labels: Iterable[str]) -> dict[str, str]:
         code = zlib.crc32(label.encode("utf-8", "replace"))
         start = code % len(_OTHER_COLOURS)
         choices = (*_OTHER_COLOURS[start:], *_OTHER_COLOURS[:start], *reversed(PALETTE))
-        # Past sixteen labels no palette is safe, and a dark colour of the label's own has to do.
-        free = (colour for colour in choices if colour not in colours.values())
-        colours[label] = next(free, f"#{code & 0xBFBFBF:06x}")
+        colours[label] = _apart_from(list(colours.values()), choices)
     return {label: colours[label] for label in labels}
+
+
+def _apart_from(taken: list[str], choices: Sequence[str]) -> str:
+    """The first choice that is easy to tell from all that are taken, or else the most distant dark colour."""
+
+    def distance(colour: str) -> float:
+        return min((math.dist(_lab(colour), _lab(other)) for other in taken), default=math.inf)
+
+    for colour in choices:
+        if distance(colour) >= _EASY_TO_TELL:
+            return colour
+    return max(_DARK_COLOURS, key=distance)
+
+
+@cache
+def _lab(colour: str) -> tuple[float, float, float]:
+    """Roughly the CIELAB coordinates, in which equal distances look about equally different."""
+    red, green, blue = ((level / 255) ** 2.2 for level in bytes.fromhex(colour.removeprefix("#")))
+    x = (0.434 * red + 0.376 * green + 0.190 * blue) ** (1 / 3)
+    y = (0.213 * red + 0.715 * green + 0.072 * blue) ** (1 / 3)
+    z = (0.018 * red + 0.109 * green + 0.873 * blue) ** (1 / 3)
+    return 116 * y - 16, 500 * (x - y), 200 * (y - z)
 
 
 def translucent(colour: str, alpha: float) -> str:

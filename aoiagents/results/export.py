@@ -49,7 +49,8 @@ def export(
         raise InputError(
             f"width is in inches, from {_NARROWEST} to {_WIDEST}, not {width:g}; a column has 3.4"
         )
-    folder, table_file = Path(folder), _TABLE_FILES[table_format]
+    folder = Path(folder)
+    table_file = _TABLE_FILES[table_format]
     drawn = {} if figure_format == "none" else figures
     names = _file_names(list(drawn), figure_format)
 
@@ -67,12 +68,10 @@ def export(
     images = _render(
         [for_print(figure, width * _PIXELS_PER_INCH) for figure in drawn.values()], figure_format
     )
-    is_csv = table_format == "csv"
-    table = (
-        csv_bytes(summary)
-        if is_csv
-        else latex_table(summary if shown is None else shown).encode(errors="replace")
-    )
+    if table_format == "csv":
+        table = csv_bytes(summary)
+    else:
+        table = latex_table(summary if shown is None else shown).encode(errors="replace")
     files = {**dict(zip(names, images, strict=True)), table_file: table}
     try:
         replace_files(folder, files, check_free)
@@ -100,6 +99,7 @@ def _render(figures: Sequence["Figure"], image_format: str) -> list[bytes]:
     if not figures:
         return []
     try:
+        from choreographer.browsers import Chromium
         from kaleido import Kaleido
         from kaleido.errors import ChromeNotFoundError
     except ImportError:
@@ -109,10 +109,14 @@ def _render(figures: Sequence["Figure"], image_format: str) -> list[bytes]:
             '(figure_format="none" in Python)'
         ) from None
 
+    class OfflineChromium(Chromium):
+        def get_cli(self) -> list[str]:
+            return [*super().get_cli(), "--disable-background-networking"]
+
     async def draw() -> list[bytes]:
         options = {"format": image_format, "scale": _PNG_SCALE if image_format == "png" else 1}
         # MathJax would be fetched from the network, and no figure has a formula.
-        async with Kaleido(mathjax=False) as browser:
+        async with Kaleido(mathjax=False, browser_cls=OfflineChromium) as browser:
             return [
                 await browser.calc_fig(
                     each, options | {"width": each.layout.width, "height": each.layout.height}

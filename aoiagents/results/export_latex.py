@@ -3,14 +3,19 @@
 import math
 import textwrap
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
-from aoiagents.tables.columns import SHARE, SUMMARY, names_in
-from aoiagents.tables.summary_text import worth_showing
-from aoiagents.text.number_text import format_number, percent_beside
+from aoiagents.tables.columns import PHASES, SHARE, names_in
+from aoiagents.tables.replications import NORMAL_95
+from aoiagents.tables.summary_text import COUNTS, worth_showing
+
+_MISSING = "--"
+_DIGITS = 4
+#: Figures of a size outside these limits do not set a column's decimals.
+_SMALLEST = 1e-4
+_LARGEST = 1e9
 
 #: pdfLaTeX knows these only as mathematics.
 _SIGNS = {
@@ -40,25 +45,27 @@ _ESCAPES = str.maketrans(
 def latex_table(summary: pd.DataFrame) -> str:
     """A `tabular`. The columns before `mechanism`, which are a sweep's keys, are all kept."""
     keys = list(summary.columns[: list(summary.columns).index("mechanism")])
-    figures = worth_showing(summary, ["mechanism", *names_in("headline"), "price", "mean_cost"])
-    names = [*keys, *figures]
-    titles = [*keys, *(SUMMARY[name].title for name in figures)]
-    alignment = "".join("l" if name in (*keys, "mechanism", "converged") else "r" for name in names)
-    rows = [[_cell(row, name, name in keys) for name in names] for row in summary.to_dict("records")]
+    names = ["mechanism", "from_round", *names_in("headline"), "rounds_to_converge", "price", "mean_cost"]
+    figures = worth_showing(summary, names)
+    titles = [*keys, *(PHASES[name].title for name in figures)]
+    columns = [*(_texts(summary[key]) for key in keys), *(_column(summary, name) for name in figures)]
+    alignment = "l" * len(keys) + "".join(
+        "l" if PHASES[name].dtype in (str, bool) else "r" for name in figures
+    )
     lines = [
-        r"% Needs \usepackage{booktabs}. A figure after \pm is half the 95% interval over the replications.",
+        r"% Needs \usepackage{booktabs}. After \pm comes half the 95% interval, unless that rounds to 0.",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         _row([_heading(title, side) for title, side in zip(titles, alignment, strict=True)]),
         r"\midrule",
-        *map(_row, rows),
+        *map(_row, zip(*columns, strict=True)),
         r"\bottomrule",
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: list[str]) -> str:
+def _row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
@@ -73,24 +80,65 @@ def _escaped(text: object) -> str:
     return str(text).translate(_ESCAPES)
 
 
-def _cell(row: Mapping[Any, Any], name: str, is_key: bool) -> str:
-    value = row[name]
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return "--"
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if is_key or not isinstance(value, float):
-        return _escaped(value)
-    if SUMMARY[name].unit == SHARE and math.isfinite(value):
-        return _escaped(percent_beside(value, row.get("tolerance", math.inf)))
-    half = row.get(f"{name}_high", math.nan) - value
-    return (
-        f"${_number(value, 4)} \\pm {_number(half, 2)}$"
-        if half > 1e-9 * abs(value)
-        else f"${_number(value, 4)}$"
-    )
+def _texts(values: pd.Series) -> list[str]:
+    return [_MISSING if pd.isna(value) else _escaped(value) for value in values]
 
 
-def _number(value: float, digits: int) -> str:
-    mantissa, _, exponent = format_number(value, digits).replace(",", "{,}").partition("e")
-    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa.replace("∞", r"\infty")
+def _column(summary: pd.DataFrame, name: str) -> list[str]:
+    """All figures of a column have the same number of decimals, so that they line up."""
+    column = PHASES[name]
+    if column.dtype is str:
+        return _texts(summary[name])
+    if column.dtype is bool:
+        return _texts(summary[name].map({True: "yes", False: "no"}))
+    values = summary[name].astype(float)
+    if column.unit == SHARE:
+        return _percentages(values, _figures_or_nan(summary, "tolerance"))
+    halves = _figures_or_nan(summary, f"{name}_high") - values
+    halves = halves.fillna(NORMAL_95 * _figures_or_nan(summary, f"{name}_error"))
+    decimals = 0 if name in COUNTS else _decimals(values)
+    return [_figure(value, half, decimals) for value, half in zip(values, halves, strict=True)]
+
+
+def _figures_or_nan(summary: pd.DataFrame, name: str) -> pd.Series:
+    return summary.reindex(columns=[name])[name].astype(float)
+
+
+def _decimals(values: pd.Series) -> int:
+    """Those that give the median figure of everyday size its significant digits."""
+    sizes = values.abs()
+    everyday = sizes[sizes.between(_SMALLEST, _LARGEST)]
+    return max(_DIGITS - 1 - math.floor(math.log10(everyday.median())), 0) if len(everyday) else 0
+
+
+def _figure(value: float, half: float, decimals: int) -> str:
+    if math.isnan(value):
+        return _MISSING
+    if math.isinf(value):
+        return r"$\infty$" if value > 0 else r"$-\infty$"
+    exponent = 0
+    if abs(value) > _LARGEST or 0 < abs(value) < 10.0**-decimals:
+        exponent = math.floor(math.log10(abs(value)))
+        decimals = _DIGITS - 1
+    text = _fixed(value / 10.0**exponent, decimals)
+    if round(half / 10.0**exponent, decimals) > 0:
+        text += rf" \pm {_fixed(half / 10.0**exponent, decimals)}"
+        text = f"({text})" if exponent else text
+    return rf"${text} \times 10^{{{exponent}}}$" if exponent else f"${text}$"
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{value:,.{decimals}f}".replace(",", "{,}")
+
+
+def _percentages(shares: pd.Series, tolerances: pd.Series) -> list[str]:
+    """With one decimal, or as many as it takes to see on which side of its tolerance each share is."""
+    decimals = 1
+    while (
+        decimals < 10 and (((100 * shares).round(decimals) > 100 * tolerances) != (shares > tolerances)).any()
+    ):
+        decimals += 1
+    return [
+        rf"{_fixed(100 * share, decimals)}\%" if math.isfinite(share) else _figure(share, 0.0, 0)
+        for share in shares
+    ]

@@ -12,7 +12,14 @@ from aoiagents.results.verdicts import earlier_verdicts, verdicts
 from aoiagents.scenario.toml_text import to_toml
 from aoiagents.tables.places import places_text
 from aoiagents.tables.run_tables import RunTables
-from aoiagents.tables.views import grouped_notes, phases_table, reader_table, recorded_ends, setting
+from aoiagents.tables.views import (
+    grouped_notes,
+    phase_starts,
+    phases_table,
+    reader_table,
+    recorded_ends,
+    setting,
+)
 from mechanisms.market.priors import Histogram
 
 # A page stays quick to open with this many figures or rows of one sort; the tables hold the rest.
@@ -21,7 +28,7 @@ _MOST_ROWS = 200
 
 _PHASES = (
     "Events cut the run into phases, each with its own equilibrium and verdict. The figures by round show "
-    "all of them. All else on this page is about the last."
+    "all of them. Where nothing else is said, this page is about the last."
 )
 _COST = (
     "The destination bears the cost of stale data (age cost), pays for making the updates (sampling cost), "
@@ -75,6 +82,10 @@ def run_report(result: RunTables) -> str:
         strategy_figure(result, source=source, slider=True)
         for source in _asymmetric_sources(result, groups)[1:]
     ]
+
+    if "price" not in figures:  # with known costs the figure above has all the rounds
+        event_rounds = phase_starts(result)[1:][:_MOST_FIGURES]
+        blocks += [strategy_figure(result, round=number, slider=True) for number in event_rounds]
 
     blocks += [Heading("How they learned"), Text(_LEARNING), figures["regret"], figures["cost_history"]]
     if (result.history["replication"] > 0).any():

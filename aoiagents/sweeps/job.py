@@ -76,6 +76,8 @@ def _learn(scenario: Scenario, task: Task) -> Record:
     record = _only_row(result.summary)
     if scenario.places:
         record["places"] = records_in(result.places)
+    if scenario.events:
+        record["phases"] = [_comparable(phase) for phase in result.phases.to_dict("records")]
     for row in result.collusion.to_dict("records"):
         record |= {name: row[name] for name in _FORCED_DEVIATION}
     # A game of known costs is larger to send than it is slow to solve.
@@ -85,9 +87,16 @@ def _learn(scenario: Scenario, task: Task) -> Record:
 
 
 def _only_row(table: "pd.DataFrame") -> Record:
-    # A time would make two sweeps differ, and one replication has no interval.
+    record = _comparable(table.to_dict("records")[0])
+    if "phases" in record:
+        record["phases"] = [_comparable(phase, without="places") for phase in record["phases"]]
+    return record
+
+
+def _comparable(row: dict[Any, Any], without: str = "") -> Record:
+    """A time would make two sweeps differ, and one replication has no interval."""
     return {
-        str(name): value
-        for name, value in table.to_dict("records")[0].items()
-        if name not in ("mechanism", "seconds") and not str(name).endswith(("_low", "_high"))
+        name: value
+        for name, value in row.items()
+        if name not in ("mechanism", "seconds", without) and not name.endswith(("_low", "_high"))
     }

@@ -52,6 +52,10 @@ def describe(scenario: Scenario) -> tuple[dict[str, Any], list[Any]]:
             raise ScenarioError(
                 scenario.provenance.origin, [Problem(("mechanisms", index, "belief"), message)]
             )
+    for index, table in enumerate(document.get("events", ())):
+        if table.get("prior", {}).get("kind") == _MARKER:
+            message = "a sweep cannot carry an event's prior of your own class. Give it as a Histogram."
+            raise ScenarioError(scenario.provenance.origin, [Problem(("events", index, "prior"), message)])
     tables = [*document["mechanisms"], *(group["learner"] for group in document["sources"])]
     for table, part in zip(
         tables, [*scenario.mechanisms, *(scenario.learners[i] for i in firsts)], strict=True

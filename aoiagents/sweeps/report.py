@@ -6,7 +6,7 @@ from aoiagents.sweeps.grid import point_text, value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.result import SweepResult
 from aoiagents.sweeps.tables import MAIN_MEASURE
-from aoiagents.sweeps.views import featured_measures, sweep_table, swept_values
+from aoiagents.sweeps.views import featured_measures, headline_names, sweep_table, swept_values
 from aoiagents.tables.places import places_text
 from aoiagents.tables.summary_text import INTERVAL
 
@@ -26,6 +26,7 @@ _DIFFERENCES = {
     "difference_low": "95% from",
     "difference_high": "95% to",
 }
+_PHASES = "Events cut each run into phases. The rest of this page is about the last one."
 _PAIRED = (
     "Each replication gives every mechanism the same draws of costs, so differences are taken within a "
     "replication and then averaged. A negative one means that the mechanism costs less than the baseline."
@@ -47,6 +48,9 @@ def sweep_report(result: SweepResult) -> str:
         blocks.append(Text(value_text(result.parameters[key])[1:-1], lead=f"{words} ({key}):"))
     blocks += _failures(result)
     blocks += _notes(result)
+    if len(result.by_phase):
+        table = sweep_table(result, result.by_phase.head(_MOST_ROWS), headline_names(result))
+        blocks += [Heading("Phases"), Text(_PHASES), Table(table), *_rows_left_out(result, "by_phase")]
     blocks += [Heading("What the destination pays"), *section("cost")]
     blocks += _summary(result, [main, main + INTERVAL, "relative_regret", "converged"])
     if featured := featured_measures(result):

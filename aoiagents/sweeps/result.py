@@ -13,7 +13,14 @@ from aoiagents.sweeps.cells import Cell, read_record
 from aoiagents.sweeps.grid import Parameters, grid_points
 from aoiagents.sweeps.stored import OPTIONAL_TABLES, TABLES
 from aoiagents.sweeps.tables import MAIN_MEASURE, build_tables
-from aoiagents.sweeps.views import budget_keys, featured_measures, headline_names, sweep_table, swept_values
+from aoiagents.sweeps.views import (
+    budget_keys,
+    featured_measures,
+    headline_names,
+    main_rows,
+    sweep_table,
+    swept_values,
+)
 from aoiagents.tables.columns import SUMMARY
 from aoiagents.tables.places import records_in
 from aoiagents.tables.summary_text import shown
@@ -34,6 +41,7 @@ class SweepResult:
     summary: a row for each point and mechanism: means over replications, with 95% intervals.
     differences: a row for each point and pair of mechanisms: the cost of `mechanism` less that of `baseline`.
     by_place: with places, a row for each point, mechanism and place: means over replications.
+    by_phase: with events, the rows of `summary` in each phase. The other tables are about the last phase.
     """
 
     TABLES: ClassVar[tuple[str, ...]] = TABLES
@@ -47,10 +55,11 @@ class SweepResult:
     differences: pd.DataFrame
     _cells: tuple[Cell, ...]
     by_place: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_phase: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def table_names(self) -> list[str]:
-        """The tables that it stores: `TABLES`, and `by_place` if it has places."""
+        """The tables that it stores: `TABLES`, and `by_place` and `by_phase` if they have rows."""
         return [*TABLES, *(name for name in OPTIONAL_TABLES if len(getattr(self, name)))]
 
     @property
@@ -67,19 +76,18 @@ class SweepResult:
     def _repr_html_(self) -> str:
         from aoiagents.text.html_tables import notebook_html
 
-        table = sweep_table(self, self.summary, headline_names(self))
+        table = sweep_table(self, main_rows(self), headline_names(self))
         failed = self.summary[self.summary["failed_runs"] > 0].drop_duplicates("mechanism")
         notes = [(f"{row['mechanism']} failed:", row["error"]) for row in failed.to_dict("records")]
         return notebook_html(f"Sweep {self._title()}", table, notes=notes)
 
     def _title(self) -> str:
         grid = " × ".join(f"{len(values):,} of {key}" for key, values in self.parameters.items())
-        finished, failed = (int(self.summary[name].sum()) for name in ("finished_runs", "failed_runs"))
-        state = (
-            f"{finished:,} finished"
-            + f", {failed:,} failed" * bool(failed)
-            + ", stopped early" * (not self.complete)
-        )
+        state = f"{self.summary['finished_runs'].sum():,} finished"
+        if failed := self.summary["failed_runs"].sum():
+            state += f", {failed:,} failed"
+        if not self.complete:
+            state += ", stopped early"
         return f"of {self.scenario.get('name') or 'a scenario'} ({self.mode}): {grid or 'one point'}; {state}"
 
     def export(
@@ -98,12 +106,13 @@ class SweepResult:
         from aoiagents.results.export import export
 
         figures = {} if figure_format == "none" else self.figures()
-        own_columns = shown(self.summary).drop(columns=list(self.parameters))
-        table = pd.concat([swept_values(self, self.summary), own_columns], axis="columns")
+        rows = main_rows(self)
+        own_columns = shown(rows).drop(columns=list(self.parameters))
+        table = pd.concat([swept_values(self, rows), own_columns], axis="columns")
         return export(
             folder,
             figures,
-            self.summary,
+            rows,
             shown=table,
             figure_format=figure_format,
             table_format=table_format,
@@ -125,6 +134,10 @@ class SweepResult:
         if len(self.by_place):
             for cell_number, own_rows in self.by_place.groupby("summary_row"):
                 records[cell_number]["places"] = records_in(own_rows)
+        if len(self.by_phase):
+            for cell_number, own_rows in self.by_phase.groupby("summary_row"):
+                figures = own_rows.drop(columns=["mechanism", "summary_row", *own])
+                records[cell_number]["phases"] = figures.to_dict("records")
         return records
 
     def figure(

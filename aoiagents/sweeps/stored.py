@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
 
 TABLES = ("runs", "summary", "differences")
-#: Stored only by a sweep that has any rows for it.
-OPTIONAL_TABLES = ("by_place",)
+#: Stored only by a sweep that has any rows for them.
+OPTIONAL_TABLES = ("by_place", "by_phase")
 FORMAT = StoredFormat(
     "sweep",
     3,

@@ -1,4 +1,4 @@
-"""From the stored runs to tidy tables: runs, their summary, paired differences, and figures by place.
+"""From the stored runs to tidy tables: runs, their summary, differences, and figures by place and phase.
 
 Replication r of every mechanism and point faces the same costs. So the interval of a difference is that of
 the mean of the differences within replications, from which the luck that both share drops out.
@@ -40,6 +40,7 @@ def build_tables(
     summary = []
     differences = []
     places = []
+    phases = []
     for point, group in itertools.groupby(cells, key=lambda cell: cell.point):
         values = points[point]
         costs = {}
@@ -54,6 +55,10 @@ def build_tables(
             by_place = [record.pop("places") for record in finished.values() if "places" in record]
             summary_row = {"summary_row": len(summary) + len(cell_rows)}
             places += [values | name | row | summary_row for row in mean_by_place(by_place)]
+            by_phase = [record.pop("phases") for record in finished.values() if "phases" in record]
+            for same_phase in zip(*by_phase, strict=True):
+                row = _summarise([_with_nan(record) for record in same_phase], mode)
+                phases.append(values | name | {"finished_runs": len(finished)} | row | values | summary_row)
             cell_runs += [name | {"replication": index} | record for index, record in records.items()]
             counts = {"finished_runs": len(finished), "failed_runs": len(errors)}
             error = {"error": errors[0]} if errors else {}
@@ -71,6 +76,7 @@ def build_tables(
         "summary": _tidy(pd.DataFrame(summary), [*parameters, "mechanism", "finished_runs", "failed_runs"]),
         "differences": pd.DataFrame(differences, columns=[*parameters, *_DIFFERENCE_COLUMNS]),
         "by_place": pd.DataFrame(places),
+        "by_phase": pd.DataFrame(phases),
     }
 
 
@@ -87,15 +93,16 @@ def _records(cell: Cell, mode: str, read: Callable[[str, int], Row | None]) -> d
     if not cell.key:
         return {index: {"error": cell.error} for index in range(cell.replications)}
     found = ((index, read(cell.key, index)) for index in range(cell.replications))
-    records = {
-        index: {name: math.nan if value is None else value for name, value in record.items()}
-        for index, record in found
-        if record is not None
-    }
+    records = {index: _with_nan(record) for index, record in found if record is not None}
     return {
         index: upgraded(record, records.get(0, {})) if mode == "run" and "error" not in record else record
         for index, record in records.items()
     }
+
+
+def _with_nan(record: Row) -> Row:
+    """JSON has stored NaN as null."""
+    return {name: math.nan if value is None else value for name, value in record.items()}
 
 
 def _summarise(records: list[Row], mode: str) -> Row:
@@ -134,7 +141,7 @@ def _in_common(name: str, values: list[Any]) -> Any:
         return values[0]
     if isinstance(values[0], str):
         return f"In one of the replications: {next(filter(None, values))}"
-    if name == "converged_round":
+    if name in ("converged_round", "rounds_to_converge"):
         return math.nan if any(map(math.isnan, values)) else max(values)
     if name == "worst_source":
         return statistics.mode(values)

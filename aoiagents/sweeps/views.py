@@ -39,11 +39,23 @@ def featured_measures(result: "SweepResult") -> list[str]:
     return worth_showing(result.summary, names)
 
 
+def main_rows(result: "SweepResult") -> pd.DataFrame:
+    """The summary or, with events, its rows in each phase."""
+    return result.by_phase if len(result.by_phase) else result.summary
+
+
 def headline_names(result: "SweepResult") -> list[str]:
     """The columns of the one table that the command and a notebook show."""
     main = MAIN_MEASURE[result.mode]
     costs = dict.fromkeys([main, main + INTERVAL, "truthful_cost", "equilibrium_cost"])
-    return [*costs, *featured_measures(result), "relative_regret", "converged"]
+    return [
+        "from_round",
+        *costs,
+        *featured_measures(result),
+        "relative_regret",
+        "converged",
+        "rounds_to_converge",
+    ]
 
 
 def sweep_table(

@@ -10,7 +10,7 @@ from aoiagents.tables.convergence import Figures, Judge
 from aoiagents.tables.intervals import mean_interval
 
 #: A normal error is within this many standard errors with the chance 95%.
-_NORMAL_95 = 1.959964
+NORMAL_95 = 1.959964
 
 
 def summarise(figures: Figures, judge: Judge) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def _excess(figures: Figures, references: list[float], cost_error: float) -> dic
         error = 0.0  # both are the same estimate, as that of truthful reports
     elif not math.isnan(half_width):
         # The spread over the replications already holds the errors of their costs, if it can be seen.
-        half_width = math.hypot(max(half_width, _NORMAL_95 * cost_error), _NORMAL_95 * reference_error)
+        half_width = math.hypot(max(half_width, NORMAL_95 * cost_error), NORMAL_95 * reference_error)
     is_solved = not math.isnan(references[0])
     return {
         "equilibrium_cost_error": reference_error if is_solved else math.nan,

@@ -14,7 +14,7 @@ from aoiagents.text.number_text import MISSING, format_estimate, format_number, 
 INTERVAL = "_interval"
 #: A cost within this share of the equilibrium's differs from it only by rounding.
 _ROUNDING = 1e-6
-_COUNTS = ("rounds", "from_round", "converged_round", "rounds_to_converge")
+COUNTS = ("rounds", "from_round", "converged_round", "rounds_to_converge")
 
 
 def shown(summary: pd.DataFrame) -> pd.DataFrame:
@@ -75,7 +75,7 @@ def cell_text(row: Mapping[Any, Any], name: str, digits: int = 5) -> str:
         return "yes" if value else "no"
     if not math.isfinite(value):
         return format_number(value)
-    if name in _COUNTS:
+    if name in COUNTS:
         return f"{value:,.0f}"
     if name == "relative_regret" and "low_regret" in row:
         return percent_beside(value, row["tolerance"])

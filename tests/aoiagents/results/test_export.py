@@ -89,7 +89,7 @@ def test_latex_shows_text_as_written_and_figures_as_mathematics():
             "sources.0.max_rate": [0.25, 0.5],
             "mechanism": ["[a] 5% & \\input{x}\n#_", "$^~<Δ≤"],
             "destination_cost": [1234.5678, 2e-7],
-            "destination_cost_high": [1236.0678, 2e-7 + 1e-22],
+            "destination_cost_high": [1236.5678, 2e-7 + 1e-22],
             "price": None,
         }
     )
@@ -98,6 +98,34 @@ def test_latex_shows_text_as_written_and_figures_as_mathematics():
         r"\toprule",
         r"sources.0.max\_rate & Mechanism & \shortstack[r]{Destination\\cost} \\",
         r"\midrule",
-        r"0.25 & {[}a{]} 5\% \& \textbackslash{}input\{x\} \#\_ & $1{,}235 \pm 1.5$ \\",
-        r"0.5 & \$\textasciicircum{}\textasciitilde{}\textless{}$\Delta$$\leq$ & $2 \times 10^{-7}$ \\",
+        r"0.25 & {[}a{]} 5\% \& \textbackslash{}input\{x\} \#\_ & $1{,}235 \pm 2$ \\",
+        r"0.5 & \$\textasciicircum{}\textasciitilde{}\textless{}$\Delta$$\leq$ & $2.000 \times 10^{-7}$ \\",
     ]
+
+
+def test_the_figures_of_a_latex_column_have_the_same_decimals():
+    summary = pd.DataFrame(
+        {
+            "mechanism": ["a", "b", "c"],
+            "destination_cost": [6.33, 6.4691, 11.0],
+            "destination_cost_high": [6.33 + 2.6e-5, 6.4811, None],
+            "destination_cost_error": [0, 0, 0.1],
+            "relative_regret": [0.02, 0.0504, 0.3],
+            "tolerance": 0.05,
+        }
+    )
+    assert latex_table(summary).splitlines()[5:8] == [
+        r"a & $6.330$ & 2.00\% \\",
+        r"b & $6.469 \pm 0.012$ & 5.04\% \\",
+        r"c & $11.000 \pm 0.196$ & 30.00\% \\",
+    ]
+
+
+def test_the_browser_is_told_to_stay_off_the_network(tmp_path, monkeypatch):
+    browser = tmp_path / "browser"
+    browser.write_text(f'#!/bin/sh\necho "$@" > "{tmp_path}/arguments"\n')
+    browser.chmod(0o755)
+    monkeypatch.setenv("BROWSER_PATH", str(browser))
+    with pytest.raises(InputError, match="could not draw"):
+        truthful_run().export(tmp_path / "out")
+    assert "--disable-background-networking" in (tmp_path / "arguments").read_text()
