@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from aoiagents.results.storage import read_run, save_run
 from aoiagents.results.stored_state import RunState
 from aoiagents.results.verdicts import verdicts
-from aoiagents.tables.places import records_in
+from aoiagents.tables.places import places_text, records_in
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
 from aoiagents.tables.views import grouped_notes, phase_starts, phases_table, reader_table, setting
@@ -36,7 +36,8 @@ class Result(RunTables):
 
         notes = [(f"{label}:", text) for label, text in (*verdicts(self).items(), *grouped_notes(self))]
         table = reader_table(self) if self.phases.empty else phases_table(self)
-        return notebook_html(f"{self.scenario.get('name')}: {setting(self)}", table, notes=notes)
+        html = notebook_html(f"{self.scenario.get('name')}: {setting(self)}", table, notes=notes)
+        return html if self.places.empty else html + notebook_html(*places_text(self.places))
 
     def records(self) -> list[dict[str, Any]]:
         """The summary as plain data, each row with its `verdict`, and its `sources` with their strategies.
