@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from aoiagents.equilibrium.assessment import Assessment
 from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.scenario.phases import over_phases
 from aoiagents.scenario.place_results import monopolies_note, monopolists, place_records, split_caps_note
-from aoiagents.scenario.truthful_costs import expected_truthful_cost, require_scenario
+from aoiagents.scenario.truthful_costs import expected_truthful_cost, pooling_note, require_scenario
 from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
 from aoiagents.solver.known_costs import one_round_game, own_grids
-from mechanisms import Estimate
+from mechanisms import Estimate, Market
+from mechanisms.analysis.extreme_figures import age_note, cost_note
 from mechanisms.analysis.infinite_cost import why_infinite
 
 if TYPE_CHECKING:
@@ -103,15 +105,26 @@ def solve(
         under_truth = expected_truthful_cost(mechanism, seed)
         game = one_round_game(mechanism, own_grids(scenario, grid)) if market.costs_known else None
         found = equilibrium(mechanism, seed=seed, grid=grid, tolerance=tolerance, game=game)
-        row, notes = _figures(found, under_truth), [adaptation, *found.notes, _INDEPENDENT * left_out]
-        if math.isinf(row["destination_cost"]):
-            notes.append(why_infinite(market, found.assessment.no_trade))
+        row = _figures(found, under_truth)
+        notes = [adaptation, *found.notes, _INDEPENDENT if left_out else "", pooling_note(mechanism)]
+        notes += _notes_on_figures(mechanism.market, found.assessment, row["destination_cost"], under_truth)
         if scenario.places:
             row["places"] = place_records(scenario.places, found.assessment.places)
             notes += _notes_on_places(scenario, found)
         rows.append({"mechanism": label, **row, "notes": " ".join(filter(None, notes))})
         curves.append(_curves(label, found))
     return Solution(pd.DataFrame(rows), pd.concat(curves, ignore_index=True))
+
+
+def _notes_on_figures(market: Market, figures: Assessment, cost: float, under_truth: float) -> list[str]:
+    """The reason for each figure that is infinite, undefined or huge."""
+    notes = [
+        cost_note(market, cost, figures.payments, figures.no_trade, under_truth),
+        age_note(market, cost, figures.mean_age, figures.no_trade, figures.mean_age_when_buying),
+    ]
+    if math.isinf(under_truth) and not math.isinf(cost):
+        notes.append(f"Under truthful reports: {why_infinite(market, math.nan)}")
+    return notes
 
 
 def _notes_on_places(scenario: "Scenario", found: Equilibrium) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.fast_paths import Deviations, FastPaths, clear_profiles
+from mechanisms.base.fast_paths import FastPaths, clear_profiles
 from mechanisms.base.truthful_means import TruthfulMeans
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
@@ -16,7 +16,7 @@ from mechanisms.market.beliefs import market_with_channel
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
 
-__all__ = ["PROPERTIES", "TRAITS", "Deviations", "Mechanism", "clear_profiles", "has_own_cost", "overrides"]
+__all__ = ["PROPERTIES", "TRAITS", "Mechanism", "clear_profiles", "has_own_cost", "overrides"]
 
 PROPERTIES = (
     "truthful",
@@ -141,15 +141,6 @@ class Mechanism:
     def _offered_paths(self) -> "FastPaths[Mechanism]":
         """The fast paths of this class's `clear`."""
         return FastPaths(self)
-
-    def merit_rules(self) -> Any:
-        return self.fast_paths.merit_rules()
-
-    def fast_deviations(self, sources: Any, candidates: Any) -> Any:
-        return self.fast_paths.deviations(sources, candidates)
-
-    def clearing_effort(self) -> float:
-        return self.fast_paths.clearing_effort()
 
     def expected_cost(self) -> Estimate:
         """The destination's expected cost under truthful reports, with its standard error."""
