@@ -128,7 +128,7 @@ def _add_sources(figure: go.Figure, points: Array, place_counts: Any) -> None:
         x=values(points[:, 0]),
         y=values(points[:, 1]),
         mode="markers",
-        marker={"size": float(np.clip(60 / np.sqrt(len(points)), 3, 7)), "color": MUTED},
+        marker={"size": float(np.clip(30 / np.sqrt(len(points)), 3, 6)), "color": MUTED},
         name="source",
         hovertext=hover,
         hoverinfo="text",
@@ -140,7 +140,7 @@ def _add_places(
     figure: go.Figure, points: Array, places: Sequence[Mapping[str, Any]], rows: pd.DataFrame, column: str
 ) -> None:
     weights = np.array([place.get("weight", 1.0) for place in places])
-    largest = np.clip(150 / np.sqrt(len(places)), 9, 40)
+    largest = np.clip(85 / np.sqrt(len(places)), 8, 26)
     sizes = largest * np.sqrt(0.16 + 0.84 * weights / weights.max())
     names = np.array([plain(name) for name in rows.index])
     hover = np.array([_description(name, row) for name, (_, row) in zip(names, rows.iterrows(), strict=True)])
