@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 #: A continuous strategy is drawn well enough by this many costs.
 _SHOWN_COSTS = 257
-#: The chance of the highest report from which costs count as pooled there.
-_NOTABLE_POOL = 0.01
+#: Costs count as pooled at the top if reports within the first share of the range have the second chance.
+_NEAR_TOP = 0.005
+_NOTABLE_POOL = 0.05
 _INDEPENDENT = "This is the equilibrium without cartels, and with costs drawn anew in each round."
 _HEADLINE = [
     "mechanism",
@@ -135,10 +136,14 @@ def _notes_on_places(scenario: "Scenario", found: Equilibrium) -> list[str]:
     pooled = {}
     for source in monopolists(scenario.places):
         reports = found.strategies[source].distribution
-        pooled[source] = reports.probabilities[reports.values == scenario.market.report_highs[source]].sum()
+        low = scenario.market.report_lows[source]
+        high = scenario.market.report_highs[source]
+        pooled[source] = reports.probabilities[reports.values >= high - _NEAR_TOP * (high - low)].sum()
     most = max(pooled, key=pooled.__getitem__, default=None)
     if most is not None and pooled[most] > _NOTABLE_POOL:
-        notes.append(f"Source {most} reports the top of its range with the chance {pooled[most]:.0%}.")
+        notes.append(
+            f"Source {most} reports at or next to the top of its range with the chance {pooled[most]:.0%}."
+        )
     return notes
 
 
