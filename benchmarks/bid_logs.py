@@ -1,12 +1,12 @@
 """Synthetic logs of equilibrium bids, from the textbook's differential equations and not from the solver."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from aoiagents.scenario import scenario_from_dict
+from aoiagents.scenario import Scenario, scenario_from_dict
 from mechanisms import Prior
 from mechanisms.numerics.arrays import Array
 
@@ -55,3 +55,18 @@ def log_text(rounds: Any, sources: Any = None) -> bytes:
         for place, bid in enumerate(bids):
             lines.append(f"{number},{f's{place}' if sources is None else sources[place]},{bid:.6f}")
     return "\n".join(lines).encode()
+
+
+def scenario_with_log(log: bytes, mechanisms: Sequence[Any], **tables: Any) -> Scenario:
+    """A scenario whose first mechanism made the log. A mechanism is a kind or a table."""
+    rows = [{"kind": each} if isinstance(each, str) else each for each in mechanisms]
+    bids = {"file": "log.csv", "under": rows[0]["kind"], **tables.pop("bids", {})}
+    plugins = tables.pop("plugins", None)
+    document = {"age_cost": AGE_COST, "sources": [{}], "mechanisms": rows, "bids": bids, **tables}
+    return scenario_from_dict(document, files={"log.csv": log}, plugins=plugins)
+
+
+def naive_cost(bid_at: Callable[[Array], Array], sources: int) -> float:
+    """The destination's cost under `naive` with g(x) = x: the mean of √(2b) over the lowest bid b."""
+    levels = (np.arange(100_000) + 0.5) / 100_000
+    return float(np.sqrt(2 * bid_at(1 - (1 - levels) ** (1 / sources))).mean())
