@@ -258,7 +258,7 @@ class Builder:
             edges: Any = table.edges
         elif isinstance(table, NetworkFileTable):
             data, _ = self._files.read(table.file)
-            read = networks.read_network(data, table.file, size)
+            read = networks.read_network(data, table.file, size, table.ends)
             edges = read.edges
             self._notes += read.graph["notes"]
         elif len(members) > 1:

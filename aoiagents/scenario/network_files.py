@@ -12,10 +12,11 @@ from xml.etree import ElementTree
 
 import networkx as nx
 
-from aoiagents.files.formats import JSON, XML, binary_format, format_of, not_read
+from aoiagents.files.formats import HTML, JSON, XML, binary_format, format_of, not_read
 from aoiagents.files.limits import MAX_SOURCES
 from aoiagents.files.text_files import decode_text
-from aoiagents.scenario.network_tables import read_table
+from aoiagents.scenario.network_ends import Ends
+from aoiagents.scenario.network_tables import read_links
 from mechanisms.inputs.errors import InputError
 
 #: The usual endings of the files that can be read.
@@ -26,11 +27,21 @@ NETWORK_ENDINGS = (
 _SAVE_AS = "save the network as an edge list in CSV, or as GraphML, GEXF, GML, Pajek or Matrix Market"
 
 
-def parse_network(data: bytes, name: str, size: int) -> nx.Graph:
+def parse_network(data: bytes, name: str, size: int, ends: Ends | None = None) -> nx.Graph:
     """The graph in a file. Where a table can be read in several ways, the one with `size` nodes counts."""
-    if found := binary_format(data):
-        raise not_read(found, _SAVE_AS)
-    text, found = decode_text(data, name).strip(), format_of(data, name)
+    found = format_of(data, name)
+    if binary_format(data) or found == HTML:
+        raise not_read(str(found), _SAVE_AS)
+    text = decode_text(data, name)
+    graph = _in_standard_format(text.strip(), name, found)
+    if graph is None:
+        return read_links(text, size, ends)
+    if ends is not None:
+        raise InputError("this is no table of links, so it has no columns; remove the key ends")
+    return graph
+
+
+def _in_standard_format(text: str, name: str, found: str | None) -> nx.Graph | None:
     if found == XML:
         return _checked("GEXF" if "<gexf" in text[:5000] else "GraphML", _xml, text)
     if found == JSON:
@@ -48,7 +59,7 @@ def parse_network(data: bytes, name: str, size: int) -> nx.Graph:
         return _checked("multiline adjacency list", _multiline, text)
     if name.lower().endswith(".adjlist"):
         return _checked("adjacency list", lambda text: nx.parse_adjlist(re.findall(r".*\S.*", text)), text)
-    return read_table(decode_text(data, name), size)
+    return None
 
 
 def _checked(title: str, parse: Callable[[str], nx.Graph], text: str) -> nx.Graph:

@@ -32,8 +32,21 @@ class ScaleFreeTable(NetworkTable):
     links: Whole | None = key("Links", "That each new source makes.", default=None)
 
 
+def _read_ends(value: Any) -> list[str | int]:
+    is_pair = isinstance(value, list) and len(value) == 2 and value[0] != value[1]
+    if not is_pair or not all(isinstance(end, str) or (type(end) is int and end >= 1) for end in value):
+        refuse(f'must be two columns, by name or by position from 1, as in ["bus0", "bus1"], not {value!r}.')
+    return list(value)
+
+
 class NetworkFileTable(NetworkTable):
     file: str = key("File", "An edge list or another graph file; upload it above.")
+    ends: Annotated[list[str | int] | None, PlainValidator(_read_ends)] = key(
+        "Ends",
+        "The two columns of a table of links, such as bus0, bus1.",
+        default=None,
+        empty="as the header says",
+    )
 
 
 Link = Annotated[list[Index], Field(min_length=2, max_length=2)]

@@ -9,6 +9,7 @@ import networkx as nx
 
 from aoiagents.files.limits import MAX_EDGES
 from aoiagents.files.text_files import check_size
+from aoiagents.scenario.network_ends import Ends
 from aoiagents.scenario.network_files import parse_network
 from aoiagents.scenario.network_tables import NOTES
 from mechanisms.inputs.errors import InputError
@@ -62,11 +63,14 @@ def build_network(kind: str, size: int, seed: int, **parameters: Any) -> nx.Grap
     return fit_network(nx.connected_watts_strogatz_graph(size, neighbours, rewiring, 1000, seed), size)
 
 
-def read_network(data: bytes, name: str, size: int) -> nx.Graph:
-    """The graph in a file, fitted to `size` sources. `graph.graph["notes"]` says what was assumed."""
+def read_network(data: bytes, name: str, size: int, ends: Ends | None = None) -> nx.Graph:
+    """The graph in a file, fitted to `size` sources. `graph.graph["notes"]` says what was assumed.
+
+    `ends` are the two columns of a table of links, by name or by position from 1.
+    """
     check_size(data, name, MAX_NETWORK_BYTES)
     try:
-        parsed = parse_network(data, name, size)
+        parsed = parse_network(data, name, size, ends)
         graph = fit_network(parsed, size)
     except InputError as error:
         raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None

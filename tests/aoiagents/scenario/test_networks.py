@@ -187,3 +187,40 @@ def test_any_networkx_graph_becomes_a_plain_one():
     assert fit_network(nx.grid_2d_graph(2, 3), 6).number_of_edges() == 7
     with pytest.raises(InputError, match="NetworkX graph"):
         fit_network(EDGES, 4)
+
+
+ID_FIRST = b"name,bus0,bus1\n1,1,2\n2,1,3\n3,2,4\n4,3,4\n"
+NAMED_ID_FIRST = b"name,bus0,bus1,capacity\n0,Alder,Birch,40\n1,Birch,Cedar,25\n2,Cedar,Dogwood,25\n"
+SQUARE = [(0, 1), (0, 2), (1, 3), (2, 3)]
+
+
+@pytest.mark.parametrize(
+    ("data", "ends", "edges"),
+    [
+        (ID_FIRST, ["bus0", "Bus 1"], SQUARE),
+        (ID_FIRST, [2, 3], SQUARE),
+        (ID_FIRST.partition(b"\n")[2], [2, 3], SQUARE),
+        (b"a,km,b\n1,1,2\n1,2,3\n2,3,4\n3,4,4\n", ["a", "b"], SQUARE),
+        (b"cable,x,y\n1,1,2\n2,1,3\n3,2,4\n4,3,4\n", ["x", 3], SQUARE),
+        (NAMED_ID_FIRST, ["bus0", "bus1"], [(0, 1), (1, 2), (2, 3)]),
+        (NAMED_ID_FIRST, [2, 3], [(0, 1), (1, 2), (2, 3)]),
+        (b"id,a,b\nL1,P,Q\nL2,Q,R\nL3,R,S\n", [2, 3], [(0, 1), (1, 2), (2, 3)]),
+    ],
+)
+def test_the_ends_of_a_link_are_asked_for_and_not_guessed(data, ends, edges):
+    with pytest.raises(InputError, match=r"ends = \["):
+        read_network(data, "links.csv", 4)
+    assert list(read_network(data, "links.csv", 4, ends).edges) == edges
+
+
+@pytest.mark.parametrize("header", ["id,from,to", "line,From Bus,To Bus", "no,source_id,target_id"])
+def test_a_plain_header_needs_no_key_for_the_ends(header):
+    data = header.encode() + b"\n" + ID_FIRST.partition(b"\n")[2]
+    assert list(read_network(data, "links.csv", 4).edges) == SQUARE
+
+
+def test_ends_that_the_file_lacks_are_refused():
+    with pytest.raises(InputError, match=r"set ends to two of .*'bus0'"):
+        read_network(ID_FIRST, "links.csv", 4, ["a", "b"])
+    with pytest.raises(InputError, match="remove the key ends"):
+        read_network(f"{BANNER}4 4 1\n2 1\n".encode(), "links.mtx", 4, [1, 2])
