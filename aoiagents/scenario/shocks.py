@@ -37,7 +37,10 @@ def build_shock(table: ShockTable, files: NamedFiles, origin: str) -> "tuple[mec
                 "keep a part of them, or take means over longer periods"
             )
         options = {} if table.levels is None else {"levels": table.levels}
-        return mechanisms.Shock.from_series(values, **options), list(notes)
+        try:
+            return mechanisms.Shock.from_series(values, **options), list(notes)
+        except mechanisms.InputError as error:
+            raise mechanisms.InputError(f"{table.file}: {error}") from error
 
 
 def describe_shock(shock: "mechanisms.Shock") -> dict[str, Any]:
