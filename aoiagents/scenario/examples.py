@@ -14,6 +14,7 @@ _QUESTIONS = {
     "What do our bids say about costs?": ("bid-log",),
     "What does a real channel change?": ("sensor-fleet",),
     "What if there are several places?": ("city",),
+    "What if costs move together?": ("energy-price",),
 }
 
 
