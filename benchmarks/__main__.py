@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import clearing, learning, places, scaling, solver, sweeping
+from benchmarks import clearing, different_sources, learning, places, scaling, solver, sweeping
 
 # The solver goes first: a child's peak memory starts from that of this process, which is still small.
 GROUPS = {
@@ -12,6 +12,7 @@ GROUPS = {
     "clearing": clearing,
     "learning": learning,
     "scaling": scaling,
+    "different-sources": different_sources,
     "places": places,
     "sweeping": sweeping,
 }

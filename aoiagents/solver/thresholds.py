@@ -16,6 +16,9 @@ from mechanisms.numerics.arrays import Array
 
 #: A long stretch is cut up, so that no part is much wider than this many of them would be.
 _PARTS = 64
+#: Assessing takes each group at the reports of all. So many groups share these costs, down to the least.
+_NODES_OF_ALL_GROUPS = 8 * PURE_NODES
+_LEAST_NODES = 512
 #: The lowest reports may be dropped as fading while their chance is below this in all.
 _MOST_FADING = 0.01
 
@@ -114,6 +117,7 @@ def interpolated_strategies(grid: ReportGrid, survival: Array, landmarks: Array)
     That takes away the grid's ties. No report moves up past a landmark, where the rule may jump. Costs
     that leap to a landmark stay on it, since they would pool there in the continuous game too.
     """
+    nodes = int(np.clip(_NODES_OF_ALL_GROUPS // len(grid.groups), _LEAST_NODES, PURE_NODES))
     strategies = []
     for group, (curve, span) in enumerate(zip(grid.curves, grid.spans, strict=True)):
         if curve.is_known:
@@ -126,7 +130,7 @@ def interpolated_strategies(grid: ReportGrid, survival: Array, landmarks: Array)
         follows_gap = np.append(True, at_least[:-1] == at_least[1:])
         lower = np.where(is_landmark & follows_gap, reports, np.append(reports[0], halfway))
         upper = np.where(is_landmark, reports, np.append(halfway, reports[-1]))
-        costs, weights = cost_nodes(curve.prior, grid.market.size, PURE_NODES)
+        costs, weights = cost_nodes(curve.prior, grid.market.size, nodes)
         higher = np.maximum(curve.prior.survival(costs), 1e-300)
         stretch = np.maximum((-at_least).searchsorted(-higher, side="right") - 1, 0)
         chances = np.maximum(at_least - np.append(at_least[1:], 0.0), 1e-300)
