@@ -42,8 +42,8 @@ class _ExactGame:
     def solve(self, matrix: Array, own: Array, right: Array) -> Array | None:
         """`matrix` has the shape (3, rows, groups, groups): blocks left of, on and right of the diagonal."""
         rows, size = right.shape
-        diagonal = np.arange(size)
-        matrix[:, :, diagonal, diagonal] += own
+        diagonals = np.einsum("bkgg->bkg", matrix)  # a view
+        diagonals += own
         width = 2 * size - 1
         band = np.zeros(((rows + 2) * size, 3 * width + 1))
         band.ravel()[self._band_places] = matrix.ravel()

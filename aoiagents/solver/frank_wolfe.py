@@ -35,16 +35,16 @@ class FrankWolfe:
     @property
     def survivals(self) -> Array:
         """Shape (factors, reports + 1, groups): the chance of each report or a higher one."""
-        factor_chances = self.grid.factor_chances[:, None]
+        factor_chances = self.grid.factor_chances
         chances = np.zeros((len(factor_chances), *self.grid.allowed.shape))
         for group, replies in enumerate(self._groups):
-            chances[:, replies.span, group] = replies.chances / factor_chances
-        return survival_of(chances)
+            chances[:, replies.span, group] = replies.chances
+        return survival_of(chances) / factor_chances[:, None, None]
 
     def regret(self, expected: Expected) -> float:
         """Find the best replies, and return the largest relative regret."""
-        best, played = np.transpose([replies.reply(expected) for replies in self._groups])
-        return float(np.max((best - played) / regret_units(self.grid, best), initial=0.0))
+        best, played = np.array([replies.reply(expected) for replies in self._groups]).T
+        return float(((best - played) / regret_units(self.grid, best)).max(initial=0.0))
 
     def step(self) -> None:
         """Move toward the replies that `regret` found last."""
@@ -80,9 +80,12 @@ class _Replies:
         self._start = np.minimum(self._reports.searchsorted(start(self._costs)), len(self._reports) - 1)
         self._best = self._start
         self._tally = np.zeros((len(self._costs), len(self._reports)))
-        #: Shape (factors, reports): the chance of each factor with each report, and that times the mean cost.
-        self.chances = self._by_best_reply(self._weights)
-        self._cost_sums = self._by_best_reply(self._weights * self._costs)
+        #: Shape (factors, costs): the chance of each factor with each cost, and that times the cost.
+        self._joint = self._posterior.T * self._weights
+        self._joint_costs = self._joint * self._costs
+        self._offsets = len(self._reports) * np.arange(len(self._joint))[:, None]
+        #: Shape (factors, reports): the sums of those two over the costs that make each report.
+        self.chances, self._cost_sums = self._sums_at_best_replies()
 
     def reply(self, expected: Expected) -> tuple[float, float]:
         """Finds the best reply, and returns its payoff and that of the present strategy."""
@@ -90,7 +93,8 @@ class _Replies:
         # A cost that can gain nothing stays where it started.
         payoffs[self._rows, self._start] += _NUDGE
         self._best = payoffs.argmax(axis=1)
-        best = self._weights @ (payoffs[self._rows, self._best] - _NUDGE * (self._best == self._start))
+        payoffs[self._rows, self._start] -= _NUDGE
+        best = self._weights @ payoffs[self._rows, self._best]
         paid = np.vdot(self.chances, expected.payments[:, self.span, self._group])
         spent = np.vdot(self._cost_sums, expected.rates[:, self.span, self._group])
         return float(best), float(paid - spent)
@@ -98,8 +102,7 @@ class _Replies:
     def step(self, steps: int) -> None:
         self._tally[self._rows, self._best] += steps + 1
         share = 2 / (steps + 2)
-        chances = self._by_best_reply(self._weights)
-        cost_sums = self._by_best_reply(self._weights * self._costs)
+        chances, cost_sums = self._sums_at_best_replies()
         self.chances = (1 - share) * self.chances + share * chances
         self._cost_sums = (1 - share) * self._cost_sums + share * cost_sums
 
@@ -110,7 +113,9 @@ class _Replies:
             policy = self._tally / (steps * (steps + 1) / 2)
         return Strategy(self._costs, self._weights, self._reports, policy)
 
-    def _by_best_reply(self, amounts: Array) -> Array:
-        """Shape (factors, reports): each cost's amount, shared among the factors, at its best reply."""
-        size = len(self._reports)
-        return np.array([np.bincount(self._best, amounts * chances, size) for chances in self._posterior.T])
+    def _sums_at_best_replies(self) -> tuple[Array, Array]:
+        shape = (len(self._joint), len(self._reports))
+        places = (self._offsets + self._best).ravel()
+        chances = np.bincount(places, self._joint.ravel(), shape[0] * shape[1])
+        cost_sums = np.bincount(places, self._joint_costs.ravel(), shape[0] * shape[1])
+        return chances.reshape(shape), cost_sums.reshape(shape)

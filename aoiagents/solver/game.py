@@ -9,6 +9,7 @@ where H_z and F_z are its expected payments and rates if the factor is z. With n
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -88,8 +89,10 @@ class Game:
 
     def expected(self, survivals: Array) -> Expected:
         """Against rivals with these survival functions, one for each factor."""
-        pairs = [game.expected(own) for game, own in zip(self.by_factor, survivals, strict=True)]
-        rates, payments = np.swapaxes(pairs, 0, 1)
+        rates = np.empty((len(survivals), *self.grid.allowed.shape))
+        payments = np.empty(rates.shape)
+        for factor, game in enumerate(self.by_factor):
+            rates[factor], payments[factor] = game.expected(survivals[factor])
         return Expected(rates, payments)
 
     def against(self, survival: Array) -> Expected:
@@ -114,11 +117,15 @@ class Tangent:
         self._blur = blur
         self._survivals = grid.by_factor(survival)
         self._slopes = [each.slopes(own) for each, own in zip(game.by_factor, self._survivals, strict=True)]
-        self._posterior = grid.posterior_at(survival[1:-1], blur)
-        self.rates, self._payments = self._means(self._posterior)
-        self.prices = _neighbours(np.broadcast_to(grid.reports[:, None], grid.allowed.shape))
+        if grid.market.shock is None:
+            self.rates = _neighbours(self._slopes[0].rates)
+            payments = _neighbours(self._slopes[0].payments)
+        else:
+            self._posterior = grid.posterior_at(survival[1:-1], blur)
+            self.rates, payments = self._means(self._posterior)
+        self.prices = _neighbours(grid.reports[:, None])
         if not grid.pay_as_bid:
-            self.prices = np.where(self.rates > 0, self._payments * inverse(self.rates), self.prices)
+            self.prices = np.where(self.rates > 0, payments * inverse(self.rates), self.prices)
 
     def solve(self, ratios: Array, stakes: Array, own: Array, right: Array) -> Array | None:
         """The change x of ln S_(k+1) at which the following is `right`, or None if there is none.
@@ -129,22 +136,27 @@ class Tangent:
         # Since Δ ln F = ΔF / F and ΔP = (ΔH − P ΔF) / F:
         per_rate = inverse(self.rates)
         on_prices = np.array([grid.free, -ratios])
-        on_rates = (np.array([stakes, -stakes]) - on_prices * self.prices) * per_rate
-        on_payments = on_prices * per_rate
-        elasticities = grid.elasticities(self._survival, self._survivals)
+        weights = Weights(
+            (np.array([stakes, -stakes]) - on_prices * self.prices) * per_rate, on_prices * per_rate
+        )
+        first_game = self._game.by_factor[0]
+        if grid.market.shock is None:
+            return first_game.solve(
+                self._slopes[0].matrix(weights, np.ones(self._survival.shape)), own, right
+            )
+        # A threshold that moves also learns something else about the factor.
+        rates, payments = self._means(grid.posterior_slopes(self._survival[1:-1], self._blur))
+        before, on, after = own
+        on = on + (weights.on_rates * rates + weights.on_payments * payments).sum(axis=0)
+        return first_game.solve(self._summed_matrix(weights), np.array([before, on, after]), right)
+
+    def _summed_matrix(self, weights: Weights) -> Array:
+        elasticities = self._game.grid.elasticities(self._survival, self._survivals)
         parts = (
-            slopes.matrix(Weights(chance * on_rates, chance * on_payments), elasticity)
+            slopes.matrix(Weights(chance * weights.on_rates, chance * weights.on_payments), elasticity)
             for slopes, chance, elasticity in zip(self._slopes, self._posterior, elasticities, strict=True)
         )
-        matrix = next(parts)
-        for part in parts:
-            matrix += part
-        if len(self._slopes) > 1:
-            # A threshold that moves also learns something else about the factor.
-            rates, payments = self._means(grid.posterior_slopes(self._survival[1:-1], self._blur))
-            own = own.copy()
-            own[1] += (on_rates * rates + on_payments * payments).sum(axis=0)
-        return self._game.by_factor[0].solve(matrix, own, right)
+        return reduce(np.add, parts)
 
     def _means(self, posterior: Array) -> tuple[Array, Array]:
         pairs = list(zip(posterior, self._slopes, strict=True))

@@ -142,7 +142,9 @@ class InteriorPoint:
         rise = self._tangent.solve(ratios, stakes, np.array([-stiffness[:-1], centre, -onward]), right)
         if rise is None or not np.isfinite(rise).all():
             return None
-        hazard_change = -np.diff(rise, axis=0, prepend=0.0) * free
+        hazard_change = -rise
+        hazard_change[1:] += rise[:-1]
+        hazard_change *= free
         return hazard_change, pull[:-1] - stiffness[:-1] * hazard_change
 
     def _step_length(self, hazard_change: Array, subsidy_change: Array) -> float:
@@ -213,8 +215,10 @@ class InteriorPoint:
         # Far from the end, the slope is taken across a whole report, to pass over rough priors.
         width = np.clip(self._hazards * min(self.gap, 1.0), 1e-7, 0.1)
         around = np.array([survival * np.exp(-width), survival, survival * np.exp(width)])
-        by_group = [curve.cost_at(around[..., group]) for group, curve in enumerate(curves)]
-        higher, costs, lower = np.stack(by_group, axis=-1)
+        costs_around = np.empty(around.shape)
+        for group, curve in enumerate(curves):
+            costs_around[..., group] = curve.cost_at(around[..., group])
+        higher, costs, lower = costs_around
         if self._damping:
             self._remember_steepness(np.log(survival + 1e-300), costs)
         return costs, np.maximum((higher - lower) / (2 * width), self._steepest)
@@ -230,4 +234,4 @@ class InteriorPoint:
 
 def _with_last_report(values: Array) -> Array:
     """The last report has no hazard and no subsidy."""
-    return np.vstack([values, np.zeros(values.shape[1])])
+    return np.concatenate([values, np.zeros((1, values.shape[1]))])

@@ -58,8 +58,14 @@ class ReportGrid:
     @cached_property
     def spans(self) -> list[slice]:
         """For each group, the reports that it is allowed."""
-        allowed = [np.flatnonzero(own) for own in self.allowed.T]
-        return [slice(own[0], own[-1] + 1) for own in allowed]
+        starts = self.reports.searchsorted(self.market.report_lows[self.firsts])
+        stops = self.reports.searchsorted(self.market.report_highs[self.firsts], side="right")
+        return list(map(slice, starts.tolist(), stops.tolist()))
+
+    @cached_property
+    def is_known(self) -> Indices:
+        """For each source, whether its cost is known."""
+        return self.market.lows == self.market.highs
 
     @cached_property
     def ceilings(self) -> Array:
@@ -135,12 +141,10 @@ class ReportGrid:
 
     def overall(self, by_factor: Array) -> Array:
         """The mean of something that has a value for each factor, along its first axis."""
-        return np.tensordot(self.factor_chances, by_factor, axes=1)
+        return np.einsum("z,z...->...", self.factor_chances, by_factor)
 
     def elasticities(self, survival: Array, survivals: Array) -> Array:
         """The derivative of ln `survivals`, which is `by_factor(survival)`, in ln `survival`."""
-        if self.market.shock is None:
-            return np.ones(survivals.shape)
         fall = survivals - self.by_factor(survival * (1 - _SLIGHTLY))
         return np.divide(fall, _SLIGHTLY * survivals, out=np.zeros(fall.shape), where=survivals > 1e-280)
 

@@ -22,15 +22,20 @@ def simple_profiles(mechanism: Mechanism, placement: Placement, seed: int) -> It
     The second is limit pricing: that source asks as much as keeps the others out.
     """
     market = mechanism.market
-    sources = market.priors if mechanism.needs_true_costs else market.sources
-    of_each_kind = {source: Strategy.truthful(source, market.size) for source in set(sources)}
-    truth = tuple(of_each_kind[source] for source in sources)
     if mechanism.truthful is not False or mechanism.needs_true_costs:
-        yield truth
+        yield _truth(mechanism)
     leader = int(market.highs.argmin())
     if market.size > 1 and market.highs[leader] < np.delete(market.lows, leader).min():
+        truth = _truth(mechanism)
         reply = _best_reply(mechanism, truth, leader, placement.landmarks, seed)
         yield (*truth[:leader], reply, *truth[leader + 1 :])
+
+
+def _truth(mechanism: Mechanism) -> tuple[Strategy, ...]:
+    market = mechanism.market
+    sources = market.priors if mechanism.needs_true_costs else market.sources
+    of_each_kind = {source: Strategy.truthful(source, market.size) for source in set(sources)}
+    return tuple(of_each_kind[source] for source in sources)
 
 
 def _best_reply(

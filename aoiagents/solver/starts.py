@@ -14,12 +14,11 @@ from aoiagents.equilibrium.assessment import assess
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.exact_game import exact_game
 from aoiagents.solver.frank_wolfe import NO_REGRET, FrankWolfe, Start
-from aoiagents.solver.game import Game
+from aoiagents.solver.game import Expected, Game
 from aoiagents.solver.placement import Placement
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.sampled_search import GameSampler
 from aoiagents.solver.stopping import StoppingRule
-from aoiagents.solver.thresholds import rates_sold
 from mechanisms import Mechanism
 from mechanisms.market.cost_grids import starts_at_zero
 from mechanisms.numerics.arrays import Array, Indices
@@ -98,10 +97,18 @@ class _End:
     """Where a start has led."""
 
     strategies: Sequence[Strategy]
-    regret: float
     #: What each group sells, and all payments.
     sold: Array
     paid: float
+
+    @classmethod
+    def of(cls, fitting: FrankWolfe, expected: Expected) -> "_End":
+        grid = fitting.grid
+        chances = -np.diff(fitting.survivals, axis=1) * grid.counts
+        sold = grid.overall(chances * expected.rates).sum(axis=0)
+        paid = grid.overall(chances * expected.payments).sum()
+        by_group = fitting.strategies()
+        return cls([by_group[group] for group in grid.group_of], sold, float(paid))
 
     def differs_from(self, other: "_End", share: float) -> bool:
         changed_hands = np.abs(self.sold - other.sold).sum() > share * (self.sold + other.sold).sum()
@@ -125,11 +132,13 @@ class _CoarseSearch:
         A small regret can hide a much larger difference in cost. So the less sure it is that the end is an
         equilibrium, the more it must differ from where the truth leads on the same grid.
         """
-        end = self._follow(start)
-        if end.regret > _ARRIVED:
+        fitting = FrankWolfe(self._grid, 2 * _GRID, start)
+        regret, expected = self._follow(fitting, may_give_up=True)
+        if regret > _ARRIVED:
             return None
+        end = _End.of(fitting, expected)
         is_far = end.differs_from(self._usual, _FAR_APART)
-        may_be_sure = end.regret < NO_REGRET and end.differs_from(self._usual, _APART)
+        may_be_sure = regret < NO_REGRET and end.differs_from(self._usual, _APART)
         if self._stopping.is_over() or not (is_far or may_be_sure):
             return None
         seed = int(self._rng.integers(2**31))
@@ -141,22 +150,23 @@ class _CoarseSearch:
 
     @cached_property
     def _usual(self) -> _End:
-        return self._follow(None)
+        fitting = FrankWolfe(self._grid, 2 * _GRID)
+        _, expected = self._follow(fitting, may_give_up=False)
+        return _End.of(fitting, expected)
 
-    def _follow(self, start: Sequence[Start] | None) -> _End:
-        grid = self._grid
-        fitting = FrankWolfe(grid, 2 * _GRID, start)
-        for steps in _STAGES:
-            regret, expected = fitting.run(self._game(fitting.survivals), steps, self._stopping)
+    def _follow(self, fitting: FrankWolfe, may_give_up: bool) -> tuple[float, Expected]:
+        """The regret at the end, and what each report can expect there."""
+        # Exact games need no new draws after the first step.
+        stages = _STAGES[1:] if isinstance(self._games, Game) else _STAGES
+        for steps in stages:
+            regret, expected = fitting.run(self._game(fitting), steps, self._stopping)
             # The first steps' weight, and with it the regret, falls at best with the square of the steps.
             is_hopeless = steps > 1 and regret * (steps / _STAGES[-1]) ** 2 > _ARRIVED
-            if is_hopeless and start is not None:
+            if is_hopeless and may_give_up:
                 break
-        survivals = fitting.survivals
-        sold = rates_sold(grid, survivals, expected).sum(axis=0) * grid.counts
-        paid = grid.overall(-np.diff(survivals, axis=1) * expected.payments).sum(axis=0) @ grid.counts
-        by_group = fitting.strategies()
-        return _End([by_group[group] for group in grid.group_of], regret, sold, float(paid))
+        return regret, expected
 
-    def _game(self, survivals: Array) -> Game:
-        return self._games if isinstance(self._games, Game) else self._games.game_around(survivals, _DRAWS)
+    def _game(self, fitting: FrankWolfe) -> Game:
+        if isinstance(self._games, Game):
+            return self._games
+        return self._games.game_around(fitting.survivals, _DRAWS)

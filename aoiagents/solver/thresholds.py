@@ -26,7 +26,7 @@ _MOST_FADING = 0.01
 def survival_of(chances: Array) -> Array:
     """The survival function of each group, from the chances of shape (..., reports, groups)."""
     survival = np.zeros((*chances.shape[:-2], chances.shape[-2] + 1, chances.shape[-1]))
-    survival[..., :-1, :] = np.cumsum(chances[..., ::-1, :], axis=-2)[..., ::-1, :]
+    survival[..., :-1, :] = chances[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :]
     return survival
 
 
@@ -37,7 +37,7 @@ def chances_of(survival: Array) -> Array:
 
 def rates_sold(grid: ReportGrid, survivals: Array, expected: Expected) -> Array:
     """Shape (reports, groups): the rate that one source of each group expects to sell with each report."""
-    return grid.overall(-np.diff(survivals, axis=1) * expected.rates)
+    return grid.overall((survivals[:, :-1] - survivals[:, 1:]) * expected.rates)
 
 
 def best_replies(grid: ReportGrid, survival: Array, expected: Expected) -> Array:
@@ -104,7 +104,7 @@ def threshold_regret(grid: ReportGrid, survival: Array, expected: Expected) -> f
 def regret_units(grid: ReportGrid, best_payoffs: ArrayLike) -> Array:
     """What each group's regret is a share of. It is never 0."""
     by_source = np.maximum(np.abs(best_payoffs), 1e-300)[grid.group_of]
-    return assessment.regret_units(by_source, grid.market.lows == grid.market.highs)[grid.firsts]
+    return assessment.regret_units(by_source, grid.is_known)[grid.firsts]
 
 
 def threshold_strategies(grid: ReportGrid, survival: Array) -> list[Strategy]:

@@ -9,7 +9,7 @@ from aoiagents.scenario import scenario_from_dict
 from mechanisms import Shock, ShockedPrior, Uniform
 
 FACTORS = {"factors": [1, 1.5, 2], "weights": [1, 2, 1]}
-PRICES = "day;price\nMon;30,0\nTue;10,0\nWed;20,0\nThu;20,0\n".encode()
+PRICES = b"day;price\nMon;30,0\nTue;10,0\nWed;20,0\nThu;20,0\n"
 
 
 def document(shock=FACTORS, low=5, high=15, **changes):
@@ -47,7 +47,8 @@ def test_drawn_costs_have_the_correlation_of_a_common_factor():
 def test_a_series_multiplies_each_rounds_costs_in_its_order():
     unshocked = costs_of_rounds(load_scenario(document(None)), 9)
     factors = costs_of_rounds(with_prices(), 9) / unshocked
-    assert factors.T == pytest.approx(np.tile([1.5, 0.5, 1, 1, 1.5, 0.5, 1, 1, 1.5], (2, 1)))
+    for own in factors.T:
+        assert own == pytest.approx([1.5, 0.5, 1, 1, 1.5, 0.5, 1, 1, 1.5])
 
 
 def test_one_factor_gives_exactly_the_figures_of_the_scaled_market():
