@@ -13,7 +13,7 @@ from aoiagents.experiment.track import Track
 from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.place_results import monopolies_note, split_caps_note
-from aoiagents.scenario.shocks import shock_notes
+from aoiagents.scenario.shocks import news_notes, shock_notes
 from aoiagents.scenario.truthful_costs import budget_effect, pooling_note
 from mechanisms import Market, Mechanism
 from mechanisms.analysis.extreme_figures import age_note, cost_note
@@ -51,6 +51,7 @@ def notes_on(scenario: Scenario, track: Track, row: Row) -> str:
         *([] if track.mechanism.needs_true_costs else _on_play(track, row)),
         *_on_reference(track, row),
         *shock_notes(track.mechanism),
+        *news_notes(track.mechanism, track.scenario.learners),
         pooling_note(track.mechanism),
         split_caps_note(track.scenario.market, track.scenario.places),
         track.stepping_reason,

@@ -1,10 +1,12 @@
 """From the [shock] table to the shock, and back; and what a result says of it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import mechanisms
 from aoiagents.files import limits
 from aoiagents.files.named_files import NamedFiles
+from aoiagents.scenario.catalogue import kind_of
 from aoiagents.scenario.errors import located
 from aoiagents.scenario.shock_schema import ShockTable
 from mechanisms.composite.composite import class_of
@@ -12,6 +14,14 @@ from mechanisms.composite.composite import class_of
 _NOT_OPTIMAL = (
     "Under a shock it is no longer optimal: it is designed as if costs were independent, and a rule that "
     "uses their correlation can cost less (Crémer and McLean 1988). It stays truthful."
+)
+_NEWS_UNUSED = (
+    "Under the shock a source's own cost is news about its rivals, which {learners} cannot use, and so may "
+    "never reach the equilibrium. The default learner can use it."
+)
+_NEWS_UNKNOWN = (
+    "Under the shock a source's own cost is news about its rivals, which {learners} can use only by learning "
+    "apart for different costs. Set uses_cost_news to True or False in the class to say whether it does."
 )
 _REPLAYED = (
     "The shock replays {rounds:,} values, rounded to {levels} factors. Expected figures count each value "
@@ -63,4 +73,19 @@ def shock_notes(mechanism: "mechanisms.Mechanism") -> list[str]:
         notes.append(_NOT_OPTIMAL)
     if shock is not None and shock.series is not None:
         notes.append(_REPLAYED.format(rounds=len(shock.series), levels=len(shock.factors)))
+    return notes
+
+
+def news_notes(mechanism: "mechanisms.Mechanism", learners: Iterable[Any]) -> list[str]:
+    """Name the learning rules that cannot use what a cost tells of the rivals, where that could matter."""
+    if mechanism.market.shock is None or mechanism.market.size == 1 or mechanism.needs_true_costs:
+        return []
+    if mechanism.dominant_strategy:  # the truth is best whatever the rivals' costs
+        return []
+    abilities = {kind_of(type(each), "learner"): getattr(each, "uses_cost_news", None) for each in learners}
+    notes = []
+    for ability, note in ((False, _NEWS_UNUSED), (None, _NEWS_UNKNOWN)):
+        kinds = [f"`{kind}`" for kind, own in abilities.items() if own is ability]
+        if kinds:
+            notes.append(note.format(learners=" and ".join(kinds)))
     return notes

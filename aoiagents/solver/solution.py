@@ -12,10 +12,11 @@ from aoiagents.equilibrium.assessment import Assessment
 from aoiagents.plugins.adaptive_rule import as_it_stands
 from aoiagents.scenario.phases import over_phases
 from aoiagents.scenario.place_results import monopolies_note, monopolists, place_records, split_caps_note
+from aoiagents.scenario.shocks import shock_notes
 from aoiagents.scenario.truthful_costs import expected_truthful_cost, pooling_note, require_scenario
 from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
 from aoiagents.solver.known_costs import one_round_game, own_grids
-from mechanisms import Estimate, Market
+from mechanisms import Estimate, Market, Mechanism
 from mechanisms.analysis.extreme_figures import age_note, cost_note
 from mechanisms.analysis.infinite_cost import why_infinite
 
@@ -96,25 +97,32 @@ def solve(
         solutions = [solve(each, grid=grid, tolerance=tolerance, progress=progress) for each in by_phase]
         summary = over_phases(scenario, [solution.summary for solution in solutions])
         return Solution(summary, solutions[-1].strategies)
-    market, seed, rows, curves = scenario.market, scenario.seed, [], []
     check_settings(scenario.mechanisms[0].market, grid, tolerance)
-    left_out = scenario.cartels or (scenario.costs == "kept" and not market.costs_known)
+    rows = []
+    curves = []
     for done, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         if progress is not None:
             progress(label, done, len(scenario.labels))
-        mechanism, adaptation = as_it_stands(given, scenario.rounds, seed)
-        under_truth = expected_truthful_cost(mechanism, seed)
-        game = one_round_game(mechanism, own_grids(scenario, grid)) if market.costs_known else None
-        found = equilibrium(mechanism, seed=seed, grid=grid, tolerance=tolerance, game=game)
-        row = _figures(found, under_truth)
-        notes = [adaptation, *found.notes, _INDEPENDENT if left_out else "", pooling_note(mechanism)]
-        notes += _notes_on_figures(mechanism.market, found.assessment, row["destination_cost"], under_truth)
-        if scenario.places:
-            row["places"] = place_records(scenario.places, found.assessment.places)
-            notes += _notes_on_places(scenario, found)
-        rows.append({"mechanism": label, **row, "notes": " ".join(filter(None, notes))})
+        mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
+        game = one_round_game(mechanism, own_grids(scenario, grid)) if scenario.market.costs_known else None
+        found = equilibrium(mechanism, seed=scenario.seed, grid=grid, tolerance=tolerance, game=game)
+        rows.append({"mechanism": label, **_row(scenario, mechanism, found, adaptation)})
         curves.append(_curves(label, found))
     return Solution(pd.DataFrame(rows), pd.concat(curves, ignore_index=True))
+
+
+def _row(scenario: "Scenario", mechanism: Mechanism, found: Equilibrium, adaptation: str) -> dict[str, Any]:
+    under_truth = expected_truthful_cost(mechanism, scenario.seed)
+    row = _figures(found, under_truth)
+    notes = [adaptation, *found.notes]
+    if scenario.cartels or (scenario.costs == "kept" and not scenario.market.costs_known):
+        notes.append(_INDEPENDENT)
+    notes += [pooling_note(mechanism), *shock_notes(mechanism)]
+    notes += _notes_on_figures(mechanism.market, found.assessment, row["destination_cost"], under_truth)
+    if scenario.places:
+        row["places"] = place_records(scenario.places, found.assessment.places)
+        notes += _notes_on_places(scenario, found)
+    return row | {"notes": " ".join(filter(None, notes))}
 
 
 def _notes_on_figures(market: Market, figures: Assessment, cost: float, under_truth: float) -> list[str]:
@@ -180,10 +188,8 @@ def _curves(label: str, found: Equilibrium) -> pd.DataFrame:
     parts = []
     for source, strategy in enumerate(found.strategies):
         size = len(strategy.costs)
-        rows = np.linspace(
-            0, size - 1, min(size, _SHOWN_COSTS) if strategy.policy.ndim == 1 else size
-        ).round()
-        shown = np.stack([strategy.costs, strategy.mean_reports])[:, rows.astype(int)]
-        parts.append((np.full(len(rows), source), *shown))
+        shown = min(size, _SHOWN_COSTS) if strategy.policy.ndim == 1 else size
+        rows = np.linspace(0, size - 1, shown).round().astype(int)
+        parts.append((np.full(shown, source), strategy.costs[rows], strategy.mean_reports[rows]))
     sources, costs, reports = map(np.concatenate, zip(*parts, strict=True))
     return pd.DataFrame({"mechanism": label, "source": sources, "cost": costs, "mean_report": reports})

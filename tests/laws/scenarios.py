@@ -254,6 +254,8 @@ def places(document, rng):
 @feature(0.2, excludes={"known_costs", "kept_costs", "cartels"})
 def shock(document, rng):
     document["shock"] = pick(rng, {"factors": [0.8, 1.25]}, {"factors": [1, 1.5, 2], "weights": [1, 2, 1]})
+    if rng.random() < 0.3:
+        document["shock"] = {"factors": [0.7, 1, 1.6], "series": rng.integers(3, size=17).tolist()}
     for table in document["sources"]:
         if "report_range" in table:
             table["report_range"][1] = 70
