@@ -10,7 +10,7 @@ from mechanisms.base.mechanism import Mechanism
 from mechanisms.clearing.merit_order import bounded_demand
 from mechanisms.expectations.rate_distribution import RARE, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
-from mechanisms.expectations.shares import MOST_WORK, products_of_others
+from mechanisms.expectations.shares import MOST_LEVELS, products_of_others
 from mechanisms.market.channel import Channel
 from mechanisms.numerics.arrays import Array
 
@@ -37,7 +37,7 @@ class BenchmarkPaths(LowestReportPaths[Benchmark]):
         offered = self.mechanism._offered(prices)
         rates = np.minimum(offered, market.caps.min())
         depends_on_winner = (rates < np.minimum(offered, market.caps.max())).any()
-        if depends_on_winner or market.size * len(levels) > MOST_WORK / 20:
+        if depends_on_winner or market.size * len(levels) > MOST_LEVELS:
             return None
         if market.size == 1:
             return RateDistribution(rates, np.ones(1))

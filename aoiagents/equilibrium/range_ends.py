@@ -6,8 +6,10 @@ from aoiagents.equilibrium.strategy import Strategy
 from mechanisms import Source
 from mechanisms.numerics.arrays import Array
 
-#: As shares of the range: a report this near an end is at it, and a cost this near one belongs there.
-_AT_END, _BELONGS = 1e-3, 0.02
+#: As a share of the range: a report this near an end is at it.
+_AT_END = 1e-3
+#: The same for a cost that belongs there.
+_BELONGS = 0.02
 #: The share of all that is sold from which reports at an end get a note.
 _MUCH = 0.1
 
@@ -21,7 +23,8 @@ def sold_at_ends(
     a wider range would not move them: that of a cost which is itself at that end, and one which brings
     the same as a report further in.
     """
-    width, sold = source.report_high - source.report_low, []
+    width = source.report_high - source.report_low
+    sold = []
     own = deviations.searchsorted(strategy.reports)
     for end, inward in ((source.report_low, 1), (source.report_high, -1)):
         inner = min(int(deviations.searchsorted(end + inward * _BELONGS * width)), len(deviations) - 1)

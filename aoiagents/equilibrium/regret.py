@@ -7,6 +7,7 @@ payoff is Σ_z P(z | c) (H_z(b) − c F_z(b)), and the best report is the one th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,7 +62,9 @@ def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
 
 def deviation_reports(source: Source, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
     """Where to seek the best report: all over the range, at the truth, and just under the rivals' atoms."""
-    low, high, grid = source.report_low, source.report_high, report_grid(source, size + 1)
+    low = source.report_low
+    high = source.report_high
+    grid = report_grid(source, size + 1)
     reports = np.concatenate(
         [
             grid,
@@ -170,7 +173,9 @@ def regret_with_error(gains: Callable[[slice, slice], Array]) -> tuple[float, fl
 
     A maximum over noisy means is too high. Judging each half's choice on the other shows by how much.
     """
-    whole, first, second = gains(slice(None), slice(None)), slice(0, None, 2), slice(1, None, 2)
+    whole = gains(slice(None), slice(None))
+    first = slice(0, None, 2)
+    second = slice(1, None, 2)
     held_out = np.append(gains(first, second), gains(second, first)).mean()
     return float(whole.mean()), float(np.hypot(mean_of_batches(whole).error, (whole.mean() - held_out) / 2))
 
@@ -187,7 +192,7 @@ def best_reports(costs: Array, rates: Array, payments: Array) -> Indices:
     marks = np.append(np.arange(0, len(costs), 64), len(costs) - 1)
     bounds = (payments - costs[marks, None] * rates).argmax(axis=1)
     best = np.empty(len(costs), dtype=int)
-    for start, end, *bracket in zip(marks, marks[1:], bounds, bounds[1:], strict=False):
+    for (start, end), bracket in zip(pairwise(marks), pairwise(bounds), strict=True):
         among = slice(min(bracket), max(bracket) + 1)
         payoffs = payments[among] - costs[start : end + 1, None] * rates[among]
         best[start : end + 1] = among.start + payoffs.argmax(axis=1)

@@ -23,6 +23,8 @@ from mechanisms.numerics.arrays import Array, Indices
 #: The best plan is sought on a finer grid than the cartel's own.
 _FINE_GRID = 256
 _PARTNER_DRAWS = 64
+#: Each draw takes a weight for each of some hundreds of plans.
+_DRAWS_AT_ONCE = 512
 _OUTCOMES_AT_ONCE = 2**18
 
 
@@ -44,10 +46,12 @@ def assess_with_cartels(
 
     def reports_at(values: Array) -> Array:
         reports = values[:, : market.size].copy()
-        for k, cartel in enumerate(cartels):
-            uniforms = values[:, market.size + k]
-            costs = values[:, cartel.members]
-            reports[:, cartel.members] = cartel.reports(np.array([replication]), costs, uniforms)
+        for start in range(0, len(values), _DRAWS_AT_ONCE):
+            block = slice(start, start + _DRAWS_AT_ONCE)
+            for k, cartel in enumerate(cartels):
+                costs = values[block, cartel.members]
+                uniforms = values[block, market.size + k]
+                reports[block, cartel.members] = cartel.reports(np.array([replication]), costs, uniforms)
         return reports
 
     def outcome_at(values: Array) -> Outcome:

@@ -46,7 +46,7 @@ def quantization_loss(
     quantized = Quantized(market, step=step, levels=levels)
     least = Optimal(market).expected_cost()
     loss = quantized.expected_cost() - least
-    return QuantizationLoss(loss, loss and loss / least, loss_bound(quantized))
+    return QuantizationLoss(loss, loss / least if loss else 0.0, loss_bound(quantized))
 
 
 def loss_bound(quantized: Quantized) -> float:
@@ -68,12 +68,13 @@ def steepest_slope(prior: Prior) -> float:
     costs = spread_costs(prior, 2049)
     if prior.virtual_cost(costs).max() >= LARGEST_VIRTUAL_COST:
         return np.inf
-    at, slopes = int(np.abs(np.diff(prior.virtual_cost(costs)) / np.diff(costs)).argmax()), []
+    at = int(np.abs(np.diff(prior.virtual_cost(costs)) / np.diff(costs)).argmax())
+    slopes = []
 
     def flatness(trials: Array, _: Array) -> Array:
-        left, right = (
-            np.clip(trials + step * np.ptp(trials) / 16, prior.low, prior.high) for step in (-1, 1)
-        )
+        half_width = np.ptp(trials) / 16
+        left = np.clip(trials - half_width, prior.low, prior.high)
+        right = np.clip(trials + half_width, prior.low, prior.high)
         chords = np.abs(prior.virtual_cost(right) - prior.virtual_cost(left)) / (right - left)
         slopes.append(float(chords.max()))
         return -chords

@@ -23,15 +23,17 @@ class Packets:
     def sawtooth(self) -> tuple[Array, Array]:
         """The times and ages of the corners, from time 0 until the last update is sent."""
         end = self.sent[-1]
-        sent, arrived = self.sent[self.arrived <= end], self.arrived[self.arrived <= end]
+        sent = self.sent[self.arrived <= end]
+        arrived = self.arrived[self.arrived <= end]
         held = arrived.searchsorted(0.0, side="right") - 1
         times = np.concatenate([[0.0], arrived[held + 1 :].repeat(2), [end]])
-        corners = len(times) - int(times[-2] == end)
+        corners = len(times) - 1 if times[-2] == end else len(times)
         return times[:corners], (times - sent[held:].repeat(2))[:corners]
 
     def mean_cost(self, age_cost: AgeCost) -> float:
         """The time average of the age cost under the sawtooth."""
-        integrals = age_cost.integral(self.sawtooth()[1])
+        _, ages = self.sawtooth()
+        integrals = age_cost.integral(ages)
         with np.errstate(invalid="ignore"):
             total = (integrals[1::2] - integrals[:-1:2]).sum()
         return math.inf if np.isnan(total) else float(total / self.sent[-1])

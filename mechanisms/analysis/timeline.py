@@ -167,5 +167,6 @@ def _per_source(market: Market, name: str, values: ArrayLike, least: float) -> A
             f"market's {market.size} sources"
         )
     if not (np.isfinite(array) & (array >= least)).all():
-        raise InputError(f"{name} must be finite{' and 0 or more' * (least == 0)}, not {array}")
+        wanted = "finite and 0 or more" if least == 0 else "finite"
+        raise InputError(f"{name} must be {wanted}, not {array}")
     return array

@@ -11,7 +11,7 @@ from mechanisms.base.lowest_report import LowestReportMechanism, LowestReportPat
 from mechanisms.base.mechanism import Mechanism
 from mechanisms.expectations.rate_distribution import RARE, RateDistribution
 from mechanisms.expectations.report_distribution import ReportDistribution, all_values, standings
-from mechanisms.expectations.shares import MOST_WORK, win_shares
+from mechanisms.expectations.shares import MOST_LEVELS, win_shares
 from mechanisms.inputs.errors import InputError, positive_number
 from mechanisms.market.market import Market
 from mechanisms.numerics.arrays import Array
@@ -66,7 +66,7 @@ class FixedRatePaths(LowestReportPaths[FixedRateAuction]):
             somebody = max(1 - nobody, RARE) if (accepted + tied).any() else 0.0
             return RateDistribution(np.array([0.0, rates[0]]), np.array([nobody, somebody]))
         levels = all_values(distributions)
-        if self.market.size * len(levels) > MOST_WORK / 20:
+        if self.market.size * len(levels) > MOST_LEVELS:
             return None
         standing = standings(distributions, levels[levels <= auction._limit])
         _, at_level, _ = standing

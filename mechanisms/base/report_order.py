@@ -41,9 +41,9 @@ class StepDemand:
         """The integral of clip(demand − ahead, 0, cap) over the reports from `left` to `right`."""
         # The reports at which the rate leaves the cap, and at which it reaches 0.
         last_above = self.edges[(-self.levels).searchsorted(-np.stack([ahead + cap, ahead]))]
-        full, empty = ends = np.minimum(np.maximum(last_above, left), right)
-        tails = np.interp(ends, self.edges, self._tails)
-        return cap * (full - left) + np.maximum(tails[0] - tails[1] - ahead * (empty - full), 0.0)
+        full, empty = np.minimum(np.maximum(last_above, left), right)
+        demanded = np.interp(full, self.edges, self._tails) - np.interp(empty, self.edges, self._tails)
+        return cap * (full - left) + np.maximum(demanded - ahead * (empty - full), 0.0)
 
 
 class ReportOrder(Mechanism):
@@ -91,9 +91,10 @@ class ReportOrder(Mechanism):
         ahead = np.hstack([zeros, np.cumsum(np.where(order == source, 0.0, self._caps[order]), axis=1)])
         whole = demand.sold_between(edges[:, 1:-1], edges[:, 2:], ahead[:, 1:], cap)
         beyond = np.hstack([np.cumsum(whole[:, ::-1], axis=1)[:, ::-1], zeros])
-        own = rows, (ordered[:, None] < reports[..., None]).sum(axis=2)
-        rents = demand.sold_between(reports, edges[:, 1:][own], ahead[own], cap) + beyond[own]
-        left = np.maximum(demand(reports) - ahead[own], 0.0)
+        places = (ordered[:, None] < reports[..., None]).sum(axis=2)
+        own_ahead = ahead[rows, places]
+        rents = demand.sold_between(reports, edges[rows, places + 1], own_ahead, cap) + beyond[rows, places]
+        left = np.maximum(demand(reports) - own_ahead, 0.0)
         tied = (ordered[:, None] == reports[..., None]) & (order != source)[:, None]
         row, column = np.nonzero(tied.any(axis=2) & (left > 0))
         if len(row):

@@ -165,7 +165,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         if isinstance(order, LowestScore) and not self.payment_tables.has_flats:
             # The commonest case in one look-up: the demand is bought from the winner up to the second score.
             ends = np.column_stack([own_scores, order.second.take(profiles)]).ravel()
-            tails = self.payment_tables.before(sources.repeat(2), ends)[1]
+            tails = self.payment_tables.before(sources.repeat(2), ends).tails
             rent = np.maximum(tails[::2] - tails[1::2], 0.0)
         else:
             tail = self.payment_tables.tail(sources, own, own_scores)[:, None] if uncapped else None

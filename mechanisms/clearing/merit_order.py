@@ -60,7 +60,8 @@ def water_level(demand: Array, caps: Array, counts: Array) -> Array:
     sharing = 1 + counts.sum(axis=0)
     level = demand / sharing
     for cap, count in zip(caps, counts, strict=True):
-        demand, sharing = demand - cap * count, sharing - count
+        demand = demand - cap * count
+        sharing = sharing - count
         level = np.maximum(level, demand / sharing)
     return level
 
@@ -69,7 +70,8 @@ class LowestScore:
     """Merit order without caps: the lowest score takes all."""
 
     def __init__(self, market: Market, scores: Array) -> None:
-        self._market, self._scores = market, scores
+        self._market = market
+        self._scores = scores
         self.lowest = scores.min(axis=0)
         self.wins = scores == self.lowest
         self.winners = self.wins.sum(axis=0)
@@ -85,7 +87,8 @@ class LowestScore:
     def best_rival(self, sources: Indices, profiles: Indices) -> tuple[Array, Array]:
         """For each entry, its rivals' lowest score, and how many share the win if it scores the same."""
         wins = self.wins[sources, profiles]
-        at_second = (self._scores == self.second).sum(axis=0) + (self.winners == 1)
+        at_second = (self._scores == self.second).sum(axis=0)
+        at_second[self.winners == 1] += 1  # a lone winner would join them; tied winners are among them
         score = np.where(wins, self.second[profiles], self.lowest[profiles])
         return score, np.where(wins, at_second[profiles], self.winners[profiles] + 1)
 
@@ -133,7 +136,8 @@ class CappedOrder:
         self, sources: Indices, profiles: Indices, *, from_own: bool, shares: bool = True
     ) -> Iterator[Step]:
         """From where each entry leaves its cap, or from its own score if higher, until its rate is 0."""
-        size, price = len(self._caps), self._price
+        size = len(self._caps)
+        price = self._price
         own = self._places.take(sources * self._width + profiles)
         place = (self._slack >= 0).sum(axis=0)[profiles]
         if not from_own:
@@ -148,28 +152,37 @@ class CappedOrder:
         )
         if from_own:
             score = np.maximum(score, self._scores.take(own * self._width + profiles))
-        entries, first = np.arange(len(sources)), True
+        entries = np.arange(len(sources))
+        first = True
         while len(entries):
             at = place * self._width + profiles
             passes = (score == self._scores.take(at)) & (place < size)
             after = (
                 place + passes if self._blocks is None else np.where(passes, self._blocks[1].take(at), place)
             )
-            demand, share = self._demand.take(at), np.empty(0)
+            demand = self._demand.take(at)
+            share = np.empty(0)
             if shares:
                 left = np.where(passes, demand, bounded_demand(self._market, score)) - ahead
                 share = self._share(left, sources, profiles, place, after, (place <= own) & (own < after))
             ahead = self._rivals_ahead(after, own, sources, profiles)
             yield Step(slice(None) if first else entries, score, share, ahead, leaves_cap=first)
-            going = np.flatnonzero(~passes | (demand > ahead) if first else passes & (demand > ahead))
+            sells = demand > ahead
+            going = np.flatnonzero(sells | ~passes if first else sells & passes)
             following = np.minimum(
                 self._scores.take(after[going] * self._width + profiles[going]), price(ahead[going])
             )
             # Where the demand jumps, a rate can fall from its cap to 0 at one score.
             rises = following > score[going]
-            going, score, first = going[rises], following[rises], False
-            entries, sources, profiles, own = entries[going], sources[going], profiles[going], own[going]
-            place, ahead = after[going], ahead[going]
+            going = going[rises]
+            score = following[rises]
+            first = False
+            entries = entries[going]
+            sources = sources[going]
+            profiles = profiles[going]
+            own = own[going]
+            place = after[going]
+            ahead = ahead[going]
 
     def _price(self, rates: Array) -> Array:
         """The score from which the demand is at most each rate: any score, if even at 0 it is no more."""
@@ -179,7 +192,8 @@ class CappedOrder:
         return np.where(rates >= bounded_demand(self._market, np.zeros(1)), -NO_CAP, prices)
 
     def _rivals_ahead(self, place: Indices, own: Indices, sources: Indices, profiles: Indices) -> Array:
-        at, counted = place * self._width + profiles, own < place
+        at = place * self._width + profiles
+        counted = own < place
         ahead = self._supply.take(at) - counted * self._finite_caps[sources]
         if self._uncapped is not None:
             ahead += NO_CAP * (self._uncapped.take(at) - counted * (self._caps[sources] == NO_CAP))

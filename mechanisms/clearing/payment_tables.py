@@ -7,6 +7,7 @@ rate is D(score(z)) − C, so its integral is a difference of T less C times a d
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +29,19 @@ def score_table(market: Market, prior: Prior, score: Callable[[Array], Array], b
     return InverseTable(score, cuts if len(cuts) > 1 else cuts.repeat(2), partial(bounded_demand, market))
 
 
+class Points(NamedTuple):
+    """Z and T at some scores."""
+
+    reports: Array
+    tails: Array
+
+
 class ScoreTables:
     """The tables of all sources, read together. Entries come in ascending order of their source."""
 
     def __init__(self, market: Market, tables: Sequence[InverseTable]) -> None:
-        self.market, self.tables = market, tables
+        self.market = market
+        self.tables = tables
         self.has_flats = any(len(table.flat_levels) for table in tables)
         distinct = {id(table): table for table in tables}
         offsets = dict(zip(distinct, np.cumsum([0, *(len(t.tops) for t in distinct.values())]), strict=False))
@@ -47,30 +56,31 @@ class ScoreTables:
         )
         self._keys.imag = np.concatenate([table.tops for table in distinct.values()])
 
-    def before(self, sources: Indices, scores: Array) -> Array:
-        """Shape (2, entries): Z and T where each source's score first reaches the given one."""
+    def before(self, sources: Indices, scores: Array) -> Points:
+        """Z and T where each source's score first reaches the given one."""
         if len(scores) < 64 * len(self._runs):  # a call for each table would cost more than the search
             keys = self._offsets[sources]
             keys.imag = scores
-            return evaluate_rows(self._columns, self._keys.searchsorted(keys), scores)
+            return Points(*evaluate_rows(self._columns, self._keys.searchsorted(keys), scores))
         rows = np.empty(len(scores), dtype=np.intp)
         bounds = sources.searchsorted(self._firsts).tolist()
         for (table, offset), start, end in zip(self._runs, bounds, bounds[1:], strict=False):
             if start < end:
                 np.add(table.rows_of(scores[start:end]), offset, out=rows[start:end])
-        return evaluate_rows(self._columns, rows, scores)
+        return Points(*evaluate_rows(self._columns, rows, scores))
 
-    def around(self, sources: Indices, scores: Array) -> tuple[Array, Array]:
+    def around(self, sources: Indices, scores: Array) -> tuple[Points, Points]:
         """`before`, and the same where the score first exceeds the given one."""
         before = self.before(sources, scores)
-        return before, self.before(sources, np.nextafter(scores, np.inf)) if self.has_flats else before
+        after = self.before(sources, np.nextafter(scores, np.inf)) if self.has_flats else before
+        return before, after
 
     def tail(self, sources: Indices, reports: Array, scores: Array) -> Array:
         """The integral of D(score(z)) from each report up."""
         before, after = self.around(sources, scores)
         if not self.has_flats:
-            return before[1]
-        return after[1] + bounded_demand(self.market, scores) * (after[0] - reports)
+            return before.tails
+        return after.tails + bounded_demand(self.market, scores) * (after.reports - reports)
 
     def rent(
         self, steps: Iterable[Step], sources: Indices, reports: Array, scores: Array, tail: Array | None
@@ -80,31 +90,39 @@ class ScoreTables:
         `tail` is that of the reports. It may be None if the first step is at or above them all.
         """
         rent = np.zeros(reports.shape)
-        last = None
+        # For each entry: where its last step ended, and the capacity in front of it since.
+        last: Points | None = None
+        ahead = np.empty((len(sources), 1))
         for step in steps:
             k = step.entries
-            before, after = (part[..., None] for part in self.around(sources[k], step.score))
             score = step.score[:, None]
+            before, after = (_as_columns(points) for points in self.around(sources[k], step.score))
             if step.leaves_cap:
                 caps = self.market.caps[sources, None]
-                gain = np.where(
-                    scores < score, np.where(caps < np.inf, caps, 0.0) * (before[0] - reports), 0.0
-                )
+                at_cap = np.where(caps < np.inf, caps, 0.0) * (before.reports - reports)
+                gain = np.where(scores < score, at_cap, 0.0)
             elif last is None:
-                gain = np.where(scores < score, tail - before[1], 0.0)
+                gain = np.where(scores < score, tail - before.tails, 0.0)
             else:
-                start, start_tail, ahead = last[0][k], last[1][k], last[2][k]
+                start = last.reports[k]
+                start_tail = last.tails[k]
                 if tail is not None:
-                    start = np.minimum(np.maximum(reports[k], start), before[0])
+                    start = np.minimum(np.maximum(reports[k], start), before.reports)
                     start_tail = np.minimum(tail[k], start_tail)
-                gain = start_tail - before[1] - ahead * (before[0] - start)
+                gain = start_tail - before.tails - ahead[k] * (before.reports - start)
             gain = np.maximum(gain, 0.0)
             if self.has_flats:
-                tied = np.maximum(after[0] - np.maximum(reports[k], before[0]), 0.0)
+                tied = np.maximum(after.reports - np.maximum(reports[k], before.reports), 0.0)
                 gain = gain + np.where(scores[k] <= score, step.share[:, None] * tied, 0.0)
             rent[k] += gain
+            ahead[k] = step.ahead[:, None]
             if last is None:
-                last = [after[0], after[1], step.ahead[:, None].copy()]
+                last = after
             else:
-                last[0][k], last[1][k], last[2][k] = after[0], after[1], step.ahead[:, None]
+                last.reports[k] = after.reports
+                last.tails[k] = after.tails
         return rent
+
+
+def _as_columns(points: Points) -> Points:
+    return Points(points.reports[:, None], points.tails[:, None])

@@ -28,23 +28,24 @@ _REFINEMENTS = 16
 
 def best_edges(market: Market, prior: Prior, levels: int, multiplier: float = 1.0) -> Array:
     """The edges from low to high, if scores are multiplied so. Ironing may leave use for fewer cells."""
-    ends = np.array([prior.low]), np.array([prior.high])
+    low, high = np.array([[prior.low], [prior.high]])
     if levels == 1 or prior.low == prior.high:
-        return np.concatenate(ends)
+        return np.append(low, high)
     cell_cost = _cell_cost(market, prior, multiplier)
     coarse = spread_costs(prior, max(257, 4 * levels + 1), even_share=0.3)
     grid = np.unique(_off_ironed(prior, coarse))
-    costs = [cell_cost(ends[0], grid), *[cell_cost(grid, grid)] * (levels - 2), cell_cost(grid, ends[1])]
+    costs = [cell_cost(low, grid), *[cell_cost(grid, grid)] * (levels - 2), cell_cost(grid, high)]
     edges = grid[_shortest_path(costs)]
     radius = np.interp(edges, coarse, np.gradient(coarse))
     for _ in range(_REFINEMENTS):
         stages = _off_ironed(prior, edges[:, None] + radius[:, None] * np.linspace(-1, 1, 5))
         costs = [
-            cell_cost(ends[0], stages[0]),
+            cell_cost(low, stages[0]),
             *cell_cost(stages[:-1], stages[1:]),
-            cell_cost(stages[-1], ends[1]),
+            cell_cost(stages[-1], high),
         ]
-        edges, radius = stages[np.arange(levels - 1), _shortest_path(costs)], radius * 0.7
+        edges = stages[np.arange(levels - 1), _shortest_path(costs)]
+        radius = radius * 0.7
     return np.unique([prior.low, *edges, prior.high])
 
 
@@ -54,15 +55,15 @@ def _off_ironed(prior: Prior, costs: Array) -> Array:
     if len(ironing.levels):
         stretch = np.maximum(ironing.starts.searchsorted(costs, side="right") - 1, 0)
         start, end = ironing.starts[stretch], ironing.ends[stretch]
-        costs = np.where(
-            (start < costs) & (costs < end), np.where(costs - start < end - costs, start, end), costs
-        )
+        nearer_end = np.where(costs - start < end - costs, start, end)
+        costs = np.where((start < costs) & (costs < end), nearer_end, costs)
     return np.clip(costs, prior.low, prior.high)
 
 
 def _shortest_path(costs: Sequence[Array]) -> list[int]:
     """The choice at each inner stage. `costs[k][a, b]` leads from choice a of stage k to b of the next."""
-    best, origins = np.zeros(1), []
+    best = np.zeros(1)
+    origins = []
     for cost in costs:
         totals = best[:, None] + cost
         origins.append(totals.argmin(axis=0))
@@ -75,34 +76,37 @@ def _shortest_path(costs: Sequence[Array]) -> list[int]:
 
 def _cell_cost(market: Market, prior: Prior, multiplier: float) -> Callable[[Array, Array], Array]:
     """A function from lower edges (..., A) and upper edges (..., B) to the cells' costs (..., A, B)."""
-    from scipy.special import bdtr
-
     own = market.caps[[other == prior for other in market.priors]]
     cap = float(np.sort(own)[len(own) // 2])
     ranks = np.unique(np.linspace(0, len(own) if cap < np.inf else 1, _MOST_RANKS + 1).round())
-    scores = np.unique(_score_curve(prior)[1])
-    scores = scores[scores > 0]
+    _, scores = _score_curve(prior)
+    scores = np.unique(scores[scores > 0])
     kinks = np.clip(market.valuation.kinks / multiplier, scores[0], scores[-1])
     scores = np.unique(np.concatenate([scores, kinks, np.geomspace(scores[0], scores[-1], 1024)]))
     middles = np.sqrt(scores[:-1]) * np.sqrt(scores[1:])
     supply, chances = _rivals(market, prior, middles)
     demand = bounded_demand(market, multiplier * middles)
-    unmet = [supply.shortfall(chances, np.maximum(demand - (rank and rank * cap), 0.0)) for rank in ranks]
+    capacities = [0.0, *(cap * ranks[1:])]  # the first apart, since the cap may be infinite
+    unmet = [supply.shortfall(chances, np.maximum(demand - ahead, 0.0)) for ahead in capacities]
     worth = np.cumsum(np.pad(-np.diff(unmet, axis=0) * np.diff(scores), ((0, 0), (1, 0))), axis=1)
 
     def cell_cost(left: Array, right: Array) -> Array:
         left, right = left[..., :, None], right[..., None, :]
-        mean, total = prior.mean_virtual_cost(left, np.maximum(left, right)), np.zeros(1)
+        mean = prior.mean_virtual_cost(left, np.maximum(left, right))
+        total = np.zeros(1)
         for rank, values in zip((ranks[:-1] + ranks[1:]) // 2, worth, strict=True):
-            # The chance that at most `rank` of the sources are cheaper than an edge, by its upper tail.
-            beyond = [_at_most(bdtr, int(rank), len(own), prior, edge) for edge in (left, right)]
-            total = total + (beyond[0] - beyond[1]) * np.interp(mean, scores, values)
+            from_left = _at_most_cheaper(int(rank), len(own), prior, left)
+            from_right = _at_most_cheaper(int(rank), len(own), prior, right)
+            total = total + (from_left - from_right) * np.interp(mean, scores, values)
         return np.where(right >= left, total, np.inf)
 
     return cell_cost
 
 
-def _at_most(bdtr: Callable[..., Array], rank: int, count: int, prior: Prior, cost: Array) -> Array:
+def _at_most_cheaper(rank: int, count: int, prior: Prior, cost: Array) -> Array:
+    """The chance that at most `rank` of `count` sources are below the cost."""
+    from scipy.special import bdtr
+
     return prior.survival(cost) ** count if rank == 0 else bdtr(rank, count, prior.cdf(cost))
 
 
@@ -113,7 +117,8 @@ def _rivals(market: Market, prior: Prior, scores: Array) -> tuple[Supply, Array]
     chances = np.empty((2, len(others), len(scores)))
     for row, group in enumerate(others):
         other = groups.priors[group]
-        costs = np.interp(scores, *_score_curve(other)[::-1], left=-np.inf)
+        other_costs, other_scores = _score_curve(other)
+        costs = np.interp(scores, other_scores, other_costs, left=-np.inf)
         chances[:, row] = other.cdf(costs), other.survival(costs)
     return Supply(groups.supply.caps[others], groups.supply.counts[others], most_totals=256), chances
 

@@ -49,11 +49,13 @@ class WinnerRates(GridRates):
         self.work = prize.size * len(self._nodes)
 
     def rates(self, survival: Array) -> Array:
-        return self._terms(survival)[0].sum(axis=2)
+        terms, _ = self._terms(survival)
+        return terms.sum(axis=2)
 
     def slopes(self, survival: Array) -> tuple[Array, Array, Array]:
         terms, beaten = self._terms(survival)
-        rates, rivals = terms.sum(axis=2), self._counts - np.eye(len(self._counts))
+        rates = terms.sum(axis=2)
+        rivals = self._counts - np.eye(len(self._counts))
         upper = survival[:-1, :, None] * self._nodes / beaten
         at_least = terms @ upper.transpose(0, 2, 1)
         return rates, at_least * rivals, (rates[:, :, None] - at_least) * rivals
@@ -69,8 +71,9 @@ class WinnerRates(GridRates):
 class MeritRates(GridRates):
     """Merit order with caps. `demand` is the demand at each report."""
 
-    def __init__(self, rivals: Sequence["Rivals"], demand: Array) -> None:
-        self._rivals, self._demand = rivals, demand
+    def __init__(self, rivals: Sequence["RivalCases"], demand: Array) -> None:
+        self._rivals = rivals
+        self._demand = demand
         self.work = sum(each.cases for each in rivals) * len(demand)
 
     @classmethod
@@ -78,9 +81,10 @@ class MeritRates(GridRates):
         """None if there are too many cases to enumerate."""
         counts = np.array([len(members) for members in groups])
         caps = np.minimum(caps[[members[0] for members in groups]], NO_CAP)
-        rivals, most = [], MOST_CASES / len(demand) / len(groups)
+        rivals = []
+        most = MOST_CASES / len(demand) / len(groups)
         for own in range(len(groups)):
-            each = Rivals.enumerate(caps, counts, own, float(demand.max()), most)
+            each = RivalCases.enumerate(caps, counts, own, float(demand.max()), most)
             if each is None:
                 return None
             rivals.append(each)
@@ -93,7 +97,8 @@ class MeritRates(GridRates):
         )
 
     def slopes(self, survival: Array) -> tuple[Array, Array, Array]:
-        standing, size = _standing(survival), survival.shape[1]
+        standing = _standing(survival)
+        size = survival.shape[1]
         rates = np.empty((len(self._demand), size))
         # The rate given that one rival of a group is below, tied or above, times that group's rivals.
         given = np.zeros((3, len(self._demand), size, size))
@@ -101,7 +106,8 @@ class MeritRates(GridRates):
             chances = rivals.chances(standing)
             rates[:, own] = _mean(chances.pop(), expected)
             for group, moves, _ in reversed(rivals.steps):
-                before, after = chances.pop(), expected[moves]
+                before = chances.pop()
+                after = expected[moves]
                 given[:, :, own, group] = np.einsum("ck,sck->sk", before[:-1], after) * rivals.counts[group]
                 expected = np.zeros_like(before)
                 np.einsum("sk,sck->ck", standing[:, group], after, out=expected[:-1])
@@ -109,12 +115,12 @@ class MeritRates(GridRates):
         return rates, (tied - below) * survival[:-1, None], (above - tied) * survival[1:, None]
 
     @cached_property
-    def _shares(self) -> list[tuple["Rivals", Array]]:
+    def _shares(self) -> list[tuple["RivalCases", Array]]:
         return [(rivals, rivals.shares(self._demand)) for rivals in self._rivals]
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
+class RivalCases:
     """One source's rivals, added one by one. A case counts those in front and tied, for each distinct cap.
 
     Arrays over cases end with one more row, for all the cases in which the demand is used up.
@@ -133,8 +139,10 @@ class Rivals:
     cases: int
 
     @classmethod
-    def enumerate(cls, caps: Array, counts: Indices, own: int, demand: float, most: float) -> "Rivals | None":
-        counts = counts - (np.arange(len(counts)) == own)
+    def enumerate(
+        cls, caps: Array, counts: Indices, own: int, demand: float, most: float
+    ) -> "RivalCases | None":
+        counts = np.where(np.arange(len(counts)) == own, counts - 1, counts)
         kinds, kind_of = np.unique(caps, return_inverse=True)
         shape = tuple(np.tile(np.bincount(kind_of, counts).astype(int) + 1, 2).tolist())
         crowd = int(counts.argmax())
@@ -144,15 +152,20 @@ class Rivals:
             return None
         strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))]).reshape(2, -1)
         below, tied = np.nonzero(np.add.outer(np.arange(deepest + 1), np.arange(first + 1)) <= first)
-        codes, ahead = strides[:, kind_of[crowd]] @ [below, tied], below * caps[crowd]
-        steps, cases = [], len(codes)
-        for group in np.repeat(np.arange(len(counts)), counts - first * (np.arange(len(counts)) == crowd)):
+        codes = strides[:, kind_of[crowd]] @ [below, tied]
+        ahead = below * caps[crowd]
+        steps = []
+        cases = len(codes)
+        remaining = counts.copy()
+        remaining[crowd] -= first
+        for group in np.repeat(np.arange(len(counts)), remaining):
             moved = codes + np.append(strides[:, kind_of[group]], 0)[:, None]
             totals = ahead + np.array([caps[group], 0, 0])[:, None]
             left = totals < demand
             codes, firsts, places = np.unique(moved[left], return_index=True, return_inverse=True)
             moves = np.full(moved.shape, len(codes))
-            moves[left], ahead = places, totals[left][firsts]
+            moves[left] = places
+            ahead = totals[left][firsts]
             steps.append((int(group), moves, len(codes)))
             cases += len(codes)
             if cases > most:

@@ -31,7 +31,10 @@ class PriceIntegrals:
     """`prices` run from the least score to the greatest finite one, through the scores' kinks and atoms."""
 
     def __init__(self, market: Market, supply: Supply, chances: Chances, prices: Array) -> None:
-        self._market, self._valuation, self._supply, self._chances = market, market.valuation, supply, chances
+        self._market = market
+        self._valuation = market.valuation
+        self._supply = supply
+        self._chances = chances
         self._may_be_free = prices.min() <= 0
         prices = np.maximum(prices, max(1e-30 * prices[prices > 0].min(initial=1.0), 1e-300))
         kinks = self._valuation.kinks
@@ -67,7 +70,8 @@ class PriceIntegrals:
         def forgone(rates: Array) -> Array:
             return self._below(rates) * np.minimum(self._valuation.price(rates), top)
 
-        (most, least), accuracy = demand(self._prices[[0, -1]]), accuracy_for(self._supply)
+        most, least = demand(self._prices[[0, -1]])
+        accuracy = accuracy_for(self._supply)
         rates = np.append(self._rates, [least, most]).clip(least or 1e-14 * self._rates[0], most)
         gross = bottom * most + integrate_over_scales(shortfall, self._prices, accuracy)
         unmet = top * shortfall(self._prices[-1:])[0] + integrate_over_scales(forgone, rates, accuracy)
@@ -78,17 +82,16 @@ class PriceIntegrals:
         rates = self._rates
         nothing, lowest, highest = function(np.array([0.0, rates[0], rates[-1]])).tolist()
         unsold = self.no_trade * nothing if self.no_trade else 0.0
-        if rates[-1] == 0 or not np.isfinite(unsold + lowest + highest):
-            return unsold if rates[-1] == 0 else unsold + lowest + highest
+        if rates[-1] == 0:
+            return unsold
+        if not np.isfinite(unsold + lowest + highest):
+            return unsold + lowest + highest
 
         def parts(inner: Array, nodes: Array) -> tuple[Array, Array]:
             return self._below(inner.ravel()).reshape(inner.shape) - self.no_trade, function(nodes)
 
-        return (
-            unsold
-            + (1 - self.no_trade) * highest
-            - integrate_against(parts, rates, accuracy_for(self._supply))
-        )
+        integral = integrate_against(parts, rates, accuracy_for(self._supply))
+        return unsold + (1 - self.no_trade) * highest - integral
 
     @cached_property
     def no_trade(self) -> float:
@@ -108,12 +111,15 @@ class PriceIntegrals:
     def _rates(self) -> Array:
         """From the least total rate above 0 to the greatest, through those at which H may jump or bend."""
         prices = np.append(0.0, self._prices) if self._may_be_free else self._prices
-        caps, counts, demand = self._supply.caps, self._supply.counts, bounded_demand(self._market, prices)
+        caps = self._supply.caps
+        counts = self._supply.counts
+        demand = bounded_demand(self._market, prices)
         inside, outside = self._chances(prices)
-        least, most = (
-            np.minimum(demand, np.where(offers, (caps * counts)[:, None], 0.0).sum(axis=0)).max()
-            for offers in (outside == 0, inside > 0)
-        )
+        capacities = (caps * counts)[:, None]
+        sure_supply = np.where(outside == 0, capacities, 0.0).sum(axis=0)
+        possible_supply = np.where(inside > 0, capacities, 0.0).sum(axis=0)
+        least = np.minimum(demand, sure_supply).max()
+        most = np.minimum(demand, possible_supply).max()
         if most == 0:
             return np.zeros(1)
         if least == 0:
@@ -130,9 +136,10 @@ def unmet_cost(valuation: Valuation, supply: Supply, chances: Array, prices: Arr
         costs = valuation.at_rate(totals) + prices[at, None] * totals
         return costs - np.where(np.isinf(costs), 0.0, valuation.least_cost(prices[at, None]))
 
-    losses = supply.expect(chances[0], chances[1], valuation.demand(prices), loss)
+    inside, outside = chances
+    losses = supply.expect(inside, outside, valuation.demand(prices), loss)
     # However unlikely it is that nobody sells, an infinite loss then makes the mean infinite.
-    return np.where((chances[1] > 0).all(axis=0) & np.isinf(valuation.at_rate(0.0)), np.inf, losses)
+    return np.where((outside > 0).all(axis=0) & np.isinf(valuation.at_rate(0.0)), np.inf, losses)
 
 
 def accuracy_for(supply: Supply) -> float:

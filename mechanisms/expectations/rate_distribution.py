@@ -117,23 +117,31 @@ def walk_levels(
     """Go up through the groups' scores, and those of `also`, until the demand is surely met."""
     scores = all_values([*distributions, *also])
     demand = np.append(bounded_demand(market, scores), 0.0)
-    ends = np.array([each.values[each.probabilities > 0][[-1, 0]] for each in distributions]).T
-    least, most = extremes = np.array([_total_rate(market, supply, end) for end in ends])
+    possible = [each.values[each.probabilities > 0] for each in distributions]
+    least = _total_rate(market, supply, np.array([values.max() for values in possible]))
+    most = _total_rate(market, supply, np.array([values.min() for values in possible]))
+    extremes = np.array([least, most])
     yield Levels(scores[:0], np.empty((3, len(distributions), 0)), extremes, np.full(2, RARE))
     worst, best = market.valuation.at_rate(extremes).tolist()
     # Below this chance, what is left changes neither the age cost nor the mean age.
     negligible = 1e-15 * min(least / most, best / worst) if least > 0 and 0 < worst < np.inf else 0.0
-    together, unmet = max(64, 2**16 // len(distributions)), 1.0
+    together = max(64, 2**16 // len(distributions))
+    unmet = 1.0
     for start in range(0, len(scores), together):
         block = slice(start, min(start + together, len(scores)))
-        standing, following = standings(distributions, scores[block]), demand[1:][block]
+        standing = standings(distributions, scores[block])
+        below, tied, above = standing
+        following = demand[1:][block]
+        # At each score: the chance that supply is short of the demand there, and of that at the next.
         short, passing = np.empty((2, len(following)))
         parts = []
-        for at, totals, chances in supply.cases(standing[0] + standing[1], standing[2], demand[block]):
+        for at, totals, chances in supply.cases(below + tied, above, demand[block]):
             enough = totals >= following[at, None]
-            short[at], passing[at] = chances.sum(axis=1), (chances * ~enough).sum(axis=1)
+            short[at] = chances.sum(axis=1)
+            passing[at] = (chances * ~enough).sum(axis=1)
             parts.append((totals, (chances * enough).sum(axis=0)))
-        settled = joined([*parts, (demand[block], np.maximum(np.append(unmet, passing[:-1]) - short, 0.0))])
+        met_here = np.maximum(np.append(unmet, passing[:-1]) - short, 0.0)
+        settled = joined([*parts, (demand[block], met_here)])
         # Rounding must not give a chance to a rate that cannot occur, which may cost infinitely much.
         yield Levels(scores[block], standing, np.clip(settled.values, least, most), settled.probabilities)
         unmet = passing[-1]

@@ -19,7 +19,8 @@ from mechanisms.numerics.arrays import Array, Indices
 
 #: Past the first number of distinct values, as many as the second stand for them in a sum over levels.
 #: It takes eight different strategies with a report for each of 4,096 costs, and moves H by about 1e-5.
-_MOST_VALUES, _THINNED_VALUES = 2**15, 2**13
+_MOST_VALUES = 2**15
+_THINNED_VALUES = 2**13
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class Rivals:
         for row, source in enumerate(sources):
             _, tied, above = self._distributions[source].standing(levels)
             own = above if side == "right" else above + tied
-            rivals_passed = passed[positions] - (own == 0)
+            rivals_passed = passed[positions] - np.where(own == 0, 1, 0)
             log_chances = np.minimum(logs[positions] - _log_or_zero(own), 0.0)
             chances[row] = np.where(rivals_passed > 0, 0.0, np.exp(log_chances))
         return chances

@@ -25,8 +25,9 @@ from mechanisms.numerics.arrays import Array, Indices
 _BATCHES = 32
 #: A corner gets draws of its own if it costs this many times as much as the median profile.
 _COSTLY = 4
-#: Those draws, as a share of the ordinary ones, and the least number of them.
-_RARE_SHARE, _LEAST_RARE_DRAWS = 1 / 4, 256
+#: Those draws, as a share of the ordinary ones.
+_RARE_SHARE = 1 / 4
+_LEAST_RARE_DRAWS = 256
 #: A randomised rule may show its worst only now and then.
 _PROBES = 8
 _VALUES_AT_ONCE = 2**16

@@ -46,7 +46,9 @@ class ScoreCosts:
         priors: Sequence[Prior],
         multiplier: float | None,
     ) -> None:
-        self._market, self._scores, self._multiplier = tables.market, scores, multiplier
+        self._market = tables.market
+        self._scores = scores
+        self._multiplier = multiplier
         self._groups = groups = SourceGroups(self._market, priors, tables.tables)
         self._tables = [tables.tables[first] for first in groups.firsts]
         lows = np.array([[prior.low] for prior in groups.priors])
@@ -62,13 +64,7 @@ class ScoreCosts:
             cost = with_lattice_error(self._cost, self._groups.supply)
         except _TooManyCasesError:
             return None
-        edge = np.array([LARGEST_VIRTUAL_COST / 2])
-        beyond = self._chances(edge)[1].prod() if self._multiplier else 0.0
-        if (
-            beyond
-            and beyond * self._market.valuation.least_cost(edge)[0] > 1e-9 * cost
-            and self._sells_at(edge)
-        ):
+        if self._multiplier and self._overflow_matters(cost):
             raise InputError(
                 "the expected cost depends on virtual costs too large for floating point; "
                 "lower the prior's high, or choose an age cost that grows more slowly"
@@ -83,27 +79,31 @@ class ScoreCosts:
             if self._stepped:
                 return self._stepped_purchase(supply)
             integrals = self._integrals(supply)
-            multiplier = self._multiplier
-            return Purchase(
-                integrals, integrals.scored_payments() / multiplier if multiplier else self._payments(supply)
-            )
+            if self._multiplier:
+                return Purchase(integrals, integrals.scored_payments() / self._multiplier)
+            return Purchase(integrals, self._payments(supply))
         except _TooManyCasesError:
             return None
 
-    def _sells_at(self, scores: Array) -> bool:
-        return bool(
-            bounded_demand(self._market, scores).any() or np.isinf(self._market.valuation.at_rate(0.0))
-        )
+    def _overflow_matters(self, cost: float) -> bool:
+        """Whether the rounds in which every virtual cost overflows add to the cost."""
+        valuation = self._market.valuation
+        edge = np.array([LARGEST_VIRTUAL_COST / 2])
+        _, beyond = self._chances(edge)
+        chance = beyond.prod()
+        if chance == 0 or not chance * valuation.least_cost(edge)[0] > 1e-9 * cost:
+            return False
+        return bool(bounded_demand(self._market, edge).any() or np.isinf(valuation.at_rate(0.0)))
 
     def _cost(self, supply: Supply) -> float:
         if self._stepped:
-            purchase = self._stepped_purchase(supply)
-            return purchase.total_rate.mean(self._market.valuation.at_rate) + purchase.payments
+            return self._stepped_purchase(supply).cost(self._market)
         integrals = self._integrals(supply)
         cost = integrals.scored_cost()
         if self._multiplier == 1 or np.isinf(cost):
             return cost
-        age_cost = cost - (scored := integrals.scored_payments())
+        scored = integrals.scored_payments()
+        age_cost = cost - scored
         if not age_cost > 1e-3 * cost:  # the scores are so high that the difference has lost its digits
             age_cost = integrals.mean(self._market.valuation.at_rate)
         return age_cost + (scored / self._multiplier if self._multiplier else self._payments(supply))
@@ -120,7 +120,8 @@ class ScoreCosts:
 
     def _reports(self, group: int) -> Array:
         """Landmarks from the least cost of a group to the greatest report that is paid for."""
-        table, prior = self._tables[group], self._groups.priors[group]
+        table = self._tables[group]
+        prior = self._groups.priors[group]
         reports = np.append(landmarks(prior), table(np.append(table.jump_levels, np.inf))[0])
         return np.unique(np.clip(reports, prior.low, max(prior.low, table.last_edge)))
 
@@ -138,12 +139,13 @@ class ScoreCosts:
     def _payments(self, supply: Supply) -> float:
         total = 0.0
         for group, (count, prior) in enumerate(zip(supply.counts, self._groups.priors, strict=True)):
-            parts, reports = partial(self._payment_parts, supply, group), thinned(self._reports(group), 128)
+            parts = partial(self._payment_parts, supply, group)
+            reports = thinned(self._reports(group), 128)
             total += count * integrate_against(parts, reports, accuracy_for(supply))
-            if atom(prior) and (score := self._least_scores[group])[0] < np.inf:
-                total += (
-                    count * atom(prior) * prior.low * self._tied_rates(self._standing(score), group, score)[0]
-                )
+            score = self._least_scores[group]
+            if atom(prior) and score[0] < np.inf:
+                (rate,) = self._tied_rates(self._standing(score), group, score)
+                total += count * atom(prior) * prior.low * rate
         return float(total)
 
     def _payment_parts(self, supply: Supply, group: int, inner: Array, nodes: Array) -> tuple[Array, Array]:
@@ -152,12 +154,14 @@ class ScoreCosts:
         return rates, nodes * self._groups.priors[group].cdf(nodes)
 
     def _standing(self, levels: Array) -> Array:
-        (below, at_least), above = self._chances(levels, strictly=True), self._chances(levels)[1]
+        below, at_least = self._chances(levels, strictly=True)
+        _, above = self._chances(levels)
         return np.stack([below, at_least - above, above])
 
     def _rates(self, supply: Supply, group: int, reports: Array) -> Array:
         scores = self._scores(self._groups.firsts[group], np.minimum(reports, self._tables[group].last_edge))
-        demand, cap = bounded_demand(self._market, scores), supply.caps[group]
+        demand = bounded_demand(self._market, scores)
+        cap = supply.caps[group]
         inside, outside = self._chances(scores)
         rates = supply.without(group).expect(
             inside, outside, demand, lambda totals, at: np.minimum(demand[at, None] - totals, cap)
@@ -169,7 +173,8 @@ class ScoreCosts:
         return rates
 
     def _tied_rates(self, standing: Array, group: int, levels: Array) -> Array:
-        source, demand = self._groups.firsts[group : group + 1], bounded_demand(self._market, levels)
+        source = self._groups.firsts[group : group + 1]
+        demand = bounded_demand(self._market, levels)
         rates = expected_rates(self._market.caps, standing[:, self._groups.group_of], source, demand)
         if rates is None:
             raise _TooManyCasesError
@@ -177,19 +182,22 @@ class ScoreCosts:
 
     def _stepped_purchase(self, supply: Supply) -> Purchase:
         """Each group's cells are atoms. One from a to b is paid bΓ(b) − aΓ(a) times its expected rate."""
-        distributions, weights = [], []
+        distributions = []
+        weights = []
         for table, prior, least in zip(self._tables, self._groups.priors, self._least_scores, strict=True):
             scores = np.union1d(table.flat_levels[table.flat_levels > least], np.append(least, np.inf))
             edges = np.maximum(table(scores)[0], prior.low)
             # The first cell starts below the prior, so that it holds any atom at the lowest report.
             left = np.append(-np.inf, edges[1:])
-            below, at_least = prior.cdf(left), prior.survival(left)
+            below = prior.cdf(left)
+            at_least = prior.survival(left)
             masses = np.where(below < 0.5, np.diff(below, append=1.0), -np.diff(at_least, append=0.0))
             distributions.append(ReportDistribution(scores, np.maximum(masses, 0.0)))
             weights.append(
                 ReportDistribution(scores[:-1], edges[1:] * masses[:-1] + np.diff(edges) * below[:-1])
             )
-        parts, paid = [], 0.0
+        parts = []
+        paid = 0.0
         for levels in walk_levels(self._market, supply, distributions, also=weights):
             parts.append((levels.rates, levels.probabilities))
             paid += self._cell_payments(supply, levels.scores, levels.standing, weights)
@@ -199,15 +207,14 @@ class ScoreCosts:
         self, supply: Supply, scores: Array, standing: Array, cells: list[ReportDistribution]
     ) -> float:
         below, tied, above = standing
-        weights, demand = standings(cells, scores)[1], bounded_demand(self._market, scores)
+        _, weights, _ = standings(cells, scores)
+        demand = bounded_demand(self._market, scores)
         demand = np.minimum(demand, supply.capacity)
         # Where all the cells of a level have one mean virtual cost, it does not matter who sells.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             means = weights / tied
-            most, least = (
-                np.where(weights > 0, means, 0.0).max(axis=0),
-                np.where(weights > 0, means, np.inf).min(axis=0),
-            )
+            most = np.where(weights > 0, means, 0.0).max(axis=0)
+            least = np.where(weights > 0, means, np.inf).min(axis=0)
             likely = ((tied > 1e-4 * (tied + above)) | (weights == 0)).all(axis=0)
             pooled = likely & (most <= least * (1 + 1e-11))
         unmet = supply.shortfall((below, tied + above), demand)
@@ -215,9 +222,6 @@ class ScoreCosts:
         paid = most[pooled] @ bought[pooled]
         for group in np.flatnonzero((weights[:, ~pooled] > 0).any(axis=1)).tolist():
             at = np.flatnonzero(~pooled & (weights[group] > 0))
-            paid += (
-                supply.counts[group]
-                * weights[group, at]
-                @ self._tied_rates(standing[:, :, at], group, scores[at])
-            )
+            rates = self._tied_rates(standing[:, :, at], group, scores[at])
+            paid += supply.counts[group] * weights[group, at] @ rates
         return float(paid)

@@ -39,8 +39,9 @@ def win_shares(standing: Array, sources: Indices) -> Array:
     _, tied, above = standing
     shares = products_of_others(above)[sources]
     at = np.flatnonzero(tied.any(axis=0) & products_of_others(above + tied)[sources].any(axis=0))
-    tied, above, size = tied[:, at], above[:, at], len(above)
-    rule = tie_rule(size)
+    tied = tied[:, at]
+    above = above[:, at]
+    rule = tie_rule(len(above))
     shares[:, at] = sum(
         weight * products_of_others(above + t * tied)[sources] for t, weight in zip(*rule, strict=True)
     )
@@ -52,7 +53,8 @@ def expected_rates(caps: Array, standing: Array, sources: Indices, demand: Array
     if caps.min() == np.inf:
         return win_shares(standing, sources) * demand
     rates = np.empty((len(sources), len(demand)))
-    has_ties = standing[1].any(axis=0)
+    _, tied, _ = standing
+    has_ties = tied.any(axis=0)
     for ties in (True, False):
         at = np.flatnonzero(has_ties == ties)
         if len(at):
@@ -78,7 +80,8 @@ def _capped_rates(caps: Array, standing: Array, sources: Indices, demand: Array,
     counting = sum(math.prod(shape) * int(count) for shape, count in zip(shapes, counts, strict=True))
     if (size + counting) * len(demand) * len(sources) > int(MOST_WORK):
         return None
-    ahead, tied = np.zeros(size), np.zeros((len(kinds), size, 1))
+    ahead = np.zeros(size)
+    tied = np.zeros((len(kinds), size, 1))
     for kind, picks in enumerate(np.indices([len(front) for front, _ in cases]).reshape(len(kinds), size)):
         ahead += kinds[kind] * cases[kind][0][picks]
         tied[kind, :, 0] = cases[kind][1][picks]
@@ -102,7 +105,8 @@ def _count_rivals(standing: Array, shape: tuple[int, int]) -> Array:
     chances = np.zeros((*shape, standing.shape[2]))
     chances[0, 0] = 1
     for below, tied, above in standing.transpose(1, 0, 2):
-        earlier, chances = chances, chances * above
+        earlier = chances
+        chances = chances * above
         chances[1:] += earlier[:-1] * below
         chances[:, 1:] += earlier[:, :-1] * tied
     return chances

@@ -44,11 +44,14 @@ class Supply:
 
     def without(self, group: int) -> "Supply":
         """The supply of one source's rivals."""
-        return Supply(self.caps, self.counts - (np.arange(len(self.counts)) == group), self.most_totals)
+        counts = self.counts.copy()
+        counts[group] -= 1
+        return Supply(self.caps, counts, self.most_totals)
 
     def shortfall(self, chances: Sequence[Array] | Array, demand: Array) -> Array:
         """E[max(demand − supply, 0)], where `chances` holds `inside` and `outside`."""
-        return self.expect(chances[0], chances[1], demand, lambda totals, at: demand[at, None] - totals)
+        inside, outside = chances
+        return self.expect(inside, outside, demand, lambda totals, at: demand[at, None] - totals)
 
     def expect(
         self, inside: Array, outside: Array, demand: Array, value: Callable[[Array, slice], Array]
@@ -72,7 +75,8 @@ class Supply:
         together = max(8, int(2**20 // widest))
         for start in range(0, len(demand), together):
             at = slice(start, start + together)
-            totals, chances = np.zeros(1), (short[at] * (demand[at] > 0))[:, None]
+            totals = np.zeros(1)
+            chances = (short[at] * (demand[at] > 0))[:, None]
             for group in capped:
                 added = _binomial(self.counts[group], inside[group, at], outside[group, at])
                 totals, chances = self._add(totals, chances, self.caps[group], added, demand[at])
@@ -89,11 +93,13 @@ class Supply:
         chances = (added[:, counts, None] * chances[:, None, :]).reshape(len(demand), -1)[:, order]
         totals = totals[order]
         firsts = np.flatnonzero(np.diff(totals, prepend=-np.inf) > 1e-12 * totals)
-        totals, chances = totals[firsts], np.add.reduceat(chances, firsts, axis=1)
+        totals = totals[firsts]
+        chances = np.add.reduceat(chances, firsts, axis=1)
         chances *= totals < demand[:, None]
         keep = (chances > _NEGLIGIBLE * chances.max(axis=1, keepdims=True)).any(axis=0)
         keep[0] = True
-        totals, chances = totals[keep], chances[:, keep]
+        totals = totals[keep]
+        chances = chances[:, keep]
         if len(totals) > self.most_totals:
             totals, chances = _on_lattice(totals, chances, self.most_totals // 2)
             chances *= totals < demand[:, None]

@@ -46,14 +46,16 @@ class WinnerIntegrals:
 
     def has_unequal_ties(self) -> bool:
         """Whether sources that would sell different rates may tie."""
-        rates, tied = self._rates(self._atoms), self._standing[1] > 0
-        return bool(
-            (np.where(tied, rates, np.inf).min(axis=0) < np.where(tied, rates, 0.0).max(axis=0)).any()
-        )
+        rates = self._rates(self._atoms)
+        _, tied, _ = self._standing
+        least = np.where(tied > 0, rates, np.inf).min(axis=0)
+        most = np.where(tied > 0, rates, 0.0).max(axis=0)
+        return bool((least < most).any())
 
     def _expect(self, value: Callable[[Array, Array], Array]) -> float:
         """The expectation of `value(total rate, price)`."""
-        counts, limit = self.groups.supply.counts, np.array([self.limit])
+        counts = self.groups.supply.counts
+        limit = np.array([self.limit])
         accepted, refused = self.groups.chances(limit)
         nobody = max((refused[:, 0] ** counts).prod(), RARE) if refused.all() else 0.0
         total = _weighted(value(np.zeros(1), limit), np.array([nobody]))
@@ -69,16 +71,19 @@ class WinnerIntegrals:
         def parts(inner: Array, nodes: Array) -> tuple[Array, Array]:
             ends = nodes[:, -1:]
             short_of_atoms = np.where(np.isin(ends, self._atoms), np.nextafter(ends, 0), ends)
-            prices, nodes = np.minimum(inner, short_of_atoms).ravel(), np.minimum(nodes, short_of_atoms)
-            (below, above), above_nodes = self.groups.chances(prices), self.groups.chances(nodes.ravel())[1]
+            prices = np.minimum(inner, short_of_atoms).ravel()
+            nodes = np.minimum(nodes, short_of_atoms)
+            below, above = self.groups.chances(prices)
+            _, above_nodes = self.groups.chances(nodes.ravel())
             values = value(self._rates(prices), prices)
             unbounded.append((np.isinf(values) & self._possible(below, above)).any())
             values = np.where(np.isinf(values), 0.0, values)
-            weights, falling = (
-                (self._rivals_above(above), above_nodes)
-                if self.ceiling is None
-                else (below, self._rivals_above(above_nodes))
-            )
+            if self.ceiling is None:
+                weights = self._rivals_above(above)
+                falling = above_nodes
+            else:
+                weights = below
+                falling = self._rivals_above(above_nodes)
             return (values * weights).reshape(-1, *inner.shape), -falling.reshape(-1, *inner.shape)
 
         marks = self.groups.landmarks()
@@ -123,7 +128,8 @@ class WinnerIntegrals:
         shares = counts[:, None] * win_shares(self._standing.repeat(counts, axis=1), counts.cumsum() - 1)
         if self.ceiling is None:
             return tied * shares
-        at_least, beyond = self._rivals_above(tied + above), self._rivals_above(above)
+        at_least = self._rivals_above(tied + above)
+        beyond = self._rivals_above(above)
         return np.where(at_least > beyond, below * (at_least - beyond) + tied * (shares - beyond), 0.0)
 
 

@@ -20,7 +20,8 @@ from mechanisms.market.valuation import JUST_ABOVE, Valuation
 from mechanisms.numerics.arrays import Array
 from mechanisms.numerics.inverse_table import InverseTable
 
-_SMALLEST, _LARGEST = 1e-300, 1e290
+_SMALLEST = 1e-300
+_LARGEST = 1e290
 
 
 class AgeCost(Valuation):

@@ -42,10 +42,12 @@ class ChannelAverage:
     """A lag is an age less the delay. `floor` and `top` are the least and the greatest value of g."""
 
     def __init__(self, age_cost: AgeCost, channel: Channel) -> None:
-        self._age_cost, self._channel = age_cost, channel
+        self._age_cost = age_cost
+        self._channel = channel
         self._loss_decay = -math.log(channel.loss) if channel.loss else 1e30
         self.floor, self.top = self.cost(np.array([0.0, np.inf])).tolist()
-        self._last_lag, self.growth = np.inf, 0.0
+        self._last_lag = np.inf
+        self.growth = 0.0
         logs = _OCTAVES
         if self.cost(np.exp(logs[-1])) >= _HUGE:
             self._find_growth()
@@ -76,20 +78,25 @@ class ChannelAverage:
     def _average(self, rates: Array) -> Array:
         queue_decay = np.minimum(self._channel.exit_rate(rates) / rates, 1e60)
         owner, panel = np.nonzero(self._matters(rates, queue_decay))
-        pair, first, count, start, width = _pieces(
-            *(self._edges[panel + end] * rates[owner] for end in (0, 1))
-        )
-        owner, panel = owner[pair], panel[pair]
+        left = self._edges[panel] * rates[owner]
+        right = self._edges[panel + 1] * rates[owner]
+        pair, first, count, start, width = _pieces(left, right)
+        owner = owner[pair]
+        panel = panel[pair]
         settled, settling = _interval_weights(start, width, queue_decay[owner])
         piece, n, times = _sum_nodes(first, count)
-        owner, panel, u = owner[piece], panel[piece], queue_decay[owner[piece]]
+        owner = owner[piece]
+        panel = panel[piece]
+        u = queue_decay[owner]
 
-        lags = ((n + start[piece])[:, None] + width[piece, None] * gauss_rule(_NODES)[0]) / rates[owner, None]
+        nodes, _ = gauss_rule(_NODES)
+        lags = ((n + start[piece])[:, None] + width[piece, None] * nodes) / rates[owner, None]
         costs = self.cost(np.minimum(lags, self._last_lag))
         grown = self.growth * np.maximum(lags[:, 0] - self._last_lag, 0.0)
         if grown.any():
             costs = costs * np.exp(self.growth * np.maximum(lags - self._last_lag, 0.0) - grown[:, None])
-        slower, gap = np.minimum(self._loss_decay, u), np.abs(self._loss_decay - u) + 1e-200
+        slower = np.minimum(self._loss_decay, u)
+        gap = np.abs(self._loss_decay - u) + 1e-200
         queued = (
             np.exp(grown - slower * np.maximum(n - 1, 0))
             * np.expm1(-gap * n)
@@ -115,7 +122,9 @@ class ChannelAverage:
         )
         log_part = log_reached + np.log(np.diff(self._edges))
         log_part += self.growth * np.maximum(self._edges[:-1] - self._last_lag, 0)
-        heights = [self._ends[1] - self.floor] + [self.top - self._ends[0]] * (self.top < np.inf)
+        heights = [self._ends[1] - self.floor]
+        if self.top < np.inf:
+            heights.append(self.top - self._ends[0])
         log_parts = log_part + np.log(np.maximum(heights, 0.0))[:, None, :]
         return np.asarray((log_parts > log_parts.max(axis=2, keepdims=True) - 40).any(axis=0))
 
@@ -130,7 +139,9 @@ class ChannelAverage:
                 f"the age cost is all but infinite from the age {self._channel.delay + lags[0]:.4g} on, "
                 "which a channel cannot average; give it a max_age below that"
             )
-        self._last_lag, self.growth, self.top = lags[0], math.log(last / before) / (0.25 * lags[0]), np.inf
+        self._last_lag = lags[0]
+        self.growth = math.log(last / before) / (0.25 * lags[0])
+        self.top = np.inf
 
     def _smooth_panels(self, logs: Array) -> Piecewise:
         def sample(logs: Array) -> tuple[Array, Array]:
@@ -160,7 +171,9 @@ def _pieces(left: Array, right: Array) -> tuple[Indices, Array, Array, Array, Ar
 
     A piece has the number of its span, its first n and how many it covers, and its first s and width in s.
     """
-    before, after, one = np.floor(left), np.floor(right), np.ones(len(left))
+    before = np.floor(left)
+    after = np.floor(right)
+    one = np.ones(len(left))
     first, count, start, width = np.hstack(
         [
             [before, one, left - before, np.minimum(right, before + 1) - left],
@@ -177,7 +190,8 @@ def _interval_weights(start: Array, width: Array, decay: Array) -> tuple[Array, 
     nodes, plain = gauss_rule(_NODES)
     # The floor spares the processor its slow path for numbers that underflow.
     exponents = np.maximum(-decay[:, None] * (start[:, None] + width[:, None] * nodes), -300)
-    settled, settling = -np.expm1(exponents) * plain, np.exp(exponents) * plain
+    settled = -np.expm1(exponents) * plain
+    settling = np.exp(exponents) * plain
     steep = np.flatnonzero((decay * width > 4) & (decay * start < 40))
     settling[steep] = np.exp(-decay * start)[steep, None] * _steep_weights((decay * width)[steep, None])
     settled[steep] = plain - settling[steep]
@@ -189,20 +203,21 @@ def _steep_weights(fall: Array) -> Array:
 
     g is expanded in Legendre polynomials, each of which is integrated by parts until it vanishes.
     """
-    (nodes, plain), degrees = gauss_rule(_NODES), np.arange(_NODES)
-    powers, signs = (1 / fall).repeat(_NODES, axis=1).cumprod(axis=1), (-1.0) ** degrees
-    moments = ((powers * signs) @ _DERIVATIVES) * signs - np.exp(-np.minimum(fall, 300)) * (
-        powers @ _DERIVATIVES
-    )
+    nodes, plain = gauss_rule(_NODES)
+    degrees = np.arange(_NODES)
+    powers = (1 / fall).repeat(_NODES, axis=1).cumprod(axis=1)
+    signs = (-1.0) ** degrees
+    at_start = ((powers * signs) @ _DERIVATIVES) * signs
+    at_end = np.exp(-np.minimum(fall, 300)) * (powers @ _DERIVATIVES)
+    moments = at_start - at_end
     return (moments * (2 * degrees + 1)) @ legendre.legvander(2 * nodes - 1, _NODES - 1).T * plain
 
 
 def _sum_nodes(first: Array, count: Array) -> tuple[Indices, Array, Array]:
     """Nodes for sums over `count` whole numbers from `first`: each one's piece, its n and its weight."""
     counts, kind = np.unique(count, return_inverse=True)
-    offsets, weights = (
-        np.array([_sum_rule(each) for each in counts.tolist()]).reshape(-1, 2, _NODES).swapaxes(0, 1)
-    )
+    rules = np.array([_sum_rule(each) for each in counts.tolist()]).reshape(-1, 2, _NODES)
+    offsets, weights = rules.swapaxes(0, 1)
     piece, node = np.nonzero(weights[kind])
     return piece, first[piece] + offsets[kind[piece], node], weights[kind[piece], node]
 

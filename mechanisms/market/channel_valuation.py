@@ -25,7 +25,8 @@ class ChannelValuation(FittedValuation):
     """
 
     def __init__(self, age_cost: AgeCost, channel: Channel) -> None:
-        self.age_cost, self.channel = age_cost, channel
+        self.age_cost = age_cost
+        self.channel = channel
         self._average = average = ChannelAverage(age_cost, channel)
         if average.top <= average.floor * (1 + 1e-9):
             raise InputError(
@@ -81,15 +82,15 @@ class ChannelValuation(FittedValuation):
 
     def _useful_rates(self) -> LogScale:
         """The rates between which the age cost is finite, and above its floor."""
-        average, loss, service = self._average, self.channel.loss, self.channel.service_rate
+        average = self._average
+        loss = self.channel.loss
+        service = self.channel.service_rate
         growth = average.growth
         # A cost that grows like e^(growth · age) has a mean only if long ages become rare faster than that.
-        low, high = growth / -math.log(loss) if loss else 0.0, np.inf
+        low = growth / -math.log(loss) if loss else 0.0
+        high = np.inf
         if service is not None:
-            high = (
-                0.0 if growth >= service else growth / -math.log1p(-growth / service) if growth else service
-            )
-            high = service if growth < 1e-15 * service else high
+            high = _highest_finite_rate(growth, service)
         elif not loss and average.harmless:
             high = 1 / average.harmless
         if low >= high:
@@ -100,11 +101,9 @@ class ChannelValuation(FittedValuation):
         edges = np.arange(-80.0, 81.0, 4.0) + 0.1
         known = self._known(edges)
         # The ends are then found more closely, since a power law must take over there.
-        closer = (
-            np.linspace(edges[known[0]] - 4, edges[known[0]], 17),
-            edges[known[-1]] + np.linspace(0, 4, 17),
-        )
-        ends = closer[0][self._known(closer[0])[0]], closer[1][self._known(closer[1])[-1]]
+        below = np.linspace(edges[known[0]] - 4, edges[known[0]], 17)
+        above = edges[known[-1]] + np.linspace(0, 4, 17)
+        ends = below[self._known(below)].min(), above[self._known(above)].max()
         curve = fit_panels(self._sample, np.union1d(edges[known], ends), 5e-11, most=4096, cut=self._cut)
         if curve.roughness.any() or not np.isfinite(curve.coefficients).all():
             raise InputError(f"on this channel the age cost of a rate is too rough to follow; {_REMEDY}")
@@ -112,19 +111,22 @@ class ChannelValuation(FittedValuation):
 
     def _known(self, positions: Array) -> Indices:
         """The numbers of the positions at which rounding leaves eight digits of the age cost's change."""
-        known = np.flatnonzero(self._sample(positions)[1] < 3e-8)
+        _, noise = self._sample(positions)
+        known = np.flatnonzero(noise < 3e-8)
         if not len(known):
             raise InputError(f"on this channel no rate changes the age cost by more than rounding; {_REMEDY}")
         return known
 
     def _sample(self, positions: Array) -> tuple[Array, Array]:
-        rates, average = self._rates.value(positions.ravel()), self._average
+        rates = self._rates.value(positions.ravel())
+        average = self._average
         with np.errstate(all="ignore"):
             noise = 2 * self._rates.rounding(positions.ravel())
             parts = np.full((4, len(rates)), np.nan)
             parts[:, noise < 1e-7] = average(rates[noise < 1e-7])
             above, below, above_noise, below_noise = parts
-            above, below = above + self._slack, below if average.top < np.inf else np.ones(len(rates))
+            above = above + self._slack
+            below = below if average.top < np.inf else np.ones(len(rates))
             values = np.log(above) - np.log(below)
             noise += 1e-13 + above_noise / above + (below_noise / below if average.top < np.inf else 0.0)
         noise = np.where((above > 1e-60) & (above < 1e50) & (below > 0), noise, np.inf)
@@ -132,7 +134,8 @@ class ChannelValuation(FittedValuation):
 
     def _cut(self, left: Array, right: Array) -> Array:
         """Cut a panel at a kink if it has one: where a whole number of intervals ends at a break of g."""
-        middle, breaks = (left + right) / 2, self._average.breaks
+        middle = (left + right) / 2
+        breaks = self._average.breaks
         if not len(breaks):
             return middle
         counts = np.floor(self._rates.value(middle)[:, None] * breaks)
@@ -141,3 +144,12 @@ class ChannelValuation(FittedValuation):
         inside = (kinks > left[:, None] + 2e-5) & (kinks < right[:, None] - 2e-5)
         strongest = np.where(inside, counts, np.inf).argmin(axis=1)
         return np.where(inside.any(axis=1), kinks[np.arange(len(left)), strongest], middle)
+
+
+def _highest_finite_rate(growth: float, service: float) -> float:
+    """The rate from which waits in the queue become rare more slowly than e^(growth · age) grows."""
+    if growth >= service:
+        return 0.0
+    if growth < 1e-15 * service:
+        return service
+    return growth / -math.log1p(-growth / service)

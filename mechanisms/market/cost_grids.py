@@ -68,7 +68,9 @@ def even_reports(low: float, high: float, size: int) -> Array:
     """
     ends = [Fraction(f"{end:.15g}") for end in (low, high)]
     unit = math.lcm(*(end.denominator for end in ends))
-    first, last, steps = int(ends[0] * unit), int(ends[1] * unit), size - 1
+    first = int(ends[0] * unit)
+    last = int(ends[1] * unit)
+    steps = size - 1
     reports = np.array([(first * (steps - k) + last * k) / (unit * steps) for k in range(size)])
     reports[[0, -1]] = low, high
     return reports
@@ -76,7 +78,8 @@ def even_reports(low: float, high: float, size: int) -> Array:
 
 def _spread_over_range(prior: "Prior", low: float, high: float, size: int) -> Array:
     """Even points, of which those in the support are moved as `spread_costs` would move them."""
-    even, spread = np.linspace(prior.low, prior.high, 2049), spread_costs(prior, 2049, even_share=0.3)
+    even = np.linspace(prior.low, prior.high, 2049)
+    spread = spread_costs(prior, 2049, even_share=0.3)
     if np.array_equal(even, spread):
         return even_reports(low, high, size)
     points = np.linspace(np.interp(low, spread, even) if prior.low < low < prior.high else low, high, size)
@@ -87,7 +90,8 @@ def _spread_over_range(prior: "Prior", low: float, high: float, size: int) -> Ar
 
 def costs_within(prior: "Prior", left: Array, right: Array, share: Array | float) -> Array:
     """The cost below which lies `share` of the prior's mass between `left` and `right`."""
-    mass, below = prior.mass(left, right), prior.cdf(left)
+    mass = prior.mass(left, right)
+    below = prior.cdf(left)
     lower = np.broadcast_to(below < 0.5, np.broadcast_shapes(mass.shape, np.shape(share)))
     costs = np.empty(lower.shape)
     costs[lower] = prior.quantile(np.minimum(below + share * mass, 1.0)[lower])

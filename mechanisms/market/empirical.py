@@ -39,9 +39,11 @@ def ironed_steps(tops: Array, counts: Array, high: float) -> tuple[Array, Array]
     from scipy.optimize import isotonic_regression
 
     seen = np.flatnonzero(counts)
-    reports, weights = np.append(np.minimum(tops[seen], high), high), np.append(counts[seen], 1.0)
+    reports = np.append(np.minimum(tops[seen], high), high)
+    weights = np.append(counts[seen], 1.0)
     if len(seen) and reports[-2] == high:
-        reports, weights = reports[:-1], np.append(weights[:-2], weights[-2] + 1)
+        reports = reports[:-1]
+        weights = np.append(weights[:-2], weights[-2] + 1)
     slopes = np.diff(reports * np.cumsum(weights), prepend=0.0) / weights
     hull = isotonic_regression(slopes, weights=weights)
     last = hull.blocks[1:] - 1

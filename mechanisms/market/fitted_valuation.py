@@ -25,7 +25,9 @@ class FittedValuation(Valuation):
     """
 
     def __init__(self, curve: Piecewise, rates: LogScale, costs: LogScale | None = None) -> None:
-        self._curve, self._rates, self._costs = curve, rates, costs
+        self._curve = curve
+        self._rates = rates
+        self._costs = costs
         self._best = self._best_position()
         self._levels = self._straight_stretches()
         self._powers = self._end_power(0, -1.0), self._end_power(-1, 1.0)
@@ -43,7 +45,8 @@ class FittedValuation(Valuation):
 
     def price(self, rate: ArrayLike) -> Array:
         rate = np.asarray(rate, dtype=float)
-        some, wanted = rate > 0, rate < self._most
+        some = rate > 0
+        wanted = rate < self._most
         return np.where(some, self._quick_price(np.where(some & wanted, rate, 1.0)) * wanted, np.inf)
 
     @cached_property
@@ -110,10 +113,10 @@ class FittedValuation(Valuation):
         """
         logs = self._fitted_log_price(self._curve.within(np.linspace(0.01, 0.99, 7)))
         spread = np.ptp(logs, axis=1)
-        levels = np.where((spread < _FLAT) & (logs[:, 3] > _LOG_OF_NOTHING), logs[:, 3], np.nan)
-        for stretch in np.split(
-            np.arange(len(levels)), np.flatnonzero(~(np.abs(np.diff(levels)) < _FLAT)) + 1
-        ):
+        middle = logs[:, logs.shape[1] // 2]
+        levels = np.where((spread < _FLAT) & (middle > _LOG_OF_NOTHING), middle, np.nan)
+        continues = np.abs(np.diff(levels)) < _FLAT
+        for stretch in np.split(np.arange(len(levels)), np.flatnonzero(~continues) + 1):
             levels[stretch] = levels[stretch[spread[stretch].argmin()]] + 1e-11
         return levels
 

@@ -31,7 +31,8 @@ class FunctionAgeCost(AgeCost):
     def __init__(self, function: Callable[[Any], Any], max_age: float | None = None) -> None:
         if not callable(function):
             raise InputError(f"FunctionAgeCost needs a function of the age, not {function!r}")
-        self.function, self.max_age = function, max_age
+        self.function = function
+        self.max_age = max_age
         self._vectorised = vectorised(function)
         self._last_age = math.inf if max_age is None else positive_number("max_age", max_age)
         ages = np.append(0.0, np.exp(np.arange(-self._reach, self._reach + 0.1, 0.5))).clip(
@@ -41,7 +42,8 @@ class FunctionAgeCost(AgeCost):
         # Past this age g has levelled off or overflowed, and what is left of its changes is rounding.
         last = int(np.argmax(costs >= costs[-1] * (1 - 1e-11)))
         self._bounded = costs[-1] < _CEILING and last < len(ages) - 1
-        self._last_age, ages = ages[last], ages[: last + 1]
+        self._last_age = ages[last]
+        ages = ages[: last + 1]
         panels = refine(lambda age, _: self._weighted(age, 0.0), ages[:-1], ages[1:], np.arange(last), 1e-12)
         self._edges = np.append(np.unique(panels.left), ages[-1])
         self._costs = self._cost(self._edges)
@@ -73,7 +75,8 @@ class FunctionAgeCost(AgeCost):
         return self._integrals[panel] + lobatto(lambda t: self._weighted(t, 0.0), self._edges[panel], age)
 
     def _marginal_from(self, panel: Any, age: Array) -> Array:
-        start, cost = self._edges[panel], self._cost(age)
+        start = self._edges[panel]
+        cost = self._cost(age)
         within = lobatto(lambda t: self._weighted(t, cost[..., None]), start, age)
         return self._marginals[panel] + self._elapsed(start) * (cost - self._costs[panel]) - within
 
@@ -162,7 +165,8 @@ def vectorised(
         except infinite_on:
             return each(values)
 
-    each, trial = np.vectorize(one, otypes=[float]), np.array([[0.5, 1.0], [2.0, 3.0]])
+    each = np.vectorize(one, otypes=[float])
+    trial = np.array([[0.5, 1.0], [2.0, 3.0]])
     try:
         with np.errstate(all="ignore"):
             shape = np.shape(function(trial))

@@ -42,10 +42,12 @@ class Ironing:
 def iron(prior: "Prior") -> Ironing:
     costs = _grid(prior)
     first, last = _pooled_cells(prior, costs)
-    starts, ends = costs[first], costs[last]
+    starts = costs[first]
+    ends = costs[last]
     for _ in range(4):  # Newton's method in the level, from a start that is right to the grid's square
         levels = prior.mean_virtual_cost(starts, ends)
-        starts, ends = _tangent_point(prior, costs, first, levels), _tangent_point(prior, costs, last, levels)
+        starts = _tangent_point(prior, costs, first, levels)
+        ends = _tangent_point(prior, costs, last, levels)
     levels = np.maximum.accumulate(prior.mean_virtual_cost(starts, ends))
     ends[:-1] = np.minimum(ends[:-1], starts[1:])
     return Ironing(starts, np.where(ends >= prior.high, np.nextafter(prior.high, np.inf), ends), levels)
@@ -53,7 +55,8 @@ def iron(prior: "Prior") -> Ironing:
 
 def _grid(prior: "Prior") -> Array:
     """Fine costs, closing in on each break: a slight jump in the density irons a short stretch."""
-    breaks, costs = prior.breaks, spread_costs(prior, _CELLS + 1)
+    breaks = prior.breaks
+    costs = spread_costs(prior, _CELLS + 1)
     inner = breaks[1:-1, None]
     offsets = np.minimum(np.diff(breaks)[:-1], np.diff(breaks)[1:])[:, None] * 4.0 ** -np.arange(1, 10)
     costs = np.unique(np.concatenate([costs, (inner - offsets).ravel(), (inner + offsets).ravel()]))

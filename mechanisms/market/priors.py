@@ -197,9 +197,12 @@ class Histogram(Prior):
         if masses.min() < 0 or masses.sum() <= 0:
             raise InputError("weights must be 0 or more, and at least one must be above 0")
         below, above = np.append(0.0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-        self.edges, self.weights = tuple(cuts.tolist()), tuple(masses.tolist())
+        self.edges = tuple(cuts.tolist())
+        self.weights = tuple(masses.tolist())
         self.low, self.high = self.edges[0], self.edges[-1]
-        self._cuts, self._below, self._above = cuts, below / below[-1], above / above[0]
+        self._cuts = cuts
+        self._below = below / below[-1]
+        self._above = above / above[0]
         self._heights = masses / below[-1] / np.diff(cuts)
 
     @property

@@ -36,7 +36,8 @@ class RateAgeCost(FittedValuation):
     def __init__(self, function: Callable[[Any], Any], is_mean_age: bool = False) -> None:
         if not callable(function):
             raise InputError(f"RateAgeCost needs a function of the rate, not {function!r}")
-        self.function, self.is_mean_age = function, is_mean_age
+        self.function = function
+        self.is_mean_age = is_mean_age
         self._vectorised = vectorised(function, infinite_on=(ArithmeticError, ValueError))
         scale = self._defined_rates()
         costs, noise, changes, run = self._survey(scale)
@@ -74,7 +75,8 @@ class RateAgeCost(FittedValuation):
         return f"RateAgeCost({getattr(self.function, '__name__', self.function)})"
 
     def at_rate(self, rate: ArrayLike) -> Array:
-        rate, (low, high) = np.asarray(rate, dtype=float), (self._rates.low, self._rates.high)
+        rate = np.asarray(rate, dtype=float)
+        low, high = self._rates.low, self._rates.high
         cost = np.maximum(self._cost(rate.clip(*self._rates.value(np.array([-200.0, 200.0])))), 0.0)
         cost = np.where(rate <= low, self._limits[0], np.where(rate >= high, self._limits[1], cost))
         return np.where((rate < low / JUST_ABOVE) | (rate > high * JUST_ABOVE), np.inf, cost)
@@ -130,7 +132,8 @@ class RateAgeCost(FittedValuation):
                     rates = np.linspace(rates[0], rates[1], 65)
                     values = self._cost(rates)
                     last = max(int(((values >= 0) & (values < _HUGE)).argmin()), 1) - 1
-                    rates, values = rates[last : last + 2], values[last : last + 2]
+                    rates = rates[last : last + 2]
+                    values = values[last : last + 2]
                 if -costs[inside] < values[1] < 0:
                     raise InputError(
                         f"{_SUBJECT} falls below 0 at the rate {rates[0]:.4g}; keep it at 0 or more"

@@ -26,12 +26,15 @@ class Truncated(Prior):
         names = ("sf", "ppf", "isf") if hasattr(distribution, "sf") else ("ccdf", "icdf", "iccdf")
         if not all(hasattr(distribution, name) for name in ("pdf", "cdf", *names)):
             raise InputError("the distribution must be a continuous one, such as scipy.stats.lognorm(s=0.5)")
-        self.distribution, self.low, self.high = distribution, float(low), float(high)
+        self.distribution = distribution
+        self.low = float(low)
+        self.high = float(high)
         self._names = names
         ends = np.array([self.low, self.high])
         self._below, self._above = self._call("cdf", ends), self._call(names[0], ends)
         # Differences of the smaller tail keep their digits.
-        self._in_upper_tail, self._in_lower_tail = self._below[0] > 0.5, self._above[1] > 0.5
+        self._in_upper_tail = self._below[0] > 0.5
+        self._in_lower_tail = self._above[1] > 0.5
         self._kept = -np.diff(self._above)[0] if self._in_upper_tail else np.diff(self._below)[0]
         if np.isnan(self._kept):
             raise InputError("the distribution's parameters are not valid; see its page in the SciPy manual")

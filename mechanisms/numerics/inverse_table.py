@@ -25,6 +25,10 @@ _RUNNING_INTEGRAL = chebyshev.chebval(
 _MOST_NOISY_SPLITS = 9
 # Up to this many failing cells at one depth are put down to a pole, not to noise.
 _FEW_CELLS = 16
+#: How far a function may fall, as a share of its value, before that is more than rounding.
+_ROUNDING = 1e-7
+#: A quintic's coefficients.
+_POWERS = 6
 _GUIDE_BITS = 16
 _GUIDED_FROM = 1024
 
@@ -58,8 +62,9 @@ class InverseTable:
         cells = _fit_cells(function, edges, weight, unit)
         tail = np.append(np.cumsum(cells.area[::-1])[::-1], 0.0)
         # Each cell gives two rows: a constant for the jump that may lead up to it, then its polynomial.
-        rows = np.zeros((2 * len(cells.left) + 1, 6, 2))
-        rows[0::2, 0, 0], rows[0::2, 0, 1] = np.append(cells.left, edges[-1]), tail
+        rows = np.zeros((2 * len(cells.left) + 1, _POWERS, 2))
+        rows[0::2, 0, 0] = np.append(cells.left, edges[-1])
+        rows[0::2, 0, 1] = tail
         rows[1::2] = cells.coefficients
         rows[1::2, 0, 1] += tail[1:]
         tops = np.append(np.column_stack([cells.bottom, cells.top]), np.inf)
@@ -67,7 +72,7 @@ class InverseTable:
         flat = cells.bottom == cells.top
         with np.errstate(invalid="ignore"):
             rise = np.where(tops > below, tops - below, 0.0)
-            if unit is None and np.any(tops < below - 1e-7 * np.abs(below)):
+            if unit is None and np.any(tops < below - _ROUNDING * np.abs(below)):
                 raise NotMonotoneError
             curved = np.append(np.column_stack([np.zeros_like(flat), rows[1::2, 1:].any(axis=(1, 2))]), False)
             sliver = (rise <= 1e-14 * np.abs(tops)) & np.isfinite(tops)
@@ -89,7 +94,7 @@ class InverseTable:
         scales[curved] = 1 / (tops[curved] - bottoms[curved])
         #: (14, rows): where the row starts, one over its length, then the coefficients of Z and T.
         self.columns: Array = np.vstack(
-            [np.where(curved, bottoms, 0.0)[keep], scales[keep], rows[keep].reshape(-1, 12).T]
+            [np.where(curved, bottoms, 0.0)[keep], scales[keep], rows[keep].reshape(-1, 2 * _POWERS).T]
         )
 
     def __call__(self, values: Array) -> Array:
@@ -125,18 +130,20 @@ class InverseTable:
 def evaluate_rows(columns: Array, rows: Indices, values: Array) -> Array:
     """Z and T, of shape (2, values), from the `columns` of one table or of several side by side."""
     picked = columns.take(rows, axis=1, mode="clip")  # the rows are in range, and this skips the check
-    position = (np.minimum(values, 1e300) - picked[0]) * picked[1]
-    result = picked[12:]
-    for power in range(10, 0, -2):
+    start, inverse_length = picked[:2]
+    position = (np.minimum(values, 1e300) - start) * inverse_length
+    *lower_powers, result = picked[2:].reshape(_POWERS, 2, *picked.shape[1:])
+    for coefficient in reversed(lower_powers):  # Horner's rule
         result *= position
-        result += picked[power : power + 2]
+        result += coefficient
     return result
 
 
 def _fit_cells(
     function: Callable[[Array], Array], edges: Array, weight: Callable[[Array], Array], unit: float | None
 ) -> _Cells:
-    origin, span = edges[0], edges[-1] - edges[0]
+    origin = edges[0]
+    span = edges[-1] - edges[0]
     left, right = edges[:-1], edges[1:]
     noisy = np.zeros(len(left), dtype=int)
     done: list[tuple[Array, ...]] = []
@@ -151,14 +158,14 @@ def _fit_cells(
         tiny = (width <= 1e-13 * np.maximum(np.abs(right), unit or 0)) | (scale <= 1e-30 * span)
         flat = (values == values[:, :1]).all(axis=1)
         with np.errstate(all="ignore"):
-            if unit is None and np.any(values[:, 1:] < values[:, :-1] - 1e-7 * np.abs(values[:, :-1])):
+            if unit is None and np.any(values[:, 1:] < values[:, :-1] - _ROUNDING * np.abs(values[:, :-1])):
                 raise NotMonotoneError
             running = weights @ _RUNNING_INTEGRAL * width[:, None]
             area = np.where(tiny, weights[:, -1] * width, running[:, -1])
             targets = np.stack([points, area[:, None] - running], axis=-1)
             position = (values - values[:, :1]) / (values[:, -1:] - values[:, :1])
             coefficients = _interpolate(position[:, ::2], targets[:, ::2])
-            fitted = (position[:, 1::2, None] ** np.arange(6)) @ coefficients
+            fitted = (position[:, 1::2, None] ** np.arange(_POWERS)) @ coefficients
             error = np.abs(fitted - targets[:, 1::2]).max(axis=1)
             allowed = _ACCURACY * scale + 2e-14 * np.abs(right)
             # No node checks the quintic within a jump, where it may swing to any size.
@@ -170,7 +177,8 @@ def _fit_cells(
             stuck = failed & (~inverted | (width <= _ACCURACY * scale))
             # Beside a pole both halves fail too, but only a few cells at each depth, or steep ones.
             stuck &= (stuck.sum() > _FEW_CELLS) & ~(values[:, -1] / 1.1 > np.abs(values[:, 0]))
-            noisy = noisy + stuck.reshape(2, -1).all(axis=0)[np.arange(len(left)) % (len(left) // 2)]
+            both_halves = stuck.reshape(2, -1).all(axis=0)
+            noisy = noisy + np.tile(both_halves, 2)
         again = failed & (noisy < _MOST_NOISY_SPLITS)
         constant = ~good | tiny
         coefficients[constant] = 0
@@ -189,9 +197,9 @@ def _fit_cells(
 def _interpolate(position: Array, targets: Array) -> Array:
     """Coefficients, by rising power, of the quintics through (cells, 6) positions and their targets."""
     result = targets.copy()
-    for order in range(1, 6):
+    for order in range(1, _POWERS):
         spacing = position[:, order:] - position[:, :-order]
         result[:, order:] = (result[:, order:] - result[:, order - 1 : -1]) / spacing[..., None]
-    for node in range(4, -1, -1):
+    for node in reversed(range(_POWERS - 1)):
         result[:, node:-1] -= position[:, node, None, None] * result[:, node + 1 :]
     return result

@@ -79,11 +79,14 @@ def fit_panels(
 def _halve(
     sample: Sampler, edges: Array, accuracy: float, most: int, cut: Cutter | None, finest: float
 ) -> Piecewise:
-    left, right, origin = edges[:-1], edges[1:], np.arange(len(edges) - 1)
+    left = edges[:-1]
+    right = edges[1:]
+    origin = np.arange(len(edges) - 1)
     rough = np.zeros(len(left), dtype=bool)
     levels: list[tuple[Indices, ...]] = []
     while len(left):
-        width, size = right - left, np.maximum(np.abs(right), 1)
+        width = right - left
+        size = np.maximum(np.abs(right), 1)
         values, noise = sample(left[:, None] + width[:, None] * (_NODES + 1) / 2)
         coefficients = (values - values[:, :1]) @ _TO_COEFFICIENTS
         coefficients[:, 0] += values[:, 0]
@@ -94,7 +97,9 @@ def _halve(
         levels.append((left, origin, again, error, coefficients, np.full(len(left), not levels)))
         left, right, origin = (each[again & ~rough[origin]] for each in (left, right, origin))
         middle = (left + right) / 2 if cut is None else cut(left, right)
-        left, right, origin = np.append(left, middle), np.append(middle, right), np.tile(origin, 2)
+        left = np.append(left, middle)
+        right = np.append(middle, right)
+        origin = np.tile(origin, 2)
     left, origin, again, error, coefficients, whole = map(np.concatenate, zip(*levels, strict=True))
     kept = np.flatnonzero(np.where(rough[origin], whole, ~again))
     kept = kept[left[kept].argsort()]

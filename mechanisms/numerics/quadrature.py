@@ -20,6 +20,7 @@ _NODES = np.clip(_EXACT_NODES, 1e-11, 1 - 1e-11)
 _SLOPES = legendre.legval(_LOBATTO, legendre.legder(np.linalg.inv(legendre.legvander(_LOBATTO, 6)), scl=2))
 # Uneven, so that evenly spaced jumps cannot cancel between a panel and its parts.
 _CUTS = np.array([0.0, 0.22, 0.49, 0.77, 1.0])
+_PARTS = len(_CUTS) - 1
 _DEEPEST = 24
 # A kink or a jump spoils one part of a panel; rounding noise spoils them all, however small they get.
 _MOST_NOISY_SPLITS = 5
@@ -76,17 +77,22 @@ def _subdivide(
     for depth in range(_DEEPEST):
         cuts = left[:, None] + (right - left)[:, None] * _CUTS
         cuts[:, -1] = right
-        left, right, owner = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), owner.repeat(4)
+        left = cuts[:, :-1].ravel()
+        right = cuts[:, 1:].ravel()
+        owner = owner.repeat(_PARTS)
         parts = apply(left, right, owner)
-        failed = np.abs(parts.reshape(-1, 4).sum(axis=1) - value) > allowed[owner[::4]]
+        failed = np.abs(parts.reshape(-1, _PARTS).sum(axis=1) - value) > allowed[owner[::_PARTS]]
         if depth:
-            noisy = noisy + (failed.reshape(-1, 4).sum(axis=1) > 2).repeat(4)
-        again = (failed & (noisy < _MOST_NOISY_SPLITS) & (depth < _DEEPEST - 1)).repeat(4)
+            noisy = noisy + (failed.reshape(-1, _PARTS).sum(axis=1) > 2).repeat(_PARTS)
+        again = (failed & (noisy < _MOST_NOISY_SPLITS) & (depth < _DEEPEST - 1)).repeat(_PARTS)
         done.append((left[~again], owner[~again], parts[~again]))
         if not again.any():
             break
-        left, right, owner, value = left[again], right[again], owner[again], parts[again]
-        noisy = noisy.repeat(4)[again]
+        left = left[again]
+        right = right[again]
+        owner = owner[again]
+        value = parts[again]
+        noisy = noisy.repeat(_PARTS)[again]
     return Panels(*(np.concatenate(column) for column in zip(*done, strict=True)))
 
 

@@ -16,7 +16,8 @@ def zoom_minimum(
     (searches, 1), from which it may measure its values to keep their digits. Each round narrows the
     brackets eightfold. The best point is always tried again, so a minimum at a kink or a jump is kept.
     """
-    shares, rows = np.linspace(0, 1, 9), np.arange(len(best))
+    shares = np.linspace(0, 1, 9)
+    rows = np.arange(len(best))
     for _ in range(rounds):
         centre = best[:, None]
         trials = np.hstack([centre + (end - best)[:, None] * shares for end in (left, right)])
