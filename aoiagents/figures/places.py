@@ -146,7 +146,7 @@ def _add_places(
     hover = np.array([_description(name, row) for name, (_, row) in zip(names, rows.iterrows(), strict=True)])
     figures = rows[column].to_numpy(dtype=float)
     finite = np.isfinite(figures)
-    groups = [
+    groups: list[tuple[str, Any, dict[str, Any]]] = [
         ("place", finite, {"color": values(figures[finite]), "coloraxis": "coloraxis"}),
         ("place with no finite figure", ~finite, {"color": _NO_FIGURE}),
     ]

@@ -158,7 +158,7 @@ def phases_of(
 
 def with_room_for(market: Market, events: Sequence[Event]) -> Market:
     """The market in which each default range of reports covers the source's supports in all phases."""
-    supports = {}
+    supports: dict[int, tuple[float, float]] = {}
     for event in events:
         prior = event.under(market.shock).prior
         if prior is None:

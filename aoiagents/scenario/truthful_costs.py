@@ -49,7 +49,7 @@ def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | 
     rows = []
     for index, (label, given) in enumerate(zip(scenario.labels, scenario.mechanisms, strict=True)):
         mechanism, adaptation = as_it_stands(given, scenario.rounds, scenario.seed)
-        outcomes = []
+        outcomes: list[ExpectedOutcome] = []
         for part in parts_of(_seeded(mechanism, scenario.seed)):
             if progress is not None:
                 progress(label, index * steps + len(outcomes), len(scenario.labels) * steps)

@@ -37,7 +37,7 @@ def build_tables(
     """`read(key, replication)` gives a stored run, or None."""
     points = grid_points({key: table_values(values) for key, values in parameters.items()})
     runs = []
-    summary = []
+    summary: list[Row] = []
     differences = []
     places = []
     phases = []
@@ -45,7 +45,7 @@ def build_tables(
         values = points[point]
         costs = {}
         cell_runs = []
-        cell_rows = []
+        cell_rows: list[Row] = []
         for cell in group:
             records = _records(cell, mode, read)
             finished = {index: record for index, record in records.items() if "error" not in record}
