@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from aoiagents.learners.bandit import Bandit
+from aoiagents.learners.base.grid_learner import GridLearner
 from aoiagents.learners.base.learner import Learner
 from aoiagents.learners.base.observation import Observation
 from aoiagents.learners.fictitious_play import FictitiousPlay
@@ -37,6 +38,7 @@ BUILT_IN: Mapping[str, type[Learner]] = MappingProxyType(
 __all__ = [
     "Bandit",
     "FictitiousPlay",
+    "GridLearner",
     "Hedge",
     "Imitate",
     "Learner",

@@ -1,42 +1,53 @@
-"""A multi-armed bandit: it sees only what its own report got.
-
-Memory: the mean rate of each report, then its mean payment, then the weight of the rounds that tried it.
-"""
+"""A multi-armed bandit: it sees only what its own report got."""
 
 import math
 
-from aoiagents.learners import hedge
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext
-from aoiagents.learners.base.kernels import Record, kernel
+import numpy as np
+
+from aoiagents.learners.base.choice import fade, payoffs_at, softmax
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
+from mechanisms.inputs.errors import number_between
 from mechanisms.numerics.arrays import Array
 
 
 class Bandit(GridLearner):
-    """Keeps the mean rate and payment that each report has got, and favours the best at its cost."""
+    """Keeps the mean rate and payment that each report has got, and favours the best at its cost.
 
-    rule = records.BANDIT
+    Each round it forgets the share `forgetting` of its past, and so it never stops exploring.
+    """
 
-    def __init__(self, grid: int = 96) -> None:
+    compiled = True
+    uses_cost_news = False
+
+    def __init__(self, grid: int = 96, forgetting: float = 0.0) -> None:
         super().__init__(grid)
+        self.forgetting = number_between("forgetting", forgetting, 0, 0.5)
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return 3 * self.grid
+    def start(self) -> None:
+        super().start()
+        self.rates = np.zeros(len(self.candidates))
+        self.payments = np.zeros(len(self.candidates))
+        #: For each report, the weight of the rounds that tried it.
+        self.tried = np.zeros(len(self.candidates))
+        #: The rounds that it remembers, and those that it has played.
+        self.evidence = 0.0
+        self.rounds = 0
 
+    def weigh(self, cost: float, weights: Array) -> float:
+        noise = math.sqrt(len(weights) / (len(weights) + self.evidence))
+        payoffs_at(cost, self.rates, self.payments, weights)
+        softmax(weights, 1.5 * noise)
+        return min(1.0, 4 * noise * math.sqrt(noise))
 
-@kernel
-def weigh(memory: Array, cost: float, rounds: int, weights: Array) -> float:
-    """Returns the chance that it explores."""
-    noise = math.sqrt(len(weights) / (len(weights) + rounds))
-    hedge.weigh(memory, cost, 1.5 * noise, weights)
-    return min(1.0, 4 * noise * math.sqrt(noise))
-
-
-@kernel
-def learn(source: Record, memory: Array, turn: Record, rounds: int) -> None:
-    # Rivals do not see its cost, so a plain mean for each report is unbiased. Late rounds weigh more.
-    rate, payment, evidence = turn.choice, source.grid + turn.choice, 2 * source.grid + turn.choice
-    memory[evidence] += rounds
-    step = rounds / memory[evidence]
-    memory[rate] += step * (turn.rate - memory[rate])
-    memory[payment] += step * (turn.payment - memory[payment])
+    def learn(self, observed: Observation) -> None:
+        self.rounds += 1
+        self.evidence = (1 - self.forgetting) * self.evidence + 1
+        if self.forgetting > 0:
+            fade(self.tried, 1 - self.forgetting)
+        # Rivals do not see its cost, so a plain mean for each report is unbiased. Late rounds weigh more.
+        k = self.index_of(observed.report)
+        self.tried[k] += self.rounds
+        step = self.rounds / self.tried[k]
+        self.rates[k] += step * (observed.rate - self.rates[k])
+        self.payments[k] += step * (observed.payment - self.payments[k])

@@ -1,54 +1,71 @@
 """Hedge, or exponential weights (Freund and Schapire 1997), on what each report would have got.
 
-A payoff is payment − cost × rate, so two totals over the reports hold the lesson for every cost.
-
-Memory: the total rate of each report, then its total payment. Last comes the first round's softness.
+A payoff is payment − cost × rate, so two totals over the reports hold the lesson for every cost. Under a
+common shock that is true only of costs that say the same of the shock, and each bin of those has its own.
 """
 
 import math
 
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext
-from aoiagents.learners.base.choice import payoffs_at, softmax
-from aoiagents.learners.base.kernels import kernel, vector_kernel
+import numpy as np
+
+from aoiagents.learners.base.choice import add_to, fade, payoffs_at, softmax
+from aoiagents.learners.base.cost_bins import bin_of, news_bins
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
+from mechanisms.inputs.errors import number_between
 from mechanisms.numerics.arrays import Array
 
 
 class Hedge(GridLearner):
-    """Exponential weights on what each report would have earned so far, round t counting t times."""
+    """Exponential weights on what each report would have earned so far, round t counting t times.
 
+    Each round it forgets the share `forgetting` of its past.
+    """
+
+    compiled = True
     feedback = "counterfactual"
-    rule = records.HEDGE
+    uses_cost_news = True
 
-    def __init__(self, grid: int = 128) -> None:
+    def __init__(self, grid: int = 128, forgetting: float = 0.0) -> None:
         super().__init__(grid)
+        self.forgetting = number_between("forgetting", forgetting, 0, 0.5)
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return 2 * self.grid + 1
-
-    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
+    def start(self) -> None:
+        super().start()
+        self.edges = news_bins(self.prior)
+        bins = len(self.edges) - 1
+        self.rates = np.zeros((bins, len(self.candidates)))
+        self.payments = np.zeros((bins, len(self.candidates)))
+        #: For each bin, the rounds that it remembers.
+        self.evidence = np.zeros(bins)
+        self.rounds = 0
         # Too little softness pools many costs on the few reports that were lucky. That invites
         # undercutting, the more so the more rivals there are.
-        memory[:, -1] = max(1.0, 2 - 2 / context.market_size)
+        self.first_softness = max(1.0, 2 - 2 / self.context.market_size)
 
+    def softness(self, evidence: float) -> float:
+        """It falls as one over the root of the rounds, as does the noise in a mean payoff."""
+        return self.first_softness / math.sqrt(1 + evidence)
 
-@kernel
-def softness_after(memory: Array, rounds: int) -> float:
-    """It falls as one over the root of the rounds, as does the noise in a mean payoff."""
-    return memory[-1] / math.sqrt(1 + rounds)
+    def round_weight(self) -> float:
+        """One that grows soon outweighs how the rivals played before they had learned."""
+        return float(self.rounds)
 
+    def weigh(self, cost: float, weights: Array) -> float:
+        own = bin_of(self.edges, cost)
+        payoffs_at(cost, self.rates[own], self.payments[own], weights)
+        softmax(weights, self.softness(self.evidence[own]))
+        return 0.0
 
-@kernel
-def weigh(memory: Array, cost: float, softness: float, weights: Array) -> None:
-    payoffs_at(cost, memory, memory[len(weights) :], weights)
-    softmax(weights, softness)
-
-
-@vector_kernel
-def learn(memory: Array, weight: float, rates: Array, payments: Array) -> None:
-    """A `weight` that grows with the rounds soon forgets how the rivals played before they had learned."""
-    total_payments = memory[len(rates) :]
-    for k in range(len(rates)):
-        memory[k] += weight * rates[k]
-    for k in range(len(rates)):
-        total_payments[k] += weight * payments[k]
+    def learn(self, observed: Observation) -> None:
+        self.rounds += 1
+        if self.forgetting > 0:
+            kept = 1 - self.forgetting
+            fade(self.evidence, kept)
+            for each in range(len(self.evidence)):
+                fade(self.rates[each], kept)
+                fade(self.payments[each], kept)
+        own = bin_of(self.edges, observed.cost)
+        self.evidence[own] += 1
+        add_to(self.rates[own], self.round_weight(), observed.rates)
+        add_to(self.payments[own], self.round_weight(), observed.payments)

@@ -1,7 +1,8 @@
 """A source that adds a fixed markup to its cost."""
 
-from aoiagents.learners.base.built_in import FormulaLearner
-from mechanisms import Source
+import numpy as np
+
+from aoiagents.learners.base.formula_learner import FormulaLearner
 from mechanisms.inputs.errors import number_between
 from mechanisms.numerics.arrays import Array
 
@@ -9,10 +10,8 @@ from mechanisms.numerics.arrays import Array
 class Markup(FormulaLearner):
     """Always reports its cost times 1 + `markup`, within its report range."""
 
-    feedback = "none"
-
     def __init__(self, markup: float = 0.2) -> None:
         self.markup = number_between("markup", markup, -0.99, 1e6)
 
-    def formula(self, costs: Array, source: Source, markups: Array) -> Array:
-        return costs * (1 + self.markup)
+    def report(self, costs: Array) -> Array:
+        return np.clip(costs * (1 + self.markup), self.report_range[0], self.report_range[1])

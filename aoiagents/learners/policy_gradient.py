@@ -1,16 +1,20 @@
-"""A learner whose report is a smooth function of its cost, plus noise that it learns from.
-
-Memory: the coefficients of that function, then those of its expected payoff, then each coefficient's mean
-squared gradient, by which its steps are scaled.
-"""
+"""A learner whose report is a smooth function of its cost, plus noise that it learns from."""
 
 import math
 
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext
-from aoiagents.learners.base.kernels import Record, count_below, kernel, large_kernel
+import numpy as np
+
+from aoiagents.learners.base.cost_bins import bin_of
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
 from mechanisms.inputs.errors import positive_number, whole_number
 from mechanisms.numerics.arrays import Array
+
+#: The least weight of a new round in the running means of the squared gradient and of the payoff.
+_POWER_STEP = 0.002
+_BASELINE_STEP = 0.02
+#: A coefficient may lie so far beyond the ends of the grid.
+_MARGIN = 0.25
 
 
 class PolicyGradient(GridLearner):
@@ -20,33 +24,66 @@ class PolicyGradient(GridLearner):
     polynomial is in Bernstein form, and starts flat at the middle.
     """
 
-    rule = records.POLICY_GRADIENT
+    compiled = True
+    uses_cost_news = True
 
     def __init__(self, grid: int = 256, degree: int = 3, learning_rate: float = 0.1) -> None:
         super().__init__(grid)
         self.degree = whole_number("degree", degree, 1, 20)
         self.learning_rate = positive_number("learning_rate", learning_rate)
 
-    def settings(self) -> dict[str, float]:
-        return {"degree": self.degree, "learning_rate": self.learning_rate}
+    def start(self) -> None:
+        super().start()
+        #: The coefficients of its report and of its expected payoff, and the former's mean squared gradients.
+        self.policy = np.full(self.degree + 1, 0.5)
+        self.baseline = np.zeros(self.degree + 1)
+        self.power = np.zeros(self.degree + 1)
+        self.rounds = 0
+        self.last_draw = 0.5
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return 3 * (self.degree + 1)
+    def position_of(self, cost: float) -> float:
+        candidates = self.candidates
+        k = bin_of(candidates, cost)
+        between = (cost - candidates[k]) / (candidates[k + 1] - candidates[k])
+        return (k + min(max(between, 0.0), 1.0)) / (len(candidates) - 1)
 
-    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
-        memory[:, : self.degree + 1] = 0.5
+    def noise(self) -> float:
+        return 0.2 / (1 + self.rounds / 50) ** 0.4
+
+    def choose(self, cost: float, draw: float) -> int:
+        self.last_draw = draw
+        mean = _polynomial(self.policy, self.position_of(cost))
+        position = mean + self.noise() * math.log(draw / (1 - draw))
+        return int(min(max(position, 0.0), 1.0) * (len(self.candidates) - 1) + 0.5)
+
+    def weigh(self, cost: float, weights: Array) -> float:
+        mean = _polynomial(self.policy, self.position_of(cost))
+        noise = self.noise()
+        last = len(weights) - 1
+        below = 0.0
+        for k in range(last):
+            up_to = (1 + math.tanh(((k + 0.5) / last - mean) / (2 * noise))) / 2
+            weights[k] = up_to - below
+            below = up_to
+        weights[last] = 1 - below
+        return 0.0
+
+    def learn(self, observed: Observation) -> None:
+        self.rounds += 1
+        position = self.position_of(observed.cost)
+        surprise = observed.payoff - _polynomial(self.baseline, position)
+        recent = max(_POWER_STEP, 1 / self.rounds)
+        step = self.learning_rate / math.sqrt(1 + self.rounds)
+        for k in range(self.degree + 1):
+            share = surprise * _bernstein(self.degree, k, position)
+            self.baseline[k] += max(_BASELINE_STEP, recent) * share
+            # 2u − 1 is the slope of the logistic log-density in its mean, up to the noise's scale.
+            gradient = share * (2 * self.last_draw - 1)
+            self.power[k] += recent * (gradient * gradient - self.power[k])
+            moved = self.policy[k] + step * gradient / (math.sqrt(self.power[k]) + 1e-150)
+            self.policy[k] = min(max(moved, -_MARGIN), 1 + _MARGIN)
 
 
-@kernel
-def _position(source: Record, constants: Array, cost: float) -> float:
-    candidates = constants[source.grid_start : source.grid_start + source.grid]
-    last = len(candidates) - 1
-    k = count_below(candidates, 1, last, cost)
-    between = (cost - candidates[k]) / (candidates[k + 1] - candidates[k])
-    return (k + min(max(between, 0.0), 1.0)) / last
-
-
-@kernel
 def _bernstein(degree: int, k: int, position: float) -> float:
     value = 1.0
     for factor in range(degree):
@@ -54,47 +91,8 @@ def _bernstein(degree: int, k: int, position: float) -> float:
     return value
 
 
-@large_kernel
-def _polynomial(coefficients: Array, degree: int, position: float) -> float:
+def _polynomial(coefficients: Array, position: float) -> float:
     value = 0.0
-    for k in range(degree + 1):
-        value += coefficients[k] * _bernstein(degree, k, position)
+    for k in range(len(coefficients)):
+        value += coefficients[k] * _bernstein(len(coefficients) - 1, k, position)
     return value
-
-
-@kernel
-def _noise(rounds: int) -> float:
-    return 0.2 / (1 + rounds / 50) ** 0.4
-
-
-@large_kernel
-def choose(source: Record, memory: Array, constants: Array, turn: Record, rounds: int) -> int:
-    mean = _polynomial(memory, source.degree, _position(source, constants, turn.cost))
-    position = mean + _noise(rounds) * math.log(turn.draw / (1 - turn.draw))
-    return int(min(max(position, 0.0), 1.0) * (source.grid - 1) + 0.5)
-
-
-@large_kernel
-def weigh(source: Record, memory: Array, constants: Array, cost: float, rounds: int, weights: Array) -> None:
-    """The chances with which `choose` picks each report."""
-    mean, noise = _polynomial(memory, source.degree, _position(source, constants, cost)), _noise(rounds)
-    below = 0.0
-    for k in range(source.grid - 1):
-        up_to = (1 + math.tanh(((k + 0.5) / (source.grid - 1) - mean) / (2 * noise))) / 2
-        weights[k], below = up_to - below, up_to
-    weights[source.grid - 1] = 1 - below
-
-
-@large_kernel
-def learn(source: Record, memory: Array, constants: Array, turn: Record, rounds: int) -> None:
-    degree, position = source.degree, _position(source, constants, turn.cost)
-    baseline, power = memory[degree + 1 :], memory[2 * (degree + 1) :]
-    surprise = turn.payment - turn.cost * turn.rate - _polynomial(baseline, degree, position)
-    recent, step = max(0.002, 1 / rounds), source.learning_rate / math.sqrt(1 + rounds)
-    for k in range(degree + 1):
-        share = surprise * _bernstein(degree, k, position)
-        baseline[k] += max(0.02, recent) * share
-        # 2u − 1 is the slope of the logistic log-density in its mean, up to the noise's scale.
-        gradient = share * (2 * turn.draw - 1)
-        power[k] += recent * (gradient * gradient - power[k])
-        memory[k] = min(max(memory[k] + step * gradient / (math.sqrt(power[k]) + 1e-150), -0.25), 1.25)

@@ -1,21 +1,20 @@
-"""Q-learning (Watkins 1989) for a source with a private cost.
-
-Memory: for each state, the rate of each report, then its payment, its future value and its visits. Last
-comes the position of the future value that awaits its update, or 0.
-"""
+"""Q-learning (Watkins 1989) for a source with a private cost."""
 
 import math
 from typing import Any, Self
 
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext
+import numpy as np
+
 from aoiagents.learners.base.choice import GREEDY, softmax
-from aoiagents.learners.base.kernels import Record, kernel, large_kernel
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
 from mechanisms import InputError
 from mechanisms.inputs.errors import number_between, positive_number
 from mechanisms.numerics.arrays import Array
 
 _DISCOUNT = 0.95
+#: After so many times `exploration` rounds, ε is below 10⁻¹² and counts as 0.
+_DONE_EXPLORING = 27.6
 
 
 class QLearning(GridLearner):
@@ -26,7 +25,9 @@ class QLearning(GridLearner):
     name for `discount`.
     """
 
-    rule = records.Q_LEARNING
+    compiled = True
+    uses_cost_news = False
+    patience: float
 
     def __init__(
         self,
@@ -54,64 +55,57 @@ class QLearning(GridLearner):
             changes = {"discount": None, "patience": _DISCOUNT} | changes
         return super().with_options(**changes)
 
-    def settings(self) -> dict[str, float]:
-        return {
-            "learning_rate": self.learning_rate,
-            "discount": self.patience,
-            "exploration": self.exploration,
-        }
-
     def epsilon_after(self, rounds: int) -> float:
-        return math.exp(-rounds / self.exploration)
+        return math.exp(-rounds / self.exploration) if rounds < _DONE_EXPLORING * self.exploration else 0.0
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return 4 * self.grid * (records.PRICE_BANDS if self.memory else 1) + 1
+    def start(self) -> None:
+        super().start()
+        shape = (self.context.states, len(self.candidates))
+        self.rates = np.zeros(shape)
+        self.payments = np.zeros(shape)
+        self.futures = np.zeros(shape)
+        self.visits = np.zeros(shape)
+        self.rounds = 0
+        #: The report, made in `previous_state`, whose future value awaits its update; or −1.
+        self.awaiting = -1
+
+    def value(self, cost: float, k: int) -> float:
+        state = self.state
+        return self.payments[state, k] - cost * self.rates[state, k] + self.patience * self.futures[state, k]
+
+    def move(self, table: Array, k: int, seen: float) -> None:
+        # The first visits are averaged, so that the table's start, which has no unit, leaves no trace.
+        state = self.previous_state
+        step = max(self.learning_rate, 1 / self.visits[state, k])
+        table[state, k] += step * (seen - table[state, k])
+
+    def choose(self, cost: float, draw: float) -> int:
+        # The value of a state depends on the cost, so the last report's future value is learned only now.
+        if self.awaiting >= 0:
+            best = -math.inf
+            for k in range(len(self.candidates)):
+                best = max(best, self.value(cost, k))
+            self.move(self.futures, self.awaiting, best)
+            self.awaiting = -1
+        return self.choose_by_weights(cost, draw)
+
+    def weigh(self, cost: float, weights: Array) -> float:
+        for k in range(len(weights)):
+            weights[k] = self.value(cost, k)
+        softmax(weights, GREEDY)
+        return self.epsilon_after(self.rounds)
+
+    def learn(self, observed: Observation) -> None:
+        self.rounds += 1
+        k = self.index_of(observed.report)
+        self.visits[self.previous_state, k] += 1
+        self.move(self.rates, k, observed.rate)
+        self.move(self.payments, k, observed.payment)
+        if self.remembers:  # without memory the future is the same after every report
+            self.awaiting = k
 
 
 def checked_memory(memory: object) -> bool:
     if not isinstance(memory, bool):
         raise InputError(f"memory must be true or false, not {memory!r}")
     return memory
-
-
-@kernel
-def _value(source: Record, memory: Array, cost: float, state: int, choice: int) -> float:
-    rate = 4 * source.grid * state + choice
-    return memory[rate + source.grid] - cost * memory[rate] + source.discount * memory[rate + 2 * source.grid]
-
-
-@kernel
-def _move(source: Record, memory: Array, at: int, visits: float, seen: float) -> None:
-    # The first visits are averaged, so that the table's start, which has no unit, leaves no trace.
-    memory[at] += max(source.learning_rate, 1 / visits) * (seen - memory[at])
-
-
-@large_kernel
-def see_cost(source: Record, memory: Array, cost: float, state: int) -> None:
-    """The value of a state depends on the cost, so the last report's future value is learned only now."""
-    future = int(memory[-1])
-    if future > 0:
-        best = -math.inf
-        for choice in range(source.grid):
-            best = max(best, _value(source, memory, cost, state, choice))
-        _move(source, memory, future, memory[future + source.grid], best)
-
-
-@large_kernel
-def weigh(source: Record, memory: Array, cost: float, rounds: int, state: int, weights: Array) -> float:
-    """Returns the chance that it explores."""
-    for choice in range(source.grid):
-        weights[choice] = _value(source, memory, cost, state, choice)
-    softmax(weights, GREEDY)
-    return math.exp(-rounds / source.exploration) if rounds < 27.6 * source.exploration else 0.0
-
-
-@kernel
-def learn(source: Record, memory: Array, turn: Record, state: int) -> None:
-    rate = 4 * source.grid * state + turn.choice
-    visits = rate + 3 * source.grid
-    memory[visits] += 1
-    _move(source, memory, rate, memory[visits], turn.rate)
-    _move(source, memory, rate + source.grid, memory[visits], turn.payment)
-    if source.feedback == records.MARKET:  # without memory the future is the same after every report
-        memory[-1] = rate + 2 * source.grid

@@ -1,53 +1,64 @@
-"""Regret matching (Hart and Mas-Colell 2000).
+"""Regret matching (Hart and Mas-Colell 2000)."""
 
-Memory: for each bin of costs, the regret of each report, then the sum and the count of the costs seen.
-"""
+import numpy as np
 
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext, cost_bins
-from aoiagents.learners.base.kernels import Record, kernel, vector_kernel
-from mechanisms import Prior
+from aoiagents.learners.base.cost_bins import bin_of, cost_bins
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
+from aoiagents.plugins.compiling import vectorised
 from mechanisms.numerics.arrays import Array
+
+_BINS = 64
+#: Every report has this weight at least, so that they are equally likely while none has any regret.
+_LEAST_WEIGHT = 1e-200
 
 
 class RegretMatching(GridLearner):
     """In each bin of costs, plays a report in proportion to the regret for not having always played it."""
 
+    compiled = True
     feedback = "counterfactual"
-    rule = records.REGRET_MATCHING
+    uses_cost_news = False
 
     def __init__(self, grid: int = 64) -> None:
         super().__init__(grid)
 
-    def bin_edges(self, prior: Prior) -> Array:
-        return cost_bins(prior, 64)
+    def start(self) -> None:
+        super().start()
+        self.edges = cost_bins(self.prior, _BINS)
+        bins = len(self.edges) - 1
+        self.regrets = np.zeros((bins, len(self.candidates)))
+        #: The sum and the number of the costs seen in each bin.
+        self.cost_sums = np.zeros(bins)
+        self.counts = np.zeros(bins)
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return context.bins * (self.grid + 2)
+    def weigh(self, cost: float, weights: Array) -> float:
+        regrets = self.regrets[bin_of(self.edges, cost)]
+        for k in range(len(weights)):
+            weights[k] = max(regrets[k], 0.0) + _LEAST_WEIGHT
+        return 0.0
+
+    def learn(self, observed: Observation) -> None:
+        """Every bin learns from every round, at the mean cost seen in it, or at its middle before any."""
+        own = bin_of(self.edges, observed.cost)
+        self.cost_sums[own] += observed.cost
+        self.counts[own] += 1
+        for each in range(len(self.counts)):
+            if self.counts[each] > 0:
+                cost = self.cost_sums[each] / self.counts[each]
+            else:
+                cost = (self.edges[each] + self.edges[each + 1]) / 2
+            _add_regrets(self.regrets[each], cost, observed.rates, observed.payments)
 
 
-@kernel
-def weigh(memory: Array, cost_bin: int, weights: Array) -> None:
-    regrets = memory[cost_bin * (len(weights) + 2) :]
-    for k in range(len(weights)):
-        weights[k] = max(regrets[k], 0.0) + 1e-200
-
-
-@vector_kernel
-def learn(memory: Array, edges: Array, turn: Record, cost_bin: int, rates: Array, payments: Array) -> None:
-    """Every bin learns from every round, at the mean cost seen in it, or at its middle before any."""
-    grid = len(rates)
-    memory[cost_bin * (grid + 2) + grid] += turn.cost
-    memory[cost_bin * (grid + 2) + grid + 1] += 1
-    for each in range(len(edges) - 1):
-        regrets = memory[each * (grid + 2) :]
-        seen = regrets[grid + 1]
-        cost = regrets[grid] / seen if seen > 0 else (edges[each] + edges[each + 1]) / 2
-        total = earned = 0.0
-        for k in range(grid):
-            weight = (regrets[k] if regrets[k] > 0 else 0.0) + 1e-200
-            total += weight
-            earned += weight * (payments[k] - cost * rates[k])
-        expected = earned / total
-        for k in range(grid):
-            regrets[k] += payments[k] - cost * rates[k] - expected
+@vectorised
+def _add_regrets(regrets: Array, cost: float, rates: Array, payments: Array) -> None:
+    total = 0.0
+    earned = 0.0
+    for k in range(len(regrets)):
+        weight = (regrets[k] if regrets[k] > 0 else 0.0) + _LEAST_WEIGHT
+        total += weight
+        earned += weight * (payments[k] - cost * rates[k])
+    expected = earned / total
+    for k in range(len(regrets)):
+        regrets[k] += payments[k] - cost * rates[k] - expected

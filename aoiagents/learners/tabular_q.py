@@ -1,18 +1,21 @@
-"""Textbook Q-learning (Watkins 1989), as in the studies of algorithmic collusion. It suits known costs.
-
-Memory: ε; then for each state, the index of its greedy report, and the value of each report.
-"""
+"""Textbook Q-learning (Watkins 1989), as in the studies of algorithmic collusion. It suits known costs."""
 
 import math
 
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import GridLearner, LearnerContext
-from aoiagents.learners.base.kernels import Record, kernel
+import numpy as np
+
+from aoiagents.learners.base.choice import at_random
+from aoiagents.learners.base.grid_learner import GridLearner
+from aoiagents.learners.base.observation import Observation
 from aoiagents.learners.q_learning import checked_memory
-from mechanisms import Market
+from mechanisms import InputError, Market
 from mechanisms.inputs.errors import finite_number, number_between
 from mechanisms.market.cost_grids import even_reports, kept_off_zero
 from mechanisms.numerics.arrays import Array
+
+RANDOM_RIVALS = "random-rivals"
+#: An ε below this counts as 0.
+_LEAST_EPSILON = 1e-12
 
 
 class TabularQ(GridLearner):
@@ -20,10 +23,12 @@ class TabularQ(GridLearner):
 
     Q(state, report) moves by `learning_rate` toward the payoff plus `discount` × the next state's best
     value. ε is `epsilon` × e^(−`decay` × round). With `memory` the state is the last profile of reports.
-    Of reports with equal values, the lowest is greedy.
+    Of reports with equal values, the lowest is greedy. All start at `initial_value`; with "random-rivals",
+    each starts at its discounted payoff against rivals that pick at random.
     """
 
-    rule = records.TABULAR_Q
+    compiled = True
+    uses_cost_news = False
     has_even_grid = True
 
     def __init__(
@@ -33,15 +38,15 @@ class TabularQ(GridLearner):
         discount: float = 0.95,
         epsilon: float = 1.0,
         decay: float = 1e-5,
-        initial_value: float = 0.0,
+        initial_value: float | str = 0.0,
         memory: bool = False,
     ) -> None:
         super().__init__(grid)
         self.learning_rate = number_between("learning_rate", learning_rate, 1e-6, 1)
-        self.discount = number_between("discount", discount, 0, 0.9999)
+        self.discount = self.patience = number_between("discount", discount, 0, 0.9999)
         self.epsilon = number_between("epsilon", epsilon, 0, 1)
         self.decay = number_between("decay", decay, 0, 1)
-        self.initial_value = finite_number("initial_value", initial_value)
+        self.initial_value = _checked_start(initial_value)
         self.memory = self.remembers = checked_memory(memory)
         self.feedback = "reports" if memory else "own"
 
@@ -52,45 +57,60 @@ class TabularQ(GridLearner):
             return kept_off_zero(reports)
         return reports
 
-    def settings(self) -> dict[str, float]:
-        fading = math.exp(-self.decay)
-        return {"learning_rate": self.learning_rate, "discount": self.discount, "exploration": fading}
-
     def epsilon_after(self, rounds: int) -> float:
         return self.epsilon * math.exp(-self.decay * rounds)
 
-    def memory_size(self, context: LearnerContext) -> int:
-        return 1 + (context.profiles if self.memory else 1) * (1 + self.grid)
+    def start(self) -> None:
+        super().start()
+        self.values = np.empty((self.context.states, len(self.candidates)))
+        if self.initial_value == RANDOM_RIVALS:
+            self.values[:] = self.context.payoffs_against_random_rivals() / (1 - self.discount)
+        else:
+            self.values[:] = self.initial_value
+        #: Each state's best report. To keep it is faster than to search for it twice a round.
+        self.greedy = self.values.argmax(axis=1)
+        #: ε as it stands, and the share of it that each round leaves.
+        self.exploring = self.epsilon
+        self.fading = math.exp(-self.decay)
 
-    def prepare(self, memory: Array, context: LearnerContext, draws: Array) -> None:
-        memory[:] = self.initial_value
-        memory[:, 0], memory[:, 1 :: 1 + self.grid] = self.epsilon, 0
+    def choose(self, cost: float, draw: float) -> int:
+        if draw < self.exploring:
+            return at_random(len(self.candidates), draw / self.exploring)
+        return self.greedy[self.state]
+
+    def weigh(self, cost: float, weights: Array) -> float:
+        for k in range(len(weights)):
+            weights[k] = k == self.greedy[self.state]
+        return self.exploring
+
+    def learn(self, observed: Observation) -> None:
+        self.exploring = self.exploring * self.fading if self.exploring > _LEAST_EPSILON else 0.0
+        values = self.values[self.previous_state]
+        k = self.index_of(observed.report)
+        old = values[k]
+        future = self.values[self.state, self.greedy[self.state]]
+        values[k] = old + self.learning_rate * (observed.payoff + self.discount * future - old)
+
+        before = self.greedy[self.previous_state]
+        stays_best = values[k] >= old if k == before else values[k] < values[before]
+        best = before if stays_best else _first_best(values)
+        self.greedy[self.previous_state] = best
+        self.greedy_changed = best != before
 
 
-@kernel
-def greedy(source: Record, memory: Array, state: int) -> int:
-    return int(memory[1 + state * (1 + source.grid)])
+def _first_best(values: Array) -> int:
+    best = 0
+    highest = values[0]
+    for k in range(1, len(values)):
+        if values[k] > highest:
+            best = k
+            highest = values[k]
+    return best
 
 
-@kernel
-def exploration(memory: Array) -> float:
-    return memory[0]
-
-
-@kernel
-def learn(source: Record, memory: Array, turn: Record, state: int, next_state: int) -> bool:
-    """Returns whether the greedy report of `state` changed."""
-    memory[0] = memory[0] * source.exploration if memory[0] > 1e-12 else 0.0
-    values, before = 2 + state * (1 + source.grid), greedy(source, memory, state)
-    future = memory[2 + next_state * (1 + source.grid) + greedy(source, memory, next_state)]
-    target = turn.payment - turn.cost * turn.rate + source.discount * future
-    old = memory[values + turn.choice]
-    new = memory[values + turn.choice] = old + source.learning_rate * (target - old)
-    if (new >= old) if turn.choice == before else (new < memory[values + before]):
-        return False
-    best, best_value = 0, memory[values]
-    for choice in range(1, source.grid):
-        if memory[values + choice] > best_value:
-            best, best_value = choice, memory[values + choice]
-    memory[values - 1] = best
-    return best != before
+def _checked_start(initial_value: float | str) -> float | str:
+    if not isinstance(initial_value, str):
+        return finite_number("initial_value", initial_value)
+    if initial_value != RANDOM_RIVALS:
+        raise InputError(f'initial_value must be a number or "{RANDOM_RIVALS}", not {initial_value!r}')
+    return initial_value

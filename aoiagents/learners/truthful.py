@@ -1,17 +1,16 @@
 """A source that reports its cost."""
 
-from aoiagents.learners.base.built_in import FormulaLearner
-from mechanisms import Source
+import numpy as np
+
+from aoiagents.learners.base.formula_learner import FormulaLearner
 from mechanisms.numerics.arrays import Array
 
 
 class Truthful(FormulaLearner):
     """Always reports its cost, or the nearest report that its range allows."""
 
-    feedback = "none"
-
     def __init__(self) -> None:
         pass
 
-    def formula(self, costs: Array, source: Source, markups: Array) -> Array:
-        return costs
+    def report(self, costs: Array) -> Array:
+        return np.clip(costs, self.report_range[0], self.report_range[1])

@@ -5,9 +5,12 @@ say "the cheapest reports b, and the rest stand aside". A plan's joint payoff is
 costs, so the cartel learns as `hedge` does, with plans in place of reports.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
-from aoiagents.simulation.compiled import compile_rounds
+from aoiagents.learners.base.choice import softmax_rows
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
 from mechanisms.expectations.sampling import sobol
@@ -76,7 +79,7 @@ class Cartel:
         """Shape (profiles, plans). `rows` is one replication, or one for each profile."""
         spent = (self.memory["rates"][rows] @ seat_costs[:, :, None])[:, :, 0]
         payoffs = np.ascontiguousarray(self.memory["payments"][rows] - spent)
-        compile_rounds().softmax_rows(payoffs, (1 + self._rounds(rows)) ** -0.5)
+        _compiled_softmax_rows()(payoffs, (1 + self._rounds(rows)) ** -0.5)
         return payoffs
 
     def reports(self, rows: Indices, costs: Array, uniforms: Array) -> Array:
@@ -93,3 +96,10 @@ class Cartel:
         profiles[seated] = plans.T
         outcome = clear_profiles(mechanism, profiles)
         return Outcome(outcome.rates[seated].swapaxes(1, 2), outcome.payments[seated].swapaxes(1, 2))
+
+
+@cache
+def _compiled_softmax_rows() -> Callable[[Array, float], None]:
+    from aoiagents.plugins.compiling.program import Program
+
+    return Program([], {softmax_rows: (np.empty((1, 1)), 0.0)}, is_ours=True).function(softmax_rows)

@@ -16,13 +16,16 @@ from typing import Any
 
 import numpy as np
 
+from aoiagents.learners import TabularQ
 from aoiagents.learners.base import records
 from aoiagents.learners.base.streams import Streams
+from aoiagents.learners.base.traits import why_in_python
 from aoiagents.plugins.guard import has_compiled_clear
 from aoiagents.processes.cores import thread_count
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.events import Phase
 from aoiagents.simulation.auctioneer import Auctioneer
+from aoiagents.simulation.calls import Calls
 from aoiagents.simulation.compiled import compile_rounds
 from aoiagents.simulation.compiled.layout import REPORT, SETTLE, Block, Clearing, Scratch
 from aoiagents.simulation.costs import Costs
@@ -54,23 +57,29 @@ class Game:
         self.scenario = scenario
         self._given_mechanism = mechanism
         self._streams = streams
-        self.population = population = Population(scenario, streams, outside)
+        self.population = population = Population(scenario, mechanism, streams, outside)
         self.round = 0
         self.is_round_open = False
         self.start_timeline(Timeline(scenario))
-        rules = population.sources["rule"]
-        self._has_external = records.EXTERNAL in rules
-        self._never_learn = (rules == records.FORMULA).all() and not mechanism.randomized
-        self._imitation_periods = set(population.sources["period"][rules == records.IMITATE].tolist())
+        players = population.sources["player"]
+        self._has_external = records.OUTSIDE in players
+        self._has_python = records.PYTHON in players
+        self._never_learn = population.formula_sources.all() and not mechanism.randomized
+        self._calls: Calls | None = None
+        self._has_failed = False
         self._given = Clearing(uses_costs=bool(mechanism.needs_true_costs))
         self._largest_grid = max(2, int(population.sources["grid"].max()))
         self._seconds_a_round = _STRETCH_SECONDS / _FIRST_STRETCH
         self._opened: list[tuple[Auctioneer, Block]] = []
-        if scenario.stop_when_stable and (records.TABULAR_Q not in rules or population.cartels):
+        has_tabular_q = any(isinstance(learner, TabularQ) for learner in population.learners)
+        if scenario.stop_when_stable and (not has_tabular_q or population.cartels):
             raise InputError(
                 "stop_when_stable watches the greedy play of tabular-q learners, without cartels; "
                 "give a source that learner, or remove the key"
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_calls": None}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         # joblib hands a worker large arrays as read-only views of a file. Their copies can be written.
@@ -106,10 +115,8 @@ class Game:
         self._seat_sources()
 
     def obstacle(self) -> str:
-        """Why the next rounds cannot be played in compiled code, or nothing if they can."""
+        """Why the loop cannot play the next rounds in one go, or nothing if it can."""
         population = self.population
-        if population.plugins:
-            return "a learner of your own is Python code"
         if self._has_external:
             return "cartels learn in Python" if population.cartels else "some reports come from outside"
         for auctioneer in self._active():
@@ -118,10 +125,28 @@ class Game:
         return ""
 
     def stepping_reason(self) -> str:
-        return "" if self._never_learn else self.obstacle()
+        reasons = [] if self._never_learn else [self.obstacle()]
+        in_python = [
+            seat.prototype for seat in self.population.seats.values() if seat.player == records.PYTHON
+        ]
+        reasons[:0] = dict.fromkeys(map(why_in_python, in_python))
+        return "; ".join(filter(None, reasons))
+
+    def forget_calls(self) -> None:
+        """Call it before the learners' attributes are replaced."""
+        self._calls = None
+        self._has_failed = False
+
+    def require_whole_rounds(self) -> None:
+        if self._has_failed:
+            raise InputError(
+                "the model failed in the middle of a round, and cannot go on; "
+                "restore an earlier state, or make a new model"
+            )
 
     def begin_round(self) -> None:
         """Draws the costs, and has every learner report."""
+        self._prepare()
         self._enter_due_phase()
         population = self.population
         turns = population.state.turns
@@ -130,10 +155,6 @@ class Game:
             self._play(auctioneer, self._given, block, REPORT)
         self.is_round_open = True
         playing = np.flatnonzero(self.settled == 0)
-        for source, plugin in population.plugins.items():
-            if not self.attendance["absent"][source]:
-                reports = [plugin.act(row, turns["cost"][row, source]) for row in playing.tolist()]
-                turns["report"][playing, source] = reports
         for cartel in population.cartels:
             costs = turns["cost"][:, cartel.members]
             draws = turns["draw"][:, cartel.members[0]]
@@ -141,6 +162,7 @@ class Game:
 
     def finish_round(self, reports: Mapping[int, float]) -> None:
         """Clears, pays and learns. `reports` replace those of some sources, in every replication."""
+        self._prepare()
         population = self.population
         playing = self.settled == 0
         for source, report in reports.items():
@@ -152,19 +174,15 @@ class Game:
                 self._play(auctioneer, self._given, block, SETTLE)
             else:
                 self._show(auctioneer, self._play(auctioneer, clearing, auctioneer.completed(block), SETTLE))
-        for source, plugin in population.plugins.items():
-            if plugin.feedback != "none" and not self.attendance["absent"][source]:
-                for row in np.flatnonzero(playing).tolist():
-                    plugin.observe(row, population.observation(row, source))
         self.round += 1
         self.is_round_open = False
 
     def advance(self, rounds: int, seconds: float) -> None:
         """Plays so many rounds, or fewer if they take over `seconds`. Ctrl-C ends it at a whole round."""
-        compile_rounds()
+        self._prepare()
         last = self.round + rounds
         deadline = time.perf_counter() + seconds
-        cores = thread_count(len(self.settled))
+        cores = 1 if self._has_python else thread_count(len(self.settled))
         with deferred_interrupt() as interrupted, ThreadPoolExecutor(cores) as pool:
             while self.round < last and not self.settled.all():
                 self._enter_due_phase()
@@ -173,6 +191,13 @@ class Game:
                     break
         if self.settled.all():
             self.round = last
+
+    def _prepare(self) -> None:
+        """Compiles the loop and the learners, the first time."""
+        self.require_whole_rounds()
+        if self._calls is None:
+            compile_rounds()
+            self._calls = Calls(self.population)
 
     def _enter_due_phase(self) -> None:
         phase = self.timeline.at(self.round)
@@ -208,7 +233,6 @@ class Game:
             _BLOCK_COSTS // self._width(),
             self.timeline.rounds_unchanged(self.round),
             *(auctioneer.rounds_unchanged() for auctioneer in self._active()),
-            *(period - self.round % period for period in self._imitation_periods),
         ]
         return max(1, int(min(limits)))
 
@@ -269,19 +293,23 @@ class Game:
 
     def _block(self, rows: range, count: int) -> Block:
         costs = self.costs.of(_slice(rows), range(self.round, self.round + count))
-        reports = self.population.formula_reports(_slice(rows), costs, count)
+        reports = self.population.formula_reports(costs, count)
         return Block(rows.start, self.round, count, costs, reports, attendance=self.attendance)
 
     def _play(self, auctioneer: Auctioneer, clearing: Clearing, block: Block, parts: int) -> Block:
         population = self.population
         scratch = Scratch.sized(len(clearing.bidders), self._largest_grid, len(clearing.places))
-        play = compile_rounds().play
+        play = compile_rounds()
         try:
             endless = play(population.players, population.state, clearing, block, scratch, parts)
         except Exception as error:
-            if scratch.calling[0] >= 0:
-                with _ONE_THREAD:
+            assert self._calls is not None
+            with _ONE_THREAD:
+                if scratch.calling[0] >= 0:
                     auctioneer.explain_fault(scratch, error)
+                # The reports of one round can be asked for again.
+                self._has_failed = parts != REPORT
+                self._calls.explain(error, range(block.first_row, block.first_row + len(block.costs)))
             raise
         if endless >= 0:
             refuse_endless(population.state.turns["rate"][endless])

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from aoiagents.files.limits import profile_levels
-from aoiagents.learners.base import records
-from aoiagents.learners.base.built_in import BuiltInLearner, FormulaLearner, GridLearner, LearnerContext
+from aoiagents.learners.base import records, turns
+from aoiagents.learners.base.context import Context
 from aoiagents.learners.base.observation import FEEDBACK, Observation
-from aoiagents.learners.base.plugin_adapter import PluginAdapter
-from aoiagents.learners.base.streams import Purpose, Streams, uniforms
+from aoiagents.learners.base.seat import Seat
+from aoiagents.learners.base.starting import first_candidates
+from aoiagents.learners.base.streams import Purpose, Streams
+from aoiagents.learners.base.traits import remembers
 from aoiagents.scenario import Scenario
 from aoiagents.simulation.cartels import Cartel
 from aoiagents.simulation.compiled.layout import RECENT_ROUNDS, REPLICATION, Players, State
-from mechanisms import InputError
-from mechanisms.numerics.arrays import Array
+from aoiagents.simulation.random_rivals import RandomRivals
+from mechanisms import InputError, Mechanism
+from mechanisms.composite.whole_market import symmetric_sources
+from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
 
@@ -31,67 +36,70 @@ class Outside:
 
 
 class Population:
-    """`learners` has for each source a built-in learner, a `PluginAdapter`, a `Cartel` or an `Outside`."""
+    """`learners` has for each source a learner as the scenario gave it, a `Cartel` or an `Outside`.
 
-    def __init__(self, scenario: Scenario, streams: Streams, outside: Mapping[int, Outside]) -> None:
-        self.market, self._network = scenario.market, scenario.network
-        market, rows = self.market, len(streams.replications)
-        groups = nx.connected_components(scenario.network) if scenario.cartels else ()
-        self.cartels = [
-            Cartel(market, np.array(group), rows) for group in sorted(map(sorted, groups)) if group[1:]
+    `seats` has the copies that play, for the sources with a learner.
+    """
+
+    def __init__(
+        self, scenario: Scenario, mechanism: Mechanism, streams: Streams, outside: Mapping[int, Outside]
+    ) -> None:
+        #: With the priors of the current phase.
+        self.market = scenario.market
+        self._network = scenario.network
+        self.cartels = _cartels(scenario, len(streams.replications))
+        in_cartels = {int(member): cartel for cartel in self.cartels for member in cartel.members}
+        self._check_outside(outside, in_cartels)
+        taken: dict[int, Any] = {**outside, **in_cartels}
+        self.learners: list[Any] = [taken.get(k, learner) for k, learner in enumerate(scenario.learners)]
+        #: Symmetric sources with one learner. They share a grid, and are handled together.
+        self.groups = [
+            alike[same]
+            for alike in symmetric_sources(mechanism.market)
+            for same in group_equal(id(self.learners[k]) for k in alike)
         ]
-        taken: dict[int, Any] = {int(member): cartel for cartel in self.cartels for member in cartel.members}
-        self._check_outside(outside, taken)
-        self.learners: list[Any] = [
-            taken.get(k)
-            or outside.get(k)
-            or (
-                learner if isinstance(learner, BuiltInLearner) else PluginAdapter(learner, market, k, streams)
-            )
-            for k, learner in enumerate(scenario.learners)
-        ]
-        self.plugins = {k: each for k, each in enumerate(self.learners) if isinstance(each, PluginAdapter)}
-        #: Sources with one learner, prior, range and cap. They share a grid, and are handled together.
-        self.groups = group_equal(zip(map(id, self.learners), market.sources, strict=True))
-        self.formula_groups = [k for k in self.groups if isinstance(self.learners[k[0]], FormulaLearner)]
-        self.players, contexts = self._players(scenario.stop_when_stable or 0)
+        self._levels = profile_levels(self.learners)
+        self.seats = self._seats(scenario, mechanism, streams, taken)
+        self.players = self._players(scenario.stop_when_stable or 0)
         self.sources = self.players.sources
+        player = self.sources["player"]
         #: Whose reports are known before the rounds are played, and whose are made in the loop on no grid.
-        self.formula_sources = np.isin(self.sources["rule"], (records.FORMULA, records.IMITATE))
-        self.free_sources = np.zeros(market.size, dtype=bool)
-        self.state = self._first_state(streams, contexts)
+        self.formula_sources = player == records.FORMULA
+        self.free_sources = np.isin(player, (records.COMPILED, records.PYTHON)) & (
+            self.sources["on_grid"] == 0
+        )
+        self._formula_groups = [members for members in self.groups if self.formula_sources[members[0]]]
+        self.state = self._first_state(streams)
 
     def grid(self, source: int) -> Array:
         """Its reports, or those that its counterfactual feedback covers. Empty if it has neither."""
-        start, size = self.sources["grid_start"][source], self.sources["grid"][source]
-        return self.players.constants[start : start + size]
+        start = self.sources["grid_start"][source]
+        return self.players.grids[start : start + self.sources["grid"][source]]
 
-    def formula_reports(self, rows: slice, costs: Array, rounds: int) -> Array:
+    def formula_reports(self, costs: Array, rounds: int) -> Array:
         """Shape (rows, rounds, sources). Only the columns of formula learners are filled."""
-        if not self.formula_groups:
+        if not self._formula_groups:
             return np.empty((0, 0, 0))
         reports = np.empty((len(costs), rounds, self.market.size))
-        for members in self.formula_groups:
-            markups = self.state.memory[rows, self.sources["memory_start"][members]][:, None]
-            learner, source = self.learners[members[0]], self.market.sources[members[0]]
-            reports[..., members] = learner.reports_at(costs[..., members], source, markups)
+        for members in self._formula_groups:
+            reports[..., members] = self.seats[members[0]].learner(0).report(costs[..., members])
         return reports
 
     def observation(self, row: int, source: int) -> Observation:
-        """What this source is told of the round just played: what its feedback declares, and no more."""
-        settings, turn, extra = self.sources[source], self.state.turns[row, source], {}
-        feedback, start = FEEDBACK[settings["feedback"]], settings["feedback_start"]
-        if feedback == "market":
-            extra = {name: self.state.replications[name][row] for name in ("total_rate", "price")}
-        elif feedback == "reports":
-            extra = {"reports": self.state.turns["report"][row].copy()}
-        elif feedback == "counterfactual":
-            rates, payments = self.state.feedback[row, :, start : start + settings["grid"]].copy()
-            extra = {"rates": rates, "payments": payments}
-        elif feedback == "neighbours":
-            payoffs, markups = self.state.feedback[row, :, start : start + settings["neighbours"]].copy()
-            extra = {"neighbour_payoffs": payoffs, "neighbour_markups": markups}
-        return Observation(turn["cost"], turn["report"], turn["rate"], turn["payment"], **extra)
+        """What an outside source is told of the round just played."""
+        replication = self.state.replications[row]
+        return turns.observation(
+            self.learners[source].feedback,
+            self.state.turns[row, source],
+            replication["total_rate"],
+            replication["price"],
+            self.feedback_rows(source)[row],
+        )
+
+    def feedback_rows(self, source: int) -> Array:
+        """Shape (replications, 2, all that it is told): a view of its part of `State.feedback`."""
+        start = self.sources["feedback_start"][source]
+        return self.state.feedback[:, :, start : start + self.sources["told"][source]]
 
     def _check_outside(self, outside: Mapping[int, Outside], in_cartels: Mapping[int, Cartel]) -> None:
         for source, given in outside.items():
@@ -103,96 +111,122 @@ class Population:
                 raise InputError(f"the feedback {given.feedback!r} is none of {', '.join(FEEDBACK)}")
             if given.feedback == "counterfactual":
                 row = np.asarray(() if given.candidates is None else given.candidates, dtype=float)
-                low, high = self.market.report_lows[source], self.market.report_highs[source]
+                low = self.market.report_lows[source]
+                high = self.market.report_highs[source]
                 if row.ndim != 1 or not len(row) or not (np.diff([low, *row, high]) >= 0).all():
                     raise InputError(f"source {source} needs ascending candidates from {low:g} to {high:g}")
 
-    def _players(self, stable_rounds: int) -> tuple[Players, dict[int, LearnerContext]]:
-        market, constants, contexts, start = self.market, [], {}, 0
-        sources = np.zeros(market.size, records.SOURCE)
-        sources["low"], sources["high"] = market.report_lows, market.report_highs
+    def _seats(
+        self, scenario: Scenario, mechanism: Mechanism, streams: Streams, taken: Mapping[int, Any]
+    ) -> dict[int, Seat]:
+        rivals = cache(partial(RandomRivals, scenario, mechanism, streams))
+        seats = {}
         for members in self.groups:
-            learner, first = self.learners[members[0]], int(members[0])
-            fields: dict[str, float] = {"feedback": FEEDBACK.index(getattr(learner, "feedback", "none"))}
-            grid = edges = np.empty(0)
-            if isinstance(learner, BuiltInLearner):
-                fields |= {"rule": learner.rule, **learner.settings()}
-                edges = learner.bin_edges(market.priors[first])
-            if isinstance(learner, GridLearner):
-                grid = learner.reports_for(market, first)
-            elif fields["feedback"] == records.COUNTERFACTUAL:
-                grid = np.asarray(learner.candidates, dtype=float)
-            fields |= {"grid": len(grid), "grid_start": start}
-            fields |= {"bins": max(len(edges) - 1, 0), "bins_start": start + len(grid)}
-            constants += [grid, edges]
-            start += len(grid) + len(edges)
-            for name, value in fields.items():
-                sources[name][members] = value
-        levels = profile_levels(self.learners)
-        profiles = math.prod(levels)
-        if levels:
-            sources["levels"] = levels
-            sources["levels_per_unit"] = (sources["levels"] - 1) / (sources["high"] - sources["low"])
-        neighbours = [
-            self._neighbours(k) if kind == records.NEIGHBOURS else ()
-            for k, kind in enumerate(sources["feedback"])
-        ]
-        sources["neighbours"] = list(map(len, neighbours))
-        for k, learner in enumerate(self.learners):
-            if isinstance(learner, BuiltInLearner):
-                contexts[k] = LearnerContext(
-                    market.size, int(sources["bins"][k]), len(neighbours[k]), profiles
-                )
-        sizes = [
-            self.learners[k].memory_size(contexts[k]) if k in contexts else 0 for k in range(market.size)
-        ]
-        sources["memory_start"], sources["memory_end"] = _starts(sizes), np.cumsum(sizes)
-        sources["neighbours_start"], sources["feedback_start"] = (
-            _starts(sources["neighbours"]),
-            _starts(_told(sources)),
+            if members[0] in taken:
+                continue
+            learner = self.learners[members[0]]
+            candidates = first_candidates(learner, mechanism.market, int(members[0]))
+            for k in members.tolist():
+                context_of = partial(self._context, rivals, k)
+                seats[k] = Seat(learner, self.market.sources[k], k, candidates, streams, context_of)
+        return dict(sorted(seats.items()))
+
+    def _context(self, rivals: Any, source: int, row: int) -> Context:
+        learner = self.learners[source]
+        states = {"market": records.PRICE_BANDS, "reports": math.prod(self._levels)}
+        return Context(
+            market_size=self.market.size,
+            neighbours=len(self._neighbours(source)),
+            states=states.get(learner.feedback, 1) if remembers(learner) else 1,
+            payoffs_against_random_rivals=lambda: rivals().payoffs(source, row),
         )
+
+    def _players(self, stable_rounds: int) -> Players:
+        market = self.market
+        sources = np.zeros(market.size, records.SOURCE)
+        sources["low"] = market.report_lows
+        sources["high"] = market.report_highs
+        sources["feedback"] = [FEEDBACK.index(getattr(each, "feedback", "none")) for each in self.learners]
+        for k, seat in self.seats.items():
+            sources["player"][k] = seat.player
+            sources["is_built_in"][k] = seat.is_built_in
+            sources["on_grid"][k] = seat.keeps_to_grid
+        if self._levels:
+            sources["levels"] = self._levels
+            sources["levels_per_unit"] = (sources["levels"] - 1) / (sources["high"] - sources["low"])
+        grids = self._lay_out_grids(sources)
+        neighbours = [self._neighbours(k) for k in range(market.size)]
+        counts = np.array([len(each) for each in neighbours])
+        sources["neighbours_start"] = _starts(counts)
+        _lay_out_feedback(sources, counts)
         bands = np.linspace(market.report_lows.min(), market.report_highs.max(), records.PRICE_BANDS + 1)
-        players = Players(
+        return Players(
             sources,
-            np.concatenate(constants),
+            grids,
             np.concatenate(neighbours).astype(np.int64),
-            bands[1:-1],
+            band_edges=bands[1:-1],
             sees_price=records.MARKET in sources["feedback"],
-            sees_profile=bool(levels),
+            sees_profile=bool(self._levels),
             stable_rounds=stable_rounds,
         )
-        return players, contexts
+
+    def _lay_out_grids(self, sources: np.ndarray) -> Array:
+        """All grids in one array, in which the sources of a group share theirs if they are equal."""
+        grids = []
+        start = 0
+        for members in self.groups:
+            own = [self._grid_of(k) for k in members]
+            for same in group_equal(grid.tobytes() for grid in own):
+                grids.append(own[same[0]])
+                sources["grid"][members[same]] = len(grids[-1])
+                sources["grid_start"][members[same]] = start
+                start += len(grids[-1])
+        return np.concatenate(grids)
+
+    def _grid_of(self, source: int) -> Array:
+        learner = self.learners[source]
+        if isinstance(learner, Outside) and learner.feedback == "counterfactual":
+            return np.asarray(learner.candidates, dtype=float)
+        return self.seats[source].grid if source in self.seats else np.empty(0)
 
     def _neighbours(self, source: int) -> Any:
+        """Those that its feedback covers."""
+        if getattr(self.learners[source], "feedback", None) != "neighbours":
+            return ()
         if self._network is None:
             return np.delete(np.arange(self.market.size), source)
         return sorted(self._network[source])
 
-    def _first_state(self, streams: Streams, contexts: Mapping[int, LearnerContext]) -> State:
-        rows, size = len(streams.replications), self.market.size
-        remembers = any(self.learners[k].remembers for k in contexts)
+    def _first_state(self, streams: Streams) -> State:
+        rows = len(streams.replications)
+        size = self.market.size
+        has_memory = any(map(remembers, self.learners))
         state = State(
-            # One entry more, so that a learner with no memory still has a first one.
-            memory=np.zeros((rows, self.sources["memory_end"][-1] + 1)),
+            calls=np.zeros((rows, size), records.CALL),
             turns=np.zeros((rows, size), records.TURN),
             replications=np.zeros(rows, REPLICATION),
-            recent=np.zeros((rows, RECENT_ROUNDS) if remembers else (0, 0), dtype=np.int64),
-            feedback=np.zeros((rows, 2, _told(self.sources).sum())),
+            recent=np.zeros((rows, RECENT_ROUNDS) if has_memory else (0, 0), dtype=np.int64),
+            feedback=np.zeros((rows, 2, (self.sources["feedback_start"] + self.sources["told"]).max())),
             keys=streams.keys(Purpose.CHOICES, size + 1),
         )
         for name in ("cost", "report", "rate", "payment"):
             state.turns[name] = np.nan
-        draws = uniforms(state.keys, range(1))[:, 0]
-        for k, context in contexts.items():
-            own = state.memory[:, self.sources["memory_start"][k] : self.sources["memory_end"][k]]
-            self.learners[k].prepare(own, context, draws[:, k])
         return state
 
 
-def _told(sources: np.ndarray) -> np.ndarray:
-    """The length of each source's rows of feedback."""
-    return np.where(sources["feedback"] == records.COUNTERFACTUAL, sources["grid"], sources["neighbours"])
+def _cartels(scenario: Scenario, rows: int) -> list[Cartel]:
+    groups = nx.connected_components(scenario.network) if scenario.cartels else ()
+    members = sorted(sorted(group) for group in groups if len(group) > 1)
+    return [Cartel(scenario.market, np.array(group), rows) for group in members]
 
 
-def _starts(sizes: Any) -> np.ndarray:
+def _lay_out_feedback(sources: np.ndarray, neighbours: Indices) -> None:
+    """Each source's rows of feedback follow the last one's. All that see the reports share the very last."""
+    told = np.where(sources["feedback"] == records.COUNTERFACTUAL, sources["grid"], neighbours)
+    sees_reports = sources["feedback"] == records.REPORTS
+    sources["told"] = np.where(sees_reports, len(sources), told)
+    sources["feedback_start"] = np.where(sees_reports, told.sum(), _starts(told))
+
+
+def _starts(sizes: Indices) -> Indices:
     return np.cumsum(sizes) - sizes

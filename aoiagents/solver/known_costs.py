@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoiagents.equilibrium.strategy import Strategy
+from aoiagents.learners.base.starting import own_grid
 from aoiagents.scenario import Scenario
 from mechanisms import Mechanism, Outcome
 from mechanisms.base.mechanism import clear_profiles
@@ -73,7 +74,7 @@ def own_grids(scenario: Scenario, grid: int | None = None) -> list[Array]:
     """The reports that each source's learner chooses from or, with `grid`, so many across its range."""
     market, grids = scenario.market, []
     for source, learner in enumerate(scenario.learners):
-        own = None if grid else learner.reports_for(market, source)
+        own = None if grid else own_grid(learner, market, source)
         grids.append(report_grid(market.sources[source], grid or _DEFAULT_GRID) if own is None else own)
     return grids
 

@@ -1,4 +1,4 @@
-"""Marking the functions that Numba compiles. Numba itself is imported only when rounds are played.
+"""Marking the functions of the round loop. Numba itself is imported only when rounds are played.
 
 A kernel works on numbers, records and arrays that it is given, and allocates nothing.
 """
@@ -28,16 +28,11 @@ def large_kernel(function: Function) -> Function:
     return function
 
 
-def vector_kernel(function: Function) -> Function:
-    """Its sums may be reordered, so that the processor takes several terms at once. All must be finite."""
-    KERNELS[function] = {"fastmath": {"reassoc", "contract", "nnan", "ninf", "nsz"}}
-    return function
-
-
 @kernel
 def count_below(values: Array, start: int, end: int, limit: float) -> int:
     """How many of the ascending `values[start:end]` are below `limit`, by bisection."""
-    low, high = start, end
+    low = start
+    high = end
     while low < high:
         middle = (low + high) >> 1
         if values[middle] < limit:

@@ -15,10 +15,16 @@ class Learner:
 
     Public class attributes, or the constructor's parameters, are its options. An object is a prototype:
     each source gets a copy of its own in each replication.
+
+    With `compiled = True` in the class, `report` and `learn` run in the compiled loop. With `costly = True`,
+    `report` is called once a round and never otherwise, and the strategy is estimated from recent play.
     """
 
     #: What `learn` is told: "none", "own", "market", "counterfactual", "neighbours" or "reports".
     feedback: str = "own"
+
+    #: Under a common shock a source's cost is news about its rivals. Whether the rule can use that, if known.
+    uses_cost_news: bool | None = None
 
     #: These are set before `start`: the source's own prior, the ends of its reports, and a seeded generator.
     prior: Prior

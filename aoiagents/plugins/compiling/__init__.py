@@ -6,6 +6,6 @@ address, so it is never compiled again for a new class. Importing this package d
 importing `program` does.
 """
 
-from aoiagents.plugins.compiling.marks import call, declares, object_at, reorder_sums
+from aoiagents.plugins.compiling.marks import call, call_back, declares, object_at, vectorised
 
-__all__ = ["call", "declares", "object_at", "reorder_sums"]
+__all__ = ["call", "call_back", "declares", "object_at", "vectorised"]

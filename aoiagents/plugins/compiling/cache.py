@@ -42,6 +42,13 @@ def cache_root() -> Path | None:
     return None
 
 
+@cache
+def digest_of_translator() -> str:
+    """It changes with any file of this folder."""
+    texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(texts)).hexdigest()
+
+
 def is_stored(name: str) -> bool:
     root = cache_root()
     return root is not None and (root / name / _CHECKSUM).exists()

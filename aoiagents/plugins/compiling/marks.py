@@ -1,7 +1,8 @@
 """The words with which Python code speaks to the compiler."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,10 +15,26 @@ def declares(owner: object, trait: str) -> bool:
     return getattr(type(owner), trait, None) is True and getattr(owner, trait) is True
 
 
-def reorder_sums(function: Function) -> Function:
-    """When compiled, its sums may be taken several terms at once. All its numbers must be finite."""
-    vars(function)["fastmath"] = {"reassoc", "contract", "nnan", "ninf", "nsz"}
-    return function
+def vectorised(function: Function) -> Function:
+    """For loops over arrays of finite numbers, which call no function of yours.
+
+    They are compiled even when Python calls them, and their sums are taken several terms at once.
+    """
+    fastmath = {"reassoc", "contract", "nnan", "ninf", "nsz"}
+
+    @cache
+    def compiled() -> Any:
+        import numba
+
+        return numba.njit(boundscheck=True, error_model="numpy", fastmath=fastmath)(function)
+
+    @wraps(function)
+    def from_python(*arguments: Any) -> Any:
+        return compiled()(*arguments)
+
+    vars(function)["fastmath"] = fastmath
+    vars(from_python)["loops"] = function
+    return cast(Function, from_python)
 
 
 def object_at(address: int) -> Any:
@@ -33,6 +50,6 @@ def call(address: int, *arguments: Any) -> int:
     raise NotImplementedError("only compiled code can call an address")
 
 
-def call_back(address: int, first: int, second: int) -> int:
-    """In compiled code: calls a C function of two 64-bit integers that returns one."""
+def call_back(address: int, argument: int) -> int:
+    """In compiled code: calls a C function from one 64-bit integer to another."""
     raise NotImplementedError("only compiled code can call an address")

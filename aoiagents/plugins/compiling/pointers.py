@@ -30,11 +30,11 @@ def _lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @type_callable(call_back)
 def _type_call_back(context: Any) -> Any:
-    return lambda address, first, second: types.int64
+    return lambda address, argument: types.int64
 
 
-@lower_builtin(call_back, types.int64, types.int64, types.int64)
+@lower_builtin(call_back, types.int64, types.int64)
 def _lower_call_back(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     whole = ir.IntType(64)
-    function = builder.inttoptr(values[0], ir.FunctionType(whole, [whole, whole]).as_pointer())
+    function = builder.inttoptr(values[0], ir.FunctionType(whole, [whole]).as_pointer())
     return builder.call(function, values[1:])

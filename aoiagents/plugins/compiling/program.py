@@ -5,8 +5,6 @@ import hashlib
 import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
-from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -18,7 +16,7 @@ from numba.core.registry import cpu_target
 
 from aoiagents.plugins.compiling import layout, marks, reach
 from aoiagents.plugins.compiling.binding import Binding
-from aoiagents.plugins.compiling.cache import LOCK, compile_stored, require_numba
+from aoiagents.plugins.compiling.cache import LOCK, compile_stored, digest_of_translator, require_numba
 from aoiagents.plugins.compiling.diagnosis import diagnose, refusal
 from aoiagents.plugins.compiling.numpy_support import NUMPY
 from aoiagents.plugins.compiling.object_type import add_method, data_type, new_object_type, object_reader
@@ -56,7 +54,7 @@ class Program:
         if not isinstance(found.kind, layout.Object):
             raise refusal(type(examples[0]), "its objects differ in kind", "Give all the same attributes")
         signatures = {entry: tuple(map(numba.typeof, arguments)) for entry, arguments in entries.items()}
-        text = f"{found.digest()}{list(signatures.values())}{is_ours}{_digest_of_translator()}"
+        text = f"{found.digest()}{list(signatures.values())}{is_ours}{digest_of_translator()}"
         digest = hashlib.sha256(text.encode()).hexdigest()[:20]
         with LOCK:
             if digest not in _COMPILED:
@@ -221,9 +219,3 @@ class _Attempt:
             self._dispatchers[function] = numba.njit(**options)(copy)
             self._fill(copy, function)
         return self._dispatchers[function]
-
-
-@cache
-def _digest_of_translator() -> str:
-    texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(b"".join(texts)).hexdigest()

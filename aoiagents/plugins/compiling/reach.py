@@ -96,7 +96,12 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # it has no value yet
             values[name] = cell.cell_contents
-    return values
+    return {name: _unwrapped(value) for name, value in values.items()}
+
+
+def _unwrapped(value: Any) -> Any:
+    """The loops of a `vectorised` function, or else the value itself."""
+    return vars(value).get("loops", value) if inspect.isfunction(value) else value
 
 
 def methods_of(cls: type, names: Iterable[str]) -> dict[str, Any]:
@@ -106,7 +111,7 @@ def methods_of(cls: type, names: Iterable[str]) -> dict[str, Any]:
 
 
 def members_of(namespace: Any, names: Iterable[str]) -> dict[str, Any]:
-    return {name: getattr(namespace, name) for name in sorted(names) if hasattr(namespace, name)}
+    return {name: _unwrapped(getattr(namespace, name)) for name in sorted(names) if hasattr(namespace, name)}
 
 
 def is_compilable(value: Any) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoiagents.learners.base.records import SOURCE, TURN, record
+from aoiagents.learners.base.records import CALL, SOURCE, TURN, record
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The parts of a round. A step plays them one by one, with Python in between; a run plays all at once.
@@ -61,8 +61,8 @@ class Players(NamedTuple):
     """What is fixed about the sources."""
 
     sources: np.ndarray = _numbers(0, dtype=SOURCE)
-    #: All grids and bin edges, and all lists of neighbours.
-    constants: Array = _numbers(0)
+    #: All grids, and all lists of neighbours.
+    grids: Array = _numbers(0)
     neighbours: Indices = _numbers(0, dtype=np.int64)
     #: The prices between the bands.
     band_edges: Array = _numbers(0)
@@ -76,12 +76,12 @@ class Players(NamedTuple):
 class State(NamedTuple):
     """Each has a row for each replication."""
 
-    memory: Array = _numbers(0, 0)
+    calls: np.ndarray = _numbers(0, 0, dtype=CALL)
     turns: np.ndarray = _numbers(0, 0, dtype=TURN)
     replications: np.ndarray = _numbers(0, dtype=REPLICATION)
     #: profile × PRICE_BANDS + band, for round t at t mod RECENT_ROUNDS. Empty if no learner has memory.
     recent: Indices = _numbers(0, 0, dtype=np.int64)
-    #: Shape (replications, 2, all that is told): rates and payments, or neighbours' payoffs and markups.
+    #: Shape (replications, 2, all that is told): rates and payments, payoffs and markups, or reports.
     feedback: Array = _numbers(0, 2, 0)
     #: The keys of the random streams: one for each source's choices, and a last one for ties.
     keys: Indices = _numbers(0, 0, dtype=np.uint64)

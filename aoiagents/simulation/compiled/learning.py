@@ -1,32 +1,21 @@
-"""The sources' half of a round: each reports, and is then told what its kind of feedback allows."""
+"""The sources' half of a round: each reports, and is then told what its kind of feedback allows.
+
+The loop knows no learning rule. It calls each learner by an address: that of compiled code, or of Python.
+"""
 
 import numpy as np
 
-from aoiagents.learners import rules
 from aoiagents.learners.base import records
-from aoiagents.learners.base.choice import softmax
 from aoiagents.learners.base.kernels import Record, kernel
 from aoiagents.learners.base.streams import uniform
-from aoiagents.learners.imitate import markup_of
+from aoiagents.plugins.compiling import call, call_back
 from aoiagents.simulation.compiled.clearing import counterfactuals
 from aoiagents.simulation.compiled.layout import Block, Clearing, Players, Scratch, State
 from mechanisms.numerics.arrays import Array
 
 
-def weigh_costs(
-    players: Players, number: int, memory: Array, costs: Array, rounds: int, state: int, weights: Array
-) -> float:
-    """One source's `rules.weigh` at each cost, into the rows of `weights`."""
-    exploring = 0.0
-    for k in range(len(costs)):
-        source = players.sources[number]
-        exploring = rules.weigh(source, players.constants, memory, costs[k], rounds, state, weights[k])
-    return exploring
-
-
-def softmax_rows(payoffs: Array, softness: float) -> None:
-    for k in range(len(payoffs)):
-        softmax(payoffs[k], softness)
+class LearnerFailed(Exception):
+    """The record of its call is left `busy`, so that Python can tell who failed, and why."""
 
 
 @kernel
@@ -44,68 +33,93 @@ def extend_profile(profile: int, source: Record, report: float) -> int:
 
 
 @kernel
-def report(players: Players, state: State, block: Block, scratch: Scratch, member: int, index: int) -> None:
+def report(players: Players, state: State, block: Block, member: int, index: int) -> None:
     """Gives each source that is present its cost, and takes its report."""
     row = block.first_row + member
-    rounds = block.done + index
-    replication = state.replications[row]
     for number in range(len(players.sources)):
         source = players.sources[number]
         turn = state.turns[row, number]
-        attendance = block.attendance[number]
         turn.cost = block.costs[member, min(index, block.costs.shape[1] - 1), number]
-        if attendance.absent:
+        if block.attendance[number].absent:
             continue
-        turn.draw = uniform(state.keys[row, number], np.uint64(rounds + 1))
-        if source.rule == records.FORMULA or source.rule == records.IMITATE:
+        turn.draw = uniform(state.keys[row, number], np.uint64(block.done + index + 1))
+        if source.player == records.FORMULA:
             turn.report = block.reports[member, index, number]
-        elif source.rule != records.EXTERNAL:
-            memory = state.memory[row, source.memory_start : source.memory_end]
-            seen = state_of(source, replication.band, replication.profile)
-            played = rounds - attendance.missed
-            turn.choice = rules.choose(source, players.constants, memory, turn, played, seen, scratch.weights)
-            turn.report = players.constants[source.grid_start + turn.choice]
+        elif source.player != records.OUTSIDE:
+            _ask(players, source, state.calls[row, number], turn, row)
+
+
+@kernel
+def _ask(players: Players, source: Record, called: Record, turn: Record, row: int) -> None:
+    called.busy = records.REPORTING
+    if source.player == records.COMPILED:
+        choice = call(called.report, called.learner, turn)
+    else:
+        choice = call_back(called.report, row)
+    if choice < 0 or (source.on_grid and choice >= source.grid):
+        raise LearnerFailed
+    if source.on_grid:
+        turn.choice = choice
+        turn.report = players.grids[source.grid_start + choice]
+    elif not (source.low <= turn.report <= source.high and turn.report > 0):
+        called.busy = records.OUT_OF_RANGE
+        raise LearnerFailed
+    called.busy = records.IDLE
 
 
 @kernel
 def learn(
-    players: Players,
-    state: State,
-    clearing: Clearing,
-    block: Block,
-    scratch: Scratch,
-    row: int,
-    rounds: int,
-    old_band: int,
-    old_profile: int,
+    players: Players, state: State, clearing: Clearing, block: Block, scratch: Scratch, row: int, rounds: int
 ) -> None:
     """Tells each source that is present its own turn, and what its kind of feedback adds."""
     turns = state.turns[row]
     replication = state.replications[row]
     for number in range(len(turns)):
-        attendance = block.attendance[number]
-        if attendance.absent:
-            continue
         source = players.sources[number]
-        turn = turns[number]
-        played = rounds - attendance.missed
-        memory = state.memory[row, source.memory_start : source.memory_end]
-        if source.feedback != records.COUNTERFACTUAL and source.feedback != records.NEIGHBOURS:
-            before = state_of(source, old_band, old_profile)
-            now = state_of(source, replication.band, replication.profile)
-            if rules.learn_from_own(source, players.constants, memory, turn, played, before, now):
-                replication.changed = rounds
+        if block.attendance[number].absent or source.feedback == records.NONE:
             continue
-        # Unless Python shares in the round, all use the same place, which then stays in the cache.
-        start = source.feedback_start if clearing.is_given else 0
-        end = start + (source.grid if source.feedback == records.COUNTERFACTUAL else source.neighbours)
-        first = state.feedback[row, 0, start:end]
-        second = state.feedback[row, 1, start:end]
+        # Unless Python may read or fill them, all use the same rows, which then stay in the cache.
+        start = 0 if source.is_built_in and not clearing.is_given else source.feedback_start
+        first = state.feedback[row, 0, start : start + source.told]
+        second = state.feedback[row, 1, start : start + source.told]
         if source.feedback == records.COUNTERFACTUAL:
             counterfactuals(clearing, scratch, turns, number, first, second)
+        elif source.feedback == records.NEIGHBOURS:
+            _look_around(players, source, turns, first, second)
+        elif source.feedback == records.REPORTS:
+            for other in range(len(turns)):
+                first[other] = turns[other].report
+        if source.player == records.OUTSIDE:
+            continue
+
+        called = state.calls[row, number]
+        called.busy = records.LEARNING
+        if source.player == records.COMPILED:
+            seen = state_of(source, replication.band, replication.profile)
+            total = replication.total_rate
+            result = call(
+                called.learn, called.learner, turns[number], total, replication.price, seen, first, second
+            )
         else:
-            for k in range(source.neighbours):
-                other = players.neighbours[source.neighbours_start + k]
-                first[k] = turns[other].payment - turns[other].cost * turns[other].rate
-                second[k] = markup_of(players.sources[other], turns[other])
-        rules.learn_from_feedback(source, players.constants, memory, turn, played, first, second)
+            result = call_back(called.learn, row)
+        if result == records.FAILED:
+            raise LearnerFailed
+        called.busy = records.IDLE
+        if result == records.CHANGED:
+            replication.changed = rounds
+
+
+@kernel
+def _look_around(players: Players, source: Record, turns: np.ndarray, payoffs: Array, markups: Array) -> None:
+    for k in range(len(payoffs)):
+        other = players.neighbours[source.neighbours_start + k]
+        turn = turns[other]
+        payoffs[k] = turn.payment - turn.cost * turn.rate
+        markups[k] = _markup_of(players.sources[other], turn)
+
+
+@kernel
+def _markup_of(source: Record, turn: Record) -> float:
+    """The share of the way from the cost to an end of the range: up to 1 above, down to −1 below."""
+    room = source.high - turn.cost if turn.report >= turn.cost else turn.cost - source.low
+    return (turn.report - turn.cost) / max(room, 1e-300)

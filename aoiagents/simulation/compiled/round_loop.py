@@ -24,16 +24,14 @@ def play(
             if replication.settled:
                 break
             if parts & layout.REPORT:
-                report(players, state, block, scratch, member, index)
+                report(players, state, block, member, index)
             if parts & layout.SETTLE:
                 clear(players, state, clearing, block, scratch, member, index)
-                old_band = replication.band
-                old_profile = replication.profile
                 _publish(players, state, block, member, index)
                 if replication.total_rate > _ENDLESS_RATE:
                     return row
                 rounds = block.done + index + 1
-                learn(players, state, clearing, block, scratch, row, rounds, old_band, old_profile)
+                learn(players, state, clearing, block, scratch, row, rounds)
                 if 0 < players.stable_rounds <= rounds - replication.changed:
                     replication.settled = rounds
     return -1

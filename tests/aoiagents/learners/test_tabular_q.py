@@ -12,6 +12,7 @@ from mechanisms import InputError
 from tests.aoiagents.simulation.models import (
     advanced,
     assert_same_state,
+    edited,
     known_market,
     model_of,
     stepped,
@@ -34,7 +35,7 @@ def test_a_table_too_large_for_memory_is_refused_before_any_is_taken(size):
 
 def greedy_play(model):
     """Each source's report with the highest value, in each state."""
-    return model.state()["memory"][0, :-1].reshape(2, -1)[:, 1:].reshape(2, 16, 5)[..., 1:].argmax(axis=2)
+    return np.array([learner.values.argmax(axis=1) for learner in model.trained()])
 
 
 def test_a_replication_stops_once_its_greedy_play_has_not_changed_for_so_many_rounds():
@@ -71,10 +72,11 @@ def test_with_memory_the_strategies_are_those_of_the_states_that_play_visits():
         m.Naive(known_market()), learners.TabularQ(3, learning_rate=1e-6, epsilon=0, memory=True)
     )
     # Both report 13 after (6, 6), then 20, then 20 and 6, and start over: a cycle of four rounds.
-    tables = model.game.population.state.memory[0, :-1].reshape(2, -1)[:, 1:].reshape(2, 9, 4)
     for state, choices in {0: (1, 1), 4: (2, 2), 8: (2, 0), 6: (0, 0)}.items():
-        for table, choice in zip(tables, choices, strict=True):
-            table[state, 0], table[state, 1 + choice] = choice, 100
+        for source, choice in enumerate(choices):
+            with edited(model, source) as own:
+                own.greedy[state] = choice
+                own.values[state, choice] = 100
     found = {
         tuple(strategy.mean_reports[0] for strategy in strategies.values()): share
         for share, strategies in advanced(model, 1001).strategies()

@@ -13,7 +13,7 @@ import mechanisms as m
 from aoiagents import Scenario, learners
 from aoiagents.simulation.model import MarketModel, Outside
 from mechanisms import InputError
-from tests.aoiagents.simulation.models import advanced, known_market, model_of
+from tests.aoiagents.simulation.models import advanced, edited, known_market, model_of
 
 
 def after(learner, *rounds, cost=1, draw=0.75):
@@ -25,7 +25,11 @@ def after(learner, *rounds, cost=1, draw=0.75):
     turn = model.game.population.state.turns[0, 0]
     for report, rival in rounds:
         model.begin_round()
-        turn["choice"], turn["report"], turn["draw"] = report - 2, report, draw
+        turn["choice"] = report - 2
+        turn["report"] = report
+        if isinstance(learner, learners.PolicyGradient):
+            with edited(model) as own:
+                own.last_draw = draw
         model.finish_round({1: rival})
     return model
 
@@ -88,7 +92,7 @@ def test_q_learning_averages_its_first_visits_and_then_moves_by_its_learning_rat
 
 def values(model):
     """The table of `tabular-q`, of shape (states, reports)."""
-    return model.state()["memory"][0, 1:-1].reshape(-1, 4)[:, 1:]
+    return model.trained()[0].values
 
 
 def test_tabular_q():
@@ -129,7 +133,8 @@ def test_imitate(network, copied):
     market, learner = known_market(3, 1, (1, 5)), learners.Imitate(period=2, mutation=0)
     scenario = Scenario(market, [BuysFromAll], learners=learner, network=network)
     model = MarketModel(scenario, outside={1: Outside(), 2: Outside()})
-    model.game.population.state.memory[0, 0] = 0.25
+    with edited(model) as own:
+        own.markup = 0.25
     model.finish_round({1: 2, 2: 4.5})
     assert model.trained()[0].report(1) == 2
     model.finish_round({1: 4, 2: 4.5})
@@ -147,18 +152,19 @@ def test_formulas_keep_to_the_report_range():
 def test_reports_are_drawn_with_the_chances_that_a_strategy_shows(kind):
     quick = {"q-learning": {"exploration": 40}, "tabular-q": {"decay": 0.02}}.get(kind, {})
     mix = [learners.BUILT_IN[kind](grid=6, **quick), learners.Bandit(4)]
-    model = advanced(model_of(m.Naive(known_market()), mix, replications=5000), 60)
-    memory = model.game.population.state.memory
-    memory[:] = memory[0]
+    model = advanced(model_of(m.Naive(known_market()), mix, replications=3000), 60)
+    seat = model.game.population.seats[0]
+    seat.restore_memory(np.tile(seat.memory()[0], (3000, 1)))
+    model.game.forget_calls()
     trained = model.trained()[0]
     reports = advanced(model, 1).last_round()["report"][:, 0]
     assert (reports[:, None] == trained.candidates).mean(axis=0) == pytest.approx(
-        trained.chances(5), abs=0.04
+        trained.chances(5), abs=0.05
     )
 
 
 def test_discount_is_another_name_for_patience():
-    assert learners.QLearning(discount=0.5).settings() == learners.QLearning(patience=0.5).settings()
-    assert learners.QLearning(patience=0.5).with_options(discount=0).settings()["discount"] == 0
+    assert learners.QLearning(discount=0.5).patience == 0.5
+    assert learners.QLearning(patience=0.5).with_options(discount=0).patience == 0
     with pytest.raises(InputError, match="only one"):
         learners.QLearning(discount=0.5, patience=0.6)

@@ -1,5 +1,7 @@
 """Small models, and comparing their states."""
 
+from contextlib import contextmanager
+
 import numpy as np
 
 import mechanisms as m
@@ -63,3 +65,12 @@ class Noisy(m.Mechanism):
     def clear(self, reports):
         rates = 0.1 * self.rng.random(reports.shape)
         return m.Outcome(rates, rates * reports)
+
+
+@contextmanager
+def edited(model, source=0, row=0):
+    """The very learner that plays, whose attributes may be set."""
+    seat = model.game.population.seats[source]
+    seat.unbind()
+    yield seat.learner(row)
+    model.game.forget_calls()

@@ -41,15 +41,17 @@ def assert_follows_clear(mechanism, rounds=6, grid=9):
     population = model.game.population
     assert model.stepping_reason is None
     for _ in range(rounds):
-        population.state.memory[:] = 0  # so that the next reports are at random
+        for seat in population.seats.values():  # so that the next reports are at random
+            seat.restore_memory(0 * seat.memory())
+        model.game.forget_calls()
         model.advance(1)
         last = model.last_round()
         assert_close(last["rate"], last["payment"], mechanism.clear(last["report"]), ...)
         for k in np.flatnonzero([isinstance(each, learners.FictitiousPlay) for each in mix]):
             profiles = last["report"][:, None].repeat(grid, axis=1)
             profiles[..., k] = population.grid(k)
-            start = population.sources["memory_start"][k]
-            rates, payments = np.split(population.state.memory[:, start : start + 2 * grid], 2, axis=1)
+            rates = np.vstack([each.rates for each in population.seats[k].learners()])
+            payments = np.vstack([each.payments for each in population.seats[k].learners()])
             assert_close(rates, payments, mechanism.clear(profiles), (..., k))
 
 
