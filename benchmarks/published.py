@@ -12,7 +12,7 @@ from benchmarks.measuring import Row
 
 FOLDER = Path(__file__).parents[1] / "examples" / "published"
 
-#: A source's profit at the one-round equilibrium and at the joint optimum, in the market of Calvano and others.
+#: A source's profit at the one-round equilibrium and at the joint optimum, in Calvano's market.
 _COMPETITIVE_PROFIT = 0.22293
 _MONOPOLY_PROFIT = 0.33749
 _PROFIT_GAIN = 0.849

@@ -12,6 +12,7 @@ from aoiagents.equilibrium.assessment import Assessment, assess, mixture
 from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.experiment.cycles import Cycles, Play
 from aoiagents.learners.base.streams import Purpose
+from aoiagents.learners.base.traits import is_costly
 from aoiagents.scenario.place_results import place_records
 from aoiagents.simulation.cartel_assessment import assess_with_cartels, member_reports
 from aoiagents.tables.columns import SUMMARY
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 #: Draws for a mechanism without formulas: at the last checkpoint of a phase, and at those before.
 FINAL_DRAWS = 8192
 DRAWS = 512
+#: The same for the samples of a costly learner's plays.
+_FINAL_RESAMPLES = 20
+_RESAMPLES = 4
 
 _ASSESSED = [column for column in SUMMARY.values() if column.origin == "assessment"]
 #: The notes also ask what is sold at the ends of the range of reports.
@@ -150,7 +154,26 @@ class _Assessor:
         whole = mixture(assessments, shares)
         if cycle and self._cycles:
             whole = _with_sampling_error(whole, assessments, shares, self._cycles.samples)
+        if any(map(is_costly, model.game.population.learners)):
+            whole = self._with_bootstrap_errors(whole, row, seed, rng)
         return whole, self._curves(row, play, assessments)
+
+    def _with_bootstrap_errors(
+        self, whole: Assessment, row: int, seed: int, rng: np.random.Generator
+    ) -> Assessment:
+        """A costly learner's strategy is an estimate, so it is made anew from samples of its plays."""
+        samples = []
+        for _ in range(_FINAL_RESAMPLES if self._draws == FINAL_DRAWS else _RESAMPLES):
+            play = self._model.strategies(row, resample=rng)
+            assessments = [self._assess(row, strategies, seed, DRAWS) for _, strategies in play]
+            samples.append(mixture(assessments, np.array([share for share, _ in play])))
+        widened: dict[str, Any] = {}
+        for name in _ESTIMATES:
+            figure = getattr(whole, name)
+            values = np.array([getattr(sample, name) for sample in samples])
+            if np.isfinite(values).all():
+                widened[name] = Estimate(figure, math.hypot(figure.error, values.std(ddof=1)))
+        return replace(whole, exact=False, **widened)
 
     def _curves(self, row: int, play: Play, assessments: list[Assessment]) -> list[Curve]:
         present = self._model.phase.present

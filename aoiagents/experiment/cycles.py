@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aoiagents.equilibrium.strategy import Strategy
-from aoiagents.learners.base.built_in import FormulaLearner
+from aoiagents.learners.base.traits import is_costly, is_formula
 from aoiagents.plugins.rule_state import UnstorableState
 from aoiagents.scenario import Scenario
 
@@ -149,9 +149,9 @@ class CycleWatch:
 def _may_cycle(model: "MarketModel", scenario: Scenario) -> bool:
     """A costly learner may cycle too, but its strategy cannot be asked for."""
     learners = scenario.learners
-    is_fixed = all(isinstance(learner, FormulaLearner) for learner in learners)
-    is_costly = any(getattr(learner, "costly", False) is True for learner in learners)
-    return not (is_fixed or is_costly or model.mechanism.needs_true_costs)
+    if all(map(is_formula, learners)) or any(map(is_costly, learners)):
+        return False
+    return not model.mechanism.needs_true_costs
 
 
 def _mean_reports(play: Play) -> dict[int, np.ndarray]:

@@ -99,8 +99,8 @@ class Calls:
             else f"{type(error).__name__}: {error}"
         )
         raise InputError(
-            f"the learner {type(learner).__name__} failed in its compiled {name}, at the cost {turn['cost']:g}: "
-            f"{cause}{defining_line(getattr(learner, name).__func__)}\n"
+            f"the learner {type(learner).__name__} failed in its compiled {name}, "
+            f"at the cost {turn['cost']:g}: {cause}{defining_line(getattr(learner, name).__func__)}\n"
             "Remove `compiled = True` to get the very line."
         ) from error
 

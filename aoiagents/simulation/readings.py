@@ -47,10 +47,14 @@ class Readings:
         """A frozen copy of each source's learner, with `report(costs)`. None for a cartel's member."""
         return trained_learners(self.game.population, row, self._rounds_of(row))
 
-    def strategies(self, row: int = 0) -> list[tuple[float, dict[int, Strategy]]]:
+    def strategies(
+        self, row: int = 0, *, resample: np.random.Generator | None = None
+    ) -> list[tuple[float, dict[int, Strategy]]]:
         """The strategies of present sources outside cartels: a set for each recent state, with its share.
 
         If reports change nothing, every source's is taken as the truth.
+
+        resample: if given, a costly learner's is estimated from a bootstrap sample of its plays.
         """
         market = self.market
         present = self.game.phase.present
@@ -58,7 +62,7 @@ class Readings:
         costs = [None] * market.size if kept is None else kept.tolist()
         if self.mechanism.needs_true_costs:
             return [(1.0, {k: Strategy.truthful(market.priors[k], market.size, costs[k]) for k in present})]
-        found = weighted_strategies(self.game.population, row, self._rounds_of(row), costs)
+        found = weighted_strategies(self.game.population, row, self._rounds_of(row), costs, resample)
         return [(share, {k: each[k] for k in present if k in each}) for share, each in found]
 
     def greedy_reports(self, row: int, last_reports: ArrayLike) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from aoiagents.equilibrium.strategy import PURE_NODES, Strategy, cost_nodes
 from aoiagents.learners import TabularQ, Truthful
 from aoiagents.learners.base.entry_points import compile_weighing, weigh_checked, weigh_costs
+from aoiagents.learners.base.recent_play import resampled
 from aoiagents.learners.base.records import PRICE_BANDS
 from aoiagents.learners.base.seat import Seat
 from aoiagents.learners.base.traits import kind_of_built_in, remembers
@@ -134,14 +135,16 @@ def situation_after(population: Population, mechanism: Mechanism, reports: Array
 
 
 def weighted_strategies(
-    population: Population, row: int, rounds: int, kept_costs: list[Any]
+    population: Population, row: int, rounds: int, kept_costs: list[Any], resample: np.random.Generator | None
 ) -> list[tuple[float, dict[int, Strategy]]]:
     """The strategies of the sources that act alone, in each recent state, with that state's share."""
 
     def read(seat: Seat, situation: int) -> Strategy:
         k = seat.number
         if seat.recent_play is not None:
-            return played_strategy(seat.recent_play.recent(row), population.market, k, kept_costs[k])
+            plays = seat.recent_play.recent(row)
+            plays = plays if resample is None else resampled(plays, resample)
+            return played_strategy(plays, population.market, k, kept_costs[k])
         if _is_read_exactly(seat):
             return TrainedLearner(population, row, k, rounds, situation).strategy(kept_costs[k])
         return probed_strategy(seat.trained(row), population.market, k, kept_costs[k])

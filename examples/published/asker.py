@@ -1,4 +1,4 @@
-"""The two pricing rules of Asker, Fershtman and Pakes (2022). Both always ask the price that they value most."""
+"""The two pricing rules of Asker, Fershtman and Pakes (2022). Each asks the price that it values most."""
 
 import numpy as np
 

@@ -21,8 +21,8 @@ from aoiagents.experiment.collusion.forced_deviation import (
     force_deviations,
     undisturbed_path,
 )
-from aoiagents.learners import Learner
-from aoiagents.learners.base.built_in import BuiltInLearner
+from aoiagents.learners import GridLearner, Learner
+from aoiagents.learners.base.traits import is_built_in, is_costly, keeps_to_grid, remembers
 from aoiagents.scenario import Scenario
 from aoiagents.solver.known_costs import MeanPayoffs, OneRoundGame
 from aoiagents.tables.collusion import AS_GIVEN, MEMORYLESS, MYOPIC
@@ -55,8 +55,7 @@ def examine_collusion(
     # The controls' deviations are valued as the given learners would value them.
     learners = [scenario.learners[source] for source in present]
     discounts = [_discount(learner) for learner in learners]
-    # A user's learner sees the last round only by learning, so once frozen it could never punish.
-    testable = all(isinstance(each, BuiltInLearner) or each.feedback == "none" for each in learners)
+    testable = all(map(_is_testable, learners)) and not any(map(is_costly, scenario.learners))
     if not testable or np.isnan(game.collusion_index(0.0, mixed_payoff)):  # no verdict would use controls
         scenario = replace(scenario, controls=False)
     rows = []
@@ -95,7 +94,15 @@ def examine_collusion(
 
 
 def _discount(learner: Learner) -> float:
-    return learner.settings().get("discount", _DISCOUNT) if isinstance(learner, BuiltInLearner) else _DISCOUNT
+    patience = learner.patience if isinstance(learner, GridLearner) else None
+    return _DISCOUNT if patience is None else patience
+
+
+def _is_testable(learner: Learner) -> bool:
+    """A user's learner with no `state` sees the last round only by learning. Frozen, it cannot punish."""
+    return (
+        is_built_in(learner) or learner.feedback == "none" or (keeps_to_grid(learner) and remembers(learner))
+    )
 
 
 def _frozen_policy(model: "MarketModel", row: int) -> Policy:
@@ -112,8 +119,11 @@ def _variants(
 ) -> Iterator[tuple[str, "MarketModel"]]:
     """The given model, then each control once it is trained."""
     yield AS_GIVEN, model
-    built_in = {each for each in scenario.learners if isinstance(each, BuiltInLearner)}
-    patient = {each for each in built_in if each.remembers and _discount(each) > 0}
+    # The controls change two options, which a learner of the user's may lack.
+    with_memory = {each for each in scenario.learners if remembers(each)}
+    patient = {
+        each for each in with_memory if _discount(each) > 0 and {"memory", "discount"} <= set(each.options())
+    }
     if not (scenario.controls and patient):
         return
     for variant, changes in _CONTROLS.items():

@@ -36,7 +36,7 @@ def news_bins(prior: Prior) -> Array:
 
 @lru_cache(maxsize=64)
 def _news_bins(prior: ShockedPrior) -> Array:
-    """The news is the factor's distribution function, given the cost. Each cut is the one that explains most."""
+    """The news is the factor's distribution function, given the cost. Each cut explains all it can."""
     ends = np.outer(prior.shock.factors, [prior.base.low, prior.base.high])
     edges = np.union1d(spread_costs(prior, _CELLS + 1), np.clip(ends, prior.low, prior.high))
     masses = prior.mass(edges[:-1], edges[1:])

@@ -48,8 +48,8 @@ class GridLearner(Learner):
         self.weights = np.zeros(len(self.candidates))
         #: The index of its last report.
         self.choice = 0
-        #: The number of the last round's band of prices ("market") or profile of reports ("reports"), and that
-        #: of the round before. Both are set before `learn`, if it `remembers`.
+        #: The number of the last round's band of prices ("market") or profile of reports ("reports"), and
+        #: that of the round before. Both are set before `learn`, if it `remembers`.
         self.state = 0
         self.previous_state = 0
         #: `learn` may say here whether its greedy play has just changed, for `stop_when_stable`.

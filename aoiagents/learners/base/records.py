@@ -2,8 +2,8 @@
 
 import numpy as np
 
-#: Where a source's reports come from: from outside the loop (a cartel, an RL agent), from a formula that NumPy
-#: has worked out for a block of rounds, or from a learner that the loop calls, compiled or in Python.
+#: Where a source's reports come from: from outside the loop (a cartel, an RL agent), from a formula that
+#: NumPy has worked out for a block of rounds, or from a learner that the loop calls, compiled or in Python.
 OUTSIDE, FORMULA, COMPILED, PYTHON = range(4)
 
 #: What a learner's entry points return, unless it is the index of a report.
@@ -23,8 +23,8 @@ def record(whole: str, real: str) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-#: What is fixed about a source. A `_start` is a position in an array that all sources share. `grid` counts its
-#: candidate reports, and `on_grid` says whether it keeps to them. `told` is the length of its rows of
+#: What is fixed about a source. A `_start` is a position in an array that all sources share. `grid` counts
+#: its candidate reports, and `on_grid` says whether it keeps to them. `told` is the length of its rows of
 #: feedback. `low` and `high` are its report range.
 SOURCE = record(
     "player is_built_in feedback on_grid grid grid_start told feedback_start neighbours_start levels",

@@ -122,7 +122,7 @@ class Seat:
             self.recent_play.plays[...] = parts[f"play{self.number}"]["recent"]
 
     def memory(self) -> Array:
-        """Shape (rows, numbers): what is learned by a built-in learner, in the order in which `start` sets it."""
+        """Shape (rows, numbers): what a built-in learner has learned, in the order that `start` sets it."""
         if not self.memory_size:
             return np.empty((len(self._copies), 0))
         return np.array([self.memory_of(learner) for learner in self.learners()])

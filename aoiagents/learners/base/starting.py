@@ -98,7 +98,7 @@ def own_candidates(learner: Learner, market: Market, source: int) -> Array:
 
 
 def own_grid(prototype: Learner, market: Market, source: int) -> Array | None:
-    """The reports that it keeps to: those that it declares, or candidates that it sets and then starts with."""
+    """The reports that it keeps to: those that it declares, or candidates that it sets and starts with."""
     declared = prototype.reports_for(market, source)
     if declared is not None or is_built_in(prototype) or is_costly(prototype):
         return declared

@@ -37,7 +37,7 @@ def why_in_python(learner: Learner) -> str:
     name = type(learner).__name__
     if is_costly(learner):
         return f"the learner {name} is costly, and is asked once a round"
-    return f"the learner {name} is Python code, which `compiled = True` in its class would compile"
+    return f"a learner of your own is Python code (to compile it, add `compiled = True` to {name})"
 
 
 def is_formula(learner: object) -> bool:

@@ -27,7 +27,7 @@ _REMEDY = (
 
 
 def compile_checked(copies: Sequence[Learner], source: Source, told: int) -> EntryPoints:
-    """`copies` are all the started copies of one learner. The first is for `source`, with so much feedback."""
+    """`copies` are one learner's started copies. The first is for `source`, with `told` items of feedback."""
     in_python = copy_of(copies[0])
     rng = np.random.default_rng(0)
     played = [_python_round(in_python, source, told, rng) for _ in range(_ROUNDS)]
@@ -43,7 +43,7 @@ def compile_checked(copies: Sequence[Learner], source: Source, told: int) -> Ent
             if entry_points.learn is not None:
                 entry_points.program.function(entry_points.learn)(binding.address, expected, *arguments)
         except Exception as error:
-            problem = f"it raises {type(error).__name__} ({error}) in trial round {number}, and in Python it does not"
+            problem = f"it raises {error!r} in trial round {number}, and in Python it does not"
             raise refusal(type(compiled), problem, _REMEDY) from None
         found = compiled.candidates[result] if keeps_to_grid(compiled) else turn["report"]
         if not np.isclose(found, expected["report"], rtol=_TOLERANCE, atol=0):

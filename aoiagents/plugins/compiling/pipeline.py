@@ -58,18 +58,25 @@ class _UseOurNumpy(_Pass):
 
     def run_pass(self, state: Any) -> bool:
         blocks = state.func_ir.blocks.values()
-        steps = [step for block in blocks for step in block.find_insts(ir.Assign)]
-        expressions = {step.target.name: step.value for step in steps if isinstance(step.value, ir.Expr)}
         for call in (each for block in blocks for each in block.find_exprs("call")):
-            callee = expressions.get(call.func.name)
-            if callee is None or callee.op != "getattr" or callee.attr in state.findings.own_names:
+            callee = _definition(state.func_ir, call.func)
+            if getattr(callee, "op", None) != "getattr" or callee.attr in state.findings.own_names:
                 continue
-            owner = state.func_ir._definitions[callee.value.name][0]
+            owner = _definition(state.func_ir, callee.value)
             is_function = isinstance(owner, ir.Global | ir.FreeVar) and hasattr(owner.value, "ndarray")
             has_axis = bool(call.kws) or len(call.args) > int(is_function)
             if callee.attr in REPLACED or (callee.attr in REDUCTIONS and has_axis):
                 callee.attr += SUFFIX
         return True
+
+
+def _definition(function: Any, variable: Any) -> Any:
+    """What it is first assigned. A call with a conditional argument hands its function through several."""
+    seen = set()
+    while isinstance(variable, ir.Var) and variable.name not in seen:
+        seen.add(variable.name)
+        variable = function._definitions[variable.name][0]
+    return variable
 
 
 @register_pass(mutates_CFG=False, analysis_only=True)

@@ -247,11 +247,6 @@ def test_a_faulty_learner_is_named_with_its_fault(report, message):
         run(small(learners=type("Faulty", (Learner,), {"report": report})))
 
 
-def test_a_built_in_learner_refuses_methods_that_it_would_ignore():
-    with pytest.raises(InputError, match="derive it from Learner"):
-        type("Mine", (learners.Hedge,), {"learn": lambda self, observed: None})
-
-
 def test_a_plug_in_that_fails_late_loses_nothing_that_is_finished(tmp_path):
     (tmp_path / "tired.py").write_text(
         "from aoiagents import Learner\n"

@@ -252,7 +252,7 @@ class RiskAverse(learners.Hedge):
 
 
 def test_a_risk_averse_subclass_asks_for_less():
-    # Against a report that is uniform on [5, 30], cost 6 asks 18 if it is neutral, and 14 with the utility √x.
+    # Against a report uniform on [5, 30], cost 6 asks 18 if it is neutral, and 14 with the utility √x.
     market = m.Market(
         [m.Source(m.Fixed(6), report_range=(5, 30)), m.Source(m.Uniform(5, 30))], m.PowerAgeCost(1)
     )
