@@ -28,7 +28,7 @@ def test_it_is_asked_once_a_round_and_never_otherwise(market, tmp_path, capsys):
     longer = scenario(Adviser(noise=0.2), market)
     run(longer, out=tmp_path, resume=True)
     trained_model(load_run(tmp_path), scenario=longer).trained()[0].report([7.0, 9.0])
-    assert ASKED == [1] * 200
+    assert capsys.readouterr().out.splitlines() == ["asked for 1"] * 200
 
 
 def test_a_straight_rule_is_estimated_exactly():
