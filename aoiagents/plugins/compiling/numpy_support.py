@@ -17,8 +17,10 @@ from aoiagents.plugins.compiling.random_support import is_none
 
 SUFFIX = "_ours"
 #: Ours replace these always, and the reductions when they are given an axis or `keepdims`.
-REPLACED = ("clip", "searchsorted")
+REPLACED = ("clip", "searchsorted", "array")
 REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all", "std", "prod", "cumsum")
+#: Numba seldom takes Python's own types as a `dtype`.
+DTYPES = {float: np.float64, int: np.int64, bool: np.bool_}
 
 NUMPY = ModuleType("numpy")
 vars(NUMPY).update(vars(np))
@@ -49,6 +51,14 @@ def _searchsorted(a: Any, v: Any, side: Any = "left") -> Any:
     if getattr(side, "literal_value", None) == "right":
         return lambda a, v, side="left": np.searchsorted(a, v, side="right")
     return lambda a, v, side="left": np.searchsorted(a, v)
+
+
+def _array(object: Any, dtype: Any = None) -> Any:
+    if not isinstance(object, types.Array):
+        return lambda object, dtype=None: np.array(object, dtype)
+    if is_none(dtype):
+        return lambda object, dtype=None: object.copy()
+    return lambda object, dtype=None: object.astype(dtype)
 
 
 def _reduction(name: str) -> Callable[..., Any]:
@@ -97,6 +107,7 @@ def _written_out(argument: Any) -> Any:
     return argument
 
 
+_offer("array", _array)
 _offer("clip", _clip)
 _offer("searchsorted", _searchsorted)
 for _name in REDUCTIONS:

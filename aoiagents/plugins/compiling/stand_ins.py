@@ -50,6 +50,9 @@ class CompiledPrior:
     def virtual_cost(self, cost: Any) -> Any:
         return look_up(self._virtual_cost, cost)
 
+    def ironed_virtual_cost(self, cost: Any) -> Any:
+        return look_up(self._ironed_virtual_cost, cost)
+
     @cached_property
     def _breaks(self) -> Array:
         """With a point just outside each end, whose value holds from there on."""
@@ -75,6 +78,10 @@ class CompiledPrior:
     @cached_property
     def _virtual_cost(self) -> Table:
         return Table.of(self._prior.virtual_cost, self._prior.breaks)
+
+    @cached_property
+    def _ironed_virtual_cost(self) -> Table:
+        return Table.of(self._prior.ironed_virtual_cost, self._prior.breaks)
 
 
 class CompiledValuation:
@@ -117,6 +124,14 @@ class CompiledMarket:
         self.highs = market.highs
         self.report_lows = market.report_lows
         self.report_highs = market.report_highs
+
+    def check_reports(self, reports: Array) -> Array:
+        """They have been checked before compiled code gets them."""
+        return reports
+
+    @cached_property
+    def age_cost(self) -> CompiledValuation:
+        return CompiledValuation(self._market.age_cost, float(self._market.report_highs.max()))
 
     @cached_property
     def valuation(self) -> CompiledValuation:
