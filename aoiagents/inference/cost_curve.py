@@ -27,6 +27,10 @@ class Penalty(NamedTuple):
     weight: float
     allows_steps: bool = False
 
+    def weakened(self) -> "Penalty":
+        """One that leaves the curve about twice the freedom."""
+        return self._replace(weight=self.weight / (4 if self.allows_steps else 16))
+
 
 _STRETCHES = 48
 _SMOOTH_PENALTIES = [Penalty(weight) for weight in np.geomspace(1e5, 1.0, 11)]

@@ -21,6 +21,7 @@ _FILL_STRETCHES = 8
 #: Costs that are only bounded are moved towards one bound by raising their ranks to this power.
 _SKEW = 4
 _NARROWEST_BIN = 1e-6
+_SAME_DENSITY = 1e-3
 
 NEVER_SELL = "seldom or never sell"
 POOLED = "are pooled at one value"
@@ -59,7 +60,14 @@ class CostEstimate:
         for knot in reversed(range(len(edges) - 1)):
             edges[knot] = min(edges[knot], edges[knot + 1] - least_width)
         edges[0] = max(edges[0], 0.0)
-        return Histogram(edges, np.diff(self.ranks), observations=self.observations)
+        edges, ranks = _without_slight_steps(edges, self.ranks)
+        return Histogram(edges, np.diff(ranks), observations=self.observations)
+
+    def less_smoothed(self) -> "CostEstimate":
+        """A pattern to estimate `like`, which shows what smoothing may have hidden."""
+        if self.curve is None:
+            return self
+        return replace(self, curve=replace(self.curve, penalty=self.curve.penalty.weakened()))
 
     def at_bounds(self, upper: bool) -> "CostEstimate":
         """The same with most of the costs that are only bounded near their upper or their lower bound."""
@@ -127,6 +135,18 @@ def from_slopes(
             reason = NO_RIVAL
         bounds.append(Bound(last_rank, 1.0, float(np.interp(last_rank, ranks, costs)), ceiling, reason))
     return CostEstimate(ranks, costs, observations, tuple(bounds), curve, slopes)
+
+
+def _without_slight_steps(edges: Array, ranks: Array) -> tuple[Array, Array]:
+    """Join bins of next to the same density, where the virtual cost would dip too briefly to be ironed."""
+    while len(edges) > 2:
+        steps = np.abs(np.diff(np.log(np.diff(ranks) / np.diff(edges))))
+        if steps.min() > _SAME_DENSITY:
+            break
+        knot = int(steps.argmin()) + 1
+        edges = np.delete(edges, knot)
+        ranks = np.delete(ranks, knot)
+    return edges, ranks
 
 
 def _least_bounded(observations: int) -> float:

@@ -47,9 +47,9 @@ class Estimator:
             self._settle_rules()
 
     def estimate(
-        self, lineups: Sequence[Lineup], like: Sequence[CostEstimate] | None = None
+        self, lineups: Sequence[Lineup], like: Sequence[CostEstimate] | None = None, share: float = 1.0
     ) -> list[CostEstimate]:
-        """One estimate for each group. Half of the log is estimated `like` the whole."""
+        """One estimate for each group, from a `share` of the log, and as smooth as those it is `like`."""
         estimates = []
         for group, ceiling in enumerate(self.ceilings):
             own = [lineup for lineup in lineups if group in lineup.groups]
@@ -60,7 +60,6 @@ class Estimator:
                         from_truthful_bids(np.concatenate([each.bids for each in bids.values()]), ceiling)
                     )
                 continue
-            share = 1.0 if like is None else 0.5
             found = {
                 each.counts: invert(self._rules[each.counts], each, group, share, self._seed) for each in own
             }

@@ -7,7 +7,8 @@ With S the saving from the whole log, and S′ and S″ those from two halves:
 - A mechanism that is designed for an estimated prior exploits its noise, and looks too good on it. Half the
   data doubles that bias, so (S′ + S″)/2 − S measures it, and it is taken off.
 
-Where the log only bounds some costs, the interval also covers the savings with those near either bound.
+The interval is then stretched to cover the saving with less smoothing and, where the log only bounds some
+costs, with those near either bound.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,13 +54,13 @@ class Costs:
 
     whole, error: on that from the whole log, as `solve` gives it, and its numerical error.
     halves: shape (splits, 2).
-    at_bounds: with the costs that are only bounded near their lower and their upper bounds, if there are any.
+    variants: with less smoothing, and with any costs that are only bounded near either bound.
     """
 
     whole: float
     error: float
     halves: Array
-    at_bounds: Array
+    variants: Array
 
 
 def resampled_costs(
@@ -90,22 +91,24 @@ def resampled_costs(
     # Where nothing is sampled, two grids show the solver's error more closely than its own bound.
     errors = np.abs(fine - coarse)
     errors = np.where(solved["exact"] & ~np.array(is_truthful), errors, solved["destination_cost_error"])
-    at_bounds = np.empty((0, len(splits)))
+    variants = [estimator.estimate(estimator.lineups, [each.less_smoothed() for each in estimator.whole])]
     if any(estimate.bounds for estimate in estimator.whole):
-        extremes = [[estimate.at_bounds(upper) for estimate in estimator.whole] for upper in (False, True)]
-        at_bounds = np.array([costs_on(estimates, everyone) for estimates in extremes])
+        variants += [[estimate.at_bounds(upper) for estimate in estimator.whole] for upper in (False, True)]
+    in_variants = np.array([costs_on(estimates, everyone) for estimates in variants])
     in_halves = []
     for split in range(max(splits)):
         progress(split, max(splits))
         chosen = [number for number in everyone if split < splits[number]]
-        pair = [estimator.estimate(half, estimator.whole) for half in halves(estimator.lineups, rng)]
+        pair = [
+            estimator.estimate(half, estimator.whole, share=0.5) for half in halves(estimator.lineups, rng)
+        ]
         in_halves.append([costs_on(estimates, chosen) for estimates in pair])
     return [
         Costs(
             whole=fine[number],
             error=errors[number],
             halves=offsets[number] * np.array(in_halves)[: splits[number], :, number],
-            at_bounds=offsets[number] * at_bounds[:, number],
+            variants=offsets[number] * in_variants[:, number],
         )
         for number in everyone
     ]
@@ -120,8 +123,8 @@ def saving(new: Costs, present: Costs) -> Saving:
         return Saving(whole, whole, whole)
     splits = min(len(new.halves), len(present.halves))
     in_halves = 1 - new.halves[:splits] / present.halves[:splits]
-    at_bounds = 1 - new.at_bounds / present.at_bounds
-    if not (np.isfinite(in_halves).all() and np.isfinite(at_bounds).all()):
+    in_variants = 1 - new.variants / present.variants
+    if not (np.isfinite(in_halves).all() and np.isfinite(in_variants).all()):
         return Saving(whole, -np.inf, 1.0)
 
     variance = np.mean((np.diff(in_halves) / 2) ** 2)
@@ -130,7 +133,7 @@ def saving(new: Costs, present: Costs) -> Saving:
     variance += biases.var(ddof=1) / splits + solver_error**2
     value = whole - biases.mean()
     margin = stdtrit(splits, 0.975) * np.sqrt(variance)
-    shifts = np.append(at_bounds - whole, 0.0)
+    shifts = np.append(in_variants - whole, 0.0)
     return Saving(value, value + shifts.min() - margin, min(value + shifts.max() + margin, 1.0))
 
 
