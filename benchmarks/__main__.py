@@ -4,7 +4,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import clearing, different_sources, learning, places, scaling, solver, sweeping
+from benchmarks import clearing, different_sources, inference, learning, places, scaling, solver, sweeping
 
 # The solver goes first: a child's peak memory starts from that of this process, which is still small.
 GROUPS = {
@@ -14,6 +14,7 @@ GROUPS = {
     "scaling": scaling,
     "different-sources": different_sources,
     "places": places,
+    "inference": inference,
     "sweeping": sweeping,
 }
 

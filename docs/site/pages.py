@@ -10,7 +10,14 @@ from sphinx.application import Sphinx
 CONTENTS = {
     "Start": ["docs/tutorial", "docs/scope", "docs/glossary"],
     "How to": ["docs/how-to/mechanism", "docs/how-to/learner", "docs/how-to/*", "examples/plugin/README"],
-    "Methods": ["docs/model", "docs/learning", "docs/solver", "docs/collusion", "docs/paper"],
+    "Methods": [
+        "docs/model",
+        "docs/learning",
+        "docs/solver",
+        "docs/inference",
+        "docs/collusion",
+        "docs/paper",
+    ],
     "Reference": ["docs/reference/*"],
     "The project": ["docs/upgrading", "docs/performance", "docs/architecture"],
 }
