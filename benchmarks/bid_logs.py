@@ -42,7 +42,7 @@ def equilibrium_bids(prior: Prior, sources: int, elasticity: float = 0.5) -> Cal
         markup = bid - prior.quantile(-np.expm1(-time))
         return (sources - 1) * markup / (1 - elasticity * markup / bid)
 
-    path = solve_ivp(slope, (25, 0), [prior.high], rtol=1e-8, atol=1e-10, max_step=0.2, dense_output=True)
+    path = solve_ivp(slope, (25, 0), [prior.high], rtol=1e-6, atol=1e-8, max_step=0.5, dense_output=True)
     ranks = np.append(np.linspace(0, 0.99, 4000), 1 - np.geomspace(0.009, 1e-10, 400))
     bids = path.sol(-np.log1p(-ranks))[0]
     return lambda wanted: np.interp(wanted, ranks, bids)

@@ -30,7 +30,7 @@ class Trial(NamedTuple):
 
 
 def trials() -> Iterator[Trial]:
-    for number, (name, sources) in enumerate(product(PRIORS, SOURCES)):
+    for seed, (_, sources, name) in enumerate(product(range(LOGS_PER_MARKET), SOURCES, PRIORS)):
         prior = prior_of(PRIORS[name])
         market = Market([Source(prior)] * sources, PowerAgeCost(1))
         bid_at = equilibrium_bids(prior, sources)
@@ -38,19 +38,18 @@ def trials() -> Iterator[Trial]:
             [naive_cost(bid_at, sources), Optimal(market).expected_cost(), Benchmark(market).expected_cost()]
         )
         savings = 1 - costs / costs[0]
-        for log in range(LOGS_PER_MARKET):
-            ranks = np.random.default_rng([number, log]).random((BIDS // sources, sources))
-            inference = infer(scenario_with_log(log_text(bid_at(ranks)), KINDS))
-            summary = inference.summary
-            designed = Optimal(market, belief=inference.scenario.market.priors[0])
-            yield Trial(
-                prior=name,
-                cost_error=100 * np.abs(summary["equilibrium_cost"] / costs - 1).max(),
-                saving_error=100 * np.abs(summary["saving"] - savings).max(),
-                excess=100 * (designed.expected_cost() / costs[1] - 1),
-                covered=summary["saving_low"][1] <= savings[1] <= summary["saving_high"][1],
-                passed=all(check.passed for check in inference.checks),
-            )
+        ranks = np.random.default_rng(seed).random((BIDS // sources, sources))
+        inference = infer(scenario_with_log(log_text(bid_at(ranks)), KINDS))
+        summary = inference.summary
+        designed = Optimal(market, belief=inference.scenario.market.priors[0])
+        yield Trial(
+            prior=name,
+            cost_error=100 * np.abs(summary["equilibrium_cost"] / costs - 1).max(),
+            saving_error=100 * np.abs(summary["saving"] - savings).max(),
+            excess=100 * (designed.expected_cost() / costs[1] - 1),
+            covered=summary["saving_low"][1] <= savings[1] <= summary["saving_high"][1],
+            passed=all(check.passed for check in inference.checks),
+        )
 
 
 def accuracy_rows() -> Iterator[Row]:

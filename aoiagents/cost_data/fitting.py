@@ -10,8 +10,8 @@
 A sample of a few exact prices gets a narrow bin for each instead. The density is positive throughout.
 """
 
-import heapq
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,15 @@ _MOST_BINS = 96
 _KOLMOGOROV_1_PERCENT = 1.63
 # What the gap between two exact prices counts for, in observations. Virtual costs need a density there.
 _GAP_WEIGHT = 1e-3
+
+
+class _Bin(NamedTuple):
+    """unevenness: its Kolmogorov-Smirnov statistic against an even spread. The others are ranks of costs."""
+
+    unevenness: float
+    start: int
+    best_cut: int
+    stop: int
 
 
 def fit_histogram(costs: Floats) -> tuple[Floats, Floats]:
@@ -37,22 +46,25 @@ def fit_histogram(costs: Floats) -> tuple[Floats, Floats]:
     levels = (1 - np.cos(np.linspace(0, np.pi, bins + 1))) / 2
     cuts = set(np.rint(count * levels).astype(int).tolist())
 
-    queue = sorted(_unevenness(borders, *pair) for pair in pairwise(sorted(cuts)))
-    while len(cuts) <= _MOST_BINS and -queue[0][0] > _KOLMOGOROV_1_PERCENT:
-        _, start, cut, stop = heapq.heappop(queue)
-        cuts.add(cut)
-        heapq.heappush(queue, _unevenness(borders, start, cut))
-        heapq.heappush(queue, _unevenness(borders, cut, stop))
+    uncut = [_bin(borders, start, stop) for start, stop in pairwise(sorted(cuts))]
+    while len(cuts) <= _MOST_BINS:
+        worst = max(uncut, key=lambda each: (each.unevenness, -each.start))
+        if worst.unevenness <= _KOLMOGOROV_1_PERCENT:
+            break
+        cuts.add(worst.best_cut)
+        uncut.remove(worst)
+        uncut += [_bin(borders, worst.start, worst.best_cut), _bin(borders, worst.best_cut, worst.stop)]
     ranks = np.array(sorted(cuts))
     return borders[ranks], np.diff(ranks) / count
 
 
 def _borders(costs: Floats, ties: Ties) -> Floats:
     """The n + 1 ends of the stretches that the n sorted costs own."""
-    values, repeats, below, above = ties.values, ties.repeats, ties.below, ties.above
+    values = ties.values
+    repeats = ties.repeats
     starts = np.cumsum(repeats) - repeats
     share = (np.arange(len(costs)) - np.repeat(starts, repeats) + 0.5) / np.repeat(repeats, repeats)
-    points = np.repeat(values - below, repeats) + share * np.repeat(below + above, repeats)
+    points = np.repeat(values - ties.below, repeats) + share * np.repeat(ties.below + ties.above, repeats)
     low = max(points[0] - (points[1] - points[0]) / 2, values[0] / 2) if values[0] > 0 else 0.0
     # The gap below an outlier says little about what lies above it.
     last_gap = min(points[-1] - points[-2], (points[-1] - points[0]) / np.sqrt(len(points) - 1))
@@ -60,9 +72,8 @@ def _borders(costs: Floats, ties: Ties) -> Floats:
     return np.r_[low, (points[:-1] + points[1:]) / 2, high]
 
 
-def _unevenness(borders: Floats, start: int, stop: int) -> tuple[float, int, int, int]:
-    """Minus a bin's Kolmogorov-Smirnov statistic against an even spread, and (start, best cut, stop)."""
+def _bin(borders: Floats, start: int, stop: int) -> _Bin:
     inside = borders[start : stop + 1]
     departure = np.abs((inside - inside[0]) / (inside[-1] - inside[0]) - np.linspace(0, 1, len(inside)))
     worst = int(departure.argmax())
-    return -float(departure[worst] * np.sqrt(stop - start)), start, start + worst, stop
+    return _Bin(float(departure[worst] * np.sqrt(stop - start)), start, start + worst, stop)

@@ -9,7 +9,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import takewhile
 
 from aoiagents.cost_data.header import comparable
 
@@ -27,6 +27,8 @@ _ONLY_TOTAL = re.compile(rf"({_TOTAL_WORDS}|{_UNSPACED_TOTAL_WORDS}) ?:?")
 _ONLY_STATISTIC = re.compile(rf"((overall|weighted) )?({_STATISTIC_WORDS})\.?( (costs?|price|value))? ?:?")
 _TOTAL = re.compile(rf"(?<!lump.)\b({_TOTAL_WORDS})\b|{_UNSPACED_TOTAL_WORDS}")
 _STATISTIC = re.compile(rf"(^|\| )((overall|weighted) )?({_STATISTIC_WORDS})\b")
+#: So many rows seldom add up to the next by chance.
+_LONG_BLOCK = 5
 _SURCHARGE = re.compile(r"\b(vat|tax|gst|mwst|ust|tva|iva|btw|discount|contingency)\b")
 
 
@@ -55,69 +57,86 @@ def entry_of(row: int, cell: object, texts: list[str], after_total: bool) -> Ent
 
 def statistics_at_foot(entries: list[Entry]) -> int:
     """How many of the last rows are such as "Average". As an ordinary value, a grade say, it would recur."""
-    uses, count = Counter(entry.label for entry in entries), 0
-    while count < len(entries) and _is_lone_statistic(entries[-1 - count], uses):
-        count += 1
-    return count
+    uses = Counter(entry.label for entry in entries)
+    return len(list(takewhile(lambda entry: _is_lone_statistic(entry, uses), reversed(entries))))
+
+
+@dataclass
+class _Sum:
+    """The sum of some costs, and how many they are."""
+
+    amount: float = 0.0
+    count: int = 0
+
+    def add(self, cost: float) -> None:
+        self.amount += cost
+        self.count += 1
 
 
 def find_summaries(entries: list[Entry], costs: list[float]) -> tuple[set[int], list[int]]:
     """The rows to leave out, and those that are kept in doubt."""
-    wording = {
-        text for text in {entry.text for entry in entries} if _TOTAL.search(text) or _STATISTIC.search(text)
-    }
-    named = [entry.text in wording for entry in entries]
-    ordinary = [entry.filled for entry, is_named in zip(entries, named, strict=True) if not is_named]
-    filled = Counter(place for places in ordinary for place in places)
-    always = {place for place, count in filled.items() if count == len(ordinary)}
-    usually = {place for place, count in filled.items() if count > len(ordinary) / 2}
-    uses, below = Counter(entry.label for entry in entries), _sums_below(costs, named)
+    texts = {entry.text for entry in entries}
+    summary_texts = {text for text in texts if _TOTAL.search(text) or _STATISTIC.search(text)}
+    named = [entry.text in summary_texts for entry in entries]
+    ordinary = [entry for entry in entries if entry.text not in summary_texts]
+    filled = Counter(place for entry in ordinary for place in entry.filled)
+    always_filled = {place for place, count in filled.items() if count == len(ordinary)}
+    usually_filled = {place for place, count in filled.items() if count > len(ordinary) / 2}
+    uses = Counter(entry.label for entry in entries)
+    sums_below = _sums_below(costs, named)
     summaries: set[int] = set()
     doubtful: list[int] = []
-    # The costs since the last summary, and those since the top.
-    block, block_size, whole, size = 0.0, 0, 0.0, 0
-    for index, (entry, cost, is_named, (part, rest)) in enumerate(
-        zip(entries, costs, named, below, strict=True)
-    ):
+    since_summary = _Sum()
+    since_top = _Sum()
+    for index, (entry, cost, is_named) in enumerate(zip(entries, costs, named, strict=True)):
         if entry.after_total:
-            block, block_size = 0.0, 0
-        gaps = usually.difference(entry.filled)
-        follows_summary = size > 0 and block_size == 0
+            since_summary = _Sum()
+        gaps = usually_filled.difference(entry.filled)
+        follows_summary = since_top.count > 0 and since_summary.count == 0
+        is_long_block = since_summary.count >= _LONG_BLOCK
+        # With tax, or with the lots of another sheet, a total is more than the sum.
+        tops_summary = follows_summary and cost >= since_top.amount
         is_total = is_named and _TOTAL.search(entry.text) is not None
         if is_total:
-            # With tax, or with the lots of another sheet, a total is more than the sum.
-            exceeds = (cost >= block > 0 and block_size >= 5) or (follows_summary and cost >= whole)
-            adds_up = exceeds or _is_any(cost, block, whole, part, rest)
+            exceeds = tops_summary or (is_long_block and cost >= since_summary.amount > 0)
+            adds_up = exceeds or _is_any(cost, since_summary.amount, since_top.amount, *sums_below[index])
         elif is_named:
             # Other statistics may follow a bare "Average", so that one is kept for its note.
             is_worded = uses[entry.label] == 1 and not _is_lone_statistic(entry, uses)
-            adds_up = size > 1 and is_worded and _is_any(cost, whole / size)
+            adds_up = since_top.count > 1 and is_worded and _is_any(cost, since_top.amount / since_top.count)
         else:
-            least = 2 if 0 in gaps else 3
-            adds_up = _is_any(cost, block * (block_size >= least), whole * (size >= least))
-            adds_up |= follows_summary and size >= 5 and cost >= whole
+            lacks_first_cell = 0 in gaps
+            least_items = 2 if lacks_first_cell else 3
+            sums = [each.amount for each in (since_summary, since_top) if each.count >= least_items]
+            adds_up = _is_any(cost, *sums) or (tops_summary and since_top.count >= _LONG_BLOCK)
         is_surcharge = follows_summary and _is_surcharge(entries, index)
-        if is_surcharge or (adds_up and (is_named or gaps)) or (is_named and gaps & always):
+        if is_surcharge or (adds_up and (is_named or gaps)) or (is_named and gaps & always_filled):
             summaries.add(entry.row)
-            block, block_size = 0.0, 0
+            since_summary = _Sum()
             continue
-        if is_total or _is_lone_statistic(entry, uses) or (adds_up and (block_size >= 5 or follows_summary)):
+        if is_total or _is_lone_statistic(entry, uses) or (adds_up and (is_long_block or follows_summary)):
             doubtful.append(entry.row)
-        block, block_size, whole, size = block + cost, block_size + 1, whole + cost, size + 1
+        since_summary.add(cost)
+        since_top.add(cost)
     heads = {entries[index].row for index in _group_heads(costs)}
-    return summaries, sorted({*doubtful, *heads - summaries})
+    return summaries, sorted(set(doubtful) | (heads - summaries))
 
 
 def _group_heads(costs: list[float]) -> list[int]:
     """If the whole table falls into groups of several costs that each stand under their sum: those sums."""
-    heads, below, count = [0], 0.0, 0
+    heads = [0]
+    below = _Sum()
+
+    def is_complete() -> bool:
+        return below.count > 1 and _is_any(costs[heads[-1]], below.amount)
+
     for index, cost in enumerate(costs[1:], start=1):
-        if count > 1 and _is_any(costs[heads[-1]], below):
+        if is_complete():
             heads.append(index)
-            below, count = 0.0, 0
+            below = _Sum()
         else:
-            below, count = below + cost, count + 1
-    return heads if len(costs) > 4 and count > 1 and _is_any(costs[heads[-1]], below) else []
+            below.add(cost)
+    return heads if len(costs) >= _LONG_BLOCK and is_complete() else []
 
 
 def _is_surcharge(entries: list[Entry], index: int) -> bool:
@@ -130,12 +149,17 @@ def _is_surcharge(entries: list[Entry], index: int) -> bool:
 
 def _sums_below(costs: list[float], named: list[bool]) -> list[tuple[float, float]]:
     """For a total that heads its items: the costs down to the next named row, and down to the end."""
-    sums = accumulate(
-        zip(costs[:0:-1], named[:0:-1], strict=True),
-        lambda sums, row: (0.0, sums[1]) if row[1] else (sums[0] + row[0], sums[1] + row[0]),
-        initial=(0.0, 0.0),
-    )
-    return list(sums)[::-1]
+    sums = []
+    to_next_named = 0.0
+    to_end = 0.0
+    for cost, is_named in zip(reversed(costs), reversed(named), strict=True):
+        sums.append((to_next_named, to_end))
+        if is_named:
+            to_next_named = 0.0
+        else:
+            to_next_named += cost
+            to_end += cost
+    return sums[::-1]
 
 
 def _is_any(cost: float, *sums: float) -> bool:

@@ -17,6 +17,9 @@ _SAME_VALUE = 1e-7
 _EXACT_SPREAD = 0.005
 _LEAST_GRID = 6
 _MOST_TARIFFS = 48
+# Among scattered costs, a value is an exact price if it occurs so often, and is this share of them.
+_LEAST_HEAP = 3
+_HEAP_SHARE = 0.05
 
 
 class Ties:
@@ -35,7 +38,8 @@ class Ties:
                 f"{found}, and a fit needs at least two different ones; add more observations, "
                 'or use the prior "fixed" for a known cost'
             )
-        self.values, self.repeats = costs[starts], np.diff(np.r_[starts, len(costs)])
+        self.values = costs[starts]
+        self.repeats = np.diff(starts, append=len(costs))
         gaps = np.diff(self.values)
         self._step = float(np.quantile(gaps, 0.5, method="lower"))
         if len(starts) >= _LEAST_GRID:
@@ -43,7 +47,7 @@ class Ties:
         else:
             self._rounded = len(gaps) > 1 and self.values[0] % 1 == 0 and bool(np.all(gaps == 1))
         self.tariffs = not self._rounded and len(starts) <= min(len(costs) / 2, _MOST_TARIFFS)
-        heaps = (self.repeats >= max(3, 0.05 * len(costs))) & (not self._rounded)
+        heaps = (self.repeats >= max(_LEAST_HEAP, _HEAP_SHARE * len(costs))) & (not self._rounded)
         self.exact = heaps | self.tariffs
 
         nearest = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])

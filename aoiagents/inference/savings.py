@@ -30,7 +30,7 @@ from aoiagents.solver.stopping import StoppingRule
 from mechanisms import AdaptiveMechanism, Mechanism
 from mechanisms.numerics.arrays import Array
 
-SPLITS = 30
+SPLITS = 12
 #: For a mechanism that is solved through `clear`. Student's t widens its interval to match.
 SLOW_SPLITS = 5
 #: The solver's grid on a half, where it has formulas and where it has not.
