@@ -81,7 +81,7 @@ function markRound({ layout }, round) {
   // On a log axis, round 0 lies at the first tick.
   const x = round || (layout.xaxis.tickvals?.[0] ?? 0);
   const line = { color: "#1f2933", width: 1 };
-  layout.shapes = [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }];
+  layout.shapes = [...(layout.shapes ?? []), { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }];
 }
 
 function highlight({ data }, mechanism) {

@@ -7,27 +7,17 @@ from dash import html
 
 from aoiagents.figures.by_round import short_count
 from aoiagents.figures.theme import mechanism_colours
-from aoiagents.results.collusion_verdict import TACIT_COLLUSION, collusion_verdict
+from aoiagents.results.collusion_verdict import collusion_finding
 from aoiagents.results.verdicts import Status, statuses
-from aoiagents.tables.views import cost_unit
+from aoiagents.tables.views import cost_unit, phase_start, phase_starts
 from aoiagents.text.number_text import format_number
-from dashboard.components.widgets import badge, mechanism_name
+from dashboard.components.widgets import badge, mechanism_name, table
 from dashboard.state.workspace import RunView
 
 if TYPE_CHECKING:
     from aoiagents.results.result import Result
 
-#: The badge and its tone for a verdict on collusion, by the words with which that opens.
-_COLLUSION_BADGES = {
-    TACIT_COLLUSION: ("Tacit collusion", "bad"),
-    "Consistent with tacit collusion": ("Likely collusion", "bad"),
-    "Poor learning": ("Poor learning", "busy"),
-    "Too few replications": ("Too few replications to tell", "plain"),
-    "The test does not tell": ("Collusion or poor learning", "busy"),
-    "No collusion": ("No collusion", "good"),
-    "No threat is needed": ("No collusion by threats", "plain"),
-    "Not tested": ("Not tested for collusion", "plain"),
-}
+_COLLUSION_TONES = {"collusion": "bad", "poor learning": "busy", "undecided": "busy"}
 
 
 def board(view: RunView) -> list[Any]:
@@ -63,20 +53,54 @@ def status_lines(result: "Result", at_work: str | None = None) -> dict[str, Any]
     """Where the sources stand under each mechanism. Those of the one `at_work` may yet get further."""
     lines = {}
     for label, status in statuses(result).items():
-        verdict = "" if status.converged else collusion_verdict(result, label)
-        finding = next((each for start, each in _COLLUSION_BADGES.items() if verdict.startswith(start)), None)
-        lines[label] = badge(*finding) if finding else status_line(status, label == at_work)
+        finding = None if status.converged else collusion_finding(result, label)
+        if finding is None:
+            lines[label] = _status_line(status, phase_start(result, label), label == at_work)
+        else:
+            lines[label] = badge(finding.badge, _COLLUSION_TONES.get(finding.kind, "plain"))
     return lines
 
 
-def status_line(status: Status, at_work: bool = False) -> Any:
-    """Whether the sources have converged, and since when."""
+def phases_card(view: RunView) -> Any:
+    """With events: each mechanism's cost and verdict, phase by phase."""
+    result = view.result
+    if result is None or result.phases.empty:
+        return None
+    starts = phase_starts(result)
+    columns = []
+    for number in range(len(starts)):
+        phase = result.phase(number)
+        states = status_lines(phase)
+        rows: Any = phase.summary.itertuples()
+        columns.append({row.mechanism: [_cost(phase, row), html.Div(states[row.mechanism])] for row in rows})
+    body = [
+        [mechanism_name(label, colour), *(column.get(label, "–") for column in columns)]
+        for label, colour in mechanism_colours(view.mechanisms).items()
+    ]
+    headers = ["Mechanism", *(f"From round {start:,}" for start in starts)]
+    hint = html.P(
+        "Each phase has its own equilibrium and verdict. The cards show the last.", className="hint"
+    )
+    return html.Section(
+        [html.H2("Phase by phase"), hint, table(headers, body, "Phases")], className="card compared"
+    )
+
+
+def _status_line(status: Status, start: int, at_work: bool) -> Any:
+    """Whether the sources have converged in the phase from round `start`, and how soon."""
     if status.kind == "bound":
         return badge(status.text)
     if not status.converged:
         return badge("Learning" if at_work else status.text, "busy")
     state = badge("Low regret") if status.kind == "regret only" else badge(status.text, "good")
-    since = f"by round {short_count(status.round)}" if status.round else "from the start"
+    if not status.round:
+        since = "from the start"
+    elif not start:
+        since = f"by round {short_count(status.round)}"
+    elif status.round == start + 1:
+        since = "at once"
+    else:
+        since = f"within {short_count(status.round - start)} rounds"
     return html.Span([state, " ", html.Small(since)], className="since")
 
 

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 from dash import dcc, html
 
+from aoiagents.figures import map_figure
 from aoiagents.figures.labels import result_colours
 from aoiagents.figures.overview import figures_for
 from aoiagents.results.collusion_verdict import collusion_table
-from aoiagents.results.verdicts import verdicts
+from aoiagents.results.verdicts import earlier_verdicts, verdicts
 from aoiagents.tables.columns import SUMMARY, names_in
+from aoiagents.tables.places import places_text
 from aoiagents.tables.summary_text import text_table
 from aoiagents.text.number_text import format_number
 from dashboard.components.board import status_lines
@@ -81,7 +83,31 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
                 cells += 1
     if cells % 2:
         figures[-1].className += " full"
-    return [*figures, *_collusion(result), _verdicts(result, view, kinds), _in_figures(result)]
+    return [
+        *_places(result, view),
+        *figures,
+        *_collusion(result),
+        _verdicts(result, view, kinds),
+        _in_figures(result),
+    ]
+
+
+def _places(result: "Result", view: RunView) -> list[Any]:
+    if result.places.empty:
+        return []
+    link = dcc.Link("The Network page", href=f"/runs/{view.key}/network")
+    caption = [link, " colours it by price or cost too, under each mechanism."]
+    figure = map_figure(result).update_layout(uirevision=view.key)
+    label = result.places["mechanism"].iloc[0]
+    return [
+        figure_card("experiment-map", "map", caption, figure=figure),
+        html.Section(places_table(result, label), className="card"),
+    ]
+
+
+def places_table(result: "Result", label: str) -> list[Any]:
+    title, texts = places_text(result.places[result.places["mechanism"] == label])
+    return [html.H2(f"{title}, under {label}"), frame_table(texts.iloc[:, 1:], "Places")]
 
 
 def _collusion(result: "Result") -> list[Any]:
@@ -125,6 +151,10 @@ def _verdicts(result: "Result", view: RunView, kinds: Kinds) -> Any:
             html.H2("What each mechanism came to"),
             html.P(description, className="hint") if description else None,
             html.Ul(rows),
+            *(
+                html.P([html.Strong(f"{lead}: "), in_form_words(text)], className="earlier")
+                for lead, text in earlier_verdicts(result)
+            ),
             _channel(view) if view.scenario.get("channel") else None,
             html.P(f"Data older than {ceiling:g} costs no more.", className="hint") if ceiling else None,
         ],

@@ -11,7 +11,7 @@ from aoiagents import __version__
 from aoiagents.figures import cost_split_figure, regret_figure, strategy_figure
 from aoiagents.figures.theme import mechanism_colours
 from aoiagents.tables.summary_text import shown
-from aoiagents.tables.views import cost_unit
+from aoiagents.tables.views import cost_unit, phase_starts
 from aoiagents.text.number_text import format_number
 from dashboard.components.board import status_lines
 from dashboard.components.live import PageState, follow, status_bar
@@ -92,7 +92,11 @@ def _body(workspace: Workspace, views: list[RunView]) -> list[Any]:
 
 
 def _header(name: str, view: RunView, result: Any) -> list[Any]:
-    unit = None if result is None else html.Small(cost_unit(result), className="hint")
+    unit = None
+    if result is not None:
+        last_start = phase_starts(result)[-1]
+        phase = f", from round {last_start:,}" if last_start else ""
+        unit = html.Small(cost_unit(result) + phase, className="hint")
     is_whole = result is not None and result.complete
     return [html.Div(dcc.Link(name, href=f"/runs/{view.key}")), unit, None if is_whole else state_badge(view)]
 

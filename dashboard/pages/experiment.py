@@ -8,6 +8,7 @@ from aoiagents.figures.labels import has_known_cost
 from aoiagents.text.number_text import counted
 from aoiagents.text.scenario_size import describe_size
 from dashboard.components import convergence, run_details
+from dashboard.components.board import phases_card
 from dashboard.components.live import PageState, follow, run_state, status_bar
 from dashboard.components.plugin_notes import notes_box, plugin_notes
 from dashboard.components.widgets import badge, download_link, options, source_choices, term, terms
@@ -20,7 +21,7 @@ from dashboard.state.workspace import RunView, Workspace
 if TYPE_CHECKING:
     from aoiagents.results.result import Result
 
-_PARTS = ("title", "facts", "lead", "plugins", "headline", "details", "downloads")
+_PARTS = ("title", "facts", "lead", "plugins", "phases", "headline", "details", "downloads")
 _TERMS = (
     *("Age of Information", "Mechanism", "Prior", "Report", "Pay-as-bid", "Second-price"),
     *("Destination cost", "Regret", "Bayes–Nash equilibrium", "Replication"),
@@ -45,6 +46,7 @@ def layout(workspace: Workspace, view: RunView, drafts: dict[str, Any] | None) -
         ),
         html.Div(id="experiment-plugins"),
         *convergence.layout(view),
+        html.Div(id="experiment-phases"),
         html.Div(id="experiment-headline", className="headline"),
         html.Div(id="experiment-details", className="grid"),
         html.Section(id="experiment-downloads", className="card"),
@@ -105,6 +107,11 @@ def _facts(view: RunView, workspace: Workspace) -> list[Any]:
     size = describe_size(view.scenario)
     if not view.active and (view.result is None or not view.result.complete):
         size = _with_rounds_played(size, view.scenario, view.result)
+    for name, noun in (("places", "place"), ("events", "event")):
+        if view.scenario.get(name):
+            size += f", {counted(len(view.scenario[name]), noun)}"
+    if view.scenario.get("shock"):
+        size += ", a common shock"
     facts = [state_badge(view), html.Span(size)]
     if (earlier := workspace.previous.get(view.key)) and view.job is None:
         facts.append(dcc.Link("Compare with the run before", href=f"/compare/{earlier}/{view.key}"))
@@ -129,6 +136,7 @@ def _results(view: RunView, workspace: Workspace) -> dict[str, Any]:
         "facts.children": _facts(view, workspace),
         "lead.children": _lead(view),
         "plugins.children": notes_box(plugin_notes(workspace.code, view)),
+        "phases.children": phases_card(view),
         "headline.children": run_details.headline_cards(view),
         "details.children": run_details.cards(view, workspace.kinds),
         "downloads.children": _downloads(view, workspace),

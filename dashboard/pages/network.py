@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 from dash import ALL, Dash, Input, Output, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
-from aoiagents.figures import network_figure
+from aoiagents.figures import map_figure, network_figure
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario import example_paths, parse_toml
+from aoiagents.tables.views import cost_unit, phase_starts
 from aoiagents.text.number_text import format_number
 from dashboard.components.live import PageState, follow, run_state, status_bar, waiting_figure
 from dashboard.components.plugin_notes import notes_box, plugin_notes
+from dashboard.components.run_details import places_table
 from dashboard.components.widgets import (
     button,
     choice,
@@ -31,28 +33,44 @@ if TYPE_CHECKING:
     from aoiagents.results.result import Result
 
 _MOST_ROWS = 200
+_COLOURS = ("markup", "payoff", "cartel")
+_MAP_COLOURS = ("age", "price", "cost")
 
 
 def layout(workspace: Workspace, view: RunView) -> Any:
+    has_places = bool(view.scenario.get("places"))
+    has_graph = bool(view.scenario.get("network"))
+    # With places and no links, the map says all that there is to say.
+    shows_graph = has_graph or not has_places
+    starts = sorted({0, *(event["round"] for event in view.scenario.get("events", ()))})
+    phases = [(start, f"from round {start:,}") for start in starts]
     controls = [
         labelled("Mechanism", choice("network-mechanism", (), None, placeholder="none yet")),
-        labelled("Colour by", choice("network-colour", ("markup", "payoff", "cartel"), "markup")),
+        _shown_if(len(phases) > 1, labelled("Phase", choice("network-phase", phases, starts[-1]))),
+        _shown_if(
+            has_places, labelled("Colour places by", choice("network-map-colour", _MAP_COLOURS, "age"))
+        ),
+        _shown_if(shows_graph, labelled("Colour by", choice("network-colour", _COLOURS, "markup"))),
     ]
     caption = ["Colour shows the ", term("Markup"), ", the ", term("Payoff"), " or the ", term("Cartel")]
+    map_caption = "A line joins a place and a source that can update it."
+    cards = [
+        _shown_if(has_places, figure_card("network-map", "map", map_caption)),
+        _shown_if(has_places, html.Section(id="network-places", className="card")),
+        _shown_if(
+            shows_graph, figure_card("network-figure", "network", [*caption, ". Diamonds are in a cartel."])
+        ),
+        html.Section(id="network-sources", className="card" if shows_graph else "card full"),
+    ]
+    subject = "places and sources" if has_places else "sources"
     return html.Div(
         [
-            heading("Network", f"The sources of the run “{view.name}” on their graph.", view.name),
+            heading("Network", f"The {subject} of the run “{view.name}”, and their links.", view.name),
             status_bar("network"),
             html.Div(id="network-plugins"),
-            None if view.scenario.get("network") else _offer_examples(),
+            None if has_graph or has_places else _offer_examples(),
             html.Div(controls, className="card controls"),
-            html.Div(
-                [
-                    figure_card("network-figure", "network", [*caption, ". Diamonds are in a cartel."]),
-                    html.Section(id="network-sources", className="card"),
-                ],
-                className="grid tall",
-            ),
+            html.Div(cards, className="grid tall"),
             terms("Markup", "Payoff", "Cartel", "Regret"),
             dcc.Store(id="network-run", data=view.key),
         ],
@@ -61,32 +79,34 @@ def layout(workspace: Workspace, view: RunView) -> Any:
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(key: str, label: str | None, colour: str) -> PageState:
+    def page_state(key: str, label: str | None, start: int, colour: str, map_colour: str) -> PageState:
         view = workspace.view(key)
 
         def draw(_: Any) -> dict[str, Any]:
-            labels = [] if view.result is None else view.result.sources["mechanism"].unique().tolist()
-            if view.result is None or not labels:
-                return {"figure.figure": waiting_figure(view)}
+            changes = {"plugins.children": notes_box(plugin_notes(workspace.code, view))}
+            starts = [] if view.result is None else phase_starts(view.result)
+            if view.result is None or start not in starts or view.result.sources.empty:
+                figures = dict.fromkeys(("figure.figure", "map.figure"), waiting_figure(view))
+                return changes | figures | {"sources.children": None, "places.children": None}
+            result = view.result.phase(starts.index(start))
+            labels = result.sources["mechanism"].unique().tolist()
             shown = str(label if label in labels else labels[0])
-            return {
-                "figure.figure": network_figure(view.result, mechanism=shown, colour=colour),
-                "sources.children": _sources(view.result, shown),
+            if len(result.places):
+                changes["map.figure"] = map_figure(result, mechanism=shown, colour=map_colour)
+                changes["places.children"] = places_table(result, shown)
+            return changes | {
+                "figure.figure": network_figure(result, mechanism=shown, colour=colour),
+                "sources.children": _sources(result, shown),
                 "mechanism.options": options(labels),
                 "mechanism.value": shown,
-                "plugins.children": notes_box(plugin_notes(workspace.code, view)),
             }
 
-        return run_state(view, [view.revision, view.active, label, colour], draw)
+        return run_state(view, [view.revision, view.active, label, start, colour, map_colour], draw)
 
-    outputs = [
-        "figure.figure",
-        "sources.children",
-        "mechanism.options",
-        "mechanism.value",
-        "plugins.children",
-    ]
-    follow(app, workspace, "network", ["run.data", "mechanism.value", "colour.value"], outputs, page_state)
+    inputs = ["run.data", *(f"{name}.value" for name in ("mechanism", "phase", "colour", "map-colour"))]
+    outputs = ["figure.figure", "map.figure", "mechanism.options", "mechanism.value"]
+    outputs += [f"{name}.children" for name in ("sources", "places", "plugins")]
+    follow(app, workspace, "network", inputs, outputs, page_state)
 
     @app.callback(
         Output("url", "pathname", allow_duplicate=True),
@@ -104,12 +124,17 @@ def register(app: Dash, workspace: Workspace) -> None:
             return no_update, notice(str(error), "bad")
 
 
+def _shown_if(condition: bool, component: Any) -> Any:
+    """Callbacks need their components to be there, so one that does not apply is only hidden."""
+    component.hidden = not condition
+    return component
+
+
 def _offer_examples() -> Any:
-    names = [
-        name for name, path in example_paths().items() if "network" in parse_toml(path.read_bytes(), name)
-    ]
+    tables = {name: parse_toml(path.read_bytes(), name) for name, path in example_paths().items()}
+    names = [name for name, keys in tables.items() if "network" in keys or "places" in keys]
     buttons = [button(f"Open {name}", {"network-example": name}, "small") for name in names]
-    text = "These sources have no links. Give an experiment a network in its form"
+    text = "These sources have no links. Give an experiment a network or places in its form"
     words = html.Span(f"{text}, or open an example that has one." if names else f"{text}.")
     return html.Div(
         [notice(html.Div([words, *buttons], className="buttons")), html.Div(id="network-refusal")]
@@ -130,7 +155,7 @@ def _sources(result: "Result", label: str) -> list[Any]:
         for row in sources.head(_MOST_ROWS).itertuples()
     ]
     headers = ["Source", "Learner", "Cartel", "Markup", "Rate", "Payoff"]
-    note = "Rates and payoffs are per unit of time."
+    note = f"Rates and payoffs: {cost_unit(result)}."
     if len(sources) > _MOST_ROWS:
         note += f" These are the first {_MOST_ROWS} of {len(sources):,} sources; sources.csv has them all."
     return [

@@ -24,7 +24,7 @@ def browser():
     with sync_playwright() as playwright:
         for path in [*installed, None]:
             try:
-                chromium = playwright.chromium.launch(executable_path=path)
+                chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
                 break
             except Error as error:
                 cause = str(error).splitlines()[0]
