@@ -6,6 +6,7 @@ from typing import Any
 
 from aoiagents.scenario import example_paths
 from aoiagents.scenario.errors import Key
+from aoiagents.scenario.schema import Settings
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.text.number_text import counted
 from dashboard.form.values import show_value
@@ -44,23 +45,24 @@ def differ(old: Document, new: Document) -> bool:
     return any(changes(old, new))
 
 
-def named_truly(document: Document, origin: Document) -> Document:
-    """An edit of `origin`, whose caption and, for an example, name no longer pass it off as the original.
+def true_words(document: Document, origin: Document) -> dict[str, str]:
+    """The name and the description of an edit of `origin`, which do not pass it off as the original.
 
-    A name or a description that the user has written stays.
+    Those that the user has written stay. Only an example is renamed.
     """
     edits = [change for change in changes(origin, document) if change.key not in _WORDS_ONLY]
-    if not edits:
-        return document
-    named = dict(document)
+    # The market matters more than how long it is run.
+    edits.sort(key=lambda change: change.key[0] in Settings.model_fields)
     original = origin.get("name")
-    if document.get("name") == original and original in example_paths():
+    name = document.get("name") or "experiment"
+    if edits and name == original and original in example_paths():
         results = [_result(each, document, origin) for each in edits]
-        named["name"] = f"{original}, {_listed(results, _CHANGES_IN_A_NAME)}"
-    if origin.get("description") and document.get("description") == origin["description"]:
-        steps = [f"{_subject(each, document)} from {brief(each.old)} to {brief(each.new)}" for each in edits]
-        named["description"] = f"“{original}”, changed: {_listed(steps, _CHANGES_IN_A_CAPTION)}."
-    return named
+        name = f"{original}, {_listed(results, _CHANGES_IN_A_NAME)}"
+    description = origin.get("description", "")
+    if edits and description:
+        steps = [_step(each, document) for each in edits]
+        description = f"“{original}”, changed: {_listed(steps, _CHANGES_IN_A_CAPTION)}."
+    return {"name": name, "description": document.get("description") or description}
 
 
 def brief(value: Any) -> str:
@@ -82,9 +84,17 @@ def _result(change: Change, document: Document, origin: Document) -> str:
         if all(isinstance(count, int) for count in counts):
             return counted(sum(counts), "source")
     if _is_rows(change.new):
-        return f"{len(change.new)} {change.key[-1]}"
+        return counted(len(change.new), str(change.key[-1]).removesuffix("s"))
     subject = _subject(change, origin)
     return f"no {subject}" if change.new is None else f"{subject} {brief(change.new)}"
+
+
+def _step(change: Change, document: Document) -> str:
+    subject = _subject(change, document)
+    if change.new is None:
+        return f"no {subject}"
+    old = "" if change.old is None else f" from {brief(change.old)} to"
+    return f"{subject}{old} {brief(change.new)}"
 
 
 def _subject(change: Change, document: Document) -> str:

@@ -125,8 +125,9 @@ def _option_fields(family: Family, kind: str, kinds: Kinds) -> list[Field]:
             start = _OPTION_STARTS.get(name) if is_required or default is None else None
             field = replace(field, hint=hint, start=start, wide=len(hint) > _SHORT_HINT)
         # Beyond a choice of words, an option takes any value, and its class checks it.
-        known_type = annotation if _words(annotation) else bool if isinstance(default, bool) else None
-        fields.append(_typed(field, known_type, REQUIRED if is_required else default))
+        if not _words(annotation):
+            annotation = bool if isinstance(default, bool) else None
+        fields.append(_typed(field, annotation, REQUIRED if is_required else default))
     return fields
 
 

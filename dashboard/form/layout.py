@@ -40,7 +40,7 @@ def form_panel(kinds: Kinds, setup: Setup, of_the_run: Document) -> Any:
         html.Div(id="form-summary"),
         html.Div(
             [
-                html.Small("Edited since this run.", className="hint"),
+                html.Small("Differs from the run shown.", className="hint"),
                 button("Reset", "form-reset", "small quiet", title="Back to the scenario of this run"),
             ],
             id="form-edited",
@@ -58,6 +58,7 @@ def form_panel(kinds: Kinds, setup: Setup, of_the_run: Document) -> Any:
             upload_button("Upload a scenario or a file of costs", "", multiple=True),
             html.Small(f"TOML, CSV, TSV or xlsx, up to {largest} MB.", className="hint"),
             html.Div(id="form-loaded"),
+            html.Div(id="form-caption"),
             html.Div(_sections(Controls(kinds, setup.tokens), setup.document), className="sections"),
             html.Div(actions, className="actions"),
             dcc.Store(id="form-files", data=setup.tokens),

@@ -33,11 +33,6 @@ class Loaded:
     placed: tuple[Key, ...] = ()
 
 
-def action_for(document: Document) -> str:
-    """The word on the form's main button."""
-    return "Infer" if "bids" in document else "Run"
-
-
 def open_example(name: str) -> Scenario:
     """A shipped example, and never a file of that name. The form shows its notes, so none is printed."""
     if (path := example_paths().get(name)) is None:
@@ -48,11 +43,7 @@ def open_example(name: str) -> Scenario:
 def load_example(workspace: Workspace, name: str, before: Setup) -> Loaded:
     scenario = open_example(name)
     setup = workspace.setup_from(scenario)
-    notes = [
-        scenario.description,
-        f"Press {action_for(setup.document)} to start it.",
-        *_sweep_note(setup.document),
-    ]
+    notes = _sweep_note(setup.document)
     return Loaded(replace(setup, tokens=before.tokens | setup.tokens), notes)
 
 
@@ -93,7 +84,7 @@ def _load_scenario(workspace: Workspace, name: str, files: dict[str, bytes], bef
     tokens = before.tokens | workspace.uploads.keep(files)
     _drop_folders(document, list(tokens))
     notes = [f"Loaded {', '.join([name, *files])}.", *_sweep_note(document)]
-    return Loaded(Setup(document, tokens, document), notes)
+    return Loaded(Setup.of(document, tokens), notes)
 
 
 def _decode(uploads: list[dict[str, Any]]) -> dict[str, bytes]:
@@ -118,7 +109,9 @@ def _tables_with_files(value: Any, key: Key = ()) -> list[tuple[Key, dict[str, A
     """Each table that names a file, with its key."""
     if isinstance(value, dict) and isinstance(value.get("file"), str):
         return [(key, value)]
-    inner = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    if not isinstance(value, dict | list):
+        return []
+    inner = value.items() if isinstance(value, dict) else enumerate(value)
     return [found for name, item in inner for found in _tables_with_files(item, (*key, name))]
 
 

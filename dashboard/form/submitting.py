@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, State, ctx, dcc, no_update, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 from dashboard.components.live import CODE_VERSION, ask_again
 from dashboard.components.plugin_notes import missing_plugins, notes_box
 from dashboard.components.widgets import notice
-from dashboard.form.changes import differ, named_truly
+from dashboard.form.changes import differ, true_words
 from dashboard.form.checking import Checked, check_form
 from dashboard.form.editing import FIELDS, FORM, present_setup
-from dashboard.form.loading import action_for
 from dashboard.form.values import place_problems, read_form
 from dashboard.inputs.catalogue import Document
 from dashboard.inputs.uploads import Tokens
@@ -24,9 +23,30 @@ _CHECKING = notice("Checking the scenario…")
 
 
 def register(app: Dash, workspace: Workspace) -> None:
+    _register_caption(app)
     _register_check(app, workspace)
     _register_run(app, workspace)
     _register_download(app, workspace)
+
+
+def _register_caption(app: Dash) -> None:
+    @app.callback(
+        Output("form-caption", "children"),
+        Output("form-edited", "hidden"),
+        Output("form-run", "children"),
+        Input(FIELDS, "value"),
+        Input("form-origin", "data"),
+        Input("form-of-the-run", "data"),
+    )
+    def caption(_: Any, origin: Document, of_the_run: Document) -> tuple[Any, bool, str]:
+        """What the main button would start, if that is not the run on the page again."""
+        document = read_form(ctx.inputs_list[0])
+        action = "Infer" if "bids" in document else "Run"
+        if not differ(of_the_run, document):
+            return None, True, action
+        words = true_words(document, origin)
+        lines = [html.P(html.Strong(words["name"])), html.P(words["description"])]
+        return notice(lines), False, action
 
 
 def _register_check(app: Dash, workspace: Workspace) -> None:
@@ -34,35 +54,32 @@ def _register_check(app: Dash, workspace: Workspace) -> None:
         Output({"field-problem": ALL}, "children"),
         Output({"preview": ALL}, "figure"),
         Output("form-summary", "children"),
-        Output("form-edited", "hidden"),
-        Output("form-run", "children"),
         Input(FIELDS, "value"),
         Input("form-files", "data"),
-        Input("form-of-the-run", "data"),
         Input("form-check-retry", "n_intervals"),
         CODE_VERSION,
+        State("form-of-the-run", "data"),
     )
-    def check(_: Any, tokens: Tokens, of_the_run: Document, *__: Any) -> tuple[Any, ...]:
+    def check(_: Any, tokens: Tokens, __: Any, ___: str, of_the_run: Document) -> tuple[Any, ...]:
         document = read_form(ctx.inputs_list[0])
         problem_places, graphs = ctx.outputs_list[:2]
         paths = [place["id"]["field-problem"] for place in problem_places]
-        is_untouched = not differ(of_the_run, document)
         previews = [no_update] * len(graphs)
         checked = _check(workspace, document, tokens, "form-check")
         if checked is None:
-            return [no_update] * len(paths), previews, _CHECKING, is_untouched, action_for(document)
+            return [no_update] * len(paths), previews, _CHECKING
         if len(checked.previews) == len(graphs):
             previews = list(checked.previews)
         problems = checked.problems
         if not checked.refusal:
             summary = notes_box(list(checked.notes))
-        elif is_untouched:
+        elif differ(of_the_run, document):
+            summary = _refusal(checked)
+        else:
             # Merely looking at a stored run is no mistake, even if it could not be made again here.
             problems = ()
             summary = notice(_why_not_again(workspace, document, checked))
-        else:
-            summary = _refusal(checked)
-        return place_problems(problems, paths), previews, summary, is_untouched, action_for(document)
+        return place_problems(problems, paths), previews, summary
 
 
 def _register_run(app: Dash, workspace: Workspace) -> None:
@@ -123,8 +140,7 @@ def _resolved(workspace: Workspace, setup: Setup, timer: str) -> Document | None
         _summarise(_CHECKING if checked is None else _refusal(checked))
         return None
     _summarise(notes_box(list(checked.notes)))
-    named = named_truly(setup.document, setup.origin)
-    return checked.resolved | {key: named[key] for key in ("name", "description") if key in named}
+    return checked.resolved | true_words(setup.document, setup.origin)
 
 
 def _check(workspace: Workspace, document: Document, tokens: Tokens, timer: str) -> Checked | None:

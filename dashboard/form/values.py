@@ -49,7 +49,7 @@ def show_value(value: Any, reading: str) -> str:
     """The text that `read_value` turns into `value`."""
     if value is None:
         return ""
-    if isinstance(value, str) and read_value(value, reading) == value:
+    if isinstance(value, str) and (reading == "text" or read_value(value, reading) == value):
         return value
     # Inside a table, every value is written on one line.
     text = to_toml({"table": {"value": value}}).partition(" = ")[2].strip()

@@ -63,7 +63,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         if not clicks:
             raise PreventUpdate
         scenario = workspace.inferences.view(key).found.resolved
-        return f"/runs/{workspace.start(scenario, Setup(scenario, {}, scenario))}"
+        return f"/runs/{workspace.start(scenario, Setup.of(scenario, {}))}"
 
 
 def _body(workspace: Workspace, view: InferenceView) -> list[Any]:

@@ -2,12 +2,15 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from dashboard.inputs.plugins import Code, Plugin, load, read_again
 from dashboard.jobs.checks import Checks
 from mechanisms import InputError
+
+_MOST_LOADING_SECONDS = 60
 
 
 class PluginWatch:
@@ -26,6 +29,7 @@ class PluginWatch:
         self.version = secrets.token_hex(4)
         self._checks = checks
         self._stamp = self._stamp_on_disk()
+        self._loading_since: float | None = None
         self._lock = threading.Lock()
 
     def refresh(self) -> bool:
@@ -35,15 +39,28 @@ class PluginWatch:
             if stamp == self._stamp:
                 return True
             try:
-                # A worker tries them first, so that a file that hangs or crashes leaves the server alone.
-                plugins = self._checks.ask(read_again, self.code.plugins, stamp)
-                if plugins is None:
+                code = self._try_loading(stamp)
+                if code is None:
                     return False
-                self._take(self.code if tuple(plugins) == self.code.plugins else load(plugins), "")
+                self._take(code, "")
             except InputError as error:
                 self._take(self.code, str(error))
             self._stamp = stamp
+            self._loading_since = None
             return True
+
+    def _try_loading(self, stamp: object) -> Code | None:
+        """A worker goes first, so that a file that hangs or crashes leaves the server alone."""
+        self._loading_since = self._loading_since or time.monotonic()
+        plugins = self._checks.ask(read_again, self.code.plugins, stamp)
+        if plugins is not None:
+            return self.code if tuple(plugins) == self.code.plugins else load(plugins)
+        if time.monotonic() - self._loading_since > _MOST_LOADING_SECONDS:
+            raise InputError(
+                f"A saved plug-in did not load in {_MOST_LOADING_SECONDS} s. Look for slow code outside its "
+                "class, and save it again."
+            )
+        return None
 
     def _take(self, code: Code, failure: str) -> None:
         before = self.code.digests

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from aoiagents.experiment.identity import is_code_file
 from aoiagents.results.storage import package_versions
@@ -42,6 +42,11 @@ class Setup:
     document: Document
     tokens: Tokens
     origin: Document
+
+    @classmethod
+    def of(cls, origin: Document, tokens: Tokens) -> Self:
+        """Unedited. The description stays out of the fields, since an edit may make it untrue."""
+        return cls({key: value for key, value in origin.items() if key != "description"}, tokens, origin)
 
 
 @dataclass(frozen=True)
@@ -189,12 +194,12 @@ class Workspace:
         setup = self._setups.get(view.key)
         if setup is not None and len(self.uploads.files(setup.tokens)) == len(setup.tokens):
             return setup
-        return Setup(view.scenario, {}, view.scenario)
+        return Setup.of(view.scenario, {})
 
     def setup_from(self, scenario: Scenario) -> Setup:
         """A scenario's files of data become available to the form, as if they had been uploaded."""
         files = {name: data for name, data in scenario.provenance.files.items() if not is_code_file(name)}
-        return Setup(scenario.document, self.uploads.keep(files), scenario.document)
+        return Setup.of(scenario.document, self.uploads.keep(files))
 
     def remember(self, key: str, setup: Setup) -> None:
         with self._lock:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from aoiagents.scenario import ScenarioError, example_paths, load_scenario
 from dashboard.components.wording import problem_words
-from dashboard.form.changes import differ, named_truly
+from dashboard.form.changes import differ, true_words
 from dashboard.form.controls import Controls
 from dashboard.form.layout import PARTS, part_controls
 from dashboard.form.loading import load_uploads
@@ -79,12 +79,13 @@ def test_a_list_too_long_for_fields_is_carried_whole():
 
 def test_an_edit_keeps_the_words_that_the_user_wrote_and_loses_those_of_the_example():
     origin = load_scenario("two-uniform").document
-    assert named_truly(origin, origin) == origin
-    edited = named_truly({**origin, "seed": 9, "channel": {"loss": 0.5}}, origin)
-    assert edited["name"] == "two-uniform, seed 9, channel loss = 0.5"
+    document = Setup.of(origin, {}).document
+    assert true_words(document, origin) == {key: origin[key] for key in ("name", "description")}
+    edited = true_words({**document, "seed": 9, "channel": {"loss": 0.5}}, origin)
+    assert edited["name"] == "two-uniform, channel loss = 0.5, seed 9"
     assert f"seed from {origin['seed']} to 9" in edited["description"]
-    own = {**origin, "seed": 9, "name": "mine", "description": "My words."}
-    assert named_truly(own, origin) == own
+    own = {"name": "mine", "description": "My words."}
+    assert true_words({**document, "seed": 9, **own}, origin) == own
 
 
 def test_a_problem_is_worded_with_the_labels_of_the_form():

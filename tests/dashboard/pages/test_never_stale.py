@@ -130,10 +130,12 @@ def test_a_changed_example_has_a_true_name_and_caption_and_can_be_chosen_again(p
     open_section(page, "Rounds and settings")
     choose(page, "Example", "two-uniform")
     expect(box(page, "Name")).to_have_value("two-uniform")
+    expect(page.locator("#form-caption")).to_contain_text("Two symmetric")
     fill(page, "Sources", "4")
+    expect(page.locator("#form-caption")).not_to_contain_text("Two symmetric")
     fill(page, "Rounds", "1,000")
     choose(page, "Solve the equilibrium", "no")
-    start_run(page, "two-uniform, rounds 1000, solve false and 1 more")
+    start_run(page, "two-uniform, 4 sources, rounds 1000 and 1 more")
     wait_for_state(page, "finished")
     caption = page.locator(".verdicts > .hint").first
     expect(caption).to_contain_text("number of sources from 2 to 4")
