@@ -69,7 +69,7 @@ window.dash_clientside = Object.assign(window.dash_clientside || {}, {
         const [strategies, ...histories] = figures;
         const moving = strategies.data.slice(-frame.x.length);
         moving.forEach((trace, index) => Object.assign(trace, { x: frame.x[index], y: frame.y[index] }));
-        histories.forEach((figure) => markRound(figure, frame.round));
+        histories.forEach((figure) => markRound(figure, frame.mark));
       }
       figures.forEach((figure) => highlight(figure, mechanism));
       return [...figures, frame ? `Round ${frame.round.toLocaleString("en")}` : "Round"];
@@ -77,9 +77,7 @@ window.dash_clientside = Object.assign(window.dash_clientside || {}, {
   },
 });
 
-function markRound({ layout }, round) {
-  // On a log axis, round 0 lies at the first tick.
-  const x = round || (layout.xaxis.tickvals?.[0] ?? 0);
+function markRound({ layout }, x) {
   const line = { color: "#1f2933", width: 1 };
   layout.shapes = [...(layout.shapes ?? []), { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }];
 }

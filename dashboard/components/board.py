@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dash import html
 
-from aoiagents.figures.by_round import short_count
+from aoiagents.figures.round_axis import short_count
 from aoiagents.figures.theme import mechanism_colours
 from aoiagents.results.collusion_verdict import collusion_finding
 from aoiagents.results.verdicts import Status, statuses

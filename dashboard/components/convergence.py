@@ -8,7 +8,10 @@ from typing import Any
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html
 
 from aoiagents.figures import cost_history_figure, regret_figure, strategy_figure
+from aoiagents.figures.round_axis import round_axis
 from aoiagents.figures.strategies import strategy_replay
+from aoiagents.figures.theme import new_figure
+from aoiagents.tables.views import phase_starts
 from dashboard.components.board import board
 from dashboard.components.live import waiting_figure
 from dashboard.components.widgets import (
@@ -16,6 +19,8 @@ from dashboard.components.widgets import (
     choice,
     figure_card,
     labelled,
+    options,
+    phase_choices,
     source_choices,
     term,
 )
@@ -38,8 +43,12 @@ _KEY_TERMS = {
     "complete-info": "Complete-information bound",
     "report": "Report range",
 }
-#: What `changes` may give.
-OUTPUTS = ("board.children", "sent.data", *(f"{name}-key.children" for name in _FIGURES))
+#: What `changes` and `first_choices` may give.
+OUTPUTS = (
+    *("board.children", "sent.data", *(f"{name}-key.children" for name in _FIGURES)),
+    *("source.options", "source.value", "phase.options", "phase.value", "phase-box.hidden"),
+)
+_LATEST = "latest"
 
 
 def layout(view: RunView) -> list[Any]:
@@ -51,6 +60,12 @@ def layout(view: RunView) -> list[Any]:
         button("Play", "experiment-play", "primary play", disabled=True, title="Replay the learning"),
         html.Div([html.Label("Round", id="experiment-round-name"), slider], className="field"),
         labelled("Source", choice("experiment-source", source_choices(view.scenario), 0)),
+        html.Div(
+            labelled("Phase", choice("experiment-phase", (), None)),
+            id="experiment-phase-box",
+            className="field-box",
+            hidden=True,
+        ),
     ]
     names = {"history": "cost-history"}
     figures = [
@@ -106,21 +121,38 @@ def register(app: Dash) -> None:
     )
 
 
-def changes(view: RunView, source: int) -> dict[str, Any]:
+def first_choices(view: RunView) -> dict[str, Any]:
+    """The sources and phases of a run that is new on the page."""
+    phases = phase_choices(view.scenario)
+    return {
+        "source.options": options(source_choices(view.scenario)),
+        "source.value": 0,
+        "phase.options": options([_LATEST, *phases]),
+        "phase.value": _LATEST,
+        "phase-box.hidden": len(phases) == 1,
+    }
+
+
+def changes(view: RunView, source: int, phase: int | str | None) -> dict[str, Any]:
+    """`phase` is the round at which the phase of the strategies starts; anything else is the latest."""
     result = view.result
     frames: list[dict[str, Any]] = []
     if result is None or result.strategies.empty:
         figures = [waiting_figure(view)] * len(_FIGURES)
     else:
-        source = min(source, int(result.strategies["source"].max()))
+        starts = phase_starts(result)
+        replayed = result.phase(starts.index(phase)) if phase in starts else result
         # The frames are most of the data, and a run that is at work is its own replay.
         if view.active:
-            strategies = strategy_figure(result, source=source)
+            strategies = strategy_figure(replayed, source=source)
         else:
-            strategies, frames = strategy_replay(result, source)
+            strategies, frames = strategy_replay(replayed, source)
         figures = [strategies, regret_figure(result), cost_history_figure(result)]
+        axis = round_axis(new_figure(), result)
+        for frame in frames:
+            frame["mark"] = float(axis.places(frame["round"]))
     for figure in figures:
-        figure.update_layout(_COMPACT, uirevision=f"{view.key} {source} {result is None}")
+        figure.update_layout(_COMPACT, uirevision=f"{view.key} {source} {phase} {result is None}")
     return {
         "board.children": board(view),
         "sent.data": {"figures": [figure.to_dict() for figure in figures], "frames": frames},

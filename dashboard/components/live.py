@@ -36,7 +36,8 @@ class PageState:
     active: whether the job was at work before the rest was read. The page then looks again, so it cannot
         miss a job's last change.
     draw: gives the page's changes as {"name.property": value}. It is called only if `version` is new, and
-        is given the version that the page showed before, or None.
+        is given the version that the page showed before, or None. If it sets inputs of the page, it gives
+        the version that they make under the key "version".
     """
 
     job: Job | None
@@ -115,13 +116,14 @@ def follow(
             "status.hidden": not now.active,
             "problem.children": notice(now.problem, "bad") if now.problem else None,
             "timer.max_intervals": (ticks or 0) + 1 if now.active else 0,
-            "version.data": {"code": code, "page": now.version, "ahead": ahead_version},
             "job.data": job.key if job else None,
         }
         if ahead_version != shown["ahead"]:
             changes["ahead.children"] = _ahead_list(ahead)
         if now.version != shown["page"]:
             changes |= now.draw(shown["page"])
+        page_version = changes.get("version", now.version)
+        changes["version.data"] = {"code": code, "page": page_version, "ahead": ahead_version}
         return [changes.get(name, no_update) for name in all_outputs]
 
     @app.callback(Input(f"{page}-stop", "n_clicks"), State(f"{page}-job", "data"), prevent_initial_call=True)

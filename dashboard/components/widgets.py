@@ -145,6 +145,12 @@ def term(name: str, text: str | None = None) -> Any:
     return html.Span([text or name.lower(), tip], className="term", tabIndex="0")
 
 
+def phase_choices(scenario: dict[str, Any]) -> list[tuple[int, str]]:
+    """The round at which each phase of a resolved scenario starts, with a few words."""
+    starts = sorted({0, *(event["round"] for event in scenario.get("events", ()))})
+    return [(start, f"from round {start:,}") for start in starts]
+
+
 def source_choices(scenario: dict[str, Any]) -> list[tuple[int, str]]:
     """Each source's number, with a few words on its prior, from a resolved scenario."""
     names = []

@@ -11,7 +11,7 @@ from dashboard.components import convergence, run_details
 from dashboard.components.board import phases_card
 from dashboard.components.live import PageState, follow, run_state, status_bar
 from dashboard.components.plugin_notes import notes_box, plugin_notes
-from dashboard.components.widgets import badge, download_link, options, source_choices, term, terms
+from dashboard.components.widgets import badge, download_link, term, terms
 from dashboard.form.editing import setup_to_show
 from dashboard.form.layout import form_panel
 from dashboard.inputs.catalogue import Document
@@ -60,29 +60,25 @@ def layout(workspace: Workspace, view: RunView, drafts: dict[str, Any] | None) -
 
 
 def register(app: Dash, workspace: Workspace) -> None:
-    def page_state(key: str, source: int) -> PageState:
+    def page_state(key: str, source: int, phase: int | str | None) -> PageState:
         view = workspace.view(key)
         state = view.job and view.job.state
-        version = {"run": key, "results": [view.revision, view.active, state], "source": source}
+        version = {"run": key, "results": [view.revision, view.active, state], "choices": [source, phase]}
 
         def draw(shown: Any) -> dict[str, Any]:
-            is_new_run = shown is not None and shown["run"] != key
-            changes = convergence.changes(view, 0 if is_new_run else source or 0)
-            if is_new_run:
-                changes |= {"source.options": options(source_choices(view.scenario)), "source.value": 0}
-            if shown is None or is_new_run or shown["results"] != version["results"]:
+            if shown is None or shown["run"] != key:
+                first = convergence.first_choices(view)
+                first["version"] = version | {"choices": [first["source.value"], first["phase.value"]]}
+                return first | convergence.changes(view, 0, None) | _results(view, workspace)
+            changes = convergence.changes(view, source, phase)
+            if shown["results"] != version["results"]:
                 changes |= _results(view, workspace)
             return changes
 
         return run_state(view, version, draw)
 
-    outputs = [
-        *(f"{name}.children" for name in _PARTS),
-        *convergence.OUTPUTS,
-        "source.options",
-        "source.value",
-    ]
-    follow(app, workspace, "experiment", ["run.data", "source.value"], outputs, page_state)
+    outputs = [*(f"{name}.children" for name in _PARTS), *convergence.OUTPUTS]
+    follow(app, workspace, "experiment", ["run.data", "source.value", "phase.value"], outputs, page_state)
     convergence.register(app)
 
 

@@ -21,6 +21,7 @@ from dashboard.components.widgets import (
     labelled,
     notice,
     options,
+    phase_choices,
     table,
     term,
     terms,
@@ -42,11 +43,11 @@ def layout(workspace: Workspace, view: RunView) -> Any:
     has_graph = bool(view.scenario.get("network"))
     # With places and no links, the map says all that there is to say.
     shows_graph = has_graph or not has_places
-    starts = sorted({0, *(event["round"] for event in view.scenario.get("events", ()))})
-    phases = [(start, f"from round {start:,}") for start in starts]
+    phases = phase_choices(view.scenario)
+    last_start, _ = phases[-1]
     controls = [
         labelled("Mechanism", choice("network-mechanism", (), None, placeholder="none yet")),
-        _shown_if(len(phases) > 1, labelled("Phase", choice("network-phase", phases, starts[-1]))),
+        _shown_if(len(phases) > 1, labelled("Phase", choice("network-phase", phases, last_start))),
         _shown_if(
             has_places, labelled("Colour places by", choice("network-map-colour", _MAP_COLOURS, "age"))
         ),

@@ -9,7 +9,7 @@ from aoiagents.figures.theme import empty_figure
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import table_values
-from aoiagents.sweeps.views import budget_keys, sweep_table
+from aoiagents.sweeps.views import budget_keys, main_rows, sweep_table
 from aoiagents.tables.summary_text import INTERVAL
 from aoiagents.text.number_text import counted
 from dashboard.components.live import CODE_VERSION
@@ -113,6 +113,10 @@ def _what_is_missing(sweep: Any) -> Any:
         notes.append(
             f"{count} failed; means are over the others. Under {first['mechanism']}: {first['error']}"
         )
+    if len(sweep.by_phase):
+        notes.append("The figures are of the last phase. The table has every phase.")
+    if len(sweep.by_place):
+        notes.append("The figures are of all places together. by_place.csv has each place.")
     return notes_box(notes)
 
 
@@ -207,13 +211,13 @@ def _table(sweep: Any, measure: str | None, held: dict[str, int]) -> Any:
     """`held` has, for each key that the figures hold fixed, the place of its value."""
     if measure is None:
         return None
-    rows: pd.DataFrame = sweep.summary
+    rows: pd.DataFrame = main_rows(sweep)
     for name, place in held.items():
         rows = rows[rows[name] == table_values(sweep.parameters[name])[place]]
-    names = [measure, measure + INTERVAL]
+    names = ["from_round", measure, measure + INTERVAL]
     if measure == "mean_age":
         names.append("mean_age_when_buying")
     texts = sweep_table(sweep, rows.head(_MOST_ROWS), names)
     shown = frame_table(texts, "Means", first_number=len(sweep.parameters) + 1)
-    more = f"These are the first {_MOST_ROWS} of {len(rows):,} rows; summary.csv has them all."
+    more = f"These are the first {_MOST_ROWS} of {len(rows):,} rows; the CSV files have them all."
     return [shown, html.P(more, className="hint") if len(rows) > _MOST_ROWS else None]
