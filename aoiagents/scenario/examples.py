@@ -15,6 +15,7 @@ _QUESTIONS = {
     "What does a real channel change?": ("sensor-fleet",),
     "What if there are several places?": ("city",),
     "What if costs move together?": ("energy-price",),
+    "What if the market changes?": ("price-shock", "entrant"),
 }
 
 

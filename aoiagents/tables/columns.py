@@ -30,6 +30,7 @@ class Column:
     has_error, has_interval: whether a run's summary has its standard error as `NAME_error`, and its 95%
         interval as `NAME_low` and `NAME_high`. A sweep's has the interval of every figure with an `origin`.
     needs_trade: it is undefined where nothing is ever bought, so such replications are left out of its mean.
+    most_digits: the most significant digits that are worth showing.
     group, place: the table that shows it to a reader, and where in that.
     misleading: gives the rows of a summary in which no table or figure shows it.
     wanted: whether a summary is one whose tables should have it at all.
@@ -44,6 +45,7 @@ class Column:
     has_error: bool = False
     has_interval: bool = False
     needs_trade: bool = False
+    most_digits: int = 17
     group: Group | None = None
     place: int = 0
     misleading: Callable[[pd.DataFrame], pd.Series] | None = None
@@ -144,6 +146,7 @@ _DECLARED = (
         "collusion_index",
         "Collusion index",
         "0 competitive, 1 cartel",
+        most_digits=3,
         origin="replication",
         group="headline",
         place=6,

@@ -81,7 +81,7 @@ def cell_text(row: Mapping[Any, Any], name: str, digits: int = 5) -> str:
         return percent_beside(value, row["tolerance"])
     if column.unit == SHARE:
         return format_percent(value)
-    return format_estimate(value, row.get(f"{name}_error", 0.0), digits)
+    return format_estimate(value, row.get(f"{name}_error", 0.0), min(digits, column.most_digits))
 
 
 def interval_text(row: Mapping[Any, Any], name: str, digits: int = 5) -> str:

@@ -91,3 +91,13 @@ def test_a_plug_ins_digest_covers_the_files_that_it_imports(tmp_path):
         write(tmp_path, f"RATE = {rate}\n", "terms.py")
         digests.append(plugin_digests(load_scenario(path)))
     assert digests[0] == digests[2] != digests[1]
+
+
+def test_resuming_a_complete_run_writes_its_report_and_keeps_the_rounds_that_it_was_taken_to(tmp_path):
+    command = ("run", write(tmp_path, QUICK), "--out", tmp_path / "out", "--resume", "--json")
+    invoke(*command)
+    longer = invoke(*command, "--rounds", 30)
+    (tmp_path / "out" / "report.html").unlink()
+    again = invoke(*command)
+    assert (again.status, again.results) == (0, longer.results)
+    assert "30 rounds" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

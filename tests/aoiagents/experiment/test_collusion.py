@@ -10,7 +10,7 @@ import pytest
 from aoiagents import load_run, load_scenario, run
 from aoiagents.experiment.collusion.forced_deviation import Play, force_deviations
 from aoiagents.figures.collusion import end_points_figure, forced_deviation_figure
-from aoiagents.results.collusion_verdict import collusion_table, collusion_verdict
+from aoiagents.results.collusion_verdict import collusion_finding, collusion_table, collusion_verdict
 from aoiagents.results.verdicts import verdicts
 from aoiagents.solver.known_costs import MeanPayoffs
 from mechanisms import FirstPrice, Fixed, Market, PowerAgeCost, Source
@@ -126,6 +126,20 @@ def rows(variant="as given", size=10, **figures):
 )
 def test_the_verdict_claims_no_more_than_was_found(colluding, tables, opening):
     assert collusion_verdict(replace(colluding, collusion=pd.concat(tables)), "naive").startswith(opening)
+
+
+@pytest.mark.parametrize(
+    ("tables", "kind"),
+    [
+        ([rows(), rows("myopic", collusion_index=0.1)], "collusion"),
+        ([rows(punished=0.7, paid=0.9)], "poor learning"),
+        ([rows(size=2)], "too few"),
+        ([rows(paid=[0.0, 1.0] * 5)], "too few"),
+        ([rows(punished=0.2)], "undecided"),
+    ],
+)
+def test_more_replications_are_asked_for_only_where_they_could_help(colluding, tables, kind):
+    assert collusion_finding(replace(colluding, collusion=pd.concat(tables)), "naive").kind == kind
 
 
 def test_banchio_and_skrzypacz_is_reproduced():

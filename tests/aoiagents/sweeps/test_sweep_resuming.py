@@ -153,7 +153,7 @@ def test_files_of_others_are_never_replaced(tmp_path, name):
     [
         ("sweep.json", lambda data: data[:50], "damaged"),
         ("sweep.json", lambda data: json.dumps(json.loads(data) | {"cells": [[1]]}).encode(), "damaged"),
-        ("sweep.json", lambda data: json.dumps(json.loads(data) | {"format_version": 3}).encode(), "upgrade"),
+        ("sweep.json", lambda data: json.dumps(json.loads(data) | {"format_version": 4}).encode(), "upgrade"),
         ("runs.parquet", lambda data: data[:-1], "damaged"),
     ],
 )
