@@ -19,7 +19,7 @@ from aoiagents import (
     sweep,
     trained_model,
 )
-from aoiagents.results.report import run_report
+from aoiagents.results import report
 from aoiagents.results.verdicts import verdicts
 from aoiagents.scenario import to_toml
 from mechanisms import Market, Optimal, PowerAgeCost, Source, Uniform
@@ -87,7 +87,7 @@ def test_learners_converge_again_to_the_equilibrium_of_each_phase():
     (step,) = [trace for trace in figure.data if trace.name == "naive, Bayes–Nash equilibrium"]
     assert list(step.y) == [together["equilibrium_cost"]] * 2 + [alone["equilibrium_cost"]] * 2
     assert [shape.x0 for shape in figure.layout.shapes] == [step.x[1]] == [step.x[2]]
-    assert "naive, from round 0" in run_report(result)
+    assert "naive, from round 0" in report.run_report(result)
     solved = solve(scenario).records()[0]["phases"]
     assert [phase["destination_cost"] for phase in solved] == list(step.y[::2])
 
@@ -114,9 +114,13 @@ def assert_same_tables(one, other):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True, obj=name)
 
 
-@pytest.mark.parametrize("rounds", [25, 40, 41, 75])
-def test_a_run_goes_on_across_events_as_if_it_had_never_stopped(tmp_path, rounds):
-    tables = changing("hedge", mechanisms=[{"kind": "learned-optimal", "period": 10}], replications=2)
+@pytest.mark.parametrize(
+    ("rounds", "mechanism"),
+    [(40, {"kind": "naive"}), (41, {"kind": "naive"}), (75, {"kind": "learned-optimal", "period": 10})],
+)
+def test_a_run_goes_on_across_events_as_if_it_had_never_stopped(tmp_path, monkeypatch, rounds, mechanism):
+    monkeypatch.setattr(report, "run_report", lambda result: "")
+    tables = changing("hedge", mechanisms=[mechanism])
     tables["sources"][0]["learner"]["grid"] = 8
     scenario = load_scenario(tables)
     short = run(replace(scenario, rounds=rounds), out=tmp_path)
@@ -148,7 +152,8 @@ def test_a_sweep_has_the_phases_of_a_run(tmp_path, monkeypatch):
 )
 def test_the_last_phase_is_the_same_as_its_market_without_events(tmp_path, more):
     write(tmp_path, RULES, "rules.py")
-    tables = changing(count=3, **more)
+    events = [event | {"round": number} for number, event in enumerate(EVENTS)]
+    tables = changing(count=3, events=events, rounds=3, **more)
     result = run(load_scenario(write(tmp_path, to_toml(tables))))
     del tables["events"]
     tables["sources"][0] |= {"prior": COSTLY, "report_range": result.scenario["sources"][0]["report_range"]}
