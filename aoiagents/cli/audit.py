@@ -154,7 +154,9 @@ def _replay(market: list[str], label: str, found: "Counterexample | LongRunGain"
 
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     if isinstance(found, Counterexample):
-        verb, options = "clear", found.replay_arguments()
+        verb = "clear"
+        options = found.replay_arguments()
     else:
-        verb, options = "audit", [found.replay_arguments()]
+        verb = "audit"
+        options = [found.replay_arguments()]
     return [join(["aoiagents", verb, *market, "--mechanism", label, *each]) for each in options]

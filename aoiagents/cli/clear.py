@@ -65,7 +65,8 @@ def _read_profile(text: str, flag: str, scenario: "Scenario") -> list[float]:
     from aoiagents.scenario.errors import located
     from mechanisms import InputError
 
-    market, noun = scenario.market, flag[2:-1]
+    market = scenario.market
+    noun = flag[2:-1]
     with located(scenario.provenance.origin, flag):
         values = []
         for piece in re.split(r"\s*,\s*|\s+", text.strip().strip("[]").strip()):
@@ -120,7 +121,8 @@ def _clear(
     from aoiagents.plugins.adaptive_rule import as_it_stands
     from aoiagents.scenario.errors import located
 
-    index, market = scenario.labels.index(label), scenario.market
+    index = scenario.labels.index(label)
+    market = scenario.market
     with located(scenario.provenance.origin, "mechanisms", index):
         mechanism, adaptive_note = as_it_stands(scenario.mechanisms[index], *learning)
         mechanism.rng = np.random.default_rng(scenario.seed)

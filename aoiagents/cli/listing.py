@@ -135,21 +135,24 @@ def _print_family(family: str, entries: list[Entry]) -> None:
 
 def _options(entry: Entry) -> str:
     """`name` has to be given, `[name]` may be, and `[name=default]` has a default."""
-    return " ".join(
-        name
-        if name in entry["required"]
-        else f"[{name}]"
-        if default in (None, {})
-        else f"[{name}={to_json(default, indent=None)}]"
-        for name, default in entry["options"].items()
-    )
+    words = []
+    for name, default in entry["options"].items():
+        if name in entry["required"]:
+            words.append(name)
+        elif default in (None, {}):
+            words.append(f"[{name}]")
+        else:
+            words.append(f"[{name}={to_json(default, indent=None)}]")
+    return " ".join(words)
 
 
 def _claims(properties: dict[str, Any]) -> str:
     from mechanisms.base.mechanism import TRAITS
 
-    return ", ".join(
-        value if isinstance(value, str) else name if value else f"not {name}"
-        for name, value in properties.items()
-        if value or (value is False and name not in TRAITS)
-    )
+    claims = []
+    for name, value in properties.items():
+        if value:
+            claims.append(value if isinstance(value, str) else name)
+        elif value is False and name not in TRAITS:
+            claims.append(f"not {name}")
+    return ", ".join(claims)

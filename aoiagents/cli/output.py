@@ -126,7 +126,8 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     columns = [[row[index] for row in cells] for index in range(len(headers))]
     figures = [all(is_figure(cell) for cell in column if cell) for column in columns]
-    narrowest, widest = [], []
+    narrowest = []
+    widest = []
     for header, column, has_figures in zip(headers, columns, figures, strict=True):
         pieces = column if has_figures else [word for cell in column for word in cell.split()]
         narrowest.append(max(map(cell_len, [*header.split(), *pieces, " "])))

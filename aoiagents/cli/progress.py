@@ -10,7 +10,8 @@ from contextlib import contextmanager, suppress
 from aoiagents.cli.output import printable, say
 
 #: The seconds of silence after which a log file gets a line. They double from the first to the longest.
-_FIRST_SILENCE, _LONGEST_SILENCE = 2.0, 60.0
+_FIRST_SILENCE = 2.0
+_LONGEST_SILENCE = 60.0
 
 
 class Progress:
@@ -18,10 +19,15 @@ class Progress:
 
     def __init__(self, on_change: Callable[["Progress"], None]) -> None:
         self._on_change = on_change
-        self.label, self.activity, self.done, self.total = "starting", "", 0, 0
+        self.label = "starting"
+        self.activity = ""
+        self.done = 0
+        self.total = 0
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        self.label, self.done, self.total = label, done, total
+        self.label = label
+        self.done = done
+        self.total = total
         self._on_change(self)
 
     def status(self, activity: str) -> None:
@@ -59,7 +65,8 @@ def logged_messages() -> Iterator[None]:
 
 class _Saying(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say_if_heard(f"{'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        _say_if_heard(prefix + record.getMessage())
 
 
 def _say_if_heard(text: str) -> None:
@@ -96,7 +103,8 @@ def _bar() -> Iterator[Progress]:
 
 @contextmanager
 def _lines() -> Iterator[Progress]:
-    lines, ended = _Lines(), threading.Event()
+    lines = _Lines()
+    ended = threading.Event()
     progress = Progress(lines.on_change)
 
     def break_silences() -> None:
@@ -119,7 +127,9 @@ class _Lines:
         # Work may start part of the way, and slowly, so speed is measured from its first step forward.
         self._first_done: int | None = None
         self._start: tuple[float, int] | None = None
-        self._tenths, self._said_at, self._pause = 0, time.monotonic(), _FIRST_SILENCE
+        self._tenths = 0
+        self._said_at = time.monotonic()
+        self._pause = _FIRST_SILENCE
 
     def on_change(self, progress: Progress) -> None:
         if progress.total:
@@ -137,7 +147,9 @@ class _Lines:
             self._say(progress, progress.text)
 
     def _say(self, progress: Progress, text: str) -> None:
-        self._said_at, done, total = time.monotonic(), progress.done, progress.total
+        self._said_at = time.monotonic()
+        done = progress.done
+        total = progress.total
         began, done_before = self._start or (self._said_at, done)
         # The first hundredth says little of the rest.
         if done_before + total / 100 < done < total:

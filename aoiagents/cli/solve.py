@@ -8,17 +8,6 @@ from aoiagents.cli.options import JsonOption, ScenarioArgument, open_scenario
 from aoiagents.cli.output import number, print_frame, print_json, print_notes, print_places, say
 from aoiagents.cli.progress import progress_bar
 
-_SHOWN = [
-    "mechanism",
-    "from_round",
-    "destination_cost",
-    "truthful_cost",
-    "price",
-    "relative_regret",
-    "grid_regret",
-    "converged",
-]
-
 
 def command(
     scenario: ScenarioArgument,
@@ -52,9 +41,10 @@ def command(
     if as_json:
         print_json(solution.records(), loaded)
     else:
+        from aoiagents.solver.solution import HEADLINE
         from aoiagents.tables.summary_text import text_table
 
-        table = text_table(by_phase, _SHOWN)
+        table = text_table(by_phase, HEADLINE)
         table["seconds"] = [f"{row['seconds']:.3f}" for row in by_phase.to_dict("records")]
         print_frame(f"{loaded.name}: equilibrium", table)
         if loaded.places:

@@ -53,8 +53,13 @@ def reference_line(figure: go.Figure, name: str, x: ArrayLike, y: ArrayLike, **l
 def log_axis(lowest: float, highest: float) -> dict[str, Any]:
     """Settings for a log axis with whole labels: Plotly's own would write 20 as a small 2."""
     ratio = highest / lowest
-    steps = (1,) if ratio > 300 else (1, 2, 5) if ratio > 5 else range(1, 10)
-    first, last = int(np.floor(np.log10(lowest))), int(np.ceil(np.log10(highest)))
+    steps = list(range(1, 10))
+    if ratio > 300:
+        steps = [1]
+    elif ratio > 5:
+        steps = [1, 2, 5]
+    first = int(np.floor(np.log10(lowest)))
+    last = int(np.ceil(np.log10(highest)))
     powers = range(first - 1, last + 2) if ratio <= 1e8 else range(first, last + 1, (last - first) // 5)
     ticks = [step * 10.0**power for power in powers for step in steps]
     texts = [f"{tick:,.10g}" if 1e-4 <= tick < 1e9 else _scientific(tick) for tick in ticks]

@@ -53,7 +53,8 @@ def forced_deviation_figure(result: RunTables, mechanism: str | None = None) -> 
     paths = paths if mechanism is None else paths[paths["mechanism"] == mechanism]
     if paths.empty:
         return empty_figure("This needs a finished run with known costs and built-in learners.", title)
-    labels, colours = paths["mechanism"].unique().tolist(), result_colours(result)
+    labels = paths["mechanism"].unique().tolist()
+    colours = result_colours(result)
     columns = min(len(labels), 2)
     rows = math.ceil(len(labels) / columns)
     figure = make_subplots(

@@ -31,9 +31,12 @@ def node_positions(size: int, edges: NDArray[np.int64]) -> NDArray[np.float64]:
     left = top = row_height = 0.0
     for nodes, shape, (width, height) in zip(groups, shapes, boxes, strict=True):
         if left and left + width > page_width:
-            left, top, row_height = 0.0, top + row_height, 0.0
+            left = 0.0
+            top += row_height
+            row_height = 0.0
         positions[nodes] = shape - shape.min(axis=0) + (left, top)
-        left, row_height = left + width, max(row_height, height)
+        left += width
+        row_height = max(row_height, height)
     return positions * (1, -1)
 
 

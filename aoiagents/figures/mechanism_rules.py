@@ -35,7 +35,9 @@ def payoff_figure(
     and the payoff is the mean over truthful rivals drawn from their priors.
     """
     view = SourceView.of(mechanism, reports, source, cost)
-    view, market = view.against_priors() if averaged else view, view.market
+    market = view.market
+    if averaged:
+        view = view.against_priors()
     # A report range may start above the cost, and the truth is then the lowest report.
     truth = float(market.sources[source].truthful_report(view.cost))
     marked = [truth, view.report]
@@ -43,20 +45,23 @@ def payoff_figure(
         ends = market.report_lows[source], market.report_highs[source]
         marked.append(number_between("counterexample", counterexample, *ends))
     grid, rates, payments = view.rules(*marked)
-    payoffs, at_marks = payments - view.cost * rates, view.payoffs(marked)
+    payoffs = payments - view.cost * rates
+    at_marks = view.payoffs(marked)
+    at_truth, at_report, *at_counterexample = at_marks
 
     name, colour = name_and_colour(mechanism, label, colour)
     figure = new_figure(f"Payoff of source {source}: {name}", REPORT, f"Payoff ({unit(market)})")
     figure.add_scatter(x=values(grid), y=values(payoffs), mode="lines", name="payoff", line_color=colour)
-    figure.add_hline(at_marks[0], line={"color": MUTED, "width": 1, "dash": "dot"})
+    figure.add_hline(at_truth, line={"color": MUTED, "width": 1, "dash": "dot"})
     truthful = "the truth" if truth == view.cost else "nearest the truth"
-    mark(figure, f"{truthful}, {format_number(truth, 4)}", truth, at_marks[0], INK, "circle-open")
-    mark(figure, f"its report, {format_number(view.report, 4)}", view.report, at_marks[1], INK, "circle")
+    mark(figure, f"{truthful}, {format_number(truth, 4)}", truth, at_truth, INK, "circle-open")
+    mark(figure, f"its report, {format_number(view.report, 4)}", view.report, at_report, INK, "circle")
     if counterexample is not None:
-        gain = format_number(at_marks[2] - at_marks[0], 3)
-        mark(figure, f"counterexample, gain {gain}", counterexample, at_marks[2], ACCENT, "diamond-open")
+        (payoff,) = at_counterexample
+        gain = format_number(payoff - at_truth, 3)
+        mark(figure, f"counterexample, gain {gain}", counterexample, payoff, ACCENT, "diamond-open")
     rounding = 1e-8 * max(np.abs(payments).max(), view.cost * rates.max())
-    subtitle(figure, _finding(view, grid, payoffs - at_marks[0], rounding))
+    subtitle(figure, _finding(view, grid, payoffs - at_truth, rounding))
     figure.update_yaxes(range=_payoff_range(payoffs, at_marks, rounding), zeroline=True, zerolinecolor=MUTED)
     return figure
 
@@ -72,7 +77,8 @@ def rules_figure(
 ) -> go.Figure:
     """Two panels over the source's report: its rate and its payment."""
     view = SourceView.of(mechanism, reports, source, cost)
-    (grid, *rules), chosen = view.rules(), view.terms([view.report])[:, 0]
+    grid, *rules = view.rules()
+    chosen = view.terms([view.report])[:, 0]
     name, colour = name_and_colour(mechanism, label, colour)
     figure = apply_theme(make_subplots(rows=2, cols=1, shared_xaxes=True, vertical_spacing=0.09))
     own = f"its report, {format_number(view.report, 4)}"

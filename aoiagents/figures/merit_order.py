@@ -33,8 +33,10 @@ def merit_order_figure(
     purchases need not end on the demand curve. `source` is outlined.
     """
     view = SourceView.of(mechanism, reports, source or 0, cost)
-    market, outcome = mechanism.design_market, view.outcome()
-    rates, total = outcome.rates, float(outcome.rates.sum())
+    market = mechanism.design_market
+    outcome = view.outcome()
+    rates = outcome.rates
+    total = float(outcome.rates.sum())
     scores = _scores(mechanism, view.cleared, rates)
     heights = view.cleared if scores is None else scores
     order = np.argsort(heights, kind="stable")

@@ -5,9 +5,12 @@ import html
 import plotly.graph_objects as go
 
 # In pixels, of which an inch has 96: 11 are about 8 points.
-_TYPE, _SMALL_TYPE = 11, 10
+_TYPE = 11
+_SMALL_TYPE = 10
 _FONT = 'Helvetica, Arial, "Liberation Sans", sans-serif'
-_LEGEND_ROW, _LEGEND_KEY, _LETTER = 19, 45, 5.2
+_LEGEND_ROW = 19
+_LEGEND_KEY = 45
+_LETTER = 5.2
 _USUAL_HEIGHT = 450
 
 
@@ -23,7 +26,8 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
     for trace in printed.data:
         trace.legendgroup = trace.legendgroup or trace.name
     has_panel_titles = any(each.yref == "paper" and each.y == 1 for each in layout.annotations)
-    top = 10 + 16 * (bool(layout.title.text) + bool(layout.title.subtitle.text) + has_panel_titles)
+    lines_on_top = [line for line in (layout.title.text, layout.title.subtitle.text, has_panel_titles) if line]
+    top = 10 + 16 * len(lines_on_top)
     tall = stretch * min(0.72 * width, 300)
     for side in printed.select_yaxes():
         if side.title.text and _LETTER * len(side.title.text) > 0.75 * tall:
@@ -49,9 +53,13 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
 def _legend_rows(figure: go.Figure, width: float) -> int:
     if figure.layout.showlegend is False:
         return 0
-    rows, room = 0, 0.0
+    rows = 0
+    room = 0.0
     for trace in figure.data:
         if trace.name and trace.showlegend is not False:
             entry = _LEGEND_KEY + _LETTER * len(html.unescape(trace.name))
-            rows, room = (rows, room - entry) if entry <= room else (rows + 1, 0.9 * width - entry)
+            if entry > room:
+                rows += 1
+                room = 0.9 * width
+            room -= entry
     return rows

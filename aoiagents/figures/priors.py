@@ -32,7 +32,8 @@ def prior_figure(
         figure.add_scatter(x=values(x), y=values(y), mode="lines", name=name, row=row, col=1, **style)
 
     if tally is not None:
-        edges, count = np.array(tally["edges"]), sum(tally["counts"])
+        edges = np.array(tally["edges"])
+        count = sum(tally["counts"])
         heights = np.array(tally["counts"]) / (count * np.diff(edges))
         shade = {"fill": "tozeroy", "fillcolor": translucent(MUTED, 0.25), "line_width": 0}
         draw(1, f"{count:,} observed costs", edges.repeat(2)[1:-1], heights.repeat(2), **shade)

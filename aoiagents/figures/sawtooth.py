@@ -38,7 +38,8 @@ def sawtooth_figure(
     view = SourceView.of(mechanism, reports, source or 0, cost)
     updates = whole_number("updates", updates, 1, _MOST_UPDATES)
     name, colour = name_and_colour(mechanism, label, colour)
-    title, outcome = f"Age of the data: {name}", view.outcome()
+    title = f"Age of the data: {name}"
+    outcome = view.outcome()
     if not isinstance(view.market.age_cost, AgeCost):
         reason = "The age cost is given for each rate, so single updates cannot be drawn."
         return empty_figure(reason).update_layout(title_text=title)

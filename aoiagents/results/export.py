@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 FIGURE_FORMATS = ("pdf", "svg", "png", "none")
 _TABLE_FILES = {"csv": "summary.csv", "latex": "summary.tex"}
 #: Plotly lays figures out in CSS pixels. A PNG has four times as many, or 384 to the inch.
-_PIXELS_PER_INCH, _PNG_SCALE = 96, 4
-_NARROWEST, _WIDEST = 2, 20
+_PIXELS_PER_INCH = 96
+_PNG_SCALE = 4
+_NARROWEST = 2
+_WIDEST = 20
 
 
 def export(

@@ -46,7 +46,8 @@ def state_file(state: RunState | None) -> tuple[bytes, dict[str, Any] | None]:
         logging.getLogger("aoiagents").warning(
             "The learners' state is gone, so the run is stored without it."
         )
-        models, state = {}, None
+        models = {}
+        state = None
     arrays: dict[str, Any] = {
         f"{place}/{name}": array
         for place, model in enumerate(models.values())

@@ -64,12 +64,32 @@ def regret_of(row: Any) -> float:
 def exploration_of(row: Any, result: RunTables) -> float:
     """The largest share of random choices among the ε-greedy learners at the end, or 0 if it is small."""
     shares = [0.0]
+    first = 0
+    played = _rounds_present(result, int(row.rounds))
     for table in result.scenario["sources"]:
+        own = range(first, first + table.get("count", 1))
+        first = own.stop
+        fewest_rounds = min((played[source] for source in own if source in played), default=None)
         options = dict(table.get("learner", {}))
         rule: Any = BUILT_IN.get(options.pop("kind", ""))
         with suppress(InputError, TypeError):  # a user's learner, or options that were edited
-            shares.append(rule(**options).epsilon_after(row.rounds))
+            shares.append(0.0 if fewest_rounds is None else rule(**options).epsilon_after(fewest_rounds))
     return max(shares) if max(shares) > _EXPLORING else 0.0
+
+
+def _rounds_present(result: RunTables, rounds: int) -> dict[int, int]:
+    """For each source that is present after so many rounds, how many of them it has played."""
+    size = sum(table.get("count", 1) for table in result.scenario["sources"])
+    played = np.zeros(size, dtype=int)
+    present = np.ones(size, dtype=bool)
+    since = 0
+    for event in sorted(result.scenario.get("events", ()), key=lambda event: event["round"]):
+        if "present" in event and event["round"] < max(rounds, 1):
+            played[present] += event["round"] - since
+            since = event["round"]
+            present[event.get("sources", slice(None))] = event["present"]
+    played[present] += rounds - since
+    return {int(source): int(played[source]) for source in np.flatnonzero(present)}
 
 
 def diagnose(row: Any, result: RunTables) -> str:

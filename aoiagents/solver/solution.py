@@ -10,12 +10,13 @@ import pandas as pd
 
 from aoiagents.equilibrium.assessment import Assessment
 from aoiagents.plugins.adaptive_rule import as_it_stands
-from aoiagents.scenario.phases import over_phases
+from aoiagents.scenario.phases import over_phases, rows_by_phase
 from aoiagents.scenario.place_results import monopolies_note, monopolists, place_records, split_caps_note
 from aoiagents.scenario.shocks import shock_notes
 from aoiagents.scenario.truthful_costs import expected_truthful_cost, pooling_note, require_scenario
 from aoiagents.solver.equilibria import Equilibrium, check_settings, equilibrium
 from aoiagents.solver.known_costs import one_round_game, own_grids
+from aoiagents.tables.summary_text import text_table
 from mechanisms import Estimate, Market, Mechanism
 from mechanisms.analysis.extreme_figures import age_note, cost_note
 from mechanisms.analysis.infinite_cost import why_infinite
@@ -29,15 +30,8 @@ _SHOWN_COSTS = 257
 _NEAR_TOP = 0.005
 _NOTABLE_POOL = 0.05
 _INDEPENDENT = "This is the equilibrium without cartels, and with costs drawn anew in each round."
-_HEADLINE = [
-    "mechanism",
-    "destination_cost",
-    "destination_cost_error",
-    "truthful_cost",
-    "price",
-    "relative_regret",
-    "converged",
-]
+#: The columns that a reader is shown.
+HEADLINE = ("mechanism", "from_round", "destination_cost", "truthful_cost", "price", "relative_regret", "grid_regret", "converged")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +65,9 @@ class Solution:
     def _repr_html_(self) -> str:
         from aoiagents.text.html_tables import notebook_html
 
-        table = self.summary[_HEADLINE].rename(columns=lambda name: name.replace("_", " "))
+        table = text_table(rows_by_phase(self.summary), HEADLINE, digits=4)
         notes = zip(self.summary["mechanism"] + ":", self.summary["notes"], strict=True)
-        return notebook_html("Bayes–Nash equilibria", table, shares=["relative regret"], notes=notes)
+        return notebook_html("Bayes–Nash equilibria", table, notes=notes)
 
 
 def solve(
@@ -168,6 +162,7 @@ def _figures(found: Equilibrium, under_truth: Estimate) -> dict[str, Any]:
         "payments": assessment.payments,
         "price": assessment.price,
         "mean_age": assessment.mean_age,
+        "mean_age_when_buying": assessment.mean_age_when_buying,
         "no_trade": assessment.no_trade,
         "regret": assessment.regret,
         "relative_regret": float(assessment.relative_regret),

@@ -36,7 +36,8 @@ def perform_on_cluster(
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from None
     running: dict[Any, Task] = {}
-    ended, sweep_id = threading.Event(), uuid.uuid4().hex
+    ended = threading.Event()
+    sweep_id = uuid.uuid4().hex
     try:
         while True:
             threads = sum(client.nthreads().values())

@@ -133,7 +133,8 @@ def _has_source(kind: str, scenario: Scenario) -> bool:
 def _imported_sources(plugin: type, folder: Path | None) -> Iterator[tuple[str, bytes]]:
     """The source of each module of the plug-in's package, or of the user's, that it imports."""
     package = plugin.__module__.partition(".")[0]
-    waiting, seen = [base.__module__ for base in plugin.__mro__], set()
+    waiting = [base.__module__ for base in plugin.__mro__]
+    seen = set()
     while waiting:
         name = waiting.pop()
         module = sys.modules.get(name)

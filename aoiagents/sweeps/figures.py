@@ -14,7 +14,7 @@ from aoiagents.sweeps.grid import grid_points, value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import table_values
 from aoiagents.tables.columns import SHARE, SUMMARY
-from aoiagents.tables.summary_text import shown
+from aoiagents.tables.summary_text import shown, worth_showing
 from aoiagents.text.suggestions import suggest
 from mechanisms import InputError
 
@@ -77,7 +77,9 @@ def frontier_figure(result: "SweepResult", by: str | None, where: Mapping[str, A
     title = "Freshness against spending"
     if not {"payments", "mean_age"} <= result.measures.keys():
         return empty_figure("This sweep has no mean ages and payments.", title)
-    return _draw(result, result.summary, "mean_age", by, where, title, _axis(result, "mean_age"), "payments")
+    # Any chance of buying nothing makes the mean age infinite, and would leave that point out.
+    age = "mean_age_when_buying" if worth_showing(result.summary, ["mean_age_when_buying"]) else "mean_age"
+    return _draw(result, result.summary, age, by, where, title, _axis(result, age), "payments")
 
 
 def _axis(result: "SweepResult", measure: str) -> str:
@@ -100,7 +102,8 @@ def _draw(
     across: str | None = None,
 ) -> go.Figure:
     """`column` against the key `by`, or against the measure `across` as that key varies."""
-    parameters, words = result.parameters, key_words(result.parameters, result.scenario)
+    parameters = result.parameters
+    words = key_words(result.parameters, result.scenario)
 
     def in_words(point: Mapping[str, Any]) -> str:
         return plain(", ".join(f"{words[key]}: {value_text(value)}" for key, value in point.items()))
@@ -109,11 +112,10 @@ def _draw(
     held, styled = _divide_keys(result, by, where)
     table = _rows_at(table, held, parameters)
     if not np.isfinite(table[column].astype(float)).any():
-        cause = " The mean age is infinite if sometimes nothing is bought." * (column == "mean_age")
+        cause = " The mean age is infinite if sometimes nothing is bought." if column == "mean_age" else ""
         return empty_figure(f"There are no finite figures to show here.{cause}", title)
-    figure = new_figure(
-        title, _axis(result, across) if across else plain(words[by]) if by else "Mechanism", axis
-    )
+    by_title = plain(words[by]) if by else "Mechanism"
+    figure = new_figure(title, _axis(result, across) if across else by_title, axis)
     levels = [] if by is None else parameters[by]
     # A seed is a name and not a quantity.
     numeric = by not in (None, "seed") and all(type(x) in (int, float) and math.isfinite(x) for x in levels)
@@ -146,8 +148,12 @@ def _draw(
     if not across:
         _scale_axes(figure, list(ticks.values()), numeric, table[column], logarithmic=column not in _LINEAR)
     notes = [f"{in_words(held)}."] if held else []
-    notes += ["Bars are 95% intervals."] if any(trace.error_y.array for trace in figure.data) else []
-    notes += ["Infinite values are left out."] if np.isinf(table[column]).any() else []
+    if len(result.by_phase):
+        notes.append("In the last phase.")
+    if any(trace.error_y.array for trace in figure.data):
+        notes.append("Bars are 95% intervals.")
+    if np.isinf(table[column]).any():
+        notes.append("Infinite values are left out.")
     return figure.update_layout(title_subtitle={"text": " ".join(notes), "font_color": MUTED}, margin_t=72)
 
 
@@ -190,7 +196,8 @@ def _tick_names(levels: list[Any]) -> list[str]:
 def _error_bars(rows: pd.DataFrame, column: str, colour: str) -> dict[str, Any] | None:
     if f"{column}_low" not in rows or not (rows[f"{column}_high"] > rows[f"{column}_low"]).any():
         return None
-    above, below = rows[f"{column}_high"] - rows[column], rows[column] - rows[f"{column}_low"]
+    above = rows[f"{column}_high"] - rows[column]
+    below = rows[column] - rows[f"{column}_low"]
     return {
         "array": values(above),
         "arrayminus": values(below),

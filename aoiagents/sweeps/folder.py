@@ -69,7 +69,8 @@ def finish(folder: Path, header: dict[str, Any], result: "SweepResult") -> None:
     from aoiagents.files.spreadsheets import csv_bytes
     from aoiagents.sweeps.report import sweep_report
 
-    files, tables = {}, {}
+    files = {}
+    tables = {}
     for name in result.table_names:
         files[f"{name}.parquet"] = content = parquet_bytes(getattr(result, name))
         files[f"{name}.csv"] = csv_bytes(getattr(result, name))
@@ -106,7 +107,8 @@ def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         return ["the version of aoiagents"]
     names = {"mode": "the mode", "solver": "the solver's settings"}
     changes = [name for key, name in names.items() if old.get(key) != new[key]]
-    tables, files = old.get("scenario", {}), old.setdefault("files", {})
+    tables = old.get("scenario", {})
+    files = old.setdefault("files", {})
     keys = [key for key in tables | new["scenario"] if tables.get(key) != new["scenario"].get(key)]
     changes += [f"the scenario's {key}" for key in keys]
     return changes + [

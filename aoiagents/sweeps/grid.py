@@ -68,7 +68,9 @@ def value_text(value: Any) -> str:
         return f"[{', '.join(map(value_text, value))}]"
     if isinstance(value, float):
         return f"{value:.12g}"
-    return value if isinstance(value, str) else "default" if value is None else to_json(value)
+    if value is None:
+        return "default"
+    return value if isinstance(value, str) else to_json(value)
 
 
 def point_text(point: Point) -> str:

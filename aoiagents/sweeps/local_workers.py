@@ -15,7 +15,8 @@ _ATTEMPTS = 2
 def perform_locally(tasks: Iterator[Task], count: int) -> Generator[tuple[Task, Record], None, None]:
     """Yield each task with its record as it ends. Closing the generator ends the workers at once."""
     workers = [Worker(one_core=True) for _ in range(count)]
-    threads, closed = ThreadPoolExecutor(count), threading.Event()
+    threads = ThreadPoolExecutor(count)
+    closed = threading.Event()
     running: dict[Future[Record], tuple[Worker, Task]] = {}
 
     def give_next(worker: Worker) -> None:

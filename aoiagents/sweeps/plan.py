@@ -88,7 +88,9 @@ def plan_sweep(scenario: Scenario, mode: str, solver: dict[str, Any]) -> Plan:
 
 class _Planner:
     def __init__(self, dependencies: JobDependencies, mode: str, solver: dict[str, Any]) -> None:
-        self.dependencies, self._mode, self._solver = dependencies, mode, solver
+        self.dependencies = dependencies
+        self._mode = mode
+        self._solver = solver
         self.cells: list[Cell] = []
         self.jobs: dict[str, Job] = {}
 

@@ -82,7 +82,8 @@ def build_with(objects: Sequence[Any], document: dict[str, Any], builder: Builde
             parts.append(None)
             continue
         changes = {name: value for name, value in marker.items() if name not in ("kind", "object")}
-        parts.append(part := _changed(objects[marker["object"]], changes, key))
+        part = _changed(objects[marker["object"]], changes, key)
+        parts.append(part)
         holder[key] = _stand_in(part) if key == "prior" else {"kind": "log"}
 
     def complete(market: Market) -> Market:

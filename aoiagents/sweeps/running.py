@@ -55,7 +55,8 @@ def sweep(
         from aoiagents.solver.search import check_settings
 
         check_settings(scenario.market, grid, tolerance)
-    folder, report = Path(out), progress or (lambda label, done, total: None)
+    folder = Path(out)
+    report = progress or (lambda label, done, total: None)
     plan = plan_sweep(scenario, mode, solver)
     sweep_folder.refuse_foreign(folder)
     with locked(folder), _explaining_disk_errors(folder):

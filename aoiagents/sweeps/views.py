@@ -9,7 +9,7 @@ from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import MAIN_MEASURE, table_values
 from aoiagents.tables.columns import SUMMARY
-from aoiagents.tables.summary_text import INTERVAL, shown, text_table, worth_showing
+from aoiagents.tables.summary_text import INTERVAL, text_table, worth_showing
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
@@ -75,7 +75,3 @@ def swept_values(result: "SweepResult", rows: pd.DataFrame, in_words: bool = Tru
         texts = dict(zip(table_values(values), map(value_text, values), strict=True))
         table[key] = rows[key].map(texts)
     return table.rename(columns=key_words(result.parameters, result.scenario)) if in_words else table
-
-
-def shown_summary(result: "SweepResult") -> pd.DataFrame:
-    return shown(result.summary)

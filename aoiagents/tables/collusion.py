@@ -7,7 +7,9 @@ import pandas as pd
 from aoiagents.tables.intervals import mean_interval
 
 #: The scenario's own learners, and the two controls.
-AS_GIVEN, MYOPIC, MEMORYLESS = "as given", "myopic", "memoryless"
+AS_GIVEN = "as given"
+MYOPIC = "myopic"
+MEMORYLESS = "memoryless"
 
 
 class Mean(NamedTuple):
@@ -19,7 +21,8 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, values: pd.Series) -> "Mean":
-        value, low, high = mean_interval(known := values.dropna())
+        known = values.dropna()
+        value, low, high = mean_interval(known)
         return cls(value, low, high) if len(known) > 1 else cls(value, value, value)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -59,8 +59,18 @@ COLUMNS = {
 
 def typed_table(name: str, frame: pd.DataFrame | None = None) -> pd.DataFrame:
     """The table `name` with the rows of `frame`, or with none. A figure that `frame` lacks is null."""
-    rows = pd.DataFrame() if frame is None else frame.reset_index(drop=True)
-    types = COLUMNS[name]
+    if frame is None or not len(frame):
+        return _empty_table(name).copy()
+    return _typed(frame.reset_index(drop=True), COLUMNS[name])
+
+
+@cache
+def _empty_table(name: str) -> pd.DataFrame:
+    """Most of a run's tables are empty, and a copy is far quicker than giving each column its type."""
+    return _typed(pd.DataFrame(), COLUMNS[name])
+
+
+def _typed(rows: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
     table = rows.reindex(columns=list(types))
     return table.astype({column: kind for column, kind in types.items() if table[column].dtype != kind})
 

@@ -20,7 +20,9 @@ def _encode(value: Any, indent: int | None, depth: int) -> str:
     if isinstance(value, float):
         if math.isfinite(value):
             return repr(float(value))
-        return "null" if math.isnan(value) else "1e999" if value > 0 else "-1e999"
+        if math.isnan(value):
+            return "null"
+        return "1e999" if value > 0 else "-1e999"
     if isinstance(value, Mapping):
         brackets = "{}"
         parts = [f"{json.dumps(str(key))}: {_encode(item, indent, depth + 1)}" for key, item in value.items()]
@@ -34,5 +36,6 @@ def _encode(value: Any, indent: int | None, depth: int) -> str:
         return "null" if type(value).__name__ == "NAType" else json.dumps(value)
     if indent is None or not parts:
         return brackets[0] + ", ".join(parts) + brackets[1]
-    inner, outer = "\n" + " " * (indent * depth), "\n" + " " * (indent * (depth - 1))
+    inner = "\n" + " " * (indent * depth)
+    outer = "\n" + " " * (indent * (depth - 1))
     return brackets[0] + inner + f",{inner}".join(parts) + outer + brackets[1]

@@ -18,7 +18,8 @@ from mechanisms.numerics.arrays import Array, Indices
 #: The rounds that are shown. Round 0 is the last before the deviation.
 STEPS = np.arange(16)
 #: The sources that deviate in turn, and the rounds of the cycle in which each does.
-_MOST_DEVIATORS, _MOST_PHASES = 8, 8
+_MOST_DEVIATORS = 8
+_MOST_ROUNDS_OF_CYCLE = 8
 #: Play that has not repeated after so many rounds is taken as one cycle.
 _LONGEST_CYCLE = 2000
 #: Prices have returned if they end within this share of where they were.
@@ -47,7 +48,8 @@ class Play:
             seen[profile.tobytes()] = len(rounds)
             rounds.append(profile)
             profile = policy(profile)
-        outcome = mean.outcome(reports := np.array(rounds))
+        reports = np.array(rounds)
+        outcome = mean.outcome(reports)
         loop = seen.get(profile.tobytes(), 0)
         return cls(reports, loop, outcome.rates, outcome.payments, mean.of(outcome))
 
@@ -100,7 +102,8 @@ class Deviation:
 
     def path(self) -> dict[str, Array]:
         """Figures at each of `STEPS`. Payments and rates stay apart, to be averaged before they divide."""
-        forced, calm = self.forced.rows(STEPS[:-1]), self.undisturbed.rows(STEPS)
+        forced = self.forced.rows(STEPS[:-1])
+        calm = self.undisturbed.rows(STEPS)
 
         def disturbed(figure: str) -> Array:
             return np.vstack([getattr(self.undisturbed, figure)[:1], getattr(self.forced, figure)[forced]])
@@ -121,7 +124,8 @@ def force_deviations(
     settled: Play, policy: Policy, mean: MeanPayoffs, grids: Sequence[Array], discounts: Sequence[float]
 ) -> tuple[list[Deviation], float]:
     """Each deviation from the cycle that gains in its own round, and the share of the tries that had one."""
-    deviations, cycle = [], settled.cycle[:_MOST_PHASES]
+    deviations = []
+    cycle = settled.cycle[:_MOST_ROUNDS_OF_CYCLE]
     sources = np.unique(np.linspace(0, len(grids) - 1, _MOST_DEVIATORS).round().astype(int)).tolist()
     for before in cycle:
         intended = policy(before)
@@ -132,7 +136,8 @@ def force_deviations(
         for source in sources:
             response = _best_response(mean, intended, source, grids[source])
             if response is not None:
-                forced, discount = Play.starting(response, policy, mean), discounts[source]
+                forced = Play.starting(response, policy, mean)
+                discount = discounts[source]
                 gain = forced.value(source, discount) - from_intended.value(source, discount)
                 deviations.append(Deviation(source, forced, undisturbed, gain))
     return deviations, len(deviations) / (len(cycle) * len(sources))
@@ -151,6 +156,6 @@ def _best_response(mean: MeanPayoffs, intended: Array, source: int, grid: Array)
     options = deviating(intended[None], source, np.append(intended[source], grid))[0]
     payoffs, slack = (part[:, source] for part in mean.with_slack(options))
     best = np.flatnonzero(is_best(payoffs, slack, axis=0))
-    if best[0] == 0:
+    if 0 in best:  # the intended report is the first option
         return None
     return options[best[np.abs(options[best, source] - intended[source]).argmin()]]

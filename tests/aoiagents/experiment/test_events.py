@@ -176,6 +176,25 @@ def test_collusion_is_tested_among_the_sources_that_are_left():
     assert {"price", "network", "forced_deviation"} <= set(result.figures())
 
 
+def test_an_entrant_explores_by_its_own_clock_and_incumbents_remember_the_price_of_those_present():
+    late = [{"round": 0, "sources": [0], "present": False}, {"round": 990, "sources": [0], "present": True}]
+    known = {"prior": {"kind": "fixed", "cost": 5}, "report_range": [6, 20]}
+    entrant = known | {"learner": {"kind": "tabular-q", "grid": 3, "epsilon": 1, "decay": 0.01}}
+    incumbents = known | {"count": 2, "learner": {"kind": "q-learning", "grid": 3, "memory": True}}
+    scenario = load_scenario(document(sources=[entrant, incumbents], events=late, rounds=1000, controls=False))
+    assert f"with {math.exp(-0.1):.0%} of its reports at random" in verdicts(run(scenario))["naive"]
+    assert len(run(replace(scenario, rounds=50)).collusion)
+
+
+def test_kept_costs_follow_a_new_prior():
+    result = run(load_scenario(changing(costs="kept")))
+    for number, last_round in enumerate([40, 70, 90]):
+        phase = result.phase(number)
+        lowest = phase.play["cost"][phase.play["round"] == last_round].min()
+        assert phase.summary["destination_cost"][0] == pytest.approx(math.sqrt(2 * lowest))
+    assert result.phases["price"][2] > result.phases["price"][1]
+
+
 def test_audit_and_clear_say_which_phase_they_are_about(tmp_path):
     path = write(tmp_path, to_toml(changing()))
     first = invoke("clear", path, "--reports", 8, "--phase", 0, "--json")

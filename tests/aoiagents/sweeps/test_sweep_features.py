@@ -124,6 +124,7 @@ def test_an_infinite_mean_age_is_shown_with_the_mean_age_when_buying(tmp_path):
     assert swept.figures()["mean age when buying by mechanisms.0.reserve"].data[0].y == pytest.approx(
         [2.5] * 2
     )
+    assert swept.frontier_figure().data[0].y == pytest.approx([2.5] * 2)
     for result in (swept, run(load_scenario(path))):
         assert "Mean age when buying" in (result._repr_html_() if result is swept else run_report(result))
     for command in ("run", "evaluate"):
