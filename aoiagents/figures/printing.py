@@ -26,7 +26,9 @@ def for_print(figure: go.Figure, width: float) -> go.Figure:
     for trace in printed.data:
         trace.legendgroup = trace.legendgroup or trace.name
     has_panel_titles = any(each.yref == "paper" and each.y == 1 for each in layout.annotations)
-    lines_on_top = [line for line in (layout.title.text, layout.title.subtitle.text, has_panel_titles) if line]
+    lines_on_top = [
+        line for line in (layout.title.text, layout.title.subtitle.text, has_panel_titles) if line
+    ]
     top = 10 + 16 * len(lines_on_top)
     tall = stretch * min(0.72 * width, 300)
     for side in printed.select_yaxes():

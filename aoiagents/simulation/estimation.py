@@ -33,7 +33,11 @@ def probed_strategy(learner: Learner, market: Market, number: int, kept_cost: fl
     repeats = max(2, _FIRST_DRAWS // len(costs))
     first = checked_reports(learner, source, np.tile(costs, repeats)).reshape(repeats, len(costs))
     if (first == first[0]).all():
-        if np.isin(first[0], grid).all():
+        is_on_grid = np.isin(first[0], grid).all()
+        if is_on_grid and len(costs) == 1:
+            # A chance for each report marks the grid as the learner's own, within which its regret is tested.
+            return _mixed(costs, weights, first[:1], grid)
+        if is_on_grid:
             return Strategy(costs, weights, grid, grid.searchsorted(first[0]))
         return Strategy.pure(costs, weights, first[0])
     costs, weights = cost_nodes(source.prior, market.size, _MIXED_SIZE, kept_cost)

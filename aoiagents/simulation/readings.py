@@ -75,7 +75,7 @@ class Readings:
         present = list(self.game.phase.present)
         reports = turns["report"].copy()
         reports[present] = self.game.phase.active_market.check_reports(last_reports)
-        situation = situation_after(population, self.mechanism_of(row), reports)
+        situation = situation_after(population, self.mechanism_of(row), reports, present)
         learners = trained_learners(population, row, self._rounds_of(row), situation)
         greedy = turns["report"].copy()
         for source in present:

@@ -119,8 +119,8 @@ def trained_learners(
     return learners
 
 
-def situation_after(population: Population, mechanism: Mechanism, reports: Array) -> int:
-    """What learners with memory would know after a round with these reports."""
+def situation_after(population: Population, mechanism: Mechanism, reports: Array, present: list[int]) -> int:
+    """What learners with memory would know after a round with these reports, one for each source."""
     players = population.players
     band = 0
     profile = 0
@@ -128,7 +128,7 @@ def situation_after(population: Population, mechanism: Mechanism, reports: Array
         for source, report in zip(population.sources.view(np.recarray), reports, strict=True):
             profile = extend_profile(profile, source, report)
     if players.sees_price:
-        outcome = clear_profiles(mechanism, reports)
+        outcome = clear_profiles(mechanism, reports[present])
         total = outcome.rates.sum()
         band = int(players.band_edges.searchsorted(outcome.payments.sum() / total if total > 0 else np.inf))
     return int(profile * PRICE_BANDS + band)

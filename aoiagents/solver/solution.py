@@ -31,7 +31,16 @@ _NEAR_TOP = 0.005
 _NOTABLE_POOL = 0.05
 _INDEPENDENT = "This is the equilibrium without cartels, and with costs drawn anew in each round."
 #: The columns that a reader is shown.
-HEADLINE = ("mechanism", "from_round", "destination_cost", "truthful_cost", "price", "relative_regret", "grid_regret", "converged")
+HEADLINE = (
+    "mechanism",
+    "from_round",
+    "destination_cost",
+    "truthful_cost",
+    "price",
+    "relative_regret",
+    "grid_regret",
+    "converged",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

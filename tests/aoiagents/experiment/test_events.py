@@ -181,7 +181,9 @@ def test_an_entrant_explores_by_its_own_clock_and_incumbents_remember_the_price_
     known = {"prior": {"kind": "fixed", "cost": 5}, "report_range": [6, 20]}
     entrant = known | {"learner": {"kind": "tabular-q", "grid": 3, "epsilon": 1, "decay": 0.01}}
     incumbents = known | {"count": 2, "learner": {"kind": "q-learning", "grid": 3, "memory": True}}
-    scenario = load_scenario(document(sources=[entrant, incumbents], events=late, rounds=1000, controls=False))
+    scenario = load_scenario(
+        document(sources=[entrant, incumbents], events=late, rounds=1000, controls=False)
+    )
     assert f"with {math.exp(-0.1):.0%} of its reports at random" in verdicts(run(scenario))["naive"]
     assert len(run(replace(scenario, rounds=50)).collusion)
 
