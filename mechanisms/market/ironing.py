@@ -58,7 +58,7 @@ def _grid(prior: "Prior") -> Array:
     breaks = prior.breaks
     costs = spread_costs(prior, _CELLS + 1)
     inner = breaks[1:-1, None]
-    offsets = np.minimum(np.diff(breaks)[:-1], np.diff(breaks)[1:])[:, None] * 4.0 ** -np.arange(1, 10)
+    offsets = np.minimum(np.diff(breaks)[:-1], np.diff(breaks)[1:])[:, None] * 4.0 ** -np.arange(1, 14)
     costs = np.unique(np.concatenate([costs, (inner - offsets).ravel(), (inner + offsets).ravel()]))
     # A sliver's mass would be mostly rounding.
     sliver = 1e-9 * (prior.high - prior.low)

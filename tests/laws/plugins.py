@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoiagents import Learner
-from mechanisms import BUILT_IN, Mechanism
+from mechanisms import BUILT_IN, Mechanism, Outcome
 
 
 class ThroughClear(Mechanism):
@@ -20,12 +20,33 @@ class ThroughClear(Mechanism):
         return self._rule.clear(reports)
 
 
+class CompiledLottery(Mechanism):
+    """A lower report is likelier to win the demand at that report."""
+
+    compiled = randomized = one_profile_at_a_time = True
+
+    def clear(self, reports):
+        weights = reports**-2.0
+        winner = self.rng.choice(self.market.size, p=weights / weights.sum())
+        rates = np.zeros(self.market.size)
+        rates[winner] = min(self.market.valuation.demand(reports[winner]), self.market.caps[winner])
+        return Outcome(rates, rates * reports)
+
+
 class Markup(Learner):
     feedback = "none"
     markup = 0.2
 
     def report(self, costs):
-        return np.clip(costs * (1 + self.markup), *self.report_range)
+        return np.clip(costs * (1 + self.markup), self.report_range[0], self.report_range[1])
+
+
+class CompiledMarkup(Markup):
+    compiled = True
+
+
+class CostlyMarkup(Markup):
+    costly = True
 
 
 class FictitiousPlay(Learner):

@@ -272,8 +272,17 @@ def events(document, rng):
 
 @feature(0.15, excludes={"cycling_learners", "cartels"})
 def plugin_learner(document, rng):
-    document["sources"][-1]["learner"] = {"kind": f"{PLUGINS}:{pick(rng, 'Markup', 'FictitiousPlay')}"}
-    document["rounds"] = 1500
+    _give_learner(document, pick(rng, "Markup", "FictitiousPlay"))
+
+
+@feature(0.06, excludes={"cycling_learners", "cartels", "plugin_learner"})
+def compiled_learner(document, rng):
+    _give_learner(document, "CompiledMarkup")
+
+
+@feature(0.08, excludes={"cycling_learners", "cartels", "plugin_learner", "compiled_learner"})
+def costly_learner(document, rng):
+    _give_learner(document, "CostlyMarkup")
 
 
 @feature(0.15, excludes={"adaptive", "cartels", "imitation"})
@@ -282,7 +291,12 @@ def plugin_mechanism(document, rng):
     document["rounds"] = min(document["rounds"], 1500)
 
 
-@feature(0.25, excludes={"plugin_mechanism"})
+@feature(0.06, excludes={"adaptive", "cartels", "plugin_mechanism", "budget", "belief", "design_channel"})
+def compiled_mechanism(document, rng):
+    document["mechanisms"] = [{"kind": f"{PLUGINS}:CompiledLottery"}]
+
+
+@feature(0.25, excludes={"plugin_mechanism", "compiled_mechanism"})
 def solver(document, rng):
     document["solve"] = True
 
@@ -291,6 +305,11 @@ def through_clear(table):
     """The table of the same rule, as a plug-in that has nothing but `clear`."""
     options = {name: value for name, value in table.items() if name != "kind"}
     return {"kind": f"{PLUGINS}:ThroughClear", "rule": table["kind"], **options}
+
+
+def _give_learner(document, name):
+    document["sources"][-1]["learner"] = {"kind": f"{PLUGINS}:{name}"}
+    document["rounds"] = 1500
 
 
 def _option(document, kinds, **option):

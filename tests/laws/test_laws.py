@@ -16,8 +16,10 @@ import pytest
 from aoiagents import evaluate, load_scenario, run, solve, trained_model
 from tests.laws.scenarios import FEATURES, PLUGINS, features_of, scenario, through_clear
 
-#: A wrapper is built for each place alone, so it cannot share a budget; and it does not learn.
-NOT_FOR_WRAPPING = ("plugin_mechanism", "adaptive")
+PLUGIN_MECHANISMS = ("plugin_mechanism", "compiled_mechanism")
+PLUGIN_LEARNERS = ("plugin_learner", "compiled_learner", "costly_learner")
+#: A wrapper with `clear` alone does not learn.
+NOT_FOR_WRAPPING = (*PLUGIN_MECHANISMS, "adaptive")
 #: Errors by which a figure may miss. Chance alone does that about once in a million.
 FAR = 6
 
@@ -34,7 +36,7 @@ def shown(*evidence):
 def both_ways(seed, without=()):
     """A document with a built-in mechanism, and the same rule as a plug-in."""
     document = scenario(seed, (*NOT_FOR_WRAPPING, *without))
-    if {"places", "budget"} <= features_of(document):
+    if {"places", "budget"} <= features_of(document):  # a wrapper for each place cannot share one budget
         document = scenario(seed, (*NOT_FOR_WRAPPING, *without, "budget"))
     (table,) = document["mechanisms"]
     document["mechanisms"] = [table, through_clear(table) | {"label": "plug-in"}]
@@ -89,7 +91,7 @@ def test_1_the_95_percent_intervals_cover_about_95_percent():
 @pytest.mark.parametrize("seed", seeds(8))
 def test_1_a_wrapped_mechanism_runs_the_same(seed):
     """Each round is cleared the same, so learners that do not hang on exact ties learn the same."""
-    document = both_ways(seed, ("solver", "random_ties", "cycling_learners", "plugin_learner", "imitation"))
+    document = both_ways(seed, ("solver", "random_ties", "cycling_learners", *PLUGIN_LEARNERS, "imitation"))
     document["rounds"] = 300
     for table in document["sources"]:
         if table["learner"]["kind"] not in ("truthful", "markup"):
@@ -122,13 +124,14 @@ def test_1_a_wrapped_mechanism_solves_the_same(seed):
 
 @pytest.mark.parametrize("seed", seeds(6))
 def test_2_a_rewritten_learner_gets_the_same_verdict(seed):
-    document = scenario(seed, ("plugin_mechanism", "plugin_learner", "cartels", "imitation")) | {
+    document = scenario(seed, (*PLUGIN_MECHANISMS, *PLUGIN_LEARNERS, "cartels", "imitation")) | {
         "rounds": 1500
     }
     pairs = [
         ({"kind": "fictitious-play", "grid": 64}, {"kind": f"{PLUGINS}:FictitiousPlay"}),
         ({"kind": "markup", "markup": 0.3}, {"kind": f"{PLUGINS}:Markup", "markup": 0.3}),
         ({"kind": "truthful"}, {"kind": f"{PLUGINS}:Markup", "markup": 0.0}),
+        ({"kind": "markup", "markup": 0.3}, {"kind": f"{PLUGINS}:CompiledMarkup", "markup": 0.3}),
     ]
     entries = []
     for learner in pairs[seed % len(pairs)]:

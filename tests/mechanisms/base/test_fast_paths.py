@@ -159,3 +159,9 @@ def test_a_market_with_its_own_destination_cost_is_refused_wherever_that_would_b
     ):
         with pytest.raises(m.InputError, match=r"Taxed overrides Market\.destination_cost"):
             call()
+
+
+@pytest.mark.parametrize("excess", [2e-7, 5e-7, 1e-6, 3e-6])
+def test_the_slightest_rise_in_a_density_is_ironed_and_keeps_the_payment_tables(excess):
+    prior = m.Histogram(np.linspace(5, 30, 4), [1, 1, 1 + excess])
+    assert m.Optimal(m.Market([m.Source(prior)], m.PowerAgeCost(1))).payment_tables is not None
