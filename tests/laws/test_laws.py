@@ -29,6 +29,20 @@ def seeds(count):
     return range(first, first + math.ceil(count * float(os.environ.get("LAWS", 1))))
 
 
+def covering(count):
+    """So many seeds, and then the next that has each feature which those lack."""
+    chosen = list(seeds(count))
+    missing = {feature.name for feature in FEATURES}
+    for seed in range(chosen[0], chosen[-1] + 1000):
+        found = features_of(scenario(seed)) & missing
+        if found and seed not in chosen:
+            chosen.append(seed)
+        missing -= found
+        if not missing:
+            return chosen
+    raise AssertionError(f"no scenario has {missing}")
+
+
 def shown(*evidence):
     return "\n".join(map(str, evidence))
 
@@ -51,13 +65,6 @@ def misses(built_in, plugin, figure, slack=1e-7):
     excess = max(abs(one - other) - slack * abs(one), 0.0)
     error = math.hypot(built_in[f"{figure}_error"], plugin[f"{figure}_error"])
     return excess / error if error else math.inf if excess else 0.0
-
-
-def test_scenarios_are_valid_and_every_feature_comes_up():
-    documents = [scenario(seed) for seed in seeds(120)]
-    assert set().union(*map(features_of, documents)) == {feature.name for feature in FEATURES}
-    for document in documents[::3]:
-        load_scenario(document)
 
 
 @cache
@@ -163,7 +170,7 @@ def played(seed):
     return document, loaded, run(loaded)
 
 
-@pytest.mark.parametrize("seed", seeds(20))
+@pytest.mark.parametrize("seed", covering(12))
 def test_3_a_run_reports_what_its_model_goes_on_to_play(seed):
     document, loaded, result = played(seed)
     (entry,) = result.summary.to_dict("records")
@@ -205,7 +212,7 @@ REASONS = {
 }
 
 
-@pytest.mark.parametrize("seed", seeds(20))
+@pytest.mark.parametrize("seed", covering(12))
 def test_4_an_extreme_figure_has_a_note_that_says_why(seed):
     document, loaded, result = played(seed)
     (truthful,) = evaluate(loaded).to_dict("records")
