@@ -105,7 +105,7 @@ def run_report(result: RunTables) -> str:
         labels = result.sources["mechanism"].unique()[:_MOST_FIGURES]
         blocks += [network_figure(result, mechanism=label) for label in labels]
     blocks += _source_table(result.sources)
-    blocks += _histogram_priors(groups)
+    blocks += _histogram_priors(groups, has_shock="shock" in scenario)
     blocks += [
         Heading("Scenario"),
         Code(to_toml(scenario), summary="The scenario with every default filled in"),
@@ -167,7 +167,7 @@ def _source_table(sources: pd.DataFrame) -> list[Block]:
     return [Text(caption), Table(table, shares=("Markup", "Relative regret", "Grid regret"), digits=3)]
 
 
-def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:
+def _histogram_priors(groups: list[tuple[int, dict[str, Any]]], has_shock: bool) -> list[Block]:
     """A prior fitted to a file of costs is stored as a histogram, so it is drawn without the file."""
     firsts: dict[Histogram, tuple[int, Any]] = {}
     for first, table in groups:
@@ -180,8 +180,9 @@ def _histogram_priors(groups: list[tuple[int, dict[str, Any]]]) -> list[Block]:
         "The virtual cost adds to a cost the rent that buying at it gives to all cheaper costs. Where it "
         "falls, it is ironed flat, so that a higher report never sells more."
     )
+    when = ", before the shock" if has_shock else ""
     figures = [
-        prior_figure(prior, title=f"Prior of source {first}", tally=tally)
+        prior_figure(prior, title=f"Prior of source {first}{when}", tally=tally)
         for prior, (first, tally) in firsts.items()
     ]
     return [Heading("Priors"), explanation, *figures]

@@ -25,7 +25,8 @@ _DEFAULT_GRID = 64
 #: Profiles times sources up to which every profile is tried.
 _MOST_ENTRIES = 2**22
 #: In a larger game: the starts of the search, and how often each source may improve on each start.
-_STARTS, _TURNS = 128, 6
+_STARTS = 128
+_TURNS = 6
 #: Draws for each profile, where the mechanism is random and has no formula for its mean.
 _DRAWS = 256
 _ROUNDING = 1e-9
@@ -72,7 +73,8 @@ class OneRoundGame:
 
 def own_grids(scenario: Scenario, grid: int | None = None) -> list[Array]:
     """The reports that each source's learner chooses from or, with `grid`, so many across its range."""
-    market, grids = scenario.market, []
+    market = scenario.market
+    grids = []
     for source, learner in enumerate(scenario.learners):
         own = None if grid else own_grid(learner, market, source)
         grids.append(report_grid(market.sources[source], grid or _DEFAULT_GRID) if own is None else own)
@@ -83,33 +85,36 @@ def one_round_game(mechanism: Mechanism, grids: Sequence[Array]) -> OneRoundGame
     payoffs = MeanPayoffs(mechanism)
     if mechanism.needs_true_costs:  # reports change nothing
         grids = list(payoffs.costs[:, None])
-    work = (
-        math.prod(map(len, grids)) * len(grids) * payoffs.draws * int(mechanism.fast_paths.clearing_effort())
-    )
+    profiles = math.prod(map(len, grids))
+    work = profiles * len(grids) * payoffs.draws * int(mechanism.fast_paths.clearing_effort())
     searched = work > _MOST_ENTRIES
-    equilibria, greatest = (_search if searched else _enumerate)(payoffs, grids)
-    outcome, costs = payoffs.outcome(equilibria), payoffs.destination_costs(equilibria)
-    joint = payoffs.of(outcome).sum(axis=1)
+    equilibria, greatest = _search(payoffs, grids) if searched else _enumerate(payoffs, grids)
+    costs = payoffs.destination_costs(equilibria)
+    joint = payoffs.of(payoffs.outcome(equilibria)).sum(axis=1)
     below_cost = (equilibria < payoffs.costs * (1 - _ROUNDING)).any(axis=1)
     order = np.lexsort([equilibria.sum(axis=1), joint, below_cost])
     greatest = max(greatest, joint.max(initial=-np.inf))
-    said = {
-        _SEARCHED: searched,
-        _SAMPLED: payoffs.draws > 1,
-        _NO_ROOM: len(joint) and len(grids) > 1 and not _has_room(joint.min(), greatest),
-    }
-    if len(joint) and _has_room(joint.min(), competitive := joint[order[0]]):
-        said[_BELOW_COST.format(index=(competitive - joint.min()) / (greatest - joint.min()))] = True
-    notes = tuple(note for note, holds in said.items() if holds and not mechanism.needs_true_costs)
+    notes = []
+    if searched:
+        notes.append(_SEARCHED)
+    if payoffs.draws > 1:
+        notes.append(_SAMPLED)
+    if len(joint):
+        least = joint.min()
+        competitive = joint[order[0]]
+        if len(grids) > 1 and not _has_room(least, greatest):
+            notes.append(_NO_ROOM)
+        if _has_room(least, competitive):
+            notes.append(_BELOW_COST.format(index=(competitive - least) / (greatest - least)))
     return OneRoundGame(
-        payoffs.costs,
-        tuple(grids),
-        equilibria[order],
-        costs[order],
-        joint[order],
-        float(greatest),
-        payoffs.draws == 1,
-        notes,
+        source_costs=payoffs.costs,
+        grids=tuple(grids),
+        equilibria=equilibria[order],
+        costs=costs[order],
+        joint_payoffs=joint[order],
+        greatest_payoff=float(greatest),
+        exact=payoffs.draws == 1,
+        notes=() if mechanism.needs_true_costs else tuple(notes),
     )
 
 
@@ -147,7 +152,8 @@ class MeanPayoffs:
         repeated = np.broadcast_to(profiles, (self.draws, *profiles.shape))
         if not profiles.size:
             return Outcome(repeated, repeated)
-        kept, self._mechanism.rng = self._mechanism.rng, np.random.default_rng(0)
+        kept = self._mechanism.rng
+        self._mechanism.rng = np.random.default_rng(0)
         try:
             return clear_profiles(self._mechanism, repeated)
         finally:
@@ -200,24 +206,27 @@ def _search(payoffs: MeanPayoffs, grids: Sequence[Array]) -> tuple[Array, float]
         ]
     )
     reached, settled = _improve(payoffs, grids, starts, jointly=False)
-    best = _improve(payoffs, grids, starts, jointly=True)[0]
-    return np.unique(reached[settled], axis=0), float(payoffs.with_slack(best)[0].sum(axis=1).max())
+    best_for_all, _ = _improve(payoffs, grids, starts, jointly=True)
+    earned, _ = payoffs.with_slack(best_for_all)
+    return np.unique(reached[settled], axis=0), float(earned.sum(axis=1).max())
 
 
 def _improve(
     payoffs: MeanPayoffs, grids: Sequence[Array], starts: Array, *, jointly: bool
 ) -> tuple[Array, Indices]:
     """Best responses in turn, for a source's own payoff or the joint one; and which profiles came to rest."""
-    profiles, moving = starts.copy(), np.arange(len(starts))
+    profiles = starts.copy()
+    moving = np.arange(len(starts))
     for _ in range(_TURNS):
         moved = np.zeros(len(moving), dtype=bool)
         for source, grid in enumerate(grids):
             parts = payoffs.with_slack(deviating(profiles[moving], source, grid))
             values, slack = (part.sum(axis=2) if jointly else part[..., source] for part in parts)
-            own = np.arange(len(moving)), grid.searchsorted(profiles[moving, source])
-            better = ~is_best(values, slack, axis=1)[own]
+            own_report = grid.searchsorted(profiles[moving, source])
+            better = ~is_best(values, slack, axis=1)[np.arange(len(moving)), own_report]
             profiles[moving[better], source] = grid[values[better].argmax(axis=1)]
             moved |= better
-        if not len(moving := moving[moved]):
+        moving = moving[moved]
+        if not len(moving):
             break
     return profiles, ~np.isin(np.arange(len(starts)), moving)

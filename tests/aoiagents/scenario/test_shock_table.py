@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aoiagents import MarketModel, ScenarioError, evaluate, load_run, load_scenario, run, solve
+from aoiagents import MarketModel, ScenarioError, evaluate, load_run, load_scenario, parallel_env, run, solve
 from aoiagents.scenario import scenario_from_dict
 from mechanisms import Shock, ShockedPrior, Uniform
 
@@ -122,3 +122,38 @@ def test_what_a_shock_does_not_cover_is_refused_by_name(tables, message):
 def test_a_price_that_is_no_factor_is_refused(price):
     with pytest.raises(ScenarioError, match=r"prices\.csv"):
         with_prices(f"day,price\n1,10\n2,{price}\n3,20\n".encode())
+
+
+@pytest.mark.parametrize(
+    ("count", "high", "shock", "equilibrium_cost"),
+    [(2, 15, FACTORS, 5.893415), (4, 30, {"factors": [0.8, 1.25]}, 5.423598)],
+)
+def test_the_default_learner_reaches_the_equilibrium(count, high, shock, equilibrium_cost):
+    sources = [{"count": count, "prior": {"kind": "uniform", "low": 5, "high": high}}]
+    tables = document(shock, sources=sources, mechanisms=[{"kind": "naive"}], rounds=None)
+    (row,) = run(load_scenario(tables)).summary.to_dict("records")
+    assert row["destination_cost"] == pytest.approx(equilibrium_cost, rel=0.01)
+    assert row["converged"]
+    assert "news" not in row["notes"]
+
+
+def test_a_rule_that_cannot_use_the_news_is_named_where_that_matters():
+    tables = document()
+    tables["sources"][0]["learner"] = {"kind": "bandit"}
+    under_naive, under_optimal = run(load_scenario(tables)).summary["notes"]
+    assert "news about its rivals, which `bandit` cannot use" in under_naive
+    assert "news" not in under_optimal
+
+
+def test_an_environment_shows_its_agents_the_shocked_costs():
+    scenario = with_prices()
+    env = parallel_env(scenario, rounds=400)
+    observations, _ = env.reset(seed=0)
+    seen = []
+    while env.agents:
+        assert env.observation_space("source_0").contains(observations["source_0"])
+        seen.append(observations["source_0"][0])
+        observations, *_ = env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+    dear, cheap, usual, _ = np.reshape(seen, (-1, 4)).mean(axis=0)
+    assert (dear - usual) / (usual - cheap) == pytest.approx(1, abs=0.5)
+    assert dear > usual > cheap
