@@ -90,6 +90,8 @@ def check_equilibrium(
         "Solved on the inferred priors, the present mechanism gives bids within "
         f"{format_percent(largest_gap)} of the log's, and costs rise with bids."
     )
+    if all(estimate.bounds and not estimate.slopes for estimate in estimates):
+        finding = "No bid tells a cost, so there is nothing to test."
     return Check("equilibrium", True, finding)
 
 
@@ -123,8 +125,10 @@ def _gap(replay: Replay, estimate: CostEstimate) -> tuple[float, bool]:
     """The largest gap between two quantiles, as a share of the bid; and whether chance cannot explain it."""
     logged = replay.logged
     slopes = estimate.slopes.get(replay.lineup.counts)
-    # Bids that never sell may be anything.
-    last_rank = 1.0 if slopes is None or slopes.top_share > 0 else slopes.last_rank
+    if slopes is None and estimate.bounds:
+        return 0.0, False
+    # Bids that tell no cost, such as those that never sell, may be anything.
+    last_rank = 1.0 if slopes is None else slopes.last_rank
     ranks = last_rank * np.linspace(0.05, 0.95, 37)
     bids = logged.quantile(ranks)
     room = max(_KOLMOGOROV / np.sqrt(len(logged.bids)), _SHARE_OF_BIDS)

@@ -106,6 +106,14 @@ def test_each_group_gets_its_own_prior():
     assert [check.name for check in inference.checks if not check.passed] == ["identification"]
 
 
+def test_bids_that_never_sell_do_not_count_against_the_equilibrium():
+    cheap = {"count": 2, "prior": {"kind": "uniform", "low": 5, "high": 20}, "report_range": [5, 30]}
+    costly = {"prior": {"kind": "uniform", "low": 10, "high": 30}, "report_range": [5, 30]}
+    log = log_text(solved_bids({"sources": [cheap, costly]}, 2000))
+    inference = infer(scenario_with_log(log, ["naive"], sources=[{"bidders": ["s0", "s1"]}, {}]))
+    assert [check.name for check in inference.checks if not check.passed] == ["identification"]
+
+
 class HalfWay(Mechanism):
     """The lowest report wins, and is paid the mean of the two lowest."""
 
