@@ -64,7 +64,7 @@ def infer(
         under = inferred.labels[study.under]
         usable = summary["is_candidate"] & (summary["mechanism"] != under)
         candidates = {inferred.labels[number]: costs[number] for number in np.flatnonzero(usable)}
-        sentence = verdict(under, costs[study.under], candidates, found)
+        sentence = verdict(under, costs[study.under], candidates, found, summary["is_candidate"][study.under])
     rounds = sum(len(lineup.rounds) for lineup in estimator.lineups)
     bids = sum(lineup.bid_count for lineup in estimator.lineups)
     return Inference(

@@ -13,10 +13,14 @@ _DOUBTS = {
 }
 
 
-def verdict(under: str, present: Costs, candidates: Mapping[str, Costs], checks: Sequence[Check]) -> str:
-    """`candidates` are the other mechanisms that could be used, by label."""
+def verdict(
+    under: str, present: Costs, candidates: Mapping[str, Costs], checks: Sequence[Check], is_solved: bool
+) -> str:
+    """`candidates` are the other mechanisms that could be used. `is_solved`: `under` has an equilibrium."""
     sentence = _comparison(under, present, candidates)
     doubts = [_DOUBTS[check.name] for check in checks if not check.passed and check.name in _DOUBTS]
+    if not is_solved:
+        doubts.append(f"the solver found no equilibrium of {under}")
     if doubts:
         return f"{sentence}; but do not rely on this, since {' and '.join(doubts)}."
     return f"{sentence}."
