@@ -78,7 +78,10 @@ def read_log(data: bytes, keys: BidsTable, bidders: Sequence[Sequence[str] | Non
     if not usable.any():
         raise InputError(f"{table.name}: no row has a bid above 0 and a round; give one bid a row")
 
-    rows, bids, rounds, sources = (values[usable] for values in (rows, bids, rounds, sources))
+    rows = rows[usable]
+    bids = bids[usable]
+    rounds = rounds[usable]
+    sources = sources[usable]
     if table.has(keys.source):
         is_named = np.array([bool(name) for name in names])[sources]
         notes.add(_AGAIN, *rows[pd.Index(rounds * len(names) + sources).duplicated() & is_named].tolist())
