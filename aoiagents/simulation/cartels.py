@@ -19,11 +19,19 @@ from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
 _GRID = 128
+#: Plans in which several members report alike take every fourth report.
+_COARSE_STEP = 4
+_COUNTS_OF_SELLERS = 6
+#: How far under the top the last report but one lies.
+_SHARE_OF_A_STEP = 1e-4
+#: In the scattered plans, the share of the seats that do not stand aside.
+_SHARE_SELLING = 0.8
 
 
 class Cartel:
     def __init__(self, market: Market, members: Indices, replications: int) -> None:
-        self._market, self.members = market, members
+        self._market = market
+        self.members = members
         self._groups = group_equal(market.sources[member] for member in members)
         self.plans = self.make_plans(_GRID)
         #: For each replication: the rounds learned from, and each plan's total payment and seats' rates.
@@ -35,33 +43,39 @@ class Cartel:
 
     def make_plans(self, size: int) -> Array:
         """Shape (plans, seats). A seat's report is one of `size` from its range, or just under the top."""
-        market, seats = self._market, len(self.members)
+        market = self._market
         grids = np.column_stack([report_grid(market.sources[member], size) for member in self.members])
+        tops = grids[-1]
         # Just under the top, one member sells at the highest price without sharing with the others.
-        grids = np.insert(grids, -1, grids[-1] - 1e-4 * (grids[-1] - grids[-2]), axis=0)
-        coarse = np.append(np.arange(0, size - 1, 4), size - 1)
-        plans = [grids[coarse], grids[-1:]]
-        capped = market.caps[self.members].min() < np.inf
+        under_tops = tops - _SHARE_OF_A_STEP * (tops - grids[-2])
+        fine = np.vstack([grids[:-1], under_tops])
+        coarse = np.vstack([grids[:-1:_COARSE_STEP], under_tops])
+        has_caps = market.caps[self.members].min() < np.inf
+        plans = [coarse, tops]
         for group in self._groups:
-            for count in np.unique(np.geomspace(1, len(group), 6).round().astype(int)) if capped else (1,):
-                rows = grids[:-1] if count == 1 else grids[coarse]
-                plans.append(np.where(np.isin(np.arange(seats), group[:count]), rows, grids[-1]))
-        if capped:  # several members sell at once, each at a report of its own
-            picks = np.minimum(sobol(2 * size, seats, np.random.default_rng(0)) * 1.25 * size, size).astype(
-                int
-            )
-            for group in self._groups:
-                picks[:, group] = np.sort(picks[:, group], axis=1)
-            plans.append(np.take_along_axis(grids, picks, axis=0))
+            # The cheapest few of a group report alike, and all others stand aside.
+            counts = np.geomspace(1, len(group), _COUNTS_OF_SELLERS).round() if has_caps else [1]
+            for count in np.unique(counts).astype(int):
+                is_selling = np.isin(np.arange(len(self.members)), group[:count])
+                plans.append(np.where(is_selling, fine if count == 1 else coarse, tops))
+        if has_caps:
+            plans.append(self._scattered_plans(np.vstack([fine, tops])))
         return np.unique(np.vstack(plans), axis=0)
+
+    def _scattered_plans(self, grids: Array) -> Array:
+        """Several members sell at once, each at a report of its own. The last row of `grids` stands aside."""
+        aside = len(grids) - 1
+        points = sobol(2 * aside, len(self.members), np.random.default_rng(0))
+        picks = np.minimum(points / _SHARE_SELLING * aside, aside).astype(int)
+        for group in self._groups:
+            picks[:, group] = np.sort(picks[:, group], axis=1)
+        return np.take_along_axis(grids, picks, axis=0)
 
     def learn(self, mechanism: Mechanism, rows: Indices, reports: Array, costs: Array) -> None:
         """`reports` and `costs` are those of all sources, in the replications `rows`."""
         self.memory["rounds"][rows] += 1
-        outcome, weight = (
-            self.outcomes(mechanism, self.plans, reports, costs[:, self.members]),
-            self._rounds(rows),
-        )
+        outcome = self.outcomes(mechanism, self.plans, reports, costs[:, self.members])
+        weight = self._rounds(rows)  # round t counts t times, as for `hedge`
         self.memory["payments"][rows] += weight * outcome.payments.sum(axis=2)
         self.memory["rates"][rows] += weight * outcome.rates
 
@@ -86,16 +100,20 @@ class Cartel:
         """The members' reports for each profile of their costs."""
         seating = self.seating(costs)
         running = self.weights(rows, np.take_along_axis(costs, seating, axis=1)).cumsum(axis=1)
-        plans = self.plans[(running > uniforms[:, None] * running[:, -1:]).argmax(axis=1)]
+        thresholds = uniforms[:, None] * running[:, -1:]
+        plans = self.plans[(running > thresholds).argmax(axis=1)]
         return np.take_along_axis(plans, seating.argsort(axis=1), axis=1)
 
     def outcomes(self, mechanism: Mechanism, plans: Array, reports: Array, costs: Array) -> Outcome:
         """Shape (profiles, plans, seats): what each plan would have got against the outsiders' reports."""
-        seated = np.arange(len(reports))[:, None], slice(None), self.members[self.seating(costs)]
+        rows = np.arange(len(reports))[:, None]
+        seated = self.members[self.seating(costs)]
         profiles = reports[:, None, :].repeat(len(plans), axis=1)
-        profiles[seated] = plans.T
+        profiles[rows, :, seated] = plans.T
         outcome = clear_profiles(mechanism, profiles)
-        return Outcome(outcome.rates[seated].swapaxes(1, 2), outcome.payments[seated].swapaxes(1, 2))
+        rates = outcome.rates[rows, :, seated].swapaxes(1, 2)
+        payments = outcome.payments[rows, :, seated].swapaxes(1, 2)
+        return Outcome(rates, payments)
 
 
 @cache

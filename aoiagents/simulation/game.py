@@ -305,10 +305,10 @@ class Game:
         except Exception as error:
             assert self._calls is not None
             with _ONE_THREAD:
-                if scratch.calling[0] >= 0:
-                    auctioneer.explain_fault(scratch, error)
                 # The reports of one round can be asked for again.
                 self._has_failed = parts != REPORT
+                if scratch.calling[0] >= 0:
+                    auctioneer.explain_fault(scratch, error)
                 self._calls.explain(error, range(block.first_row, block.first_row + len(block.costs)))
             raise
         if endless >= 0:

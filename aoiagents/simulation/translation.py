@@ -157,6 +157,8 @@ class Translation:
         places["first_bidder"] = places["end_bidder"] - sizes
         bidders = np.zeros(sizes.sum(), layout.BIDDER)
         bidders["source"] = np.concatenate([part.sources for part in parts])
+        _, firsts = np.unique(bidders["source"], return_index=True)
+        bidders["is_first"][firsts] = 1
         bidders["place"] = np.arange(len(parts)).repeat(sizes)
         bidders["grid"] = self._population.sources["grid"][bidders["source"]]
         bidders["cap"] = np.concatenate([part.mechanism.market.caps for part in parts])

@@ -11,7 +11,7 @@ from numba.core.typed_passes import NopythonTypeInference
 from numba.core.untyped_passes import IRProcessing
 
 from aoiagents.plugins.compiling import layout
-from aoiagents.plugins.compiling.numpy_support import REDUCTIONS, REPLACED, SUFFIX
+from aoiagents.plugins.compiling.numpy_support import DTYPES, REDUCTIONS, REPLACED, SUFFIX
 from aoiagents.plugins.compiling.object_type import ObjectType, kind_for
 
 
@@ -60,6 +60,8 @@ class _UseOurNumpy(_Pass):
         blocks = state.func_ir.blocks.values()
         for call in (each for block in blocks for each in block.find_exprs("call")):
             callee = _definition(state.func_ir, call.func)
+            if getattr(callee, "op", None) == "getattr":
+                _use_numpy_types(state.func_ir, call)
             if getattr(callee, "op", None) != "getattr" or callee.attr in state.findings.own_names:
                 continue
             owner = _definition(state.func_ir, callee.value)
@@ -68,6 +70,15 @@ class _UseOurNumpy(_Pass):
             if callee.attr in REPLACED or (callee.attr in REDUCTIONS and has_axis):
                 callee.attr += SUFFIX
         return True
+
+
+def _use_numpy_types(function: Any, call: Any) -> None:
+    """For `astype(int)` and `dtype=float`."""
+    for argument in [*call.args, *dict(call.kws).values()]:
+        given = _definition(function, argument)
+        if isinstance(given, ir.Global) and isinstance(given.value, type) and given.value in DTYPES:
+            given.value = DTYPES[given.value]
+            given.name = given.value.__name__
 
 
 def _definition(function: Any, variable: Any) -> Any:

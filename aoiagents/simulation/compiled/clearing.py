@@ -5,12 +5,12 @@ Each place clears as an ordinary market of its bidders, and a source gets the su
 
 import numpy as np
 
-from aoiagents.learners.base.kernels import Record, kernel
+from aoiagents.learners.base.kernels import Record, kernel, large_kernel
 from aoiagents.learners.base.streams import uniform
 from aoiagents.simulation.compiled import layout, lowest_report, merit_order, own_rule
 from aoiagents.simulation.compiled.layout import Block, Clearing, Players, Scratch, State
 from aoiagents.simulation.compiled.offers import take_offers
-from mechanisms.numerics.arrays import Array
+from mechanisms.numerics.arrays import Array, Indices
 
 
 @kernel
@@ -30,22 +30,33 @@ def clear(
     turns = state.turns[row]
     for number in range(len(clearing.places)):
         place = clearing.places[number]
+        first = place.first_bidder
+        bidders = clearing.bidders[first : place.end_bidder]
+        offers = scratch.offers[first : place.end_bidder]
+        rates = scratch.rates[first:]
+        payments = scratch.payments[first:]
+        standing = scratch.standings[number]
         if place.method == layout.TABLE:
-            _clear_by_table(clearing, scratch, turns, place)
-            continue
-        if place.method == layout.COMPILED_RULE:
+            _clear_by_table(clearing.table, clearing.strides, bidders, turns, rates, payments)
+        elif place.method == layout.COMPILED_RULE:
             own_rule.clear(clearing, scratch, turns, number, block.rules[member, number])
-            continue
-        take_offers(clearing, block, scratch, turns, place, member, index)
-        if place.method == layout.MERIT_ORDER:
-            _clear_in_merit_order(clearing, scratch, number)
-            continue
-        draw = lowest_report.SHARED_TIES
-        if place.random_ties:
-            key = state.keys[row, len(turns)] + np.uint64(number)
-            draw = uniform(key, np.uint64(block.done + index + 1))
-        _clear_by_lowest_report(clearing, scratch, number, draw)
-    _add_up(clearing, block, scratch, turns, member, index)
+        else:
+            take_offers(clearing, bidders, turns, block.offers[member, index, first:], offers)
+            if place.method == layout.MERIT_ORDER:
+                ranking = _ranking(bidders, offers, scratch, first, number)
+                standing.last_level = merit_order.clear(clearing.payment_tables, ranking, rates, payments)
+            else:
+                draw = lowest_report.SHARED_TIES
+                if place.random_ties:
+                    key = state.keys[row, len(turns)] + np.uint64(number)
+                    draw = uniform(key, np.uint64(block.done + index + 1))
+                lowest_report.rank(offers, standing)
+                lowest_report.clear(bidders, offers, standing, draw, rates, payments)
+        _add_to_turns(bidders, rates, payments, turns)
+        if len(block.log):
+            _log(bidders, rates, payments, turns, block.log[member, index, first:])
+        if block.place_rates.size:
+            block.place_rates[member, number] = _total(rates[: len(bidders)])
 
 
 @kernel
@@ -80,101 +91,74 @@ def counterfactuals(
             _add(payments, place_payments)
 
 
-@kernel
+@large_kernel
 def _add(totals: Array, terms: Array) -> None:
     for k in range(len(totals)):
         totals[k] += terms[k]
 
 
-@kernel
-def _add_up(
-    clearing: Clearing, block: Block, scratch: Scratch, turns: np.ndarray, member: int, index: int
-) -> None:
-    for source in range(len(turns)):
-        turns[source].rate = 0.0
-        turns[source].payment = 0.0
-    for k in range(len(clearing.bidders)):
-        turn = turns[clearing.bidders[k].source]
-        turn.rate += scratch.rates[k]
-        turn.payment += scratch.payments[k]
-        if len(block.log):
-            entry = block.log[member, index, k]
-            entry[0] = turn.report
-            entry[1] = scratch.rates[k]
-            entry[2] = scratch.payments[k]
-    for number in range(block.place_rates.shape[1]):
-        total = 0.0
-        for k in range(clearing.places[number].first_bidder, clearing.places[number].end_bidder):
-            total += scratch.rates[k]
-        block.place_rates[member, number] = total
+@large_kernel
+def _copy(into: Array, values: Array) -> None:
+    for k in range(len(into)):
+        into[k] = values[k]
+
+
+@large_kernel
+def _total(terms: Array) -> float:
+    total = 0.0
+    for k in range(len(terms)):
+        total += terms[k]
+    return total
 
 
 @kernel
-def _table_start(clearing: Clearing, turns: np.ndarray, place: Record, bidder: Record) -> int:
-    """Where the bidder's rates against its rivals' present choices start."""
+def _add_to_turns(bidders: np.ndarray, rates: Array, payments: Array, turns: np.ndarray) -> None:
+    for k in range(len(bidders)):
+        turn = turns[bidders[k].source]
+        if bidders[k].is_first:
+            turn.rate = rates[k]
+            turn.payment = payments[k]
+        else:
+            turn.rate += rates[k]
+            turn.payment += payments[k]
+
+
+@large_kernel
+def _log(bidders: np.ndarray, rates: Array, payments: Array, turns: np.ndarray, log: Array) -> None:
+    for k in range(len(bidders)):
+        log[k, 0] = turns[bidders[k].source].report
+        log[k, 1] = rates[k]
+        log[k, 2] = payments[k]
+
+
+@kernel
+def _table_start(strides: Indices, bidders: np.ndarray, turns: np.ndarray, bidder: Record) -> int:
+    """Where a bidder's rates against the present choices of its place's `bidders` start."""
     start = bidder.table_start
-    for rival in range(place.end_bidder - place.first_bidder):
-        choice = turns[clearing.bidders[place.first_bidder + rival].source].choice
-        start += clearing.strides[bidder.strides_start + rival] * choice
+    for k in range(len(bidders)):
+        start += strides[bidder.strides_start + k] * turns[bidders[k].source].choice
     return start
 
 
 @kernel
-def _clear_by_table(clearing: Clearing, scratch: Scratch, turns: np.ndarray, place: Record) -> None:
-    for k in range(place.first_bidder, place.end_bidder):
-        bidder = clearing.bidders[k]
-        at = _table_start(clearing, turns, place, bidder) + turns[bidder.source].choice
-        scratch.rates[k] = clearing.table[at]
-        scratch.payments[k] = clearing.table[at + bidder.grid]
+def _clear_by_table(
+    table: Array, strides: Indices, bidders: np.ndarray, turns: np.ndarray, rates: Array, payments: Array
+) -> None:
+    for k in range(len(bidders)):
+        bidder = bidders[k]
+        at = _table_start(strides, bidders, turns, bidder) + turns[bidder.source].choice
+        rates[k] = table[at]
+        payments[k] = table[at + bidder.grid]
 
 
 @kernel
-def _ranking(clearing: Clearing, scratch: Scratch, number: int) -> merit_order.Ranking:
-    """One place's share of the working space. Each place has one level more than it has bidders."""
-    first = clearing.places[number].first_bidder
-    end = clearing.places[number].end_bidder
-    return merit_order.Ranking(
-        clearing.bidders[first:end],
-        scratch.offers[first:end],
-        scratch.order[first:end],
-        scratch.level_of[first:end],
-        scratch.levels[first + number :],
-    )
-
-
-@kernel
-def _clear_in_merit_order(clearing: Clearing, scratch: Scratch, number: int) -> None:
-    place = clearing.places[number]
-    ranking = _ranking(clearing, scratch, number)
-    last = merit_order.rank(ranking)
-    scratch.standings[number].last_level = last
-    for k in range(place.first_bidder, place.end_bidder):
-        scratch.rates[k] = 0.0
-        scratch.payments[k] = 0.0
-        level = scratch.level_of[k]
-        if level < last:
-            merit_order.deviate(
-                clearing.payment_tables,
-                ranking,
-                last,
-                k - place.first_bidder,
-                level,
-                scratch.offers[k : k + 1],
-                scratch.rates[k : k + 1],
-                scratch.payments[k : k + 1],
-            )
-
-
-@kernel
-def _clear_by_lowest_report(clearing: Clearing, scratch: Scratch, number: int, draw: float) -> None:
-    first = clearing.places[number].first_bidder
-    end = clearing.places[number].end_bidder
-    offers = scratch.offers[first:end]
-    standing = scratch.standings[number]
-    lowest_report.rank(offers, standing)
-    lowest_report.clear(
-        clearing.bidders[first:end], offers, standing, draw, scratch.rates[first:], scratch.payments[first:]
-    )
+def _ranking(
+    bidders: np.ndarray, offers: np.ndarray, scratch: Scratch, first: int, number: int
+) -> merit_order.Ranking:
+    """With one place's share of the working space. Each place has one level more than it has bidders."""
+    order = scratch.order[first : first + len(bidders)]
+    levels = scratch.levels[first + number :]
+    return merit_order.Ranking(bidders, offers, order, scratch.level_of[first:], levels)
 
 
 @kernel
@@ -184,22 +168,23 @@ def _deviate(
     """`counterfactuals` for the bidder k alone."""
     bidder = clearing.bidders[k]
     place = clearing.places[bidder.place]
+    first = place.first_bidder
+    bidders = clearing.bidders[first : place.end_bidder]
     if place.method == layout.TABLE:
-        table = clearing.table[_table_start(clearing, turns, place, bidder) :]
-        for choice in range(len(rates)):
-            rates[choice] = table[choice]
-            payments[choice] = table[len(rates) + choice]
+        start = _table_start(clearing.strides, bidders, turns, bidder)
+        _copy(rates, clearing.table[start:])
+        _copy(payments, clearing.table[start + bidder.grid :])
         return
     if place.method == layout.COMPILED_RULE:
         own_rule.deviate(clearing, scratch, k, rates, payments)
         return
-    own = k - place.first_bidder
     standing = scratch.standings[bidder.place]
+    offers = scratch.offers[first:]
     candidates = clearing.offers[bidder.offers_start :]
     if place.method == layout.LOWEST_REPORT:
-        rival = lowest_report.best_rival(scratch.offers[place.first_bidder :], standing, own)
+        rival = lowest_report.best_rival(offers, standing, k - first)
         lowest_report.deviate(bidder, candidates, rival, rates, payments)
     else:
-        ranking = _ranking(clearing, scratch, bidder.place)
+        ranking = _ranking(bidders, offers, scratch, first, bidder.place)
         tables = clearing.payment_tables
-        merit_order.deviate(tables, ranking, standing.last_level, own, 0, candidates, rates, payments)
+        merit_order.deviate(tables, ranking, standing.last_level, k - first, 0, candidates, rates, payments)

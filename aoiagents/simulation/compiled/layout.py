@@ -37,9 +37,9 @@ OFFER = record("", "score demand price tail")
 PLACE = record("method random_ties first_bidder end_bidder entry", "")
 
 #: One source at one place. A `_start` or `_end` is a position in an array that all bidders share.
-#: The `_curve` fields are numbers of `Curves`.
+#: `is_first` marks the first of a source's places. The `_curve` fields are numbers of `Curves`.
 BIDDER = record(
-    "source place grid grid_start table_start strides_start pricing offer_origin offers_start "
+    "source place is_first grid grid_start table_start strides_start pricing offer_origin offers_start "
     "score_curve demand_curve price_curve rows_start rows_end curve_start curve_end",
     "cap ceiling ceiling_demand",
 )

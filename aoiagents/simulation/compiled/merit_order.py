@@ -278,3 +278,17 @@ def deviate(
     if selling > 0 and ranking.bidders[bidder].pricing == TRUTHFUL:
         top = _last_selling_level(tables, ranking, bidder, highest, last)
         _add_rents(tables, ranking, bidder, top, offers, payments[:selling])
+
+
+@kernel
+def clear(tables: PaymentTables, ranking: Ranking, rates: Array, payments: Array) -> int:
+    """Ranks the bidders, and fills in what each gets. Returns the last level."""
+    last = rank(ranking)
+    for k in range(len(ranking.bidders)):
+        rates[k] = 0.0
+        payments[k] = 0.0
+        level = ranking.level_of[k]
+        if level < last:
+            own = slice(k, k + 1)
+            deviate(tables, ranking, last, k, level, ranking.offers[own], rates[own], payments[own])
+    return last

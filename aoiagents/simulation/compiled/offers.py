@@ -5,7 +5,7 @@ import numpy as np
 from aoiagents.learners.base.kernels import Record, kernel, large_kernel
 from aoiagents.plugins.compiling.tables import value_at
 from aoiagents.simulation.compiled import layout
-from aoiagents.simulation.compiled.layout import Block, Clearing, Curves, PaymentTables, Scratch
+from aoiagents.simulation.compiled.layout import Clearing, Curves, PaymentTables
 from aoiagents.simulation.compiled.merit_order import point_above
 
 kernel(value_at)
@@ -16,24 +16,18 @@ _ROUNDING = 1e-14
 
 @kernel
 def take_offers(
-    clearing: Clearing,
-    block: Block,
-    scratch: Scratch,
-    turns: np.ndarray,
-    place: Record,
-    member: int,
-    index: int,
+    clearing: Clearing, bidders: np.ndarray, turns: np.ndarray, from_block: np.ndarray, offers: np.ndarray
 ) -> None:
-    """Puts the offers of a place's bidders into the working space."""
-    for k in range(place.first_bidder, place.end_bidder):
-        bidder = clearing.bidders[k]
+    """Fills in the `offers` of one place's bidders."""
+    for k in range(len(bidders)):
+        bidder = bidders[k]
         turn = turns[bidder.source]
         if bidder.offer_origin == layout.FROM_GRID:
-            scratch.offers[k] = clearing.offers[bidder.offers_start + turn.choice]
+            offers[k] = clearing.offers[bidder.offers_start + turn.choice]
         elif bidder.offer_origin == layout.FROM_BLOCK:
-            scratch.offers[k] = block.offers[member, index, k]
+            offers[k] = from_block[k]
         else:
-            _read_off_curves(clearing.curves, clearing.payment_tables, bidder, turn.report, scratch.offers[k])
+            _read_off_curves(clearing.curves, clearing.payment_tables, bidder, turn.report, offers[k])
 
 
 @large_kernel
