@@ -72,8 +72,10 @@ def exploration_of(row: Any, result: RunTables) -> float:
         fewest_rounds = min((played[source] for source in own if source in played), default=None)
         options = dict(table.get("learner", {}))
         rule: Any = BUILT_IN.get(options.pop("kind", ""))
-        with suppress(InputError, TypeError):  # a user's learner, or options that were edited
-            shares.append(0.0 if fewest_rounds is None else rule(**options).epsilon_after(fewest_rounds))
+        if fewest_rounds is None or not hasattr(rule, "epsilon_after"):  # absent, a formula, or a user's rule
+            continue
+        with suppress(InputError, TypeError):  # options that were edited
+            shares.append(rule(**options).epsilon_after(fewest_rounds))
     return max(shares) if max(shares) > _EXPLORING else 0.0
 
 
