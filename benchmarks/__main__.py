@@ -4,13 +4,24 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import clearing, different_sources, inference, learning, places, scaling, solver, sweeping
+from benchmarks import (
+    clearing,
+    different_sources,
+    inference,
+    learning,
+    places,
+    published,
+    scaling,
+    solver,
+    sweeping,
+)
 
 # The solver goes first: a child's peak memory starts from that of this process, which is still small.
 GROUPS = {
     "solver": solver,
     "clearing": clearing,
     "learning": learning,
+    "published": published,
     "scaling": scaling,
     "different-sources": different_sources,
     "places": places,

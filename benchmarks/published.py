@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from aoiagents import MarketModel, Scenario, load_scenario, scenario_from_dict
+from aoiagents import MarketModel, Scenario, load_scenario
+from aoiagents.scenario import scenario_from_dict
 from aoiagents.tables.intervals import mean_interval
 from benchmarks.measuring import Row
 

@@ -57,14 +57,16 @@ def compile_learner(examples: Sequence[Learner]) -> EntryPoints:
         observe = _with(_OBSERVERS[learner.feedback], _kept=_same if is_ours else _copied)
         learn = _with(_learn_in_state if isinstance(learner, GridLearner) else _learn, _observe=observe)
         entries[learn] = (0, turn, 0.0, 0.0, 0, np.empty(1), np.empty(1))
-    return EntryPoints(Program(examples, entries, is_ours), report, learn)
+    allocates = not (is_ours and keeps_to_grid(learner))
+    return EntryPoints(Program(examples, entries, is_ours, allocates), report, learn)
 
 
 def compile_weighing(learner: GridLearner) -> "Program":
     """With the entry point `weigh_costs`, for a built-in learner."""
     from aoiagents.plugins.compiling.program import Program
 
-    return Program([learner], {weigh_costs: (0, np.empty(1), np.empty((1, 1)), np.empty(1))}, is_ours=True)
+    arguments = (0, np.empty(1), np.empty((1, 1)), np.empty(1))
+    return Program([learner], {weigh_costs: arguments}, is_ours=True, allocates=False)
 
 
 def weigh_costs(address: int, costs: Array, weights: Array, exploring: Array) -> None:

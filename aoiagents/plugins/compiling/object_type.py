@@ -126,7 +126,8 @@ def _get(context: Any, builder: Any, object_type: ObjectType, block: Any, name: 
     if isinstance(field, types.Array) and name not in object_type.stored:
         # Python owns it for good. Saying so spares all counting of references.
         return builder.insert_value(value, value.type.elements[0](None), 0)
-    context.nrt.incref(builder, field, value)
+    if context.enable_nrt:
+        context.nrt.incref(builder, field, value)
     return value
 
 
@@ -140,6 +141,7 @@ def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> 
     pointer = _pointer(context, builder, object_type, block, name)
     old = context.unpack_value(builder, field, pointer)
     new = context.cast(builder, value, given, field)
-    context.nrt.incref(builder, field, new)
     context.pack_value(builder, field, new, pointer)
-    context.nrt.decref(builder, field, old)
+    if context.enable_nrt:
+        context.nrt.incref(builder, field, new)
+        context.nrt.decref(builder, field, old)

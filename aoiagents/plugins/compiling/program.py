@@ -46,19 +46,22 @@ class Program:
     entries: each entry point with an example of its arguments. It is a plain function that finds the object
         with `object_at(address)`. One that the loop calls must return an `int`.
     is_ours: whether all the code is the project's. Then indices are not checked, and the code is stored.
+    allocates: whether the code makes arrays. If not, it is spared the counting of references.
     """
 
-    def __init__(self, examples: Sequence[Any], entries: Entries, is_ours: bool = False) -> None:
+    def __init__(
+        self, examples: Sequence[Any], entries: Entries, is_ours: bool = False, allocates: bool = True
+    ) -> None:
         require_numba()
         found = reach.Reach(examples or [_Nothing()], entries)
         if not isinstance(found.kind, layout.Object):
             raise refusal(type(examples[0]), "its objects differ in kind", "Give all the same attributes")
         signatures = {entry: tuple(map(numba.typeof, arguments)) for entry, arguments in entries.items()}
-        text = f"{found.digest()}{list(signatures.values())}{is_ours}{digest_of_translator()}"
+        text = f"{found.digest()}{list(signatures.values())}{is_ours}{allocates}{digest_of_translator()}"
         digest = hashlib.sha256(text.encode()).hexdigest()[:20]
         with LOCK:
             if digest not in _COMPILED:
-                _COMPILED[digest] = _compile(found, signatures, digest, is_ours)
+                _COMPILED[digest] = _compile(found, signatures, digest, is_ours, allocates)
         self._kind, self._functions = _COMPILED[digest]
         self._stored = found.stored
 
@@ -82,13 +85,14 @@ class _Nothing:
 
 
 def _compile(
-    found: reach.Reach, signatures: Entries, digest: str, is_ours: bool
+    found: reach.Reach, signatures: Entries, digest: str, is_ours: bool, allocates: bool
 ) -> tuple[layout.Object, dict[str, Any]]:
     """Starts again with wider attributes, for as long as the code puts values in them that do not fit."""
     kind: Any = found.kind
     while True:
         # Stored code meets other stored code in one process, and its symbols must differ from theirs.
-        attempt = _Attempt(found, kind, digest if is_ours else f"{digest}{next(_ATTEMPTS)}", is_ours)
+        label = digest if is_ours else f"{digest}{next(_ATTEMPTS)}"
+        attempt = _Attempt(found, kind, label, is_ours, allocates)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumbaWarning)
@@ -121,10 +125,13 @@ def _widened(kind: Any, wider: Mapping[tuple[type, str], layout.Kind]) -> Any:
 class _Attempt:
     """Compiles copies of the functions, whose global names stand for things that Numba knows."""
 
-    def __init__(self, found: reach.Reach, kind: layout.Object, label: str, is_ours: bool) -> None:
+    def __init__(
+        self, found: reach.Reach, kind: layout.Object, label: str, is_ours: bool, allocates: bool
+    ) -> None:
         self._found = found
         self._label = label
         self._is_ours = is_ours
+        self._allocates = allocates
         objects = list(dict.fromkeys(layout.objects_in(kind)))
         own_names = {name for each in objects for name in reach.methods_of(each.cls, found.names)}
         self.findings = Findings(own_names)
@@ -157,6 +164,7 @@ class _Attempt:
         return {
             "pipeline_class": self._pipeline,
             "boundscheck": not self._is_ours,
+            "_nrt": self._allocates,
             "error_model": "numpy",
             "fastmath": fastmath,
             "forceinline": self._is_ours and not fastmath,

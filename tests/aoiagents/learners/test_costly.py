@@ -36,7 +36,7 @@ def test_a_straight_rule_is_estimated_exactly():
     assert costly["destination_cost"][0] == pytest.approx(asked["destination_cost"][0], rel=1e-6)
     # The two estimates differ in their last digits, which breaks the ties of equal costs.
     assert costly["relative_regret"][0] == pytest.approx(asked["relative_regret"][0], abs=1e-3)
-    assert "estimated from its last 50 rounds" in " ".join(costly["notes"][0])
+    assert "estimated from its last 50 rounds" in str(costly["notes"][0])
 
 
 def test_the_stated_error_of_a_noisy_rule_is_about_the_true_one():

@@ -97,3 +97,14 @@ def test_two_grids_tie_exactly_where_they_meet(unit):
         return learners.TabularQ(grid=last - first + 1).reports_for(market, 0).tolist()
 
     assert grid(1, 12)[2:10] == grid(3, 10) == [float(Decimal(unit) * k) for k in range(3, 11)]
+
+
+@pytest.mark.parametrize("ties", ["share", "random"])
+def test_it_can_start_at_its_payoffs_against_random_rivals(ties):
+    # At cost 1 the reports 2, 3 and 4 earn 1, 2 and 3 when they win, which is 5/6, 3/6 and 1/6 of the time.
+    learner = learners.TabularQ(3, discount=0.5, initial_value="random-rivals", memory=True)
+    first, _ = model_of(m.FirstPrice(known_market(2, 1, (2, 4)), rate=1, ties=ties), learner).trained()
+    assert first.values == pytest.approx(np.tile([5 / 3, 2, 1], (9, 1)))
+    assert first.report(1) == 3
+    with pytest.raises(InputError, match="random-rivals"):
+        learners.TabularQ(initial_value="random")
