@@ -78,6 +78,8 @@ class CycleWatch:
         self._rows = list(range(len(model.replications)))
         self._samples = 0
         self._stride = 1
+        #: For each row, the strategies in one look: one for each source and each remembered state.
+        self._sizes: dict[int, int] = {}
         # By row: the mean reports at the first look of this half, and the sources that have moved since.
         self._first_reports: dict[int, dict[int, np.ndarray]] = {}
         self._moving: dict[int, set[int]] = defaultdict(set)
@@ -87,6 +89,7 @@ class CycleWatch:
         self.rounds.pop(0)
         for row in self._rows:
             play = self._model.strategies(row)
+            self._sizes[row] = sum(len(strategies) for _, strategies in play)
             reports = _mean_reports(play)
             for source, first in self._first_reports.setdefault(row, reports).items():
                 if np.abs(reports[source] - first).mean() > self._least_shifts[source]:
@@ -117,7 +120,7 @@ class CycleWatch:
         size = len(self._model.phase.present)
         most_rows = max(_MOST_HELD * self._most_sampled // (size * _FEWEST_SAMPLES), 1)
         self._rows = sorted(self._moving)[:most_rows]
-        affordable = self._most_sampled // (len(self._rows) * size)
+        affordable = self._most_sampled // sum(self._sizes[row] for row in self._rows)
         self._samples = min(max(affordable, _FEWEST_SAMPLES), self._half)
         self._stride = max(stride for stride in _STRIDES if stride * self._samples <= self._half)
         self.rounds = sorted(self._last_round - self._stride * count for count in range(self._samples))

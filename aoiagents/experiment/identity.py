@@ -14,7 +14,7 @@ from aoiagents.plugins.code_digest import code_digest
 from aoiagents.plugins.loading import source_paths
 from aoiagents.scenario import Scenario
 from mechanisms import Market
-from mechanisms.composite.composite import class_of, parts_of
+from mechanisms.composite.composite import class_of
 
 
 def plugin_digest(cls: type) -> str:
@@ -75,11 +75,7 @@ def _made_in_python(scenario: Scenario) -> dict[str, Any]:
     named = {f"the mechanism {k}": part for k, part in zip(scenario.labels, scenario.mechanisms, strict=True)}
     for (name, mechanism), table in zip(named.items(), tables["mechanisms"], strict=True):
         if "'python'" in str(table.get("belief")):
-            parts[name] = (
-                [part.mechanism.belief for part in parts_of(mechanism)]
-                if scenario.places
-                else mechanism.belief
-            )
+            parts[name] = mechanism.blueprint.options["belief"] if scenario.places else mechanism.belief
     firsts = {id(learner): k for k, learner in reversed(list(enumerate(scenario.learners)))}
     named |= {f"the learner of source {k}": scenario.learners[k] for k in sorted(firsts.values())}
     plugins = set(scenario.plugins.values())

@@ -77,18 +77,17 @@ class Track:
         model = self.model
         settled = model.settled_rounds[:replications]
         rows = np.flatnonzero((settled == 0) | (settled == model.round))
-        played = {
-            name: values[np.ix_(rows, self.phase.present)] for name, values in model.last_round().items()
-        }
+        present = np.array(self.phase.present)
+        played = {name: values[rows[:, None], present] for name, values in model.last_round().items()}
         total = played["rate"].sum(axis=1)
         paid = played["payment"].sum(axis=1)
         price = np.divide(paid, total, out=np.full(len(rows), np.nan), where=total > 0)
-        size = len(self.phase.present)
+        size = len(present)
         self.play.append(
             {
                 "replication": (model.replications[0] + rows).repeat(size),
                 "round": np.full(len(rows) * size, model.round),
-                "source": np.tile(self.phase.present, len(rows)),
+                "source": np.tile(present, len(rows)),
                 "price": price.repeat(size),
                 "total_rate": total.repeat(size),
                 **{name: values.ravel() for name, values in played.items()},
