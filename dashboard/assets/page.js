@@ -33,7 +33,7 @@ window.dash_clientside = Object.assign(window.dash_clientside || {}, {
       const others = Object.entries(earlier ?? {}).filter(([key]) => key !== run && key !== spent);
       const drafts = [[run, { fields, tokens, origin, of_the_run: ofTheRun }], ...others];
       while (JSON.stringify(drafts).length > MOST_DRAFT_CHARACTERS) drafts.pop();
-      window.dash_clientside.set_props("form-drafts", { data: Object.fromEntries(drafts) });
+      return Object.fromEntries(drafts);
     },
 
     // A slider and the box beside it. It gives both the value of the one that was changed, within the range.

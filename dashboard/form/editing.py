@@ -51,6 +51,7 @@ def register(app: Dash, workspace: Workspace) -> None:
     # In the browser, so that an edit just before leaving the page is kept too.
     app.clientside_callback(
         ClientsideFunction("dashboard", "keepDraft"),
+        Output("form-drafts", "data"),
         Input(FIELDS, "value"),
         Input("form-of-the-run", "data"),
         State("form-files", "data"),
