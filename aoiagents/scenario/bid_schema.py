@@ -19,7 +19,7 @@ ColumnName = Annotated[str, AfterValidator(_check_name)]
 
 
 class BidsTable(Table):
-    file: str = key("File", "A row for each bid, won or lost; upload it above.", example='file = "log.csv"')
+    file: str = key("File", "A row for each bid, won or lost.", example='file = "log.csv"')
     under: str = key(
         "Present mechanism",
         "The label of the mechanism under which they were made.",

@@ -40,7 +40,7 @@ def _read_ends(value: Any) -> list[str | int]:
 
 
 class NetworkFileTable(NetworkTable):
-    file: str = key("File", "An edge list or another graph file; upload it above.")
+    file: str = key("File", "An edge list or another graph file.")
     ends: Annotated[list[str | int] | None, PlainValidator(_read_ends)] = key(
         "Ends",
         "The two columns of a table of links, such as bus0, bus1.",

@@ -113,7 +113,7 @@ Column = Annotated[str | int | None, PlainValidator(_read_column)]
 
 
 class DataTable(KindTable):
-    file: str = key("File", "Upload it above.")
+    file: str = key("File", "A table with a column of costs.")
     column: Column = key("Column", "Its header, or its number from 1.", default=None)
     decimal: Literal[".", ","] | None = key("Decimal mark", "Only if it is ambiguous.", default=None)
     sheet: str | None = key("Sheet", "Of a workbook.", default=None)

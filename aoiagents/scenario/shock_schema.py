@@ -23,7 +23,7 @@ class ShockTable(Table):
         home="[shock]",
     )
     weights: list[NotNegative] | None = key("Weights", "One for each factor.", default=None, empty="equal")
-    file: str | None = key("File", "A series to replay, in place of factors; upload it above.", default=None)
+    file: str | None = key("File", "A series to replay, in place of factors.", default=None)
     column: Column = key("Column", "Its header, or its number from 1.", default=None)
     levels: Annotated[Whole, Field(ge=1, le=limits.MAX_FACTORS)] | None = key(
         "Levels",
