@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aoiagents.plugins.name_clash import refuse_hidden_package, search_working_directory_last
-
-__version__ = "1.2.0"
+from aoiagents.version import __version__ as __version__
 
 search_working_directory_last()
 refuse_hidden_package("mechanisms")

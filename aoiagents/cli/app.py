@@ -10,7 +10,6 @@ from typing import Annotated, Any
 
 import typer
 
-from aoiagents import __version__
 from aoiagents.cli import (
     audit,
     clear,
@@ -26,6 +25,7 @@ from aoiagents.cli import (
     sweep,
 )
 from aoiagents.cli.output import print_text, say
+from aoiagents.version import __version__
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from aoiagents import __version__
 from aoiagents.plugins.code_digest import code_digest
 from aoiagents.plugins.loading import source_paths
 from aoiagents.scenario import Scenario
+from aoiagents.version import __version__
 from mechanisms import Market
 from mechanisms.composite.composite import class_of
 

@@ -15,13 +15,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aoiagents import __version__
 from aoiagents.files.atomic_files import parquet_bytes, write_atomically
 from aoiagents.files.locks import file_problem
 from aoiagents.files.run_folder import current_path, replace_files
 from aoiagents.files.stored_format import StoredFormat, fingerprint
 from aoiagents.results.stored_state import STATE_FILE, RunState, read_state, state_file
 from aoiagents.text.json_text import to_json
+from aoiagents.version import __version__
 from mechanisms.inputs.errors import InputError
 
 if TYPE_CHECKING:

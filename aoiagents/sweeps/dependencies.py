@@ -9,13 +9,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
-from aoiagents import __version__
 from aoiagents.files.named_files import NamedFiles
 from aoiagents.plugins.code_digest import code_digest, is_users
 from aoiagents.scenario import Scenario
 from aoiagents.scenario.building import Builder
 from aoiagents.scenario.catalogue import FAMILIES, Catalogue, installed
 from aoiagents.sweeps import python_parts
+from aoiagents.version import __version__
 from mechanisms import InputError
 
 _MODULE = "module:"
