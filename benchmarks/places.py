@@ -8,6 +8,7 @@ import numpy as np
 
 from aoiagents import MarketModel, Scenario, evaluate, load_scenario, run
 from aoiagents.equilibrium.assessment import assess
+from aoiagents.learners import Hedge
 from benchmarks.measuring import Row, Work, seconds, time_ratio
 from mechanisms import Benchmark, Market, Naive, Optimal, Place, PowerAgeCost, Source, Uniform
 
@@ -42,6 +43,11 @@ def playing(scenario: Scenario, rounds: int = _ROUNDS) -> Work:
     return partial(model.advance, rounds)
 
 
+def playing_small_grids(scenario: Scenario) -> Work:
+    """The tables of 1,000 sources then fit in the processor's cache, as those of 100 do on any grid."""
+    return playing(replace(scenario, learners=Hedge(grid=8)))
+
+
 def assessing(scenario: Scenario) -> Work:
     model = MarketModel(scenario)
     model.advance(_ROUNDS)
@@ -59,7 +65,11 @@ def all_of(works: Sequence[Work]) -> Work:
 
 
 def rows() -> Iterator[Row]:
-    prepared: dict[str, Callable[[Scenario], Work]] = {"a round": playing, "an assessment": assessing}
+    prepared: dict[str, Callable[[Scenario], Work]] = {
+        "a round": playing,
+        "a round with 8 reports": playing_small_grids,
+        "an assessment": assessing,
+    }
     for kind, cls in KINDS.items():
         large = random_city(1000, 300, cls)
         small = random_city(100, 30, cls)
