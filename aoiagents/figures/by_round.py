@@ -7,12 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from aoiagents.figures.axes import band, band_outline, reference_line, values
-from aoiagents.figures.round_axis import RoundAxis, short_count
+from aoiagents.figures.round_axis import RoundAxis
 from aoiagents.figures.theme import MUTED, plain
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
-
-__all__ = ["short_count"]
 
 
 def curves_of(table: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:

@@ -57,7 +57,7 @@ def test_an_unknown_key_measure_or_value_is_refused(result, choice):
 
 def test_the_report_has_each_figure_and_users_text_stays_text(result):
     page = sweep_report(result)
-    assert page.count('class="figure-data"') == len(result.figures()) == 6
+    assert page.count('class="figure-data"') == len(result.figures()) == 8
     assert LABEL not in page and "&lt;b&gt;best" in page
 
 
