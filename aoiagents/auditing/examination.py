@@ -80,7 +80,7 @@ class Examination:
 
         checks = {name: self._check(name) for name in PROPERTIES}
         unsettled = any(checks[name].holds is None for name in PROPERTIES if self._applies(name))
-        notes = (_CUT_SHORT,) if unsettled or oracle.cut_short else ()
+        notes: tuple[str, ...] = (_CUT_SHORT,) if unsettled or oracle.cut_short else ()
         if self.mechanism.market.shock is not None:
             notes += (_UNDER_A_SHOCK,)
         needs_true_costs = bool(self.mechanism.needs_true_costs)

@@ -129,7 +129,7 @@ class RivalCosts:
         self._floor = floor
         self._rng = rng
         shares = np.array([_shares_above(market, floor) for market in self._markets])
-        self._is_bound = shares.any(axis=0) & (shares < 1).any(axis=0)
+        self._is_bound = (shares.max(axis=0) > 0) & (shares.min(axis=0) < 1)
         self._is_bound[source] = False
         #: Shape (factors, sources): the share of each prior that a high profile draws from.
         self._shares = np.where(self._is_bound, shares, 1.0)
@@ -137,7 +137,7 @@ class RivalCosts:
         self.chance_of_high = float(self._high_chances.sum())
 
     def is_high(self, costs: Array) -> Indices:
-        return (costs[:, self._is_bound] >= self._floor).all(axis=1)
+        return costs[:, self._is_bound].min(axis=1, initial=np.inf) >= self._floor
 
     def draws(self, high: Indices) -> Array:
         """A profile for each entry of `high`. Where that is true, it is drawn from the high ones."""

@@ -125,6 +125,7 @@ def earnings(
     for factor, chances in enumerate(posterior.T):
         joint = replace(strategy, weights=weights * chances)
         at_ends += sold_at_ends(source, joint, deviations, mean_rates[factor], mean_payments[factor])
+    at_low_end, at_high_end = at_ends.tolist()
     markup, truth_distance = _distance_from_truth(source, strategy)
     return Earnings(
         rate=own_rates @ weights,
@@ -138,7 +139,7 @@ def earnings(
         truth_distance=truth_distance,
         rates_by_cost=np.interp(all_costs, costs, own_rates.mean(axis=0)),
         off_grid_gain=float((gain - best_gain(own)) @ weights) if strategy.policy.ndim == 2 else 0.0,
-        sold_at_ends=tuple(at_ends.tolist()),
+        sold_at_ends=(at_low_end, at_high_end),
         is_coarse=len(costs) < len(all_costs),
     )
 

@@ -24,12 +24,16 @@ _NUDGE = 1e-280
 NO_REGRET = 1e-12
 
 
+def _truthfully(costs: Array) -> Array:
+    return costs
+
+
 class FrankWolfe:
     def __init__(self, grid: ReportGrid, nodes: int, starts: Sequence[Start] | None = None) -> None:
         """`nodes` costs stand for each prior. `starts` has one for each group; by default, the truth."""
         self.grid = grid
         self.steps = 0
-        starts = starts or [np.asarray] * len(grid.groups)
+        starts = starts or [_truthfully] * len(grid.groups)
         self._groups = [_Replies(grid, group, nodes, start) for group, start in enumerate(starts)]
 
     @property
@@ -116,6 +120,8 @@ class _Replies:
     def _sums_at_best_replies(self) -> tuple[Array, Array]:
         shape = (len(self._joint), len(self._reports))
         places = (self._offsets + self._best).ravel()
-        chances = np.bincount(places, self._joint.ravel(), shape[0] * shape[1])
-        cost_sums = np.bincount(places, self._joint_costs.ravel(), shape[0] * shape[1])
-        return chances.reshape(shape), cost_sums.reshape(shape)
+
+        def summed(amounts: Array) -> Array:
+            return np.asarray(np.bincount(places, amounts.ravel(), shape[0] * shape[1]), float).reshape(shape)
+
+        return summed(self._joint), summed(self._joint_costs)

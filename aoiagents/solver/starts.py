@@ -54,13 +54,11 @@ def other_equilibria(
     if starts_at_zero(market.report_lows[leader], market.report_highs[leader]):
         # The grid stays off 0, but the leader must be below its rivals' costs.
         grid = replace(grid, reports=np.append(1e-4 * grid.reports[0], grid.reports[1:]))
-    highest: list[Start] = [partial(np.full_like, fill_value=np.inf)] * len(parted)
+    all_high: list[Start] = [_highest_reports] * len(parted)
+    one_low: list[Start] = [_lowest_reports, *all_high[1:]]
     starts = {
-        f"source {leader} at its lowest report and all others at their highest": [
-            np.zeros_like,
-            *highest[1:],
-        ],
-        "all sources at their highest reports": highest,
+        f"source {leader} at its lowest report and all others at their highest": one_low,
+        "all sources at their highest reports": all_high,
     }
     search = _CoarseSearch(mechanism, grid, rng, stopping)
     for name, start in starts.items():
@@ -84,6 +82,14 @@ def equilibrium_near(
     grid = replace(grid, reports=np.union1d(grid.reports, favourites))
     start = [partial(_likeliest_reports, strategy) for strategy in strategies]
     return _CoarseSearch(mechanism, grid, rng, stopping).new_cost(start, known_costs)
+
+
+def _lowest_reports(costs: Array) -> Array:
+    return np.zeros(len(costs))
+
+
+def _highest_reports(costs: Array) -> Array:
+    return np.full(len(costs), np.inf)
 
 
 def _likeliest_reports(strategy: Strategy, costs: Array) -> Array:
