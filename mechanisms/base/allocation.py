@@ -128,7 +128,8 @@ class AllocationPaths(FastPaths[AllocationMechanism]):
                 rates[block] = mechanism.own_rates(reports[row], sources[chosen], candidates[chosen])
                 rents[block] = mechanism.information_rents(reports[row], sources[chosen], candidates[chosen])
             rents *= (rates > 0) | mechanism.randomized
-            rates = rates.reshape(len(sources), len(reports), width)
-            return Outcome(rates, rates * candidates[:, None, :] + rents.reshape(rates.shape))
+            shape = (len(sources), len(reports), width)
+            payments = rates.reshape(shape) * candidates[:, None, :] + rents.reshape(shape)
+            return Outcome(rates.reshape(shape), payments)
 
         return outcomes

@@ -102,6 +102,7 @@ class ScoreTables:
                 at_cap = np.where(caps < np.inf, caps, 0.0) * (before.reports - reports)
                 gain = np.where(scores < score, at_cap, 0.0)
             elif last is None:
+                assert tail is not None
                 gain = np.where(scores < score, tail - before.tails, 0.0)
             else:
                 start = last.reports[k]
