@@ -1,5 +1,6 @@
 """A prior from any continuous SciPy distribution, cut to a support."""
 
+import copyreg
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,13 @@ class Truncated(Prior):
                 f"the distribution is so narrow that all its costs round to {nearly_highest:g}; widen it, or "
                 f'give a known cost: kind = "fixed", cost = {nearly_highest:g}, with a report_range'
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        from scipy import stats
+
+        # SciPy makes a `Normal` without arguments a standard one, and so would unpickling, silently.
+        copyreg.pickle(stats.Normal, _keeping_its_class)
+        return vars(self)
 
     def __repr__(self) -> str:
         name = getattr(getattr(self.distribution, "dist", None), "name", type(self.distribution).__name__)
@@ -123,3 +131,7 @@ class Truncated(Prior):
     def _call(self, method: str, argument: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self.distribution, method)(argument), dtype=float)
+
+
+def _keeping_its_class(distribution: Any) -> tuple[Any, ...]:
+    return object.__new__, (type(distribution),), vars(distribution)

@@ -1,3 +1,7 @@
+import copy
+import pickle
+
+import cloudpickle
 import numpy as np
 import pytest
 from scipy import stats
@@ -26,3 +30,11 @@ def test_the_mass_beside_an_end_keeps_its_digits(distribution, low, high):
 def test_the_optimal_cost_is_exact_for_a_prior_that_is_cut_at_zero(distribution, low, high):
     market = m.Market([m.Source(m.Truncated(distribution, low, high), 0.5)] * 2, m.PowerAgeCost(1))
     assert m.Optimal(market).expected_cost().error == 0
+
+
+@pytest.mark.parametrize("copied", [lambda x: pickle.loads(cloudpickle.dumps(x)), copy.deepcopy])
+def test_a_prior_of_normal_variables_is_the_same_in_a_worker(copied):
+    normal = stats.Normal(mu=10, sigma=3)
+    for distribution in (normal, 2 * normal + 1, stats.Mixture([normal, stats.Normal(mu=20, sigma=2)])):
+        prior = m.Truncated(distribution, 1, 30)
+        assert copied(copied(prior)).cdf(12) == prior.cdf(12) < 0.75
