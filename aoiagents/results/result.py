@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(RunTables):
+    """What `run` gives and `load_run` opens: the tables of a run, with its figures and verdicts."""
+
     #: All that the sources have learned, from which the run can go on. None in a run of format 1.
     state: RunState | None = field(default=None, kw_only=True)
 
