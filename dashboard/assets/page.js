@@ -4,6 +4,7 @@
 
 // A browser gives a site some megabytes of session storage.
 const MOST_DRAFT_CHARACTERS = 1_000_000;
+const LONG_CELL_CHARACTERS = 48;
 let draftOwner = null;
 
 window.dash_clientside = Object.assign(window.dash_clientside || {}, {
@@ -184,10 +185,18 @@ function nameTab() {
   if (document.title !== text) document.title = text;
 }
 
-// The stylesheet says so above a table that is wider than its box.
+// A table that is wider than its box would hide columns and cut numbers. The stylesheet stacks its cells, each
+// under its label. "data-wide" keeps the width that it needs as a table.
 function markWideTables() {
   for (const box of document.querySelectorAll(".table")) {
-    box.toggleAttribute("data-wide", box.scrollWidth > box.clientWidth + 1);
+    if (box.clientWidth >= Number(box.dataset.wide)) delete box.dataset.wide;
+    if (!box.dataset.wide && box.scrollWidth > box.clientWidth + 1) box.dataset.wide = box.scrollWidth;
+    if (!box.dataset.wide) continue;
+    const labels = [...box.querySelectorAll("th")].map((header) => (header.querySelector("a") ?? header).textContent);
+    for (const cell of box.querySelectorAll("td")) {
+      cell.dataset.label = labels[cell.cellIndex];
+      cell.toggleAttribute("data-long", cell.textContent.length > LONG_CELL_CHARACTERS);
+    }
   }
 }
 window.addEventListener("resize", markWideTables);

@@ -126,7 +126,10 @@ def badge(text: str, tone: str = "plain") -> Any:
 
 
 def mechanism_name(label: str, colour: str) -> Any:
-    return html.Span([html.Span(className="swatch", style={"background": colour}), label], className="name")
+    swatch = html.Span(className="swatch", style={"background": colour})
+    # A plug-in's label is long, and breaks best between its file and its class.
+    file, colon, rest = label.partition(":")
+    return html.Span([swatch, file + colon, html.Wbr(), rest], className="name")
 
 
 def notice(text: Any, tone: str = "plain") -> Any:

@@ -14,7 +14,6 @@ from dashboard.components.widgets import (
     figure_card,
     frame_table,
     heading,
-    term,
     terms,
 )
 from dashboard.components.wording import in_form_words
@@ -31,7 +30,7 @@ def layout(workspace: Workspace, key: str) -> Any:
             status_bar("bids"),
             html.Div(id="bids-body", className="plain"),
             dcc.Link("Back to the form", href=view.form_address, className="button"),
-            terms("Prior", "Markup", "Destination cost", "Bayes–Nash equilibrium"),
+            terms("Prior", "Report", "Destination cost", "Bayes–Nash equilibrium"),
             dcc.Store(id="bids-key", data=key),
         ],
         className="plain",
@@ -73,12 +72,12 @@ def _body(workspace: Workspace, view: InferenceView) -> list[Any]:
         for kind, digest in view.digests.items()
         if workspace.code.digests.get(kind) != digest
     ]
-    caption = ["The log's bids, the costs at which they are best, and the ", term("Markup", "markups"), "."]
+    caption = "The log's bids, the costs at which they are best, and by how much they exceed those."
     return [
         notes_box(changed, "warning"),
         html.Div(html.P(inference.verdict), id="bids-verdict", className="headline decision"),
         html.Div([_savings(view), _checks(inference)], className="grid"),
-        figure_card("bids-figure", "bids", caption, figure=inference.figure()),
+        figure_card("bids-figure", "bids", caption, figure=inference.figure().update_layout(title_font_size=14)),
     ]
 
 

@@ -103,9 +103,8 @@ def _facts(view: RunView, workspace: Workspace) -> list[Any]:
     size = describe_size(view.scenario)
     if not view.active and (view.result is None or not view.result.complete):
         size = _with_rounds_played(size, view.scenario, view.result)
-    for name, noun in (("places", "place"), ("events", "event")):
-        if view.scenario.get(name):
-            size += f", {counted(len(view.scenario[name]), noun)}"
+    if view.scenario.get("places"):
+        size += f", {counted(len(view.scenario['places']), 'place')}"
     if view.scenario.get("shock"):
         size += ", a common shock"
     facts = [state_badge(view), html.Span(size)]

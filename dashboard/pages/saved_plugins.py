@@ -66,9 +66,9 @@ def _offer(workspace: Workspace, view: RunView) -> Any:
     words = f"Saved, and loaded again: {', '.join(news)}."
     buttons = []
     if outdated:
-        buttons.append(button(f"Run {view.name} again", {"saved": "run"}, "small primary"))
+        buttons.append(button(f"Run “{view.name}” again", {"saved": "run"}, "small primary"))
     elif mechanisms:
-        buttons.append(button(f"Run {view.name} with it", {"saved": "run"}, "small primary"))
+        buttons.append(button(f"Run “{view.name}” with it", {"saved": "run"}, "small primary"))
     else:
         words += " Choose it as a learner in the form."
     for kind in mechanisms:

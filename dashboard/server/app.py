@@ -98,7 +98,7 @@ def _frame(version: str) -> Any:
             dcc.Location(id="url", refresh=False),
             dcc.Store(id="shown"),
             dcc.Store(id="code-version", data=version),
-            dcc.Store(id="dismissed"),
+            dcc.Store(id="dismissed", storage_type="session"),
             # The kind that the Mechanism page is to audit as soon as it can.
             dcc.Store(id="audit-wanted"),
             # These two are for this tab alone: the run that it last showed, and its edits of each run's form.

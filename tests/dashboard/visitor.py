@@ -3,6 +3,7 @@
 import re
 
 from aoiagents import load_run
+from aoiagents.results.storage import read_header
 from dashboard.state.library import key_of
 
 _TRACES = "plot => plot.data.map(({name, x, y, opacity}) => ({name, x, y, opacity}))"
@@ -68,9 +69,15 @@ def download(page, control):
     return started.value.path()
 
 
+def folder_of(server, name):
+    """Of the run with this very name, and not of one that was numbered after it."""
+    folders = (server.folder / "runs").glob(f"{name}-*")
+    (folder,) = (folder for folder in folders if read_header(folder).name == name)
+    return folder.resolve()
+
+
 def stored(server, name):
-    (folder,) = (server.folder / "runs").glob(f"{name}-[0-9a-f][0-9a-f]*")
-    return load_run(folder)
+    return load_run(folder_of(server, name))
 
 
 def open_stored(page, folder, tab=""):

@@ -24,9 +24,14 @@ TRUTHFUL_SOURCES = [
 
 
 @pytest.fixture
-def rules(server):
-    yield server.folder / "rules.py"
-    (server.folder / "rules.py").write_text(PLUGIN)
+def rules(server, context):
+    """The plug-in's file. It is put back, and loaded again, before the next test opens a page."""
+    file = server.folder / "rules.py"
+    yield file
+    if file.read_text() != PLUGIN:
+        edited = context.request.get("/status").json()
+        file.write_text(PLUGIN)
+        wait_until(lambda: context.request.get("/status").json() != edited)
 
 
 def test_a_save_is_run_beside_the_last_run_and_audited_in_one_version(page, server, rules):
@@ -51,7 +56,7 @@ def test_a_save_is_run_beside_the_last_run_and_audited_in_one_version(page, serv
     expect(page.locator("#experiment-plugins")).to_contain_text("has changed since this run")
     open_section(page, "Mechanisms")
     expect(page.get_by_role("textbox", name="fresh")).to_be_visible()
-    press(bar, "Run loop again")
+    press(bar, "Run “loop” again")
     costs = page.get_by_role("region", name="Outcomes").locator("td strong")
     expect(costs).to_have_text([re.compile(r"^5\.1[67]"), re.compile(r"^7\.6[67]")])
     expect(page.get_by_role("region", name="Differences")).to_contain_text(f"code of {PLUGIN_KIND}")
@@ -78,3 +83,8 @@ def test_a_save_is_run_beside_the_last_run_and_audited_in_one_version(page, serv
     page.goto(f"/sweeps/{key_of(sweep.resolve())}")
     expect(page.locator("#sweep-warnings")).to_contain_text("rules.py has changed since this sweep")
     expect(page.locator("#sweep-warnings")).to_contain_text(f"Not declared truthful: {PLUGIN_KIND}")
+
+    page.goto("/")
+    press(bar, "Run “first” with it")
+    expect(page.get_by_role("region", name="Differences")).to_contain_text("mechanisms.2.kind")
+    expect(page.get_by_role("region", name="Outcomes").locator("td strong")).to_have_count(5)

@@ -178,7 +178,8 @@ def test_four_runs_are_all_in_view_with_the_cheapest_marked_and_units_apart(page
             "box => box.scrollWidth <= box.clientWidth && box.scrollHeight <= box.clientHeight"
         )
     page.set_viewport_size({"width": 390, "height": 800})
-    expect(outcomes).to_have_attribute("data-wide", "")
+    expect(outcomes).to_have_attribute("data-wide", re.compile(r"\d+"))
+    assert outcomes.evaluate("box => box.scrollWidth <= box.clientWidth")
     check_layout(page)
 
 

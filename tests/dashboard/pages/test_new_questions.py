@@ -16,6 +16,7 @@ from tests.dashboard.visitor import (
     download,
     expect,
     fill,
+    folder_of,
     open_section,
     press,
     start_run,
@@ -47,7 +48,7 @@ def test_places_an_event_and_a_shock_are_set_up_and_shown_on_every_page(page, se
     fill(page, "Factors", "1, 2")
     start_run(page, "town")
     wait_for_state(page, "finished")
-    expect(page.locator("#experiment-facts")).to_contain_text("2 places, 1 event, a common shock")
+    expect(page.locator("#experiment-facts")).to_contain_text("1 event, seed 1, 2 places, a common shock")
 
     result = stored(server, "town")
     costs = page.get_by_role("region", name="Phases").locator("strong").all_inner_texts()
@@ -79,7 +80,7 @@ def test_places_an_event_and_a_shock_are_set_up_and_shown_on_every_page(page, se
     expect(page.locator("#audit-findings strong")).to_be_visible()
     expect(page.locator(".audit .bad")).to_have_count(0)
 
-    keys = [key_of(next((server.folder / "runs").glob(f"{name}-*")).resolve()) for name in ("first", "town")]
+    keys = [key_of(folder_of(server, name)) for name in ("first", "town")]
     page.goto("/".join(["/compare", *keys]))
     expect(page.get_by_role("region", name="Outcomes")).to_contain_text("from round 30")
     expect(page.get_by_role("region", name="Differences")).to_contain_text("places.1.name")
