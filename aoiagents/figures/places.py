@@ -59,6 +59,8 @@ def map_figure(
         column, scale_title = _AGE_WHEN_BUYING
     links = np.array([(k, source) for k, place in enumerate(places) for source in place["sources"]])
     place_points, source_points = _positions(places, links)
+    # The layout is that of all sources, so that it stays the same when some enter or leave.
+    links = links[np.isin(links[:, 1], _present_sources(result, mechanism))]
 
     figure = new_figure(f"Places under {plain(mechanism)}")
     # The sources' nodes come after those of the places.
@@ -98,6 +100,13 @@ def _places_and_figures(
     return places, places_table(evaluate(result))
 
 
+def _present_sources(result: RunTables | Scenario, mechanism: str | None) -> list[int]:
+    """Those of the last phase, which the figures are about."""
+    if isinstance(result, Scenario):
+        return list(result.phases[-1].present)
+    return result.sources["source"][result.sources["mechanism"] == mechanism].tolist()
+
+
 def _positions(places: Sequence[Mapping[str, Any]], links: Any) -> tuple[Array, Array]:
     """The points of the places and of the sources. Each row of `links` is a place and a source."""
     sources = links[:, 1].max() + 1
@@ -123,10 +132,11 @@ def _positions(places: Sequence[Mapping[str, Any]], links: Any) -> tuple[Array, 
 
 
 def _add_sources(figure: go.Figure, points: Array, place_counts: Any) -> None:
-    hover = [f"<b>Source {k}</b><br>{counted(int(count), 'place')}" for k, count in enumerate(place_counts)]
+    linked = np.flatnonzero(place_counts)
+    hover = [f"<b>Source {k}</b><br>{counted(int(place_counts[k]), 'place')}" for k in linked]
     figure.add_scatter(
-        x=values(points[:, 0]),
-        y=values(points[:, 1]),
+        x=values(points[linked, 0]),
+        y=values(points[linked, 1]),
         mode="markers",
         marker={"size": float(np.clip(30 / np.sqrt(len(points)), 3, 6)), "color": MUTED},
         name="source",

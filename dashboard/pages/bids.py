@@ -77,7 +77,9 @@ def _body(workspace: Workspace, view: InferenceView) -> list[Any]:
         notes_box(changed, "warning"),
         html.Div(html.P(inference.verdict), id="bids-verdict", className="headline decision"),
         html.Div([_savings(view), _checks(inference)], className="grid"),
-        figure_card("bids-figure", "bids", caption, figure=inference.figure().update_layout(title_font_size=14)),
+        figure_card(
+            "bids-figure", "bids", caption, figure=inference.figure().update_layout(title_font_size=14)
+        ),
     ]
 
 

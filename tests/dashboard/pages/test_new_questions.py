@@ -21,6 +21,7 @@ from tests.dashboard.visitor import (
     press,
     start_run,
     stored,
+    traces,
     upload,
     wait_for_state,
 )
@@ -55,6 +56,7 @@ def test_places_an_event_and_a_shock_are_set_up_and_shown_on_every_page(page, se
     assert list(map(float, costs)) == pytest.approx(result.phases["destination_cost"], rel=1e-3)
     expect(page.get_by_role("region", name="Phases").locator(".badge")).to_have_count(2)
     expect(page.locator("#experiment-map")).to_contain_text("harbour")
+    assert len(traces(page, "experiment-map")["source"]["x"]) == 3
     marks = page.locator("#experiment-regret .shapelayer path")
     expect(marks).to_have_count(1)
     page.get_by_role("slider").press("Home")
