@@ -10,8 +10,10 @@ from aoiagents.learners.base import records, turns
 from aoiagents.learners.base.grid_learner import GridLearner
 from aoiagents.learners.base.kernels import Record
 from aoiagents.learners.base.learner import Learner
+from aoiagents.learners.base.observation import Observation
 from aoiagents.learners.base.traits import is_built_in, keeps_to_grid
 from aoiagents.plugins.compiling import object_at
+from aoiagents.plugins.compiling.marks import CONSTRUCTORS
 from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -131,30 +133,68 @@ def _learn_in_state(
     return records.CHANGED if learner.greedy_changed else records.UNCHANGED
 
 
-def _observation(turn: Record, market: Any, counterfactual: Any, neighbours: Any, reports: Any) -> Any:
-    """The three in the middle are pairs."""
-    own = (turn.cost, turn.report, turn.rate, turn.payment, turn.payment - turn.cost * turn.rate)
-    return CompiledObservation(*(own + market + counterfactual + neighbours + (reports,)))
+def _observation(
+    cost: float,
+    report: float,
+    rate: float,
+    payment: float,
+    total_rate: Any = None,
+    price: Any = None,
+    rates: Any = None,
+    payments: Any = None,
+    neighbour_payoffs: Any = None,
+    neighbour_markups: Any = None,
+    reports: Any = None,
+) -> CompiledObservation:
+    payoff = payment - cost * rate
+    return CompiledObservation(
+        cost,
+        report,
+        rate,
+        payment,
+        payoff,
+        total_rate,
+        price,
+        rates,
+        payments,
+        neighbour_payoffs,
+        neighbour_markups,
+        reports,
+    )
 
 
-def _observe(turn: Record, total: float, price: float, first: Array, second: Array) -> Any:
-    return _observation(turn, (None, None), (None, None), (None, None), None)
+CONSTRUCTORS[Observation] = _observation
 
 
-def _observe_market(turn: Record, total: float, price: float, first: Array, second: Array) -> Any:
-    return _observation(turn, (total, price), (None, None), (None, None), None)
+def _observe(turn: Record, total: float, price: float, first: Array, second: Array) -> Observation:
+    return Observation(turn.cost, turn.report, turn.rate, turn.payment)
 
 
-def _observe_counterfactual(turn: Record, total: float, price: float, first: Array, second: Array) -> Any:
-    return _observation(turn, (None, None), (_kept(first), _kept(second)), (None, None), None)
+def _observe_market(turn: Record, total: float, price: float, first: Array, second: Array) -> Observation:
+    return Observation(turn.cost, turn.report, turn.rate, turn.payment, total_rate=total, price=price)
 
 
-def _observe_neighbours(turn: Record, total: float, price: float, first: Array, second: Array) -> Any:
-    return _observation(turn, (None, None), (None, None), (_kept(first), _kept(second)), None)
+def _observe_counterfactual(
+    turn: Record, total: float, price: float, first: Array, second: Array
+) -> Observation:
+    return Observation(
+        turn.cost, turn.report, turn.rate, turn.payment, rates=_kept(first), payments=_kept(second)
+    )
 
 
-def _observe_reports(turn: Record, total: float, price: float, first: Array, second: Array) -> Any:
-    return _observation(turn, (None, None), (None, None), (None, None), _kept(first))
+def _observe_neighbours(turn: Record, total: float, price: float, first: Array, second: Array) -> Observation:
+    return Observation(
+        turn.cost,
+        turn.report,
+        turn.rate,
+        turn.payment,
+        neighbour_payoffs=_kept(first),
+        neighbour_markups=_kept(second),
+    )
+
+
+def _observe_reports(turn: Record, total: float, price: float, first: Array, second: Array) -> Observation:
+    return Observation(turn.cost, turn.report, turn.rate, turn.payment, reports=_kept(first))
 
 
 def _same(row: Array) -> Array:

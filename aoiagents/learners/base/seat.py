@@ -105,7 +105,7 @@ class Seat:
 
     def read(self) -> dict[str, np.ndarray]:
         """What is learned by a user's learner, under names such as `learner3_0.layout`."""
-        state = {}
+        state: dict[str, np.ndarray] = {}
         for row, plain in enumerate(self.states):
             self.learner(row)
             state |= {f"learner{self.number}_{row}.{name}": array for name, array in plain.read().items()}

@@ -2,6 +2,7 @@
 
 import inspect
 from functools import lru_cache
+from typing import Any
 
 from aoiagents.learners.base.formula_learner import FormulaLearner
 from aoiagents.learners.base.grid_learner import GridLearner
@@ -15,7 +16,7 @@ _SETTING_UP = {"reports_for", "with_options", "options", "epsilon_after"}
 
 def is_built_in(learner: object) -> bool:
     """Whether it follows one of our rules unchanged. A subclass that only sets options does."""
-    if not isinstance(learner, Learner) or _replaced(type(learner)) or is_costly(learner):
+    if not isinstance(learner, Learner) or _replaced(learner) or is_costly(learner):
         return False
     return _ours(type(learner)) not in (Learner, GridLearner, FormulaLearner)
 
@@ -29,7 +30,7 @@ def is_compiled(learner: Learner) -> bool:
     if not declares(learner, "compiled") or is_costly(learner):
         return False
     declarer = next(base for base in type(learner).__mro__ if "compiled" in vars(base))
-    return not is_ours(declarer) or _replaced(type(learner)) <= {"start"}
+    return not is_ours(declarer) or _replaced(learner) <= {"start"}
 
 
 def why_in_python(learner: Learner) -> str:
@@ -68,8 +69,13 @@ def _ours(cls: type) -> type:
     return next(base for base in cls.__mro__ if is_ours(base) and issubclass(base, Learner))
 
 
+def _replaced(learner: Learner) -> frozenset[str]:
+    cls: Any = type(learner)
+    return _replaced_by(cls)
+
+
 @lru_cache(maxsize=256)
-def _replaced(cls: type) -> frozenset[str]:
+def _replaced_by(cls: type) -> frozenset[str]:
     """The names of our methods that the user's class replaces, of those that make up the rule."""
     methods = inspect.getmembers(_ours(cls), inspect.isfunction)
     replaced = {name for name, method in methods if getattr(cls, name) is not method}

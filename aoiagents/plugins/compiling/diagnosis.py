@@ -23,6 +23,11 @@ _CAUSES = [
         "it calls super()",
         "Name the base class, as in Base.learn(self, observed)",
     ),
+    (
+        r"global name 'replace'|'replace' of type Module",
+        "compiled code lacks dataclasses.replace",
+        "Make a new one, as in Observation(cost, report, rate, payment)",
+    ),
     (r"NameError: name '(\w+)' is not defined", "the name {0} is not defined", "Define or import it"),
     (
         r"Untyped global name '(\w+)'",
@@ -41,7 +46,7 @@ _CAUSES = [
     ),
     (
         r"Cannot modify readonly array|setitem\(readonly",
-        "it writes into a list of whole numbers, or into an array that is fixed",
+        "it writes into an array that is fixed, such as a global one or the market's",
         _USE_ARRAYS,
     ),
     (
@@ -97,7 +102,9 @@ def _cause(text: str) -> tuple[str, str]:
     for pattern, cause, remedy in _CAUSES:
         found = re.search(pattern, text)
         if found:
-            words = [word.removesuffix(SUFFIX).removeprefix("Compiled") for word in found.groups()]
+            words = [
+                word.removesuffix(SUFFIX).removeprefix("Compiled").lstrip("_") for word in found.groups()
+            ]
             return cause.format(*words), remedy
     raise AssertionError("the last cause matches any text")
 

@@ -149,9 +149,7 @@ def _attributes(owner: Any, names: Set[str]) -> Iterator[tuple[str, Any]]:
 def _list_kind(items: list[Any]) -> Kind:
     if not items or not all(isinstance(item, int | float | np.number) for item in items):
         return Unusable("a list that is empty, or not one of numbers")
-    dtype = np.array(items).dtype
-    # Nothing is written into whole numbers, since 0.5 would be cut to 0 where a list keeps it.
-    return Numbers(dtype.name, 1, is_writable=dtype.kind == "f", is_list=True)
+    return Numbers(np.array(items).dtype.name, 1, is_list=True)
 
 
 def _tuple_kind(items: Sequence[Kind]) -> Kind:

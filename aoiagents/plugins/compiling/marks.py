@@ -6,6 +6,9 @@ from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: For some classes, the plain function that compiled code calls to make one.
+CONSTRUCTORS: dict[type, Callable[..., Any]] = {}
+
 
 def declares(owner: object, trait: str) -> bool:
     """Whether the class sets `trait = True`, and no option undoes it.

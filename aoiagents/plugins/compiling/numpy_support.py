@@ -39,12 +39,26 @@ def _offer(name: str, choose: Callable[..., Any]) -> None:
         overload_method(owner, name + SUFFIX, strict=False, prefer_literal=True)(choose)
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
-    if is_none(a_min):
-        return lambda a, a_min=None, a_max=None: np.minimum(a, a_max)
-    if is_none(a_max):
-        return lambda a, a_min=None, a_max=None: np.maximum(a, a_min)
-    return lambda a, a_min=None, a_max=None: np.minimum(np.maximum(a, a_min), a_max)
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, min: Any = None, max: Any = None) -> Any:
+    """NumPy has two names for each bound."""
+    if not (is_none(min) and is_none(max)):
+        if not (is_none(a_min) and is_none(a_max)):
+            raise TypingError("give both bounds of clip by position, or both by name")
+        return lambda a, a_min=None, a_max=None, min=None, max=None: _clipped(a, min, max)
+    return lambda a, a_min=None, a_max=None, min=None, max=None: _clipped(a, a_min, a_max)
+
+
+def _clipped(a: Any, low: Any, high: Any) -> Any:
+    """Either bound may be None."""
+
+
+@overload(_clipped, strict=False)
+def _clipped_for(a: Any, low: Any, high: Any) -> Any:
+    if is_none(low):
+        return lambda a, low, high: np.minimum(a, high)
+    if is_none(high):
+        return lambda a, low, high: np.maximum(a, low)
+    return lambda a, low, high: np.minimum(np.maximum(a, low), high)
 
 
 def _searchsorted(a: Any, v: Any, side: Any = "left") -> Any:

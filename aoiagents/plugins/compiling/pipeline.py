@@ -1,8 +1,9 @@
 """Numba's steps of compiling one function, with two of ours, and a record of what they find."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from numba import types
 from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
@@ -19,6 +20,8 @@ from aoiagents.plugins.compiling.object_type import ObjectType, kind_for
 class Findings:
     #: Names that the object's own classes define, which are therefore not NumPy's.
     own_names: set[str]
+    #: The lists of whole numbers among the attributes, by class and name.
+    whole_lists: dict[tuple[type, str], layout.Numbers]
     #: The kind that an attribute of a class must have, where its present one is too narrow.
     wider: dict[tuple[type, str], layout.Kind] = field(default_factory=dict)
     #: Each function that could not be compiled, with the error. The innermost comes first.
@@ -107,6 +110,26 @@ class _WidenAttributes(_Pass):
                     if needed != present:
                         state.findings.wider[owner.kind.cls, step.attr] = needed
                         narrow.append(step)
+            for step in block.find_insts((ir.SetItem, ir.StaticSetItem)):
+                if _cuts_fraction(state.typemap[step.target.name], state.typemap[step.value.name]):
+                    wider = _wider_lists(state, step.target)
+                    state.findings.wider.update(wider)
+                    narrow += [step] if wider else []
         if narrow:
-            raise TypingError(f"the attribute {narrow[0].attr} needs a wider type", loc=narrow[0].loc)
+            raise TypingError("an attribute needs a wider type", loc=narrow[0].loc)
         return False
+
+
+def _cuts_fraction(target: Any, value: Any) -> bool:
+    is_whole = isinstance(target, types.Array) and not isinstance(target.dtype, types.Float)
+    return is_whole and isinstance(getattr(value, "dtype", value), types.Float)
+
+
+def _wider_lists(state: Any, target: Any) -> dict[tuple[type, str], layout.Kind]:
+    """An array cuts a fraction in Python too, but a list keeps it. If it may be any list, all widen."""
+    lists = state.findings.whole_lists
+    origin = _definition(state.func_ir, target)
+    if getattr(origin, "op", None) == "getattr" and isinstance(state.typemap[origin.value.name], ObjectType):
+        key = (state.typemap[origin.value.name].kind.cls, origin.attr)
+        lists = {key: lists[key]} if key in lists else {}
+    return {key: replace(kind, dtype="float64") for key, kind in lists.items()}

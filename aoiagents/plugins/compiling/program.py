@@ -134,7 +134,13 @@ class _Attempt:
         self._allocates = allocates
         objects = list(dict.fromkeys(layout.objects_in(kind)))
         own_names = {name for each in objects for name in reach.methods_of(each.cls, found.names)}
-        self.findings = Findings(own_names)
+        whole_lists = {
+            (each.cls, name): field
+            for each in objects
+            for name, field in each.fields
+            if isinstance(field, layout.Numbers) and field.is_list and field.dtype != "float64"
+        }
+        self.findings = Findings(own_names, whole_lists)
         self._pipeline = pipeline_for(self.findings)
         self._dispatchers: dict[FunctionType, Any] = {}
         self._types: dict[layout.Kind, Any] = {}
@@ -206,6 +212,7 @@ class _Attempt:
                 copy.__globals__[name] = self._substitute(value, attributes)
 
     def _substitute(self, value: Any, attributes: set[str]) -> Any:
+        """`attributes` are the names that the code may look up in a module or a class."""
         if value is marks.object_at:
             return self._reader
         if id(value) in _SUBSTITUTES:
@@ -215,7 +222,7 @@ class _Attempt:
         if reach.is_namespace(value):
             module = ModuleType(value.__name__)
             for name, member in reach.members_of(value, attributes).items():
-                setattr(module, name, self._substitute(member, set()))
+                setattr(module, name, self._substitute(member, attributes - {name}))
             return module
         return value
 

@@ -59,16 +59,20 @@ class Reach:
             values += methods_of(each.cls, self.names).values()
             values += [kind.value for _, kind in each.fields if isinstance(kind, layout.Constant)]
         for value in values:
-            function = value.fget if isinstance(value, property) else value
+            function: Any = value.fget if isinstance(value, property) else value
             if is_compilable(function):
                 yield function
 
     def _outer_values(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
         """With the members that it names of a class, or of a module of the user's."""
-        for name, value in outer_values(function).items():
+        waiting = list(outer_values(function).items())
+        opened = set()
+        while waiting:
+            name, value = waiting.pop()
             yield name, value
-            if is_namespace(value):
-                yield from members_of(value, names_in(function.__code__)[0]).items()
+            if is_namespace(value) and value not in opened:
+                opened.add(value)
+                waiting += members_of(value, names_in(function.__code__)[0]).items()
 
 
 @lru_cache(maxsize=1024)
@@ -100,7 +104,9 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
 
 
 def _unwrapped(value: Any) -> Any:
-    """The loops of a `vectorised` function, or else the value itself."""
+    """The loops of a `vectorised` function, the constructor of a class, or else the value itself."""
+    if inspect.isclass(value):
+        return marks.CONSTRUCTORS.get(value, value)
     return vars(value).get("loops", value) if inspect.isfunction(value) else value
 
 

@@ -20,13 +20,14 @@ _OCTAVES = 64
 
 def look_up(table: Table, points: Any) -> Any:
     """The table's value at a number, or at each of an array."""
-    if isinstance(points, (int, float)):
-        return table.at(float(points))
-    flat = np.asarray(points).ravel()
+    floats = points * 1.0  # also of an attribute that was None at first
+    if isinstance(floats, float):
+        return table.at(floats)
+    flat = floats.ravel()
     values = np.empty(len(flat))
     for k in range(len(flat)):
-        values[k] = table.at(float(flat[k]))
-    return values.reshape(np.asarray(points).shape)
+        values[k] = table.at(flat[k])
+    return values.reshape(floats.shape)
 
 
 class CompiledPrior:

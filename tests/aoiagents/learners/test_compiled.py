@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mechanisms as m
-from aoiagents import Learner, Scenario, learners, load_run, run, trained_model
+from aoiagents import Learner, Observation, Scenario, learners, load_run, run, trained_model
 from aoiagents.simulation.compiled import compile_rounds
 from mechanisms import InputError
 from tests.aoiagents.simulation.models import (
@@ -260,3 +260,18 @@ def test_a_risk_averse_subclass_asks_for_less():
         model = advanced(model_of(m.FirstPrice(market, rate=1), [cls(26), learners.Truthful]), 8000)
         ((_, strategies),) = model.strategies()
         assert strategies[0].mean_reports[0] == pytest.approx(expected, abs=1.5)
+
+
+class RiskAverseBandit(learners.Bandit):
+    compiled = True
+
+    def learn(self, observed):
+        utility = max(observed.payoff, 0.0) ** 0.5
+        learners.Bandit.learn(self, Observation(observed.cost, observed.report, 0.0, utility))
+
+
+def test_a_subclass_can_be_compiled_too():
+    in_python = type("InPython", (RiskAverseBandit,), {"compiled": False})
+    fast, slow = (model_of(m.Naive(known_market()), each(6)) for each in (RiskAverseBandit, in_python))
+    np.testing.assert_array_equal(reports_of(fast, 300), reports_of(slow, 300))
+    assert fast.stepping_reason is None

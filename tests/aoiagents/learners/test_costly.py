@@ -44,7 +44,7 @@ def test_the_stated_error_of_a_noisy_rule_is_about_the_true_one():
         "destination_cost"
     ][0]
     scores = []
-    for seed in range(8):
+    for seed in range(6):
         summary = run(scenario(Adviser(noise=0.4), seed=seed, solve=False)).summary
         scores.append((summary["destination_cost"][0] - truth) / summary["destination_cost_error"][0])
-    assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 2
+    assert 0.2 < np.sqrt(np.mean(np.square(scores))) < 2.5

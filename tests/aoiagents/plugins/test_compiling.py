@@ -60,7 +60,8 @@ class Ordinary:
         self.last = None
         self.now = np.zeros(3)
         self.before = self.now
-        self.sums = [0.0, 0.0]
+        self.sums = [0, 0]
+        self.uses = [0, 0]
         self.ends = (1, 9.0)
         self.tally = Tally()
         self.unused = {"a": 1}
@@ -79,7 +80,8 @@ class Ordinary:
         self.before = self.now
         self.now = self.now + x
         self.now[0] += 1
-        self.sums[1] += math.sqrt(x)
+        self.uses[0] = 1 - self.uses[0]
+        self.sums[self.uses[0]] += math.sqrt(x)
         change = (self.now - self.before).sum() + self.tally.add() + gap
         return np.clip(x, self.ends[0], self.ends[1]) + self.twice + self.shifted(change, by=2.0)
 
