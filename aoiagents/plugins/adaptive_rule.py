@@ -131,7 +131,7 @@ class Adaptation:
         self.mechanism = self._whole()
 
     def record(self) -> dict[str, float]:
-        numbers = {}
+        numbers: dict[str, float] = {}
         for part, place in zip(parts_of(self._prototype), self._places, strict=True):
             suffix = "" if part.place is None else f" at {part.place.name}"
             numbers |= {name + suffix: value for name, value in place.learning.record().items()}

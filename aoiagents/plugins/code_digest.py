@@ -171,10 +171,11 @@ class _Reader:
             self._note(getattr(value, "__module__", None))
             return [type(value), reduced, getattr(value, "__dict__", None)]
         # The pickle protocol may leave out the last three.
-        maker, arguments, state, items, pairs, *_ = (*reduced, None, None, None)
+        padded: list[Any] = [*reduced, None, None, None]
+        maker, arguments, state, items, pairs = padded[:5]
         if type(state) is dict:
-            state = {name: item for name, item in state.items() if not self._is_cache(value, name, seen)}
-            state = state or None
+            kept = {name: item for name, item in state.items() if not self._is_cache(value, name, seen)}
+            state = kept or None
         return [maker, arguments, state, list(items or ()), list(pairs or ())]
 
     def _is_cache(self, value: Any, name: Any, seen: dict[int, tuple[int, Any]]) -> bool:

@@ -91,7 +91,7 @@ class MarketModel(Readings, mesa.Model):
             raise InputError("agent_class and outside need replications=1; make a model for each replication")
         # Seeds lie up to MAX_SEED, so each replication of each seed has its own `random` and `rng`.
         super().__init__(rng=seed + first * (limits.MAX_SEED + 1))
-        vars(self).pop("scenario", None)
+        self.__dict__.pop("scenario", None)
         self.step = partial(_quietly, self.step)  # type: ignore[method-assign]
         self.replications = range(first, first + count)
         self.streams = Streams(seed, self.replications)

@@ -20,7 +20,9 @@ class Roster:
             self.sources = [agent_class(model, source) for source in range(model.market.size)]
         finally:
             _let_go(model)
+        #: As they were when the agents were last brought in step with the phase.
         self._market = model.market
+        self._registered: set[int] = set()
         self.match_phase()
 
     def note_removals(self) -> None:
