@@ -163,6 +163,8 @@ class _Reader:
 
     def _pickled_parts(self, value: Any, seen: dict[int, tuple[int, Any]]) -> list[Any]:
         reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
+        if (getattr(reducer, "__module__", None) or "").partition(".")[0] in _OURS:
+            reducer = None  # ours is registered on first use, and a digest must be the same before and after
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             # A pickle would hold only its name: enough for a library's constant, but not for compiled code.
