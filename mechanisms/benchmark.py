@@ -16,7 +16,10 @@ from mechanisms.numerics.arrays import Array
 
 
 class Benchmark(LowestReportMechanism):
-    """The lowest report wins the demand at the second-lowest, up to its cap, and is paid that price."""
+    """The lowest report wins the demand at the second-lowest, up to its cap, and is paid that price.
+
+    design_channel: a `Channel` to design it for, in place of the market's true one.
+    """
 
     truthful = True
     dominant_strategy = True

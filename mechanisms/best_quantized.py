@@ -17,7 +17,8 @@ MOST_LEVELS = 256
 class BestQuantized(CellMechanism):
     """Up to `levels` cells for each prior, placed to cost least, each scored at its mean virtual cost.
 
-    `budget` and `design_channel` are as for `Optimal`.
+    levels: the most cells for one prior.
+    budget, design_channel: as for `Optimal`.
     """
 
     #: The multiplier of the scores for which the cells are placed.

@@ -4,7 +4,10 @@ from mechanisms.naive import Naive
 
 
 class CompleteInfo(Naive):
-    """The naive rule given the true costs: a lower bound on the cost, which no real destination has."""
+    """The naive rule given the true costs: a lower bound on the cost, which no real destination has.
+
+    design_channel: a `Channel` to design it for, in place of the market's true one.
+    """
 
     needs_true_costs = True
     truthful = None

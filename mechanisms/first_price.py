@@ -14,7 +14,9 @@ from mechanisms.numerics.arrays import Array, Indices
 class FirstPrice(FixedRateAuction):
     """The lowest report wins `rate`, or its cap if that is less, and is paid as reported.
 
-    `ties` is "share" or "random". No report above `reserve` wins.
+    rate: the updates per unit of time that are bought.
+    ties: "share" splits them among tied winners, and "random" draws one of those.
+    reserve: the highest report that can win.
     """
 
     truthful = False

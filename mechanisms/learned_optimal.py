@@ -25,10 +25,13 @@ _GROWTH = 1.1
 class LearnedOptimal(AdaptiveMechanism):
     """Like optimal, but it knows only the range of reports, and learns virtual costs from past reports.
 
-    With `evidence` "others" a source is scored by its rivals' past alone and ranked by its report, so nothing
-    that it reports moves its own later terms (after Kanoria and Nazerzadeh). With "own" it is scored by its
-    own past and ranked by that score, which suits asymmetric sources, but a patient source can game it.
     Until there is evidence, the score is the report.
+
+    evidence: with "others" a source is scored by its rivals' past alone and ranked by its report, so nothing
+        that it reports moves its own later terms (after Kanoria and Nazerzadeh). With "own" it is scored by
+        its own past and ranked by that score, which suits asymmetric sources, but a patient source can game
+        it.
+    period: the number of rounds between two calls of `learn`.
     """
 
     truthful = dominant_strategy = individually_rational = ex_post_rational = feasible = monotone = True

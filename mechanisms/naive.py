@@ -19,7 +19,10 @@ from mechanisms.numerics.arrays import Array, Indices
 
 
 class Naive(RankedMechanism):
-    """Buys from the lowest reports up, and pays each source its report per update."""
+    """Buys from the lowest reports up, and pays each source its report per update.
+
+    design_channel: a `Channel` to design it for, in place of the market's true one.
+    """
 
     truthful: bool | None = False
     dominant_strategy: bool | None = False

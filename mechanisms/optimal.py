@@ -11,8 +11,10 @@ from mechanisms.numerics.arrays import Array
 class Optimal(DesignedMechanism):
     """Merit order on the ironed virtual cost of the report, with truthful payments.
 
-    `belief` designs it for another prior than the true one: one for all sources, or one for each.
-    `design_channel` does the same for the channel. `budget` limits the expected payments.
+    belief: a `Prior` for all sources, or a list with one for each, to design it for in place of the true
+        ones.
+    budget: the most that it may expect to pay per unit of time.
+    design_channel: a `Channel` to design it for, in place of the market's true one.
     """
 
     def __init__(

@@ -22,7 +22,11 @@ from mechanisms.numerics.zoom import zoom_minimum
 
 
 class PostedPrice(RankedMechanism):
-    """Those who report at most `price` share the demand at it. By default it is the best price."""
+    """Those who report at most `price` share the demand at it. By default it is the best price.
+
+    price: what is paid per update.
+    design_channel: a `Channel` to design it for, in place of the market's true one.
+    """
 
     truthful = True
     dominant_strategy = True

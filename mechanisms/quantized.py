@@ -18,8 +18,9 @@ MOST_CELLS = 100_000
 class Quantized(CellMechanism):
     """Merit order on the ironed virtual cost of the midpoint of the report's cell, with truthful payments.
 
-    `step` cuts at its multiples; `levels` cuts each support into equal parts. `belief`, `budget` and
-    `design_channel` are as for `Optimal`.
+    step: cut each support at the multiples of this cost.
+    levels: or cut it into so many equal cells. Give one of the two.
+    belief, budget, design_channel: as for `Optimal`.
     """
 
     def __init__(

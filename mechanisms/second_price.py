@@ -6,7 +6,9 @@ from mechanisms.base.fixed_rate import FixedRateAuction
 class SecondPrice(FixedRateAuction):
     """The lowest report wins `rate`, or its cap if that is less, and is paid the second-lowest.
 
-    `ties` is "share" or "random". No report above `reserve` wins, and no price is above it.
+    rate: the updates per unit of time that are bought.
+    ties: "share" splits them among tied winners, and "random" draws one of those.
+    reserve: the highest report that can win, and the highest price.
     """
 
     truthful = True

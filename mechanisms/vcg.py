@@ -10,7 +10,10 @@ from mechanisms.numerics.arrays import Array
 
 
 class VCG(ScoreMechanism):
-    """Merit order on the report, with truthful payments. It needs no prior, only the range of reports."""
+    """Merit order on the report, with truthful payments. It needs no prior, only the range of reports.
+
+    design_channel: a `Channel` to design it for, in place of the market's true one.
+    """
 
     design_channel: Channel | None = None
 

@@ -30,16 +30,19 @@ def audit(
     seconds: float = 30.0,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Audit:
-    """Search a mechanism, or each of a scenario's, for violations of incentive compatibility and the like.
+    """Search for violations of incentive compatibility and the other properties, and give an `Audit`.
 
-    With events, the last phase is searched; `scenario.in_phase(number)` gives another.
-    An adaptive mechanism is searched as it starts and after it has learned, and then, for up to
-    `seconds` more, over whole histories.
+    subject: a mechanism, or a `Scenario` for each of its mechanisms. With events, its last phase is searched,
+        and `scenario.in_phase(number)` gives another.
+    seed: by default the scenario's, or 0. One seed gives one result, unless the time runs out.
+    profiles: the size of the first search. By default 200,000, and fewer for a large market or a slow kind of
+        mechanism.
+    seconds: about the longest to spend on one mechanism. One that would need more is searched less: its notes
+        say so, and a check that found no violation is then None.
+    progress: called with a mechanism's label, the mechanisms done and their number.
 
-    `profiles` sizes the first search: by default 200,000, and fewer for a large market or a slow kind of
-    mechanism. A mechanism that would need more than `seconds` is searched less: its notes say so, and a
-    check that found no violation is then None. Otherwise one `seed` gives one result.
-    The default seed is the scenario's, or 0. `progress(label, done, total)` counts the mechanisms.
+    An adaptive mechanism is searched as it starts and after it has learned, and then, for up to `seconds`
+    more, over whole histories.
     """
     named, usual_seed, rounds = _named_mechanisms(subject)
     seed = whole_number("seed", usual_seed if seed is None else seed, 0, MAX_SEED)

@@ -154,8 +154,11 @@ class MechanismAudit:
 
 @dataclass(frozen=True, repr=False)
 class Audit:
-    """The audits of one mechanism or of all in a scenario, by label."""
+    """What `audit` gives: the findings on one mechanism, or on each of a scenario's."""
 
+    #: By label, each mechanism's `checks` by name, `counterexamples`, `verdict`, `notes`, `truthful_cost`,
+    #: `optimal_cost` and `cost_ratio`. An adaptive one that can be gamed over time also has `long_run`, with
+    #: the `source`, its `distortion` and its `gain`.
     mechanisms: Mapping[str, MechanismAudit]
 
     @property
@@ -164,7 +167,15 @@ class Audit:
         return all(each.passed for each in self.mechanisms.values())
 
     def check(self, name: str, label: str | None = None) -> Check:
-        """One check's result. `label` picks the mechanism if there are several."""
+        """The result of one check.
+
+        name: a property of `Mechanism`, such as "dominant_strategy", or its alias, such as "dsic".
+        label: the mechanism, if there are several.
+
+        The result has `holds`, which is True if no violation was found and None if the check is unsettled or
+        does not apply; what the class `declared`; the `finding` in words; and a `counterexample` or None.
+        That has the `source`, its `true_cost` and `misreport`, the `rival_reports` and the `gain`.
+        """
         name = _known(name)
         if label is None and len(self.mechanisms) == 1:
             (label,) = self.mechanisms

@@ -67,8 +67,9 @@ def stored_scenario(result: Result, origin: str, **changes: Any) -> Scenario:
 def trained_model(
     result: Result, mechanism: str | None = None, scenario: Scenario | None = None
 ) -> "MarketModel":
-    """The model of one mechanism as the run left it. Its `trained()` gives the sources' learners.
+    """The `MarketModel` of one mechanism as a run left it. Its `trained()` gives the sources' learners.
 
+    result: a `Result`, from `run` or `load_run`.
     mechanism: a label; by default the first.
     scenario: the run's own. By default it is built from the result, which runs its plug-ins, and cannot be
         done for parts that were made in Python.

@@ -17,7 +17,11 @@ from mechanisms.inputs.errors import whole_number
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or another `signal` during `run`. `result` holds all up to the last checkpoint."""
+    """The `KeyboardInterrupt` that `run` raises after Ctrl-C.
+
+    result: a `Result` with all up to the last checkpoint.
+    signal: the signal that stopped the run. With `out`, that may also be SIGTERM or SIGHUP.
+    """
 
     def __init__(self, result: Result, signal: int = signal.SIGINT) -> None:
         super().__init__()
@@ -37,8 +41,9 @@ def run(
     snapshot: Callable[[Result], object] | None = None,
     first_replication: int = 0,
 ) -> Result:
-    """Let the sources learn under each mechanism, all on the same draws of costs.
+    """Let the sources learn under each mechanism, all on the same draws of costs, and give a `Result`.
 
+    scenario: a `Scenario`.
     out: a folder in which the run is stored as it goes. SIGTERM and SIGHUP then act as Ctrl-C does.
     overwrite: replace the run that `out` holds.
     resume: go on with the run that `out` holds, if any. The scenario must be the same, but for more rounds.
@@ -48,7 +53,8 @@ def run(
     snapshot: called with the result so far at each checkpoint.
     first_replication: the number of the first replication. Each number has random streams of its own.
 
-    If a plug-in fails on the way, the `InputError` has a `result` with all up to the last checkpoint.
+    Ctrl-C raises `Interrupted`. If a plug-in fails on the way, the `InputError` too has a `result` with all
+    up to the last checkpoint.
     """
     require_scenario(scenario)
     whole_number("first_replication", first_replication, 0, 2**31)

@@ -35,7 +35,7 @@ def infer(
     *,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Inference:
-    """Estimate the sources' priors from a log of bids, and what each mechanism would save on them.
+    """Estimate the priors from a log of bids, and what each mechanism would save. It gives an `Inference`.
 
     scenario: one with a `[bids]` table, as `load_scenario` gives it, or its path, name or dictionary.
     progress: called with what is being done, the steps done and their number.

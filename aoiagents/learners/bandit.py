@@ -14,7 +14,8 @@ from mechanisms.numerics.arrays import Array
 class Bandit(GridLearner):
     """Keeps the mean rate and payment that each report has got, and favours the best at its cost.
 
-    Each round it forgets the share `forgetting` of its past, and so it never stops exploring.
+    grid: the number of reports that it chooses from.
+    forgetting: the share of its past that it forgets each round. Above 0, it never stops exploring.
     """
 
     compiled = True

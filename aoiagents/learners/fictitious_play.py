@@ -8,7 +8,11 @@ from aoiagents.learners.hedge import Hedge
 
 
 class FictitiousPlay(Hedge):
-    """The best report against the rivals' play in all past rounds, each counted once."""
+    """The best report against the rivals' play in all past rounds, each counted once.
+
+    grid: the number of reports that it chooses from.
+    forgetting: the share of its past that it forgets each round.
+    """
 
     def softness(self, evidence: float) -> float:
         return GREEDY

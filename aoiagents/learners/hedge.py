@@ -19,7 +19,8 @@ from mechanisms.numerics.arrays import Array
 class Hedge(GridLearner):
     """Exponential weights on what each report would have earned so far, round t counting t times.
 
-    Each round it forgets the share `forgetting` of its past.
+    grid: the number of reports that it chooses from.
+    forgetting: the share of its past that it forgets each round.
     """
 
     compiled = True

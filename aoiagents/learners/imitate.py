@@ -15,8 +15,10 @@ _LEAST_SHARE = 1e-3
 class Imitate(Learner):
     """Keeps one markup, at first a random one. Every `period` rounds it copies its best neighbour.
 
-    It copies only one that earned more than itself, and then shifts its markup by up to `mutation`.
-    Without a network, all other sources are its neighbours.
+    It copies only one that earned more than itself. Without a network, all other sources are its neighbours.
+
+    period: the number of rounds over which earnings are compared.
+    mutation: the most by which it then shifts its markup, at random. Markups run from −1 to 1.
     """
 
     compiled = True

@@ -22,6 +22,10 @@ class PolicyGradient(GridLearner):
 
     Costs and reports are both measured as positions from 0 to 1 along a fine grid of reports. The
     polynomial is in Bernstein form, and starts flat at the middle.
+
+    grid: the number of reports that it chooses from.
+    degree: that of the polynomial.
+    learning_rate: the size of its first steps, as a share of the grid. Later ones shrink as 1/√round.
     """
 
     compiled = True

@@ -20,9 +20,13 @@ _DONE_EXPLORING = 27.6
 class QLearning(GridLearner):
     """ε-greedy Q-learning. With `memory`, its state is the band of the last round's price.
 
-    Q(state, cost, report) = payment − cost × rate + `discount` × future value, where each of the three
-    moves by `learning_rate` toward what was seen. ε is e^(−round / `exploration`). `patience` is another
-    name for `discount`.
+    Q(state, cost, report) = payment − cost × rate + `discount` × future value.
+
+    grid: the number of reports that it chooses from.
+    memory: whether it has states. Without them, the future value is 0.
+    learning_rate: the least share by which each of the three terms moves toward what was seen.
+    patience, discount: two names for its weight on the next round. Give at most one.
+    exploration: the rounds in which ε falls by the factor e, from 1 at the start.
     """
 
     compiled = True

@@ -14,7 +14,10 @@ _LEAST_WEIGHT = 1e-200
 
 
 class RegretMatching(GridLearner):
-    """In each bin of costs, plays a report in proportion to the regret for not having always played it."""
+    """In each bin of costs, plays a report in proportion to the regret for not having always played it.
+
+    grid: the number of reports that it chooses from.
+    """
 
     compiled = True
     feedback = "counterfactual"

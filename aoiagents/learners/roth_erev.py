@@ -19,7 +19,10 @@ _LEAST_WEIGHT = 1e-200
 class RothErev(GridLearner):
     """In each bin of costs, plays a report in proportion to what it has earned there.
 
-    Each visit to a bin forgets the share `forgetting` of its past. A loss counts against a report.
+    A loss counts against a report.
+
+    grid: the number of reports that it chooses from.
+    forgetting: the share of a bin's past that it forgets at each visit to the bin.
     """
 
     compiled = True

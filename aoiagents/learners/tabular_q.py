@@ -21,10 +21,15 @@ _LEAST_EPSILON = 1e-12
 class TabularQ(GridLearner):
     """One value for each state and each of `grid` evenly spaced reports, with ε-greedy choice.
 
-    Q(state, report) moves by `learning_rate` toward the payoff plus `discount` × the next state's best
-    value. ε is `epsilon` × e^(−`decay` × round). With `memory` the state is the last profile of reports.
-    Of reports with equal values, the lowest is greedy. All start at `initial_value`; with "random-rivals",
-    each starts at its discounted payoff against rivals that pick at random.
+    It ignores its cost, and so suits a known one. Of reports with equal values, the lowest is greedy.
+
+    grid: the number of reports, both ends of its range included.
+    learning_rate, discount: Q(state, report) moves by the share `learning_rate` toward the payoff plus
+        `discount` × the next state's best value.
+    epsilon, decay: ε is `epsilon` × e^(−`decay` × round).
+    initial_value: where all values start. With "random-rivals", each starts at its discounted payoff against
+        rivals that pick at random.
+    memory: whether its state is the last profile of reports. If not, it has one state.
     """
 
     compiled = True

@@ -56,11 +56,16 @@ def reproduce(
     progress: Callable[[str, int, int], None] | None = None,
     stop: Callable[[], bool] | None = None,
 ) -> Reproduction:
-    """Recompute the paper's figures and judge its claims, which takes seconds.
+    """Recompute the paper's figures, and judge its claims.
 
-    With `learning`, agents then play `rounds` rounds under each mechanism, from `seed`. Nothing else depends
-    on those two. `progress(label, done, total)` is called as the work goes on, and it ends early once
-    `stop()` is true. After Ctrl-C, the `KeyboardInterrupt` has a `result` with what was done.
+    learning: whether agents then learn under each mechanism too. Without that, it takes seconds.
+    rounds, seed: those of the agents; by default 100,000 rounds. No claim depends on them.
+    progress: called with what is being done, the steps done and their number.
+    stop: once it returns True, the work ends with what is done.
+
+    The result has `claims`, a DataFrame; `exhibits`, each with a `title`, `caption`, `data` and Plotly
+    `figure`; and `save(folder, overwrite=False)`, which writes them as a page and CSV files. After Ctrl-C,
+    the `KeyboardInterrupt` has such a `result` with what was done.
     """
     rounds = whole_number("rounds", learned_costs.ROUNDS if rounds is None else rounds, 1, limits.MAX_ROUNDS)
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)

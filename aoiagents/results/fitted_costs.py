@@ -27,11 +27,16 @@ def fit_costs(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> FittedCosts:
-    """Fit a prior to one column of a CSV, TSV or xlsx file, as a scenario's `data` prior does.
+    """Fit a prior to observed costs per update, as a scenario's `data` prior does.
 
-    `column` is a name, or a position counted from 1. Without it, the costs are in the column "cost" or in
-    the only one. `decimal` ("." or ",") and `sheet` are needed only where the file leaves them open, and then
-    the error asks for them. Each of the fit's `notes`, such as a count of skipped cells, is also a warning.
+    file: the path of a CSV, TSV or xlsx file.
+    column: a name, or a position counted from 1. By default the column "cost", or the only one.
+    decimal: the decimal mark, "." or ",".
+    sheet: the sheet of a workbook. This and `decimal` are needed only where the file leaves them open, and
+        then the error asks for them.
+
+    The result has the `prior`, which is a `Histogram`; the `costs` that were read; `notes`, such as a count
+    of skipped cells, each of which is also a warning; and `figure()`, a Plotly figure of the fit.
     """
     data = read_bytes(file, MAX_COST_FILE_BYTES)
     fit = fit_cost_file(data, os.fspath(file), column, decimal=decimal, sheet=sheet)

@@ -107,7 +107,11 @@ class Result(RunTables):
         )
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
-        """Store the run with its HTML report. `load_run` opens it again."""
+        """Store the run with its HTML report. `load_run` opens it again.
+
+        folder: where to store it.
+        overwrite: replace a run that it already holds.
+        """
         return save_run(self, folder, overwrite=overwrite, state=self.state)
 
 
@@ -123,6 +127,6 @@ def _records_of(summary: "pd.DataFrame", result: RunTables) -> list[dict[str, An
 
 
 def load_run(folder: str | PathLike[str]) -> Result:
-    """The result that was stored in `folder`. No code of the run's is executed."""
+    """The `Result` that was stored in `folder`. No code of the run's is executed."""
     tables, state = read_run(folder)
     return Result(**vars(tables), state=state)

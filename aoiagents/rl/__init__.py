@@ -35,6 +35,9 @@ def parallel_env(
         observation, and is in the info by name.
     grid: an action is then the number of one of so many reports.
     scaled: costs and reports run from 0 to 1 in observations and actions.
+
+    It needs the extra `rl`. The environment's `policies(actors)` turns trained agents into policies for
+    `assess`.
     """
     with _needing_extra():
         from aoiagents.rl.environments import MarketEnv
@@ -52,7 +55,10 @@ def source_env(
     grid: int | None = None,
     scaled: bool = False,
 ) -> "SourceEnv":
-    """One source against the scenario's other learners, as a Gymnasium environment. See `parallel_env`."""
+    """One source against the scenario's other learners, as a Gymnasium environment.
+
+    source: the number of the source that is the agent. The other arguments are those of `parallel_env`.
+    """
     with _needing_extra():
         from aoiagents.rl.environments import MarketEnv, SourceEnv
 

@@ -55,7 +55,22 @@ _BOUND = "This bound is told the true costs, so the policies change nothing."
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PolicyAssessment(assessment.Assessment):
-    """The figures of a run's summary, for given policies. The equilibrium is solved on first use."""
+    """What `assess` gives: the figures of a run's summary, for given policies.
+
+    They are expectations over the priors. Costs and payoffs are per unit of time.
+
+    destination_cost: the age cost plus all payments, as an `Estimate`.
+    age_cost, sampling_cost, rent: its parts: staleness, the sources' own costs, and what they keep.
+    payments, price: what the destination pays, in all and per update.
+    mean_age, no_trade: the mean Age of Information, and the chance that nothing is bought.
+    regret: the most that any source would gain by its best reports.
+    relative_regret: the same as a share of the source's best payoff, as an `Estimate`.
+    grid_regret: the relative regret when a source that has a grid of reports must keep to it.
+    worst_regret: the largest gain at any one cost.
+    truth_distance: how far reports are from costs, as a share of the support.
+    rates, payoffs, regrets: each source's, of shape (sources,).
+    notes: what to know when reading the figures.
+    """
 
     scenario: Scenario
     label: str
@@ -72,7 +87,10 @@ class PolicyAssessment(assessment.Assessment):
 
     @property
     def equilibrium_cost(self) -> float:
-        """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off."""
+        """The destination's cost in the nearest equilibrium found; NaN if none, or if `solve` is off.
+
+        The equilibrium is solved on first use.
+        """
         return self._verdict.equilibrium_cost
 
     @property
@@ -130,15 +148,14 @@ class PolicyAssessment(assessment.Assessment):
 
 
 def assess(scenario: Scenario, policies: Any, mechanism: str | Mechanism | None = None) -> PolicyAssessment:
-    """What each source could gain by its best reports, and what the destination pays, under `policies`.
+    """Give a `PolicyAssessment`: what each source could still gain, and what the destination pays.
 
-    policies: a list with one for each source, a dict by "source_0" and so on, or one for all. A policy maps
-        a cost to a report, or an array of costs to as many, in the scenario's units; a trained learner is
-        one too. It may be random, and the figures then come from draws and have an `error`.
-    mechanism: a label of the scenario, by default the first; or a mechanism built on its market. An
-        adaptive one first learns from the policies, unless it has learned already.
-
-    With events, the figures are those of the last phase that the scenario's rounds reach.
+    scenario: a `Scenario`. With events, the figures are those of the last phase that its rounds reach.
+    policies: a list with one for each source, a dict by "source_0" and so on, or one for all. A policy maps a
+        cost to a report, or an array of costs to as many, in the scenario's units; a trained learner is one
+        too. It may be random, and the figures then come from draws and have an `error`.
+    mechanism: a label of the scenario, by default the first; or a mechanism built on its market. An adaptive
+        one first learns from the policies, unless it has learned already.
     """
     require_scenario(scenario)
     chosen = chosen_mechanism(scenario, mechanism)

@@ -27,7 +27,11 @@ class Problem:
 
 
 class ScenarioError(InputError):
-    """A wrong scenario. `problems` has all that were found; `key` and `message` are those of the first."""
+    """A scenario is wrong.
+
+    problems: all that were found. Each has the `key` at fault, as a tuple of its parts, and a `message`.
+    key, message: those of the first problem.
+    """
 
     def __init__(self, origin: str, problems: Sequence[Problem]) -> None:
         # Passing the arguments on lets the error be pickled, and so come back from a worker.

@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Event:
-    """A change to the market, which holds once `round` rounds have been played.
+    """A change to the market in the course of a run.
 
+    round: it holds once so many rounds have been played; 0 for the start.
     sources: the numbers of the sources that it concerns; None for all.
     present: True if they enter, False if they leave, None if they stay as they are.
     prior: the prior of their costs from now on; None if it stays.

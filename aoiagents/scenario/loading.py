@@ -22,12 +22,15 @@ _MOST_SUGGESTED = 20
 
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any], **overrides: Any) -> Scenario:
-    """Read a scenario from a TOML file, from the name of a shipped example, or from a dictionary.
+    """Read a `Scenario`. That runs the plug-ins which it names.
 
-    `overrides` replace top-level keys, as in `load_scenario("market.toml", rounds=500, seed=2)`; None
-    leaves a key as it is. The files that it names are looked for beside the scenario file, or in the
-    working directory for a dictionary. Loading runs the plug-ins that it names. What was noticed in
-    its files, such as skipped cells, is given as warnings.
+    source: the path of a TOML file, the name of a shipped example, or a dictionary of the same tables.
+    overrides: top-level keys to replace, as in `load_scenario("market.toml", rounds=500, seed=2)`. None
+        leaves a key as it is.
+
+    The files that it names are looked for beside the scenario file, or in the working directory for a
+    dictionary. What was noticed in them, such as skipped cells, is given as warnings. A wrong scenario raises
+    `ScenarioError`.
     """
     scenario = read_scenario(source, **overrides)
     for note in scenario.provenance.notes:

@@ -40,22 +40,29 @@ _PARTS = ("market", "mechanisms", "labels", "learners", "network", "cartels", "p
 class Scenario:
     """A market, the mechanisms to compare in it, and how its sources learn.
 
+    market: a `Market`.
     mechanisms: objects built on `market`, or classes, which are built on it. Kept as a tuple of objects.
     labels: a unique name for each mechanism. The default is its kind, with " #2" and so on for repeats.
     learners: a learner or its class for each source, or one for all; None is `hedge`. Kept as a tuple of
         prototypes, of which each agent gets a copy.
+    seed: it fixes every random draw.
+    rounds, replications: the rounds of learning under each mechanism, and how often they are repeated with
+        other draws.
     costs: "redrawn" every round, or drawn once and "kept".
     network: a NetworkX graph with a node for each source. Kept on the nodes 0..n-1.
     cartels: whether each connected group of the network maximises its joint payoff.
-    places: `Place`s, or a bipartite NetworkX graph of sources and places. Kept as a tuple. Each mechanism is
-        then built again for each place, and kept as one `Composite` for the whole market.
-    events: `Event`s, which cut a run into `phases`. Kept as a tuple.
+    places: a list of `Place` objects, or a bipartite NetworkX graph of sources and places. Kept as a tuple.
+        Each mechanism is then kept as one for the whole market, whose `parts` each have a `place` and the
+        `mechanism` that was built for it.
+    events: a list of `Event` objects, which cut a run into `phases`. Kept as a tuple.
     tolerance, cost_tolerance: a run has converged if its relative regret is within the first, and its cost
         within the share `cost_tolerance` of an equilibrium's.
     stop_when_stable: a replication stops once greedy play has not changed for this many rounds.
     solve: whether a run also computes the equilibrium.
     controls: whether a test for collusion also trains myopic and memoryless learners, to compare with.
+    name, description: what tables and reports show.
     sweep: the values to try for each dotted key. Only a sweep reads it.
+    provenance: where it was read from. `load_scenario` sets it.
 
     Change a field with `dataclasses.replace`, which checks the new scenario again.
     """
@@ -139,7 +146,10 @@ class Scenario:
 
     @property
     def phases(self) -> tuple[Phase, ...]:
-        """The markets that the events lead through, whether or not `rounds` reaches them. At least one."""
+        """The markets that the events lead through, whether or not `rounds` reaches them. At least one.
+
+        Each has its `from_round`, its `market` with all sources, and the numbers of those that are `present`.
+        """
         return vars(self)["_phases"]
 
     def in_phase(self, phase: Phase | int) -> Scenario:

@@ -34,12 +34,16 @@ _STANDARD_ERRORS = 4
 
 
 def evaluate(scenario: Scenario, *, progress: Callable[[str, int, int], None] | None = None) -> pd.DataFrame:
-    """Each mechanism's expected `truthful_cost`, `payments`, `mean_age` and `no_trade`, with `notes`.
+    """What each mechanism costs if all sources report the truth, as a DataFrame with a row for each.
 
-    Reports are truthful. Each figure has a standard error, such as `payments_error`: 0 if it is exact.
-    With places, the column `places` has a list with a record for each, and ages are means by their weights.
-    With events the figures are those of the last phase, and the column `phases` has a record for each.
-    `progress(label, done, total)` counts each mechanism once for each place.
+    scenario: a `Scenario`.
+    progress: called with a mechanism's label, the steps done and their number. A step is one mechanism at one
+        place.
+
+    The columns are `mechanism`, `truthful_cost`, `payments`, `mean_age`, `no_trade` and `notes`. Each figure
+    has a standard error, such as `payments_error`, which is 0 if it is exact. With places, the column
+    `places` has a record for each, and ages are means by their weights. With events the figures are those of
+    the last phase, and the column `phases` has a record for each.
     """
     require_scenario(scenario)
     if scenario.events:

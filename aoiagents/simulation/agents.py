@@ -23,10 +23,14 @@ else:
 
 
 class SourceAgent(mesa.Agent):
-    """One source, whose figures are those of the current round: NaN before the first.
+    """One source as a Mesa agent. Its figures are those of the current round: NaN before the first.
 
-    The model keeps all learners' arrays together, so that it can play many rounds at once. A subclass may
-    override `make_report` and `learn`. After Mesa's `remove()` it takes no part from the next round on.
+    The model makes its agents, from its `agent_class`. A subclass may override `make_report` and `learn`.
+    After Mesa's `remove()` it takes no part from the next round on.
+
+    source: its number in the market, from 0.
+    prior: the distribution of its cost, which an event may change.
+    report_range: its lowest and highest allowed report.
     """
 
     def __init__(self, model: "MarketModel", source: int) -> None:

@@ -52,20 +52,27 @@ class _SignatureWithoutSeed:
 
 
 class MarketModel(Readings, mesa.Model):
-    """`step()` plays one round and collects it. `advance(rounds)` plays many, fast, to the same state.
+    """The Mesa model of a scenario under one mechanism, with a `SourceAgent` for each source.
 
-    mechanism: a label of the scenario, or a mechanism built on its market. By default the first.
+    `step()` plays one round and collects it. `advance(rounds)` plays many, fast, to the same state.
+
+    scenario: a `Scenario`.
+    mechanism: a label of the scenario, or a mechanism built on its market. By default the first. The
+        attribute holds the mechanism in force, which is built on the sources that are present.
     first_replication, replications: the numbers of the replications that it plays side by side. Each has
         random streams of its own. A `row` counts them from 0; agents and the collector show row 0.
     seed, rng: a whole number in place of the scenario's seed. `rng` is Mesa's name for it.
     agent_class: a subclass of `SourceAgent`, for all sources.
-    outside: the sources whose reports are given to `finish_round`.
+    outside: the sources whose reports are given to `finish_round`, as `parallel_env` does.
     collect: whether `step` fills `datacollector`, which then grows with each step.
+
+    Mesa's `agents` has the sources that are present, and `sources` has them all.
     """
 
     __signature__ = _SignatureWithoutSeed()
     # Mesa 3.5 has a scenario of its own kind. If a model holds one, SolaraViz passes it in place of ours.
     scenario: Any = None
+    #: Whether any replication goes on. Under `stop_when_stable`, all may have stopped.
     running: bool
 
     def __init__(

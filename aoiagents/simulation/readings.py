@@ -25,7 +25,10 @@ class Readings:
 
     @replaceable
     def phase(self) -> Phase:
-        """That of the current round. An event at round R takes effect as round R + 1 begins."""
+        """The current phase: its `from_round`, its `market`, and the numbers of the sources `present`.
+
+        An event at round R takes effect as round R + 1 begins.
+        """
         return self.game.phase
 
     @replaceable
@@ -44,7 +47,13 @@ class Readings:
         return self.game.population.cartels
 
     def trained(self, row: int = 0) -> list[Any]:
-        """A frozen copy of each source's learner, with `report(costs)`. None for a cartel's member."""
+        """A list with a frozen copy of each source's learner, or None for a cartel's member.
+
+        row: which of the model's replications, counted from 0.
+
+        Each copy has `report(costs)`. A built-in one with a grid also has its `candidates`, and their
+        `chances(costs)`.
+        """
         return trained_learners(self.game.population, row, self._rounds_of(row))
 
     def strategies(

@@ -47,7 +47,8 @@ HEADLINE = (
 class Solution:
     """What `solve` gives: an equilibrium of each mechanism, and what it costs the destination."""
 
-    #: A row for each mechanism. With places, its column `places` has a record for each.
+    #: A DataFrame with a row for each mechanism: its `destination_cost`, `relative_regret`, whether the
+    #: search `converged`, and more. With places, the column `places` has a record for each.
     summary: pd.DataFrame
     #: A row for each mechanism, source and cost, with the `mean_report` at that cost.
     strategies: pd.DataFrame
@@ -86,11 +87,13 @@ def solve(
     tolerance: float | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Solution:
-    """A Bayes–Nash equilibrium under each mechanism; if all costs are known, one on the learners' grids.
+    """Compute a Bayes–Nash equilibrium under each mechanism, and give a `Solution`.
 
-    With events it is that of the last phase, and the column `phases` has a record for each.
+    If all costs are known, it is an equilibrium on the learners' grids. With events it is that of the last
+    phase, and the column `phases` has a record for each.
 
-    grid: the number of reports from which the sources choose.
+    scenario: a `Scenario`.
+    grid: the number of reports from which the sources choose. The default depends on the market.
     tolerance: the `grid_regret` to reach. A mechanism that misses it has `converged` false.
     progress: called with a mechanism's label, the mechanisms done and their number.
     """

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult:
-    """Each table has a column for each swept key.
+    """What `sweep` gives and `load_sweep` opens. Its tables are DataFrames, with a column for each swept key.
 
     scenario: the resolved scenario, before any value of the grid is put in.
     mode: "run", "evaluate" or "solve".
@@ -44,6 +44,7 @@ class SweepResult:
     by_phase: with events, the rows of `summary` in each phase. The other tables are about the last phase.
     """
 
+    #: The names of the tables that every sweep has.
     TABLES: ClassVar[tuple[str, ...]] = TABLES
 
     scenario: dict[str, Any]
@@ -99,10 +100,7 @@ class SweepResult:
         width: float = 3.4,
         overwrite: bool = False,
     ) -> list[Path]:
-        """Write `figures()` as "pdf", "svg" or "png", `width` inches wide, and the summary as a table.
-
-        The table is "csv" or "latex". The figures need the extra `paper`, unless their format is "none".
-        """
+        """Write the figures and the summary as files for a paper, as `Result.export` does."""
         from aoiagents.results.export import export
 
         figures = {} if figure_format == "none" else self.figures()
@@ -143,9 +141,11 @@ class SweepResult:
     def figure(
         self, by: str | None = None, measure: str | None = None, *, where: Mapping[str, Any] | None = None
     ) -> "go.Figure":
-        """One of `measures` against the swept key `by`, with 95% intervals. The defaults are the first.
+        """A Plotly figure of one measure against one swept key, with 95% intervals.
 
-        `where` holds other swept keys at one of their values. The rest are drawn as styles of line.
+        by: the swept key, such as "sources.0.count". By default the first.
+        measure: one of `measures`. By default the first.
+        where: a value at which to hold each of some other keys. The rest are drawn as styles of line.
         """
         from aoiagents.sweeps.figures import measure_figure
 

@@ -37,17 +37,19 @@ def sweep(
     tolerance: float | None = None,
     progress: Progress | None = None,
 ) -> "SweepResult":
-    """Run each mechanism at each point of the grid in `scenario.sweep`, once for each replication.
+    """Run each mechanism at each point of a grid, once for each replication, and give a `SweepResult`.
 
-    Each run is stored in the folder `out` as it ends, and the same call later does only what is missing or
-    has failed. A failing run is recorded with its error, and raises nothing.
+    Each run is stored as it ends, and the same call later does only what is missing or has failed. A failing
+    run is recorded with its error, and raises nothing.
 
+    scenario: a `Scenario`, the path of its file or an example's name. Its `sweep` is the grid.
+    out: the folder in which the runs are stored.
     mode: "run" lets the sources learn; "evaluate" and "solve" do that in its place, once for each point.
     workers: how many runs at once. The default is one for each core, or all that the cluster can take.
     scheduler: the address of a Dask scheduler, to run there and not on this machine.
     overwrite: discard the sweep that `out` holds. Without it, one of another scenario is an `InputError`.
     grid, tolerance: the solver's, in the mode "solve".
-    progress: called as progress(label, runs_done, runs_in_all).
+    progress: called with a label, the runs done and their number.
     """
     solver = _checked_settings(mode, workers, grid, tolerance)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)

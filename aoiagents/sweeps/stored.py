@@ -73,7 +73,7 @@ def read_sweep_header(folder: str | os.PathLike[str]) -> SweepHeader:
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> "SweepResult":
-    """The sweep stored in `folder`. One that is running, or was killed, has the runs finished so far."""
+    """The `SweepResult` stored in `folder`. One that is running, or was killed, has the runs so far."""
     from aoiagents.sweeps.result import SweepResult, collect
 
     folder = Path(folder)

@@ -77,9 +77,10 @@ def _typed(rows: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunTables:
+    #: The names of its tables. Each is a pandas DataFrame.
     TABLES: ClassVar[tuple[str, ...]] = tuple(COLUMNS)
 
-    #: The scenario as resolved.
+    #: The scenario's tables as a dictionary, with the defaults filled in. `load_scenario` takes it.
     scenario: dict[str, Any]
     #: False if the run was stopped early.
     complete: bool
@@ -89,7 +90,7 @@ class RunTables:
     history: pd.DataFrame
     #: Each source's mean report by its cost, at each checkpoint.
     strategies: pd.DataFrame
-    #: The same in the solved equilibrium.
+    #: Each source's mean report by its cost, in the solved equilibrium.
     equilibria: pd.DataFrame
     #: A row for each mechanism and source, at the last checkpoint.
     sources: pd.DataFrame
@@ -101,17 +102,20 @@ class RunTables:
     recorded: pd.DataFrame = field(default_factory=partial(typed_table, "recorded"))
     #: With known costs: where each replication ended, and how it answered a forced deviation.
     collusion: pd.DataFrame = field(default_factory=partial(typed_table, "collusion"))
-    #: The mean path of play around that deviation.
+    #: The mean path of play around a forced deviation.
     forced_deviation: pd.DataFrame = field(default_factory=partial(typed_table, "forced_deviation"))
     #: The SHA-256 of each plug-in's source when the run was made, by kind.
     plugin_digests: dict[str, str] = field(default_factory=dict)
     _: KW_ONLY
     #: With places: a row for each mechanism and place, at the last checkpoint.
     places: pd.DataFrame = field(default_factory=partial(typed_table, "places"))
-    #: With events: the rows of `summary`, `sources`, `equilibria` and `places` in each phase.
+    #: With events: the rows of `summary` at the end of each phase.
     phases: pd.DataFrame = field(default_factory=partial(typed_table, "phases"))
+    #: With events: the rows of `sources` in each phase.
     phase_sources: pd.DataFrame = field(default_factory=partial(typed_table, "phase_sources"))
+    #: With events: the rows of `equilibria` in each phase.
     phase_equilibria: pd.DataFrame = field(default_factory=partial(typed_table, "phase_equilibria"))
+    #: With events: the rows of `places` in each phase.
     phase_places: pd.DataFrame = field(default_factory=partial(typed_table, "phase_places"))
 
     def phase(self, number: int) -> Self:

@@ -38,7 +38,15 @@ class QuantizationLoss:
 def quantization_loss(
     market: Market, *, step: float | None = None, levels: int | None = None
 ) -> QuantizationLoss:
-    """The loss of `Quantized(market, step, levels)`, and its bound."""
+    """How much more `Quantized` costs the destination than `Optimal`, and the paper's bound on that.
+
+    market: one with independent costs.
+    step, levels: the cells, as for `Quantized`. Give one of the two.
+
+    The result has the `loss` and its `bound`, as costs per unit of time, and `relative_loss`, the loss over
+    the optimal cost. The bound is infinite if a virtual cost jumps or has a pole, or if a source with no cap
+    may cost 0.
+    """
     if market.shock is not None:
         raise InputError(
             "the bound on the loss is for independent costs, and does not cover a shock; remove it"

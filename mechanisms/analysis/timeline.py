@@ -39,19 +39,28 @@ class Ledger:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The age grows with time. When an update arrives, it falls to the time since that update was sent."""
+    """What `simulate_updates` gives: each update that was sent, and the age that the destination saw.
 
-    #: When each update is sent. Shape (updates,), as are the next two. Empty if nothing is bought.
+    The age grows with time. When an update arrives, it falls to the time since that update was sent.
+    """
+
+    #: When each update is sent, of shape (updates,). Empty if nothing is bought.
     times: Array
+    #: The number of the source that sent each update.
     senders: Indices
+    #: What was paid for each update.
     prices: Array
+    #: Each source's account, in arrays of shape (sources,): how many `updates` it sent, and per unit of time
+    #: its `rates`, `payments`, `sampling_costs` and `payoffs`.
     ledger: Ledger
+    #: The cost of the age, as a mean over time.
     age_cost: float
     #: The same updates and those before them, with the times at which they arrive. None for no channel.
     packets: Packets | None = None
 
     @property
     def destination_cost(self) -> float:
+        """The age cost plus all payments, per unit of time."""
         return self.age_cost + float(self.ledger.payments.sum())
 
     @property
@@ -70,6 +79,7 @@ class Timeline:
 
     @property
     def mean_age(self) -> float:
+        """The time average of the age. Infinite if nothing is bought."""
         times, ages = self.sawtooth
         return float(np.diff(times) @ (ages[1:] + ages[:-1]) / (2 * times[-1])) if times[-1] else math.inf
 
@@ -83,14 +93,18 @@ def simulate_updates(
     unevenness: float = 0.0,
     rng: np.random.Generator | int = 0,
 ) -> Timeline:
-    """Play the schedule of one outcome, for sources whose true costs per update are `costs`.
+    """Play one outcome update by update, and give its `Timeline`.
 
     Each update comes from a source drawn at random, and is paid that source's price. A payment to a source
     with a rate of 0 accrues without updates. On the market's channel, each update is followed through the
     queue, the delay and the loss, and is paid for even if it is lost.
 
-    `unevenness` is the intervals' standard deviation over their mean: 0 for equal spacing, 1 for Poisson
-    arrivals. They are gamma draws, stretched so that the total rate is exactly the outcome's.
+    market, outcome: a market, and what a mechanism's `clear` gave there for one profile of reports.
+    costs: the sources' true costs per update, of shape (sources,).
+    updates: how many are sent.
+    unevenness: the intervals' standard deviation over their mean: 0 for equal spacing, 1 for Poisson
+        arrivals. They are gamma draws, stretched so that the total rate is exactly the outcome's.
+    rng: a seed, or a NumPy generator.
     """
     market.check_standard_cost()
     if isinstance(outcome, CompositeOutcome):

@@ -7,11 +7,12 @@ from mechanisms.numerics.arrays import Array
 
 
 class AdaptiveMechanism(Mechanism):
-    """Write `start`, `clear` and `learn`. The state is whatever they keep in attributes.
+    """A mechanism that changes its rule between rounds. A subclass writes `start`, `clear` and `learn`.
 
-    Between two calls of `learn` it is an ordinary mechanism: `clear` reads the state and never changes it.
-    The properties that a class declares are then those of one round, but for `long_run_truthful`.
-    It sees reports and outcomes, never costs. Each replication of a run starts a copy of its own.
+    Its state is whatever they keep in attributes. Between two calls of `learn` it is an ordinary mechanism:
+    `clear` reads the state and never changes it. The properties that a class declares are then those of one
+    round, but for `long_run_truthful`. It sees reports and outcomes, never costs. Each replication of a run
+    starts a copy of its own.
     """
 
     #: The number of rounds between two calls of `learn`.

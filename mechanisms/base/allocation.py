@@ -24,7 +24,10 @@ _EFFORT_OF_QUADRATURE = 8
 
 
 class AllocationMechanism(Mechanism):
-    """Write `allocate`. If no source's rate rises with its own report, the mechanism is truthful."""
+    """A mechanism that is given by its rates. A subclass writes `allocate`, and the payments are derived.
+
+    They are Myerson's, so if no source's rate rises with its own report, the mechanism is truthful.
+    """
 
     truthful = True
     individually_rational = True

@@ -36,7 +36,7 @@ class DesignedMechanism(ScoreMechanism):
 
     @property
     def budget_multiplier(self) -> float:
-        """λ: 1 if there is no budget, or it does not bind."""
+        """What all scores are multiplied by to keep within the budget: 1 if none binds."""
         return self._multiplier
 
     @cached_property

@@ -32,10 +32,14 @@ _RULES = ("clear", "allocate", "score")
 
 
 class Mechanism:
-    """A rule from reports to rates and payments.
+    """A rule from reports to rates and payments. A subclass writes `clear`.
 
-    A class may declare each property below as True or False, and the audit holds it to that. None
-    makes no claim.
+    market: the `Market` that it serves.
+    options: values for its public class attributes. A subclass with a constructor takes its parameters
+        instead.
+
+    A class may declare each property below as True or False, and the audit holds it to that. None makes no
+    claim. With `compiled = True` in the class, Numba compiles its `clear` or `allocate`.
     """
 
     #: Bayesian incentive compatible (BIC): no false report gains in expectation, against truthful rivals.
@@ -53,11 +57,11 @@ class Mechanism:
     #: Of an adaptive mechanism: no source gains over the rounds by steering what it learns.
     long_run_truthful: bool | None = None
 
-    #: `clear` is given the true costs in place of the reports.
+    #: Whether `clear` is given the true costs in place of the reports. The class is then only a bound.
     needs_true_costs = False
-    #: `clear` draws from `self.rng`.
+    #: Whether `clear` draws from `self.rng`.
     randomized = False
-    #: `clear` takes a single profile, of shape (sources,). It is then called once for each.
+    #: Whether `clear` takes a single profile, of shape (sources,). It is then called once for each.
     one_profile_at_a_time = False
 
     #: Whether the class has its own `expected_cost`, written for the rule that it has.
@@ -67,6 +71,7 @@ class Mechanism:
     _clears_any_shape = False
 
     market: Market
+    #: The generator for all its draws. A run seeds it from the scenario.
     rng: np.random.Generator
 
     # What the constructor was given, so that it can be built again on another market. As a slot it is not
@@ -126,7 +131,10 @@ class Mechanism:
         return mechanism
 
     def clear(self, reports: ArrayLike) -> Outcome:
-        """The outcome for reports of shape (..., sources), in the same shape."""
+        """The `Outcome` of these reports: each source's rate and payment per unit of time.
+
+        reports: claimed costs per update, of shape (..., sources). The outcome's arrays have that shape too.
+        """
         raise InputError(f"{type(self).__name__} has no rule; give it a method clear(self, reports)")
 
     @property
@@ -143,11 +151,11 @@ class Mechanism:
         return FastPaths(self)
 
     def expected_cost(self) -> Estimate:
-        """The destination's expected cost under truthful reports, with its standard error."""
+        """The destination's expected cost per unit of time under truthful reports, as an `Estimate`."""
         return TruthfulMeans(self).cost()
 
     def expected_outcome(self) -> ExpectedOutcome:
-        """`expected_cost`, with the payments, the total rate, the mean age and the chance of no trade."""
+        """An `ExpectedOutcome`: that cost, with the payments, the mean age and the chance of no trade."""
         outcome = TruthfulMeans(self).outcome()
         # A class's own formula is taken to be for independent costs.
         if self._has_own_cost and self.market.shock is None:

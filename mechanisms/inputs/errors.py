@@ -5,7 +5,7 @@ from numbers import Integral, Real
 
 
 class InputError(ValueError):
-    """Something that the user supplied is wrong. The message gives the cause and the remedy."""
+    """A `ValueError` for bad input of any kind. The message gives the cause and the remedy."""
 
 
 def finite_number(name: str, value: object) -> float:

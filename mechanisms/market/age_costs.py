@@ -25,8 +25,12 @@ _LARGEST = 1e290
 
 
 class AgeCost(Valuation):
-    """An increasing cost of age. Every method works element by element."""
+    """The base of the age costs g: what data of a given age costs the destination per unit of time.
 
+    Call one with an age to get g. That and every method work element by element, on numbers or arrays.
+    """
+
+    #: The age beyond which the cost rises no more, or None.
     max_age: float | None = None
     #: Intervals are tabulated from e^−reach to e^reach.
     _reach: float = 640.0
@@ -37,7 +41,7 @@ class AgeCost(Valuation):
 
     @abstractmethod
     def integral(self, age: ArrayLike) -> Array:
-        """G: the cost of one interval of this length."""
+        """G, the integral of g from 0 to `age`: the cost of one interval of that length between updates."""
 
     @abstractmethod
     def _marginal(self, interval: Array) -> Array:
@@ -124,7 +128,11 @@ class _FormulaAgeCost(AgeCost):
 
 @dataclass(frozen=True)
 class PowerAgeCost(_FormulaAgeCost):
-    """g(x) = x^exponent."""
+    """g(x) = x^exponent.
+
+    exponent: above 0. At 1, the age cost of a rate is the mean age.
+    max_age: older data costs no more than data of this age.
+    """
 
     exponent: float = 1.0
 
@@ -161,7 +169,11 @@ class PowerAgeCost(_FormulaAgeCost):
 
 @dataclass(frozen=True)
 class ExponentialAgeCost(_FormulaAgeCost):
-    """g(x) = e^(rate · x) − 1."""
+    """g(x) = e^(rate · x) − 1.
+
+    rate: above 0, per unit of time.
+    max_age: older data costs no more than data of this age.
+    """
 
     rate: float
 
@@ -183,7 +195,10 @@ class ExponentialAgeCost(_FormulaAgeCost):
 
 @dataclass(frozen=True)
 class LogAgeCost(_FormulaAgeCost):
-    """g(x) = ln(1 + x)."""
+    """g(x) = ln(1 + x).
+
+    max_age: older data costs no more than data of this age.
+    """
 
     def _cost(self, age: Array) -> Array:
         return np.log1p(age)

@@ -12,10 +12,14 @@ from mechanisms.numerics.arrays import Array, Indices
 
 @dataclass(frozen=True)
 class Channel:
-    """Updates leave evenly spaced, and each is paid for, whether or not it arrives.
+    """The link to the destination: a queue, then a delay, then a risk of loss.
 
-    They pass a first-come queue with exponential service at `service_rate` (None for no queue), then a
-    constant `delay`. Then each is lost with the probability `loss`.
+    Updates leave evenly spaced, and each is paid for, whether or not it arrives.
+
+    loss: the probability that an update is lost, from 0 to below 1.
+    delay: a constant time that each update takes.
+    service_rate: the updates per unit of time that a first-come queue serves, with exponential service times.
+        None for no queue.
     """
 
     loss: float = 0.0
@@ -45,7 +49,7 @@ class Channel:
         )
 
     def mean_age(self, rate: ArrayLike) -> Array:
-        """(1 + loss) / (2 (1 − loss) rate) + delay + the mean time in the queue."""
+        """The mean age at a total rate f: (1 + loss) / (2 (1 − loss) f) + delay + the time in the queue."""
         rate = np.asarray(rate, dtype=float)
         with np.errstate(divide="ignore", over="ignore"):
             return (1 + self.loss) / (2 * (1 - self.loss) * rate) + self.delay + 1 / self.exit_rate(rate)

@@ -23,7 +23,12 @@ _FAR_INVERSE = math.exp(_FAR)
 
 
 class FunctionAgeCost(AgeCost):
-    """The age cost given by a function of one age, or of an array of them, up to `max_age`."""
+    """An age cost of your own, which is integrated numerically.
+
+    function: from one age, or an array of ages, to the cost per unit of time. It must be increasing, and
+        never negative.
+    max_age: older data costs no more than data of this age.
+    """
 
     _reach = 140.0
     _discount_rate = 0.0

@@ -12,7 +12,10 @@ from mechanisms.numerics.arrays import Array
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fixed(Prior):
-    """A known cost. Its virtual cost is the cost itself, since there is no rent to pay for a secret."""
+    """A known cost. Its virtual cost is the cost itself, since there is no rent to pay for a secret.
+
+    cost: per update. Its `Source` needs a `report_range`.
+    """
 
     low: float
     high: float

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Schedule:
     """An outcome as a rule in time: one update each `interval`, from a source drawn at random."""
 
-    #: Shape (...). Infinite where nothing is bought.
+    #: The time between updates, of shape (...). Infinite where nothing is bought.
     interval: Array
     #: Shape (..., sources): the chance that an update comes from each source.
     probabilities: Array
@@ -27,7 +27,13 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Each source's updates and payment per unit of time, both of shape (..., sources)."""
+    """What a mechanism's `clear` returns. Both arrays have the shape (..., sources).
+
+    rates: each source's updates per unit of time.
+    payments: what each is paid per unit of time, for all its updates together.
+
+    With places these are sums, and the outcome also has `parts`: an outcome for each place.
+    """
 
     rates: Array
     payments: Array
@@ -62,7 +68,11 @@ class CompositeOutcome(Outcome):
 
 
 class Estimate(float):
-    """A number with its standard `error`, which is 0 where the number is exact."""
+    """A float that knows how exact it is.
+
+    value: the number itself.
+    error: its standard error, which is 0 where the number is exact.
+    """
 
     error: float
 
@@ -94,6 +104,7 @@ class ExpectedOutcome:
 
     #: The destination's cost: the age cost plus `payments`.
     cost: Estimate
+    #: What all sources are paid together, per unit of time.
     payments: Estimate
     #: The time average of the age. It is infinite if nothing may be bought, and NaN if it is unknown.
     mean_age: Estimate

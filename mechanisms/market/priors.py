@@ -21,7 +21,12 @@ LARGEST_VIRTUAL_COST = 1e250
 
 
 class Prior(ABC):
-    """Every method works element by element."""
+    """The base of the priors: the distribution of a source's cost per update.
+
+    Every method works element by element, on numbers or arrays.
+
+    low, high: the ends of the support, which are the lowest and the highest possible cost.
+    """
 
     low: float
     high: float
@@ -54,7 +59,7 @@ class Prior(ABC):
         return np.array([self.low, self.high], dtype=float)
 
     def virtual_cost(self, cost: ArrayLike) -> Array:
-        """φ, for costs in the support."""
+        """φ = cost + cdf / density, for costs in the support: the cost with the information rent."""
         below = self.cdf(cost)
         with np.errstate(all="ignore"):
             markup = np.where(below > 0, below / self.density(cost), 0.0)
@@ -66,7 +71,7 @@ class Prior(ABC):
 
     @cached_property
     def ironing(self) -> Ironing:
-        """The ironed stretches and their levels."""
+        """The stretches of costs that are ironed, as the arrays `starts`, `ends` and `levels`."""
         return Ironing(*np.empty((3, 0))) if self._regular else iron(self)
 
     def mass(self, left: ArrayLike, right: ArrayLike) -> Array:
@@ -76,7 +81,7 @@ class Prior(ABC):
         return np.maximum(mass, 0.0)
 
     def mean_virtual_cost(self, left: ArrayLike, right: ArrayLike) -> Array:
-        """The mean of φ between the two: (bΓ(b) − aΓ(a)) / (Γ(b) − Γ(a))."""
+        """The mean of the virtual cost over the costs between the two."""
         spread = np.subtract(right, left) * self.cdf(left)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             markup = np.where(spread > 0, spread / self.mass(left, right), 0.0)
@@ -122,7 +127,11 @@ class Uniform(Prior):
 
 @dataclass(frozen=True, init=False)
 class Exponential(Prior):
-    """A density proportional to e^(−rate · c), cut to [low, high]. `mean` is another name for 1/rate."""
+    """A density proportional to e^(−rate · c), cut to [low, high].
+
+    low, high: the lowest and the highest cost per update.
+    rate, mean: give one of the two. `mean` is 1 / `rate`, which is the mean before the cut.
+    """
 
     low: float
     high: float
@@ -168,9 +177,11 @@ class Exponential(Prior):
 
 @dataclass(init=False, unsafe_hash=True)
 class Histogram(Prior):
-    """A constant density within each bin. `weights` are the bins' masses, in any scale.
+    """A constant density within each bin.
 
-    `observations` is the number of costs that it was fitted to, if it was.
+    edges: the ascending costs that bound the bins, one more than there are bins.
+    weights: the bins' masses, in any scale.
+    observations: the number of costs that it was fitted to, if it was.
     """
 
     edges: tuple[float, ...]

@@ -31,6 +31,9 @@ class RateAgeCost(FittedValuation):
     """The age cost given by a convex function of one rate, or of an array of them.
 
     It is infinite beyond a pole, such as a queue's, and wherever the function is not defined.
+
+    function: from the total rate of updates to the age cost per unit of time.
+    is_mean_age: whether its value is the mean age. If not, results leave the mean age unknown.
     """
 
     def __init__(self, function: Callable[[Any], Any], is_mean_age: bool = False) -> None:
@@ -147,6 +150,10 @@ class CurveAgeCost(Valuation):
     """The age `costs` measured at ascending `rates`, joined by straight lines.
 
     Nothing is assumed beyond the points: the cost is infinite there, and the demand stays between them.
+
+    rates: total rates, in updates per unit of time.
+    costs: the age cost per unit of time at each. The curve must be convex.
+    is_mean_age: whether the costs are mean ages. If not, results leave the mean age unknown.
     """
 
     rates: tuple[float, ...]

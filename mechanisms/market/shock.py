@@ -35,12 +35,12 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, init=False)
 class Shock:
-    """The `factors` that may multiply all costs, and their `weights` in any scale: by default, equal.
+    """A hidden factor that multiplies all costs in a round. `Market.under` applies it.
 
-    With `series`, nothing is drawn. It holds the position in `factors` of each round's factor, and starts
-    again at its end. The weights are then how often each comes up.
-
-    The attributes hold the distinct factors that can come up, ascending, and weights that sum to 1.
+    factors: those that can come up, each above 0. Kept distinct and ascending.
+    weights: their chances, in any scale; by default equal. Kept so that they sum to 1.
+    series: in place of `weights`, the position in `factors` of each round's factor. Nothing is drawn then,
+        and the series starts again at its end. The weights are how often each factor comes up in it.
     """
 
     factors: tuple[float, ...]
@@ -154,7 +154,11 @@ def _clusters(values: Array, most: int) -> Indices:
 
 @dataclass(frozen=True, init=False)
 class ShockedPrior(Prior):
-    """The prior of a cost that is drawn from `base` and multiplied by the factor of `shock`."""
+    """The prior of a cost that is drawn from `base` and multiplied by the factor of `shock`.
+
+    base: the `Prior` before the shock.
+    shock: the `Shock`. `Market.under` makes such a prior for each source.
+    """
 
     base: Prior
     shock: Shock

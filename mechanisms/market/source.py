@@ -12,9 +12,11 @@ from mechanisms.numerics.arrays import Array
 
 @dataclass(frozen=True)
 class Source:
-    """A seller of updates: the prior of its cost per update, and the most it sends per unit of time.
+    """A seller of updates.
 
-    `report_range` holds the lowest and the highest report that it may make: by default, the prior's support.
+    prior: the `Prior` of its cost per update.
+    max_rate: its cap, which is the most updates that it can send per unit of time. None for no cap.
+    report_range: the lowest and the highest report that it may make. By default, the prior's support.
     """
 
     prior: Prior
@@ -39,10 +41,12 @@ class Source:
 
     @property
     def report_low(self) -> float:
+        """Its lowest allowed report."""
         return float(self.prior.low) if self.report_range is None else self.report_range[0]
 
     @property
     def report_high(self) -> float:
+        """Its highest allowed report."""
         return float(self.prior.high) if self.report_range is None else self.report_range[1]
 
     def truthful_report(self, cost: ArrayLike) -> Array:

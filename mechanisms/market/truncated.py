@@ -16,10 +16,11 @@ _ROUNDING = 2e-15
 
 
 class Truncated(Prior):
-    """`distribution` given that it lies in [low, high].
+    """Any continuous SciPy distribution, given that it lies in [low, high].
 
-    It is a frozen distribution, such as `scipy.stats.lognorm(s=0.5)`, or a random variable such as a
-    `scipy.stats.Mixture`.
+    distribution: a frozen one, such as `scipy.stats.lognorm(s=0.5)`, or a random variable such as a
+        `scipy.stats.Mixture`.
+    low, high: the lowest and the highest cost per update.
     """
 
     def __init__(self, distribution: Any, low: float, high: float) -> None:

@@ -18,11 +18,15 @@ SET_MAX_AGE = "Give the age cost a max_age, beyond which older data costs no mor
 
 
 class Valuation(ABC):
-    """The age cost of a rate, and the demand that follows. Every method works element by element."""
+    """What a total rate of updates is worth to the destination. `Market.valuation` is one.
+
+    A rate is in updates per unit of time, and a price is per update. Every method works element by element,
+    on numbers or arrays.
+    """
 
     @abstractmethod
     def at_rate(self, rate: ArrayLike) -> Array:
-        """A: the age cost at this total rate. At a rate of 0 it is the limit, often infinite."""
+        """A: the age cost per unit of time at this total rate. At 0 it is the limit, often infinite."""
 
     @abstractmethod
     def demand(self, price: ArrayLike) -> Array:

@@ -23,10 +23,13 @@ class GridLearner(Learner):
     for it. `start` must call `super().start()`.
     """
 
-    #: Whether its choice depends on `state`. That needs the feedback "market" or "reports".
+    #: Whether its choice depends on `self.state`: the number of the last band of prices (with the feedback
+    #: "market") or profile of reports ("reports"). `self.previous_state` is the one before.
     remembers = False
     #: Its weight on the next round's payoff, if it has one.
     patience: float | None = None
+    #: Set before `start`. It has the `market_size`, the number of `states`, and
+    #: `payoffs_against_random_rivals()`, which gives each candidate's expected payoff.
     context: Context
 
     def __init__(self, grid: int = 64) -> None:
@@ -37,6 +40,7 @@ class GridLearner(Learner):
         return type(self)(**{name: getattr(self, name) for name in self.options()} | changes)
 
     def reports_for(self, market: Market, source: int) -> Array:
+        """Its `grid` ascending reports as this source of the market. Replace it for a grid of your own."""
         return competitive_grid(market, source, self.grid)
 
     def epsilon_after(self, rounds: int) -> float:
@@ -78,7 +82,7 @@ class GridLearner(Learner):
         return reports
 
     def index_of(self, report: float) -> int:
-        """That of the nearest candidate."""
+        """The index of the candidate that is nearest to `report`."""
         candidates = self.candidates
         if candidates[self.choice] == report:
             return self.choice

@@ -26,9 +26,11 @@ class Learner:
     #: Under a common shock a source's cost is news about its rivals. Whether the rule can use that, if known.
     uses_cost_news: bool | None = None
 
-    #: These are set before `start`: the source's own prior, the ends of its reports, and a seeded generator.
+    #: The `Prior` of its source's cost. This and the next three are set before `start`.
     prior: Prior
+    #: Its lowest and highest allowed report.
     report_range: tuple[float, float]
+    #: A NumPy generator, seeded from the scenario, for all its draws.
     rng: np.random.Generator
     #: The ascending reports that "counterfactual" feedback covers. `start` may replace them.
     candidates: Array
@@ -53,4 +55,4 @@ class Learner:
         raise InputError(f"{type(self).__name__} has no rule; give it a method report(self, costs)")
 
     def learn(self, observed: Observation) -> None:
-        """Take in one round."""
+        """Take in one round. `observed` is an `Observation` with what `feedback` covers."""
