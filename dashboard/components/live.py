@@ -13,6 +13,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update, set
 
 from aoiagents.figures.theme import empty_figure
 from dashboard.components.widgets import button, notice
+from dashboard.components.wording import in_form_words
 from dashboard.jobs.runner import Job, JobPool
 from dashboard.state.workspace import RunView, Workspace
 
@@ -133,7 +134,7 @@ def follow(
 
 
 def run_state(view: RunView, version: Any, draw: Callable[[Any], Mapping[str, Any]]) -> PageState:
-    return PageState(view.job, view.active, version, draw, view.problem)
+    return PageState(view.job, view.active, version, draw, in_form_words(view.problem))
 
 
 def waiting_figure(view: RunView) -> Any:

@@ -11,6 +11,7 @@ from aoiagents.text.number_text import format_number
 from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.plugin_notes import changed_plugins
 from dashboard.components.widgets import badge, button, labelled, notice
+from dashboard.components.wording import in_form_words
 from dashboard.form.values import read_value, show_numbers
 from dashboard.inputs import limits
 from dashboard.inputs.catalogue import Document
@@ -154,7 +155,7 @@ def _findings(audit: Any) -> list[Any]:
         )
     notes = " ".join(filter(None, [cost, *audit.notes]))
     checks = html.Ul([_check(check) for check in audit.checks.values()])
-    return [html.P(html.Strong(audit.verdict)), html.P(notes, className="hint"), checks]
+    return [html.P(html.Strong(audit.verdict)), html.P(in_form_words(notes), className="hint"), checks]
 
 
 def _capitalised(title: str) -> str:

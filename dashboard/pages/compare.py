@@ -53,7 +53,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         at_work = next((view for view in views if view.active), None)
         problem = "\n".join(f"{view.name}: {view.problem}" for view in views if view.problem)
         return PageState(
-            job=at_work and at_work.job,
+            job=None if at_work is None else at_work.job,
             active=at_work is not None,
             version=[[view.active, view.job and view.job.state] for view in views],
             draw=lambda _: {"body.children": _body(workspace, views)},

@@ -16,6 +16,7 @@ from aoiagents.scenario.phases import which_phase
 from dashboard.components.live import CODE_VERSION, ask_again
 from dashboard.components.plugin_notes import notes_box, plugin_notes
 from dashboard.components.widgets import notice, options, source_choices
+from dashboard.components.wording import field_message
 from dashboard.form.changes import brief, changes
 from dashboard.form.values import key_of, place_problems, read_form, read_value, show_numbers, show_value
 from dashboard.inputs.catalogue import Document, market_tables
@@ -113,7 +114,7 @@ def _register_choice(app: Dash, workspace: Workspace) -> None:
             return None, [""] * len(paths), *mark
         messages = place_problems(problems, paths)
         if problems and not any(messages):
-            messages[-1] = str(problems[0])
+            messages[-1] = field_message(problems[0])
         return None if problems else audit.subject(code, view, document, phase, bool(edits)), messages, *mark
 
     @app.callback(

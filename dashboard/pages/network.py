@@ -26,6 +26,7 @@ from dashboard.components.widgets import (
     term,
     terms,
 )
+from dashboard.components.wording import in_form_words
 from dashboard.form.loading import open_example
 from dashboard.state.workspace import RunView, Workspace
 from mechanisms import InputError
@@ -161,7 +162,7 @@ def _sources(result: "Result", label: str) -> list[Any]:
         note += f" These are the first {_MOST_ROWS} of {len(sources):,} sources; sources.csv has them all."
     return [
         html.H2(f"Under {label}"),
-        html.P(verdicts(result).get(label, "")),
+        html.P(in_form_words(verdicts(result).get(label, ""))),
         table(headers, rows, "Sources", numbers=(3, 4, 5)),
         html.P(note, className="hint"),
     ]
