@@ -183,7 +183,7 @@ def _starts(
             axis=1
         )
         lies = best_misreports(check, reports, means)
-        gains, _ = gain_and_stake(check, reports, np.inf, means, means[:, lies])
+        gains, _ = gain_and_stake(check, reports, means, means[:, lies])
         for band in served:
             best = band[gains[band].argmax()]
             yield float(reports[best]), float(reports[lies[best]])

@@ -6,6 +6,7 @@ payments only, and one integral serves all its reports against the same rivals.
 
 import numpy as np
 
+from aoiagents.plugins.rule_faults import beyond_limits
 from mechanisms import AllocationMechanism, Mechanism, ScoreMechanism
 from mechanisms.composite.composite import Composite, parts_of
 from mechanisms.numerics.arrays import Array, Indices
@@ -20,26 +21,42 @@ def pays_by_quadrature(mechanism: Mechanism) -> bool:
     return clear is AllocationMechanism.clear
 
 
-def allocated_rates(mechanism: Mechanism, profiles: Array) -> Array:
-    """The rates that `clear` gives for profiles of shape (profiles, sources)."""
-    rates = np.zeros(profiles.shape)
+def allocated_by_place(mechanism: Mechanism, profiles: Array) -> list[Array]:
+    """For each place, the rates that `clear` gives its sources. `profiles` has a row for each profile."""
+    by_place = []
     for part in parts_of(mechanism):
         assert isinstance(part.mechanism, AllocationMechanism)
-        rates[:, part.sources] += part.mechanism.allocate_profiles(profiles[:, part.sources])
+        by_place.append(part.mechanism.allocate_profiles(profiles[:, part.sources]))
+    return by_place
+
+
+def allocated_rates(mechanism: Mechanism, profiles: Array) -> Array:
+    """Each source's sum of those."""
+    rates = np.zeros(profiles.shape)
+    for part, own in zip(parts_of(mechanism), allocated_by_place(mechanism, profiles), strict=True):
+        rates[:, part.sources] += own
     return rates
 
 
-def own_outcomes(mechanism: Mechanism, profiles: Array, sources: Indices, reports: Array) -> Array:
-    """Shape (2, rows, columns): the rate and payment that `clear` gives `sources[k]` for `reports[k]`."""
+def own_outcomes(
+    mechanism: Mechanism, profiles: Array, sources: Indices, reports: Array
+) -> tuple[Array, Array]:
+    """Shape (2, rows, columns): the rate and payment that `clear` gives `sources[k]` for `reports[k]`.
+
+    The second array, of the shape of `reports`, tells where the rate at any place is beyond its limits.
+    """
     values = np.zeros((2, *reports.shape))
+    is_beyond = np.zeros(reports.shape, dtype=bool)
     for part in parts_of(mechanism):
         assert isinstance(part.mechanism, AllocationMechanism)
         rows = np.flatnonzero(np.isin(sources, part.sources))
         if len(rows):
             numbers = part.sources.searchsorted(sources[rows])
             rivals = profiles[rows][:, part.sources]
-            values[:, rows] += _in_one_market(part.mechanism, rivals, numbers, reports[rows])
-    return values
+            own = _in_one_market(part.mechanism, rivals, numbers, reports[rows])
+            values[:, rows] += own
+            is_beyond[rows] |= beyond_limits(own[0], part.mechanism.market.caps[numbers, None])
+    return values, is_beyond
 
 
 def _in_one_market(

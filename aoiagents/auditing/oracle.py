@@ -7,8 +7,15 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from aoiagents.auditing.derived_payments import allocated_rates, own_outcomes, pays_by_quadrature
+from aoiagents.auditing.derived_payments import (
+    allocated_by_place,
+    allocated_rates,
+    own_outcomes,
+    pays_by_quadrature,
+)
+from aoiagents.auditing.feasibility import excess_rates, first_infeasible, rates_by_place
 from aoiagents.auditing.trials import (
+    FEASIBLE,
     FLOOR,
     MONOTONE,
     OF_RATES,
@@ -17,7 +24,6 @@ from aoiagents.auditing.trials import (
     gain_and_stake,
 )
 from aoiagents.plugins.guard import guarded
-from aoiagents.plugins.rule_faults import beyond_limits
 from mechanisms import Mechanism, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
@@ -138,17 +144,24 @@ class Oracle:
     def judge(self, check: str, trials: Trials, values: Array) -> tuple[Array, Array]:
         """Each trial's gain, from its `outcomes`, and the part of it that rounding could explain."""
         costs = trials.costs
-        caps = self.market.caps[trials.sources]
-        gains, stakes = gain_and_stake(check, costs, caps, values[..., 0], values[..., -1])
+        gains, stakes = gain_and_stake(check, costs, values[..., 0], values[..., -1])
         if check == MONOTONE:
             gains = np.where(trials.misreports > costs, gains, 0.0)
         return gains, self.allowance(check, stakes)
 
     def gains(self, check: str, trials: Trials, seed: int = 0) -> tuple[Array, Array]:
-        return self.judge(check, trials, self.outcomes(check, trials, seed))
+        if check != FEASIBLE:
+            return self.judge(check, trials, self.outcomes(check, trials, seed))
+        self.reseed(seed)
+        with self._working_on(len(trials)):
+            return self._excess(trials)
 
     def replayed_gain(self, check: str, trial: Trials, seed: int) -> tuple[float, float]:
         """`gains` for one trial, cleared just as `aoiagents clear` does it, however late it is."""
+        if check == FEASIBLE:
+            self.reseed(seed)
+            gain, rounding = self._excess(trial)
+            return float(gain[0]), float(rounding[0])
         source = trial.sources[0]
         values = []
         for report in trial.own_reports(check)[0]:
@@ -163,6 +176,17 @@ class Oracle:
     def allowance(self, check: str, stakes: Array) -> Array:
         usual = self.usual_rate if check in OF_RATES else self.usual_money
         return TOLERANCE * stakes + FLOOR * usual
+
+    def _excess(self, trials: Trials) -> tuple[Array, Array]:
+        """`gains` for feasibility, which needs the rates at each place and no payments."""
+        profiles = self.reported(trials.profiles)
+        if self.by_quadrature and not self.randomized:
+            by_place = allocated_by_place(self.mechanism, profiles)
+        else:
+            by_place = rates_by_place(self.mechanism.clear(profiles))
+        excess, largest = excess_rates(self.mechanism, by_place)
+        own = (np.arange(len(trials)), trials.sources)
+        return excess[own], self.allowance(FEASIBLE, largest[own])
 
     def _profiles_per_second(self) -> float:
         return self._timed / max(self._seconds, 1e-9)
@@ -209,17 +233,19 @@ class Oracle:
             profiles = self.reported(profiles)
             reports = np.maximum(reports, self.market.report_lows[sources, None])
         values = np.empty((2, *reports.shape))
+        is_beyond = np.empty(reports.shape, dtype=bool)
         start = 0
         while start < len(profiles):
             # The quadrature multiplies the memory of a block some hundred times.
             most = min(self._block_size(), _MOST_REPORTS // (32 * self.market.size))
             rows = slice(start, start + max(1, most // reports.shape[1]))
             with self._working_on(reports[rows].size):
-                values[:, rows] = own_outcomes(self.mechanism, profiles[rows], sources[rows], reports[rows])
+                values[:, rows], is_beyond[rows] = own_outcomes(
+                    self.mechanism, profiles[rows], sources[rows], reports[rows]
+                )
             start = rows.stop
-        beyond = np.argwhere(beyond_limits(values[0], self.market.caps[sources, None]))
-        if self.infeasible is None and len(beyond):
-            row, column = beyond[0]
+        if self.infeasible is None and is_beyond.any():
+            row, column = np.argwhere(is_beyond)[0]
             report = reports[row, column]
             self.infeasible = Trials.of(profiles[[row]], sources[row], report, report)
         return values
@@ -235,12 +261,10 @@ class Oracle:
         profiles = self.reported(profiles)
         with self._working_on(len(profiles)):
             outcome = self.mechanism.clear(profiles)
-        rates = outcome.rates
-        caps = self.market.caps
-        if self.infeasible is None and (rates.min() < 0 or (rates > caps).any()):
-            rows, sources = np.nonzero(beyond_limits(rates, caps))
-            if len(rows):
-                self.infeasible = Trials(profiles[rows[:1]], sources[:1], profiles[rows[:1], sources[:1]])
+        if self.infeasible is None and (found := first_infeasible(self.mechanism, rates_by_place(outcome))):
+            row, source = found
+            report = profiles[row, source]
+            self.infeasible = Trials.of(profiles[[row]], source, report, report)
         return outcome
 
 

@@ -140,7 +140,7 @@ def _best_pairs(
     """Each sweep's `possible` truth and misreport with the largest gain, and that gain; 0 if none counts."""
     rows = np.arange(len(reports))
     lies = np.array([best_misreports(check, reports[row], values[:, row]) for row in rows])
-    gains, stakes = gain_and_stake(check, reports, np.inf, values, values[:, rows[:, None], lies])
+    gains, stakes = gain_and_stake(check, reports, values, values[:, rows[:, None], lies])
     rounding = oracle.allowance(check, stakes) + FLOOR * stakes.max(axis=1, keepdims=True)
     gains = np.where(possible & (gains > rounding), gains, 0.0)
     best = gains.argmax(axis=1)

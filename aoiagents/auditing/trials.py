@@ -5,7 +5,7 @@ With the cost c, and the rate f and payment h at the truth and at the misreport 
     dominant_strategy   (h_b − c f_b) − (h_c − c f_c)   what the lie earns
     ex_post_rational    c f_c − h_c                     what staying out would save
     monotone            f_b − f_c, for b above c        the rate that a higher report adds
-    feasible            max(f_c − cap, −f_c)            the rate beyond its limits
+    feasible            max(f_c − cap, −f_c)            the rate beyond its limits; `feasibility` has this one
 """
 
 from collections.abc import Sequence
@@ -73,15 +73,13 @@ class Trials:
         return self.costs[:, None]
 
 
-def gain_and_stake(check: str, cost: Array, cap: Any, truth: Array, lie: Array) -> tuple[Array, Array]:
+def gain_and_stake(check: str, cost: Array, truth: Array, lie: Array) -> tuple[Array, Array]:
     """The gain, and the largest amount in it. `truth` and `lie` stack the rate and the payment."""
     true_rate, true_payment = truth
     lying_rate, lying_payment = lie
     rate = np.maximum(np.abs(true_rate), np.abs(lying_rate))
     if check == MONOTONE:
         return lying_rate - true_rate, rate
-    if check == FEASIBLE:
-        return np.maximum(true_rate - cap, -true_rate), rate
     payment = np.maximum(np.abs(true_payment), np.abs(lying_payment))
     stake = np.maximum(cost * rate, payment)
     if check == EX_POST:

@@ -149,7 +149,8 @@ class CheckedLearning:
             failure = describe_failure(error, user_paths(type(self.mechanism)))
             if ", line " not in failure:
                 failure += defining_line(method)
-            raise PluginError(f"{self._name}.{name} raises an error: {failure}") from error
+            where = self.prototype.market.where
+            raise PluginError(f"{self._name}.{name} raises an error: {failure}\n{where}".rstrip()) from error
 
     def _check_period(self) -> None:
         period = self.mechanism.period

@@ -77,7 +77,8 @@ class CheckedRule:
         noun = "report" if rows.shape == (1,) else "reports"
         subject = f"{type(self.mechanism).__name__}.{self.name}"
         place = place or self._at("")
-        error = PluginError(f"{subject} {problem} for the {noun} {shown}{place}\n{remedy}".rstrip())
+        lines = [f"{subject} {problem} for the {noun} {shown}{place}", self.mechanism.market.where, remedy]
+        error = PluginError("\n".join(filter(None, lines)).rstrip())
         error.reports = np.array(rows[0] if len(rows) == 1 else rows)
         return error
 

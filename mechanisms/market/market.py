@@ -35,6 +35,8 @@ class Market:
     age_cost: Valuation
     discount: float | None
     channel: Channel | None
+    #: For the market of one place, words that tell in a message which. Equal markets may differ in it.
+    where = ""
 
     def __init__(
         self,

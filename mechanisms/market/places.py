@@ -79,19 +79,16 @@ def check_places(places: Sequence[Place], size: int) -> None:
                 f"the place {place.name!r} has source {place.sources[-1]}, but the market's {size} sources "
                 f"are numbered from 0 to {size - 1}; correct the number, or add sources"
             )
-    idle = np.flatnonzero(places_of_each_source(places, size) == 0)
+    idle = np.flatnonzero(places_of_each_source(places, size) == 0).tolist()
     if len(idle) == 1:
         raise InputError(
             f"source {idle[0]} has no place, so it could never sell; add it to a place, or remove the "
             "source. Sources are numbered from 0"
         )
     if len(idle):
-        listed = ", ".join(map(str, idle[:_SOURCES_SHOWN]))
-        if len(idle) > _SOURCES_SHOWN:
-            listed += f" and {len(idle) - _SOURCES_SHOWN:,} more"
         raise InputError(
-            f"sources {listed} have no place, so they could never sell; add each to a place, or remove "
-            "those sources. Sources are numbered from 0"
+            f"sources {_listed(idle)} have no place, so they could never sell; add each to a place, or "
+            "remove those sources. Sources are numbered from 0"
         )
 
 
@@ -106,15 +103,28 @@ def place_markets(market: Market, places: Sequence[Place]) -> list[Market]:
     sources = [
         _with_share_of_cap(source, count) for source, count in zip(market.sources, counts, strict=True)
     ]
-    return [
-        Market(
-            [sources[number] for number in place.sources],
-            weighted(market.age_cost, place.weight),
-            market.discount,
-            market.channel,
-        )
-        for place in places
-    ]
+    markets = []
+    for place in places:
+        own_sources = [sources[number] for number in place.sources]
+        own = Market(own_sources, weighted(market.age_cost, place.weight), market.discount, market.channel)
+        vars(own)["where"] = _where(place)
+        markets.append(own)
+    return markets
+
+
+def _where(place: Place) -> str:
+    sources = "only source" if len(place.sources) == 1 else "the sources"
+    return (
+        f"This is at the place {place.name!r}, which has {sources} {_listed(place.sources)}. A mechanism "
+        "sees a place as a market of its own, with sources numbered from 0 and their shares of their caps."
+    )
+
+
+def _listed(sources: Sequence[int]) -> str:
+    listed = ", ".join(map(str, sources[:_SOURCES_SHOWN]))
+    if len(sources) > _SOURCES_SHOWN:
+        listed += f" and {len(sources) - _SOURCES_SHOWN:,} more"
+    return listed
 
 
 def _with_share_of_cap(source: Source, places: int) -> Source:

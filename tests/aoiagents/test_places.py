@@ -163,6 +163,37 @@ def test_the_audit_passes_a_truthful_rule_and_finds_a_fault_at_one_place():
     assert found.records()[0]["optimal_cost"] == pytest.approx(EXPECTED["optimal"]["truthful_cost"])
 
 
+def lopsided_rates(mechanism, reports):
+    return np.full(reports.shape, mechanism.alone if mechanism.market.size == 1 else 0.04)
+
+
+class Lopsided(m.Mechanism):
+    alone = 0.15
+
+    def clear(self, reports):
+        rates = lopsided_rates(self, reports)
+        return m.Outcome(rates, 30 * rates)
+
+
+class LopsidedAllocation(m.AllocationMechanism):
+    alone = 0.15
+
+    def allocate(self, reports):
+        return lopsided_rates(self, reports)
+
+
+@pytest.mark.parametrize("cls", [Lopsided, LopsidedAllocation])
+@pytest.mark.parametrize(("alone", "excess"), [(0.15, 0.05), (-0.01, 0.01)])
+def test_the_audit_holds_a_rate_to_its_limits_at_each_place_though_the_total_is_within(cls, alone, excess):
+    market = m.Market([m.Source(m.Uniform(5, 30), max_rate=0.2)] * 2, m.PowerAgeCost(1))
+    places = [m.Place("centre", [0, 1]), m.Place("harbour", [1])]
+    scenario = Scenario(market, [cls(market, alone=alone)], places=places)
+    check = audit(scenario, profiles=1000, seconds=300).check("feasible")
+    assert check.counterexample.source == 1
+    assert check.counterexample.gain == pytest.approx(excess)
+    assert "at the place 'harbour', which has only source 1" in check.finding
+
+
 @pytest.mark.parametrize("mode", ["evaluate", "run"])
 def test_a_sweep_keeps_the_figures_by_place(tmp_path, mode):
     sources = [{**CHAIN["market"]["sources"][0], "learner": {"kind": "truthful"}}]

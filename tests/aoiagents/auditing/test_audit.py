@@ -168,7 +168,7 @@ def test_derived_payments_are_searched_without_clearing_every_seller():
     mechanism = Inverse(uniform_market(5))
     rng = np.random.default_rng(0)
     profiles, reports = rng.uniform(5, 30, (2, 3, 5))
-    rates, payments = own_outcomes(mechanism, profiles, np.array([0, 2, 4]), reports)
+    (rates, payments), _ = own_outcomes(mechanism, profiles, np.array([0, 2, 4]), reports)
     assert rates == pytest.approx(0.1 / reports)
     assert payments == pytest.approx(0.1 + 0.1 * np.log(30 / reports), rel=1e-8)
     assert not violated(mechanism, profiles=2_000)
