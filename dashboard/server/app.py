@@ -21,7 +21,7 @@ _TABS = (*_RUN_TABS, "runs", "paper")
 _INDEX = """<!doctype html>
 <html lang="en">
 <head>{%metas%}<title>{%title%}</title><link rel="icon" href="/assets/icon.svg">{%css%}</head>
-<body><div id="offline" class="notice bad" role="alert" hidden></div>
+<body><div id="offline" role="alert" hidden></div>
 {%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
 </html>"""
 
