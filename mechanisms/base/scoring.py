@@ -65,6 +65,11 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         """The prior that `score` is given for each source."""
         return self.market.priors
 
+    @cached_property
+    def _highest_costs(self) -> Array:
+        """Where each source's true prior ends. A design prior that ends elsewhere is a belief."""
+        return self.market.highs
+
     def _jumps(self, prior: Prior) -> Array:
         """Reports at which the score is known to jump or bend. The table finds any others itself."""
         return prior.breaks
@@ -84,7 +89,7 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
             scores = np.asarray(self.score(inside, prior), dtype=float)
         if self._multiplier != 1:
             scores = scores * self._multiplier
-        if covered or prior.high == actual.prior.high:
+        if covered or prior.high == self._highest_costs[source]:
             return scores
         return np.where(reports > prior.high, np.inf, scores)  # above a belief, a report declines to sell
 
@@ -101,13 +106,13 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         market = self.market
         lows, highs = np.array([(prior.low, prior.high) for prior in self._design_priors], dtype=float).T
         lows = np.minimum(lows, market.lows)
-        highs = np.where(highs == market.highs, highs, np.inf)
+        highs = np.where(highs == self._highest_costs, highs, np.inf)
         inside = (lows <= market.report_lows).all() and (market.report_highs <= highs).all()
         return None if inside else (lows, highs)
 
     @property
     def _payment_limits(self) -> Array:
-        return np.maximum([prior.high for prior in self._design_priors], self.market.highs)
+        return np.maximum([prior.high for prior in self._design_priors], self._highest_costs)
 
     def score_profiles(self, reports: Array) -> Array:
         if len(self._symmetric) == 1:
@@ -123,8 +128,8 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
 
     @cached_property
     def _scoring_keys(self) -> Sequence[Hashable]:
-        pairs = zip(self.market.sources, self._design_priors, strict=True)
-        return [(source.prior, source.report_range, prior) for source, prior in pairs]
+        rows = zip(self.market.sources, self._design_priors, self._highest_costs.tolist(), strict=True)
+        return [(source.prior, source.report_range, prior, highest) for source, prior, highest in rows]
 
     @cached_property
     def _symmetric(self) -> list[tuple[int, Indices | slice]]:

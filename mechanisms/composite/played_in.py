@@ -1,6 +1,6 @@
 """A mechanism that keeps its design, in a market whose costs have other priors than it was designed for.
 
-That is a stale mechanism after an event, and any mechanism given the factor of a common shock.
+That is a stale mechanism after an event.
 """
 
 import copy
@@ -103,20 +103,37 @@ def played_in(mechanism: Mechanism, market: Market) -> Mechanism:
         return Uninformed(market, mechanism.rule)
     if type(mechanism) is PostedPrice:
         return PostedPrice(market, mechanism.price, getattr(mechanism, "design_channel", None))
+    if "clear" in vars(mechanism) or isinstance(mechanism, AdaptiveMechanism):
+        return Uninformed(market, mechanism)  # a copy would lose its bound methods, or its state
     if _may_read_priors(mechanism):
-        return Uninformed(market, mechanism)
-    moved = copy.copy(mechanism)
-    forget_tables(moved)
+        return Uninformed(market, _declining_above_its_priors(mechanism, market))
+    moved = _with_same_design(mechanism)
     moved.market = market
-    if isinstance(mechanism, ScoreMechanism):
-        vars(moved)["_design_priors"] = mechanism._design_priors
     if isinstance(mechanism, DesignedMechanism):
         vars(moved)["belief"] = tuple(mechanism._design_priors)
-    if isinstance(mechanism, CellMechanism):
-        vars(moved)["_cells"] = mechanism._cells
     if isinstance(mechanism, ScoreMechanism) and not _is_ours(type(mechanism).score):
         vars(moved)["score"] = mechanism.score  # a user's score must not see the true priors
     return moved
+
+
+def _with_same_design(mechanism: Mechanism) -> Mechanism:
+    """A copy without tables, which scores by the same priors and cells in any market."""
+    twin = copy.copy(mechanism)
+    forget_tables(twin)
+    if isinstance(mechanism, ScoreMechanism):
+        vars(twin)["_design_priors"] = mechanism._design_priors
+    if isinstance(mechanism, CellMechanism):
+        vars(twin)["_cells"] = mechanism._cells
+    return twin
+
+
+def _declining_above_its_priors(mechanism: Mechanism, market: Market) -> Mechanism:
+    """It goes on seeing its own market, but if it scores, it treats that market's priors as a belief."""
+    if not isinstance(mechanism, ScoreMechanism):
+        return mechanism
+    twin = _with_same_design(mechanism)
+    vars(twin)["_highest_costs"] = market.highs
+    return twin
 
 
 def _composite_in(composite: Composite, market: Market) -> Composite:
@@ -128,13 +145,13 @@ def _composite_in(composite: Composite, market: Market) -> Composite:
 def _may_read_priors(mechanism: Mechanism) -> bool:
     """Whether a copy that is given another market might clear otherwise, in a way that cannot be undone."""
     cls = type(mechanism)
-    if "clear" in vars(mechanism):  # its methods are bound to another object
-        return True
     if isinstance(mechanism, LowestReportMechanism) and mechanism.market.size == 1:
         return True  # a lone source's price is the top of its prior
     if _is_ours(cls):
         return False
-    return cls.clear is not ScoreMechanism.clear or isinstance(mechanism, AdaptiveMechanism)
+    if not issubclass(cls, ScoreMechanism):
+        return True
+    return cls.clear is not ScoreMechanism.clear or cls.allocate is not ScoreMechanism.allocate
 
 
 def _is_ours(member: object) -> bool:

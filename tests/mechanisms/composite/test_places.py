@@ -215,6 +215,35 @@ def test_a_design_is_kept_when_the_true_priors_change(places):
     assert stale == pytest.approx(m.Optimal(new, belief=UNIFORM).expected_cost(), rel=1e-9)
 
 
+class OptimalWithFee(m.Optimal):
+    def clear(self, reports):
+        outcome = super().clear(reports)
+        return m.Outcome(outcome.rates, outcome.payments + 0.1)
+
+
+class OptimalWithReserve(m.Optimal):
+    def allocate(self, reports):
+        return super().allocate(reports) * (reports <= self.market.priors[0].quantile(0.5))
+
+
+def test_a_stale_subclass_of_optimal_keeps_the_old_priors_as_its_belief():
+    def with_prior(prior):
+        return m.Market([m.Source(prior, report_range=(5, 30))] * 2, m.PowerAgeCost(1, max_age=15))
+
+    old = with_prior(m.Uniform(5, 20))
+    new = with_prior(m.Uniform(10, 30))
+    reports = [[11, 25], [25, 28], [14, 18]]
+    believed = m.Optimal(new, belief=m.Uniform(5, 20)).clear(reports)
+    assert not believed.rates[1].any()
+
+    with_fee = played_in(OptimalWithFee(old), new).clear(reports)
+    assert with_fee.rates == pytest.approx(believed.rates)
+    assert with_fee.payments == pytest.approx(believed.payments + 0.1)
+
+    with_reserve = played_in(OptimalWithReserve(old), new).clear(reports)
+    assert (with_reserve.rates.sum(axis=1) > 0).tolist() == [True, False, False]  # the old median is 12.5
+
+
 @pytest.mark.parametrize(
     ("places", "message"),
     [
