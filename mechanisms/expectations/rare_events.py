@@ -10,6 +10,9 @@ all costs high or all low, buys nothing or costs much, further draws are made ne
 A draw x then has the weight p(x) / Σ n_k q_k(x), where p is the true density and the sum is over all the
 densities q_k from which n_k draws were made. That is the balance heuristic of Veach and Guibas. The mean is
 right wherever the boxes lie, and they decide only its error.
+
+A rare event may also lie elsewhere, as when the reports are all close together. `clustered_points` looks for
+such events. What it finds widens the error, since the draws may have missed it.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +30,22 @@ _DEPTHS = np.arange(4.0, 41.0, 3.0)
 _SHARE_OF_FOUND_BOX = 1 / 3
 #: A probe lies at most this share of a cell from its outer edge, and never on it, where rules may tie.
 _NEAR_EDGE = 1e-3
+#: A cluster's width is from this share of the support to all of it.
+_NARROWEST_CLUSTER = 1e-3
+
+
+def clustered_points(shape: tuple[int, ...], sources: int, rng: np.random.Generator) -> Array:
+    """Points in [0, 1] of shape (*shape, sources), in each of which the sources form one cluster or two.
+
+    Independent draws seldom do so. A third of the clusters lie at an end.
+    """
+    first, second = np.clip(rng.uniform(-0.25, 1.25, (2, *shape, 1)), 0, 1)
+    share_of_second = np.maximum(rng.uniform(-0.5, 0.5, (*shape, 1)), 0)
+    centres = np.where(rng.random((*shape, sources)) < share_of_second, second, first)
+    widths = _NARROWEST_CLUSTER ** rng.random((*shape, 1))
+    points = centres + widths * rng.uniform(-0.5, 0.5, centres.shape)
+    reflected_at_zero = np.abs(points)
+    return np.minimum(reflected_at_zero, 2 - reflected_at_zero)
 
 
 @dataclass(frozen=True, eq=False)

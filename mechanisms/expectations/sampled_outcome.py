@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from mechanisms.expectations.rare_events import Boxes, Corner
+from mechanisms.expectations.rare_events import Boxes, Corner, clustered_points
 from mechanisms.expectations.rate_distribution import RARE
 from mechanisms.expectations.sampling import (
     Marginal,
@@ -20,6 +20,7 @@ from mechanisms.expectations.sampling import (
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
 from mechanisms.numerics.arrays import Array, Indices
+from mechanisms.numerics.grouping import group_equal
 
 #: With so many batches, two errors on either side of the mean hold the truth about 95% of the time.
 _BATCHES = 32
@@ -28,6 +29,8 @@ _COSTLY = 4
 #: Those draws, as a share of the ordinary ones.
 _RARE_SHARE = 1 / 4
 _LEAST_RARE_DRAWS = 256
+#: The clustered profiles that are tried, as a share of the ordinary draws.
+_TRIED_SHARE = 1 / 16
 #: A randomised rule may show its worst only now and then.
 _PROBES = 8
 _VALUES_AT_ONCE = 2**16
@@ -83,8 +86,8 @@ def sampled_outcome(
         for corner, rounds in zip(corners, extremes, strict=True)
         if not rounds.rates.all() or rounds.costs.max() > _COSTLY * abs(median_cost)
     ]
-    rounds, weights = sampler.draw(draws, boxes)
-    return _means(rounds, weights, _Rounds.joined([*extremes, rounds]), payments)
+    rounds, weights, is_drawn = sampler.draw(draws, boxes)
+    return _means(rounds, weights, is_drawn, _Rounds.joined([*extremes, rounds]), payments)
 
 
 @dataclass(frozen=True)
@@ -128,38 +131,54 @@ class _Sampler:
 
         return Boxes.around(corner, corner.reach(is_like_corner))
 
-    def draw(self, draws: int, boxes: Sequence[Boxes]) -> tuple[_Rounds, Array]:
-        """Rounds of shape (batches, draws), and their weights."""
+    def draw(self, draws: int, boxes: Sequence[Boxes]) -> tuple[_Rounds, Array, np.ndarray]:
+        """Rounds of shape (batches, profiles), their weights, and which were drawn and not only tried."""
         size = len(self.marginals)
         rare_draws = max(int(_RARE_SHARE * draws), _LEAST_RARE_DRAWS)
         ordinary = draw_cells(self.marginals, batch_points(_BATCHES, draws, size, self.rng))
         rare = [each.draw(batch_points(_BATCHES, rare_draws, 1 + size, self.rng)) for each in boxes]
-        cells, within = (np.concatenate(part, axis=1) for part in zip(ordinary, *rare, strict=True))
+        tried = self.clustered(math.ceil(_TRIED_SHARE * draws / _BATCHES))
+        cells, within = (np.concatenate(part, axis=1) for part in zip(ordinary, *rare, tried, strict=True))
         ordinary_count, *rare_counts = [own_cells.shape[1] for own_cells, _ in (ordinary, *rare)]
         profiles = profiles_in(self.marginals, cells, within)
         log_density = math.log(ordinary_count) - np.log(profiles.weights).sum(axis=2)
         for each, count in zip(boxes, rare_counts, strict=True):
             log_density = np.logaddexp(log_density, math.log(count) + each.log_density(cells))
-        return self.clear(profiles.values), np.exp(-log_density)
+        is_drawn = np.arange(cells.shape[1]) < ordinary_count + sum(rare_counts)
+        return self.clear(profiles.values), np.exp(-log_density), is_drawn
+
+    def clustered(self, count: int) -> tuple[Indices, Array]:
+        """The cells of `count` clustered profiles for each batch, and the positions in them."""
+        points = clustered_points((_BATCHES, count), len(self.marginals), self.rng)
+        cells = np.empty(points.shape, dtype=int)
+        within = np.empty_like(points)
+        for members in group_equal(self.marginals):
+            spread = self.marginals[members[0]].spread
+            cells[..., members], within[..., members] = cells_at(spread, points[..., members])
+        return cells, within
 
 
-def _means(rounds: _Rounds, weights: Array, possible: _Rounds, payments: float | None) -> ExpectedOutcome:
+def _means(
+    rounds: _Rounds, weights: Array, is_drawn: np.ndarray, possible: _Rounds, payments: float | None
+) -> ExpectedOutcome:
     """`possible` rounds may be too rare for any weight. What is infinite in one is infinite on average."""
 
     def mean(values: Array, possible_values: Array, among: Array = weights) -> Estimate:
-        return Estimate(np.inf) if np.isinf(possible_values).any() else mean_of_draws(values, among)
+        return Estimate(np.inf) if np.isinf(possible_values).any() else mean_of_draws(values, among, is_drawn)
 
     ages = rounds.ages
     possible_ages = possible.ages
     paid = rounds.payments if payments is None else payments
-    no_trade = mean_of_draws((rounds.rates == 0).astype(float), weights)
+    no_trade = mean_of_draws((rounds.rates == 0).astype(float), weights, is_drawn)
     if no_trade == 0 and not possible.rates.all():
         no_trade = Estimate(RARE, no_trade.error)
     return ExpectedOutcome(
         cost=mean(rounds.age_costs + paid, possible.age_costs),
-        payments=mean_of_draws(rounds.payments, weights) if payments is None else Estimate(payments),
+        payments=mean_of_draws(rounds.payments, weights, is_drawn)
+        if payments is None
+        else Estimate(payments),
         mean_age=mean(ages, possible_ages),
         no_trade=no_trade,
         mean_age_when_buying=mean(ages, possible_ages[possible.rates > 0], weights * (rounds.rates > 0)),
-        total_rate=mean_of_draws(rounds.rates, weights),
+        total_rate=mean_of_draws(rounds.rates, weights, is_drawn),
     )

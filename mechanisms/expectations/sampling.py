@@ -189,20 +189,24 @@ def mean_of_batches(means: Array) -> Estimate:
     return Estimate(means.mean(), scale * (means / scale).std(ddof=1) / np.sqrt(len(means)))
 
 
-def mean_of_draws(values: Array, weights: Array) -> Estimate:
+def mean_of_draws(values: Array, weights: Array, is_drawn: np.ndarray | bool = True) -> Estimate:
     """The weighted mean of values of shape (batches, draws), with an error that is never 0.
 
     Quasi-random batches may all hold the same number of draws on one side of a jump. Their spread is then 0,
     though the mean is off by a part of one draw. So the error also counts the most that one draw adds.
+
+    is_drawn: False for a profile that was only tried. It adds nothing to the mean, but it might have been
+        drawn with its weight, which the error counts.
     """
+    drawn_weights = np.where(is_drawn, weights, 0.0)
     values = np.where(weights > 0, values, 0.0)
-    if not weights.any() or np.isnan(values).any():
+    if not drawn_weights.any() or np.isnan(values).any():
         return Estimate(np.nan)
     if np.isinf(values).any():
         return Estimate(np.inf)
-    shares = weights / weights.sum()
-    mean = float((shares * values).sum())
-    effects = shares * (values - mean)
-    between_batches = mean_of_batches(len(values) * effects.sum(axis=1)).error
+    total = drawn_weights.sum()
+    mean = float((drawn_weights / total * values).sum())
+    effects = weights / total * (values - mean)
+    between_batches = mean_of_batches(len(values) * effects.sum(axis=1, where=is_drawn)).error
     one_draw = max(np.abs(effects).max(), (abs(mean) or 1.0) / values.size)
     return Estimate(mean, math.hypot(between_batches, one_draw))

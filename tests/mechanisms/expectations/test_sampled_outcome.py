@@ -69,6 +69,26 @@ def test_a_rare_round_in_which_all_costs_are_low():
     assert_within_errors(found.payments, 6 * (1 + 1e8 * 0.04**6), 0.01)
 
 
+@pytest.mark.parametrize(
+    ("count", "buys_nothing", "chance"),
+    [
+        (5, lambda reports: (reports[..., 0] < 7) & (reports[..., 1:] > 28).all(axis=-1), 0.08**5),
+        (8, lambda reports: np.abs(reports.min(axis=-1) - 25) < 1, 0.24**8 - 0.16**8),
+        (5, lambda reports: np.ptp(reports, axis=-1) < 0.7, 5 * 0.028**4 - 4 * 0.028**5),
+    ],
+    ids=["one low and the others high", "the lowest in a band", "all close together"],
+)
+def test_the_error_holds_a_rare_round_that_lies_at_neither_corner(count, buys_nothing, chance):
+    class Pausing(m.Mechanism):
+        def clear(self, reports):
+            rates = np.where(buys_nothing(reports)[..., None], 0.0, np.full(reports.shape, 0.2 / count))
+            return m.Outcome(rates, np.zeros_like(rates))
+
+    found = Pausing(m.Market([SOURCE] * count, m.PowerAgeCost(2, max_age=1440))).expected_outcome()
+    assert_within_errors(found.cost, 25 / 3 + chance * 1440**2, 3)
+    assert found.mean_age == np.inf
+
+
 def test_rare_rounds_are_found_under_learned_strategies_too():
     market = m.Market([SOURCE] * 8, m.PowerAgeCost(2, max_age=1e5))
     auction = m.FirstPrice(market, 0.2, reserve=28)
