@@ -16,6 +16,7 @@ from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.learners.base.traits import is_costly, is_formula
 from aoiagents.plugins.rule_state import UnstorableState
 from aoiagents.scenario import Scenario
+from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from aoiagents.simulation.model import MarketModel
@@ -56,6 +57,14 @@ class Cycles:
     #: The rounds that the play stands for, and how many of those were sampled.
     rounds: int
     samples: int
+
+    def likeliest_profiles(self, row: int) -> tuple[Array, Array]:
+        """With known costs: the play without exploration, of shape (profiles, sources), and the shares."""
+        profiles = [
+            [own.reports[own.distribution.probabilities.argmax()] for own in strategies.values()]
+            for _, strategies in self.play[row]
+        ]
+        return np.array(profiles), np.array([share for share, _ in self.play[row]])
 
 
 class CycleWatch:

@@ -36,6 +36,7 @@ def conclude(
             progress=lambda text, share: status(f"{text}, {share:.0%}"),
             stop=stop,
             label=track.label,
+            cycles=track.checkpoints[-1].cycles,
         )
         track.examined = {"collusion": collusion, "forced_deviation": forced_deviation}
 

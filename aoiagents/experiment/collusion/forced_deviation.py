@@ -68,10 +68,6 @@ class Play:
         bought = self.rates[self.loop :].sum()
         return float(self.payments[self.loop :].sum() / bought) if bought > 0 else math.nan
 
-    @property
-    def joint_payoff(self) -> float:
-        return float(self.payoffs[self.loop :].sum(axis=1).mean())
-
     def value(self, source: int, discount: float) -> float:
         """The source's discounted payoff over all rounds."""
         weights = discount ** np.arange(len(self.reports), dtype=float)

@@ -21,11 +21,13 @@ from aoiagents.experiment.collusion.forced_deviation import (
     force_deviations,
     undisturbed_path,
 )
+from aoiagents.experiment.cycles import Cycles
 from aoiagents.learners import GridLearner, Learner
 from aoiagents.learners.base.traits import is_built_in, is_costly, keeps_to_grid, remembers
 from aoiagents.scenario import Scenario
 from aoiagents.solver.known_costs import MeanPayoffs, OneRoundGame
 from aoiagents.tables.collusion import AS_GIVEN, MEMORYLESS, MYOPIC
+from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from aoiagents.simulation.model import MarketModel
@@ -44,10 +46,12 @@ def examine_collusion(
     progress: Callable[[str, float], object] | None = None,
     stop: Callable[[], bool] | None = None,
     label: str | None = None,
+    cycles: Cycles | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables `collusion` and `forced_deviation` of one mechanism. `model` is left as it is.
 
     The test is among the sources that are present at the end. `label` is the mechanism's in the scenario.
+    A replication that is among the `cycles` has the levels of its cycle, and not of its last round.
     """
     present = list(model.phase.present)
     if len(present) == 1 or model.cartels or model.mechanism.needs_true_costs:
@@ -70,15 +74,16 @@ def examine_collusion(
             deviations, tempted = (
                 force_deviations(settled, policy, mean, game.grids, discounts) if testable else ([], math.nan)
             )
-            lowest, second = np.sort(settled.cycle, axis=1)[:, :2].mean(axis=0)
+            if variant == AS_GIVEN and cycles is not None and row in cycles.play:
+                profiles, shares = cycles.likeliest_profiles(row)
+            else:
+                profiles = settled.cycle
+                shares = np.full(len(profiles), 1 / len(profiles))
             rows.append(
                 {
                     "variant": variant,
                     "replication": replication,
-                    "price": settled.price,
-                    "collusion_index": float(game.collusion_index(settled.joint_payoff, mixed_payoff)),
-                    "lowest_report": lowest,
-                    "second_report": second,
+                    **_levels(profiles, shares, mean, game, mixed_payoff),
                     "tempted": tempted,
                     **_responses(deviations),
                 }
@@ -91,6 +96,23 @@ def examine_collusion(
         if tried or untried:
             paths.append(_path_table(_mean(tried or untried)).assign(variant=variant))
     return pd.DataFrame(rows), pd.concat(paths, ignore_index=True) if paths else pd.DataFrame()
+
+
+def _levels(
+    profiles: Array, shares: Array, mean: MeanPayoffs, game: OneRoundGame, mixed_payoff: float
+) -> dict[str, float]:
+    """How high prices are, if each profile of reports is played in its share of the rounds."""
+    outcome = mean.outcome(profiles)
+    bought = shares @ outcome.rates.sum(axis=1)
+    paid = shares @ outcome.payments.sum(axis=1)
+    joint_payoff = shares @ mean.of(outcome).sum(axis=1)
+    lowest, second = shares @ np.sort(profiles, axis=1)[:, :2]
+    return {
+        "price": float(paid / bought) if bought > 0 else math.nan,
+        "collusion_index": float(game.collusion_index(joint_payoff, mixed_payoff)),
+        "lowest_report": lowest,
+        "second_report": second,
+    }
 
 
 def _discount(learner: Learner) -> float:

@@ -62,7 +62,7 @@ def test_nobody_is_tempted_in_an_equilibrium():
 
 def test_taking_turns_is_valued_over_its_cycle():
     play = Play.starting(HIGH, lambda last: np.array([4.0, 3] if last[0] == 3 else [3.0, 4]), MEAN)
-    assert (play.loop, play.price, play.joint_payoff) == (1, 3, 3)
+    assert (play.loop, play.price) == (1, 3)
     assert play.value(0, 0.5) == pytest.approx(2 + 3 * 0.5 / (1 - 0.25))
 
 

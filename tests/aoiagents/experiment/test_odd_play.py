@@ -50,6 +50,9 @@ def test_a_q_learner_that_loses_and_cycles_is_reported_as_it_plays():
     assert row["price"] == pytest.approx(played["payment"].sum() / played["rate"].sum(), rel=0.04)
     assert (row["price"], row["destination_cost"]) == pytest.approx((13.4, 5.23), rel=0.02)
     assert "reports of source 1 cycle" in row["notes"]
+    (tested,) = result.collusion.query("variant == 'as given'").itertuples()
+    assert tested.price == pytest.approx(row["price"], rel=1e-3)
+    assert tested.collusion_index == pytest.approx(row["collusion_index"], abs=1e-3)
 
 
 @pytest.mark.parametrize("market", [KNOWN, PRIVATE], ids=["known costs", "private costs"])
