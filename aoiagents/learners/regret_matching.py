@@ -46,22 +46,22 @@ class RegretMatching(GridLearner):
         own = bin_of(self.edges, observed.cost)
         self.cost_sums[own] += observed.cost
         self.counts[own] += 1
-        for each in range(len(self.counts)):
-            if self.counts[each] > 0:
-                cost = self.cost_sums[each] / self.counts[each]
-            else:
-                cost = (self.edges[each] + self.edges[each + 1]) / 2
-            _add_regrets(self.regrets[each], cost, observed.rates, observed.payments)
+        _add_regrets(self.regrets, self.edges, self.cost_sums, self.counts, observed.rates, observed.payments)
 
 
 @vectorised
-def _add_regrets(regrets: Array, cost: float, rates: Array, payments: Array) -> None:
-    total = 0.0
-    earned = 0.0
-    for k in range(len(regrets)):
-        weight = (regrets[k] if regrets[k] > 0 else 0.0) + _LEAST_WEIGHT
-        total += weight
-        earned += weight * (payments[k] - cost * rates[k])
-    expected = earned / total
-    for k in range(len(regrets)):
-        regrets[k] += payments[k] - cost * rates[k] - expected
+def _add_regrets(
+    table: Array, edges: Array, cost_sums: Array, counts: Array, rates: Array, payments: Array
+) -> None:
+    for each in range(len(table)):
+        regrets = table[each]
+        cost = cost_sums[each] / counts[each] if counts[each] > 0 else (edges[each] + edges[each + 1]) / 2
+        total = 0.0
+        earned = 0.0
+        for k in range(len(rates)):
+            weight = (regrets[k] if regrets[k] > 0 else 0.0) + _LEAST_WEIGHT
+            total += weight
+            earned += weight * (payments[k] - cost * rates[k])
+        expected = earned / total
+        for k in range(len(rates)):
+            regrets[k] += payments[k] - cost * rates[k] - expected

@@ -39,7 +39,8 @@ def _grid(source: Source, size: int, competitors: float) -> Array:
     """
     if competitors <= 2 or source.prior.low == source.prior.high:
         return report_grid(source, size)
-    fine, share = report_grid(source, _FINE), 0.95 * (1 - 2 / competitors)
+    fine = report_grid(source, _FINE)
+    share = 0.95 * (1 - 2 / competitors)
     x = -competitors * np.log(np.maximum(source.prior.survival(fine), 1e-300))
     gamma = 1 - (1 + 0.9 * x / 1.2) * np.exp(-x / 1.2)
     position = (1 - share) * np.linspace(0, 1, _FINE) + share * (gamma - gamma[0])
