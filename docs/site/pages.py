@@ -14,6 +14,7 @@ CONTENTS = {
         "docs/model",
         "docs/learning",
         "docs/solver",
+        "docs/audit",
         "docs/inference",
         "docs/collusion",
         "docs/paper",
