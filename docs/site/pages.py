@@ -15,6 +15,7 @@ CONTENTS = {
         "docs/learning",
         "docs/solver",
         "docs/audit",
+        "docs/numerics",
         "docs/inference",
         "docs/collusion",
         "docs/paper",

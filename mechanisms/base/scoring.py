@@ -33,7 +33,11 @@ from mechanisms.numerics.inverse_table import NotMonotoneError
 
 
 class ScoreMechanism(RankedMechanism, AllocationMechanism):
-    """Write `score`. If it never falls as the report rises, the truth is a dominant strategy."""
+    """A mechanism that buys in merit order, from the lowest score up. A subclass writes `score`.
+
+    Rates and payments are derived. If the score never falls as the report rises, the truth is a dominant
+    strategy.
+    """
 
     dominant_strategy = True
     ex_post_rational = True
@@ -41,7 +45,11 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
     _multiplier = 1.0
 
     def score(self, reports: Array, prior: Prior) -> Array:
-        """The score of each report, for any shape of array, from a source with this prior."""
+        """The score of each report, as a cost per update. An infinite score buys nothing.
+
+        reports: an array of any shape. The scores have the same.
+        prior: that of the source which makes them.
+        """
         raise InputError(f"{type(self).__name__} has no rule; give it a method score(self, reports, prior)")
 
     def allocate(self, reports: Array) -> Array:

@@ -23,12 +23,13 @@ from mechanisms.numerics.grouping import group_equal
 
 @dataclass(frozen=True, init=False)
 class Market:
-    """`age_cost` is an `AgeCost`, any increasing function of the age, or a cost for each total rate.
+    """The sources, and what stale data costs the destination.
 
-    `channel` is the link that updates pass. By default each arrives at once.
-
-    With `discount`, the factor δ per unit of time, all rates, payments and costs are discounted totals
-    over an endless future, in place of averages per unit of time.
+    sources: a `Source` for each seller. They are numbered from 0, in this order.
+    age_cost: an `AgeCost` or any increasing function of the age; or a `RateAgeCost` or `CurveAgeCost`.
+    discount: the factor δ per unit of time, for a market of one source. All rates, payments and costs are
+        then discounted totals over an endless future, in place of averages per unit of time.
+    channel: the `Channel` that updates pass. By default each arrives at once.
     """
 
     sources: tuple[Source, ...]
@@ -64,6 +65,7 @@ class Market:
 
     @property
     def size(self) -> int:
+        """The number of sources."""
         return len(self.sources)
 
     @cached_property
@@ -73,6 +75,7 @@ class Market:
 
     @cached_property
     def priors(self) -> tuple[Prior, ...]:
+        """Each source's `Prior`."""
         return tuple(source.prior for source in self.sources)
 
     @property
@@ -137,18 +140,22 @@ class Market:
 
     @cached_property
     def lows(self) -> Array:
+        """Each source's lowest possible cost, of shape (sources,)."""
         return _read_only([prior.low for prior in self.priors])
 
     @cached_property
     def highs(self) -> Array:
+        """Each source's highest possible cost, of shape (sources,)."""
         return _read_only([prior.high for prior in self.priors])
 
     @cached_property
     def report_lows(self) -> Array:
+        """Each source's lowest allowed report, of shape (sources,)."""
         return _read_only([source.report_low for source in self.sources])
 
     @cached_property
     def report_highs(self) -> Array:
+        """Each source's highest allowed report, of shape (sources,)."""
         return _read_only([source.report_high for source in self.sources])
 
     @property
@@ -162,12 +169,12 @@ class Market:
 
     @cached_property
     def caps(self) -> Array:
-        """The most that an outcome's `rates` may give each source; infinite for no cap."""
+        """Each source's highest rate, of shape (sources,). Infinite for no cap."""
         rates = np.array([source.max_rate or np.inf for source in self.sources], dtype=float)
         return _read_only(rates if self.discount is None else self.valuation.rate_of(1 / rates))
 
     def destination_cost(self, outcome: Outcome) -> Array:
-        """The age cost plus all payments, for each profile of the outcome."""
+        """The age cost plus all payments, of shape (...) for an outcome of shape (..., sources)."""
         if isinstance(outcome, CompositeOutcome) and outcome.market is not None:
             return outcome.market.destination_cost(outcome)  # each place has an age of its own
         return self.valuation.at_rate(np.sum(outcome.rates, axis=-1)) + np.sum(outcome.payments, axis=-1)
@@ -183,7 +190,7 @@ class Market:
             )
 
     def schedule(self, outcome: Outcome) -> Schedule:
-        """The interval, probabilities and prices per update that carry out an outcome."""
+        """The `Schedule` that carries out an outcome."""
         return replace(outcome.schedule, interval=self.valuation.interval(np.sum(outcome.rates, axis=-1)))
 
     def check_reports(self, reports: ArrayLike, true_costs: bool = False) -> Array:
