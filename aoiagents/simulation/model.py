@@ -190,8 +190,7 @@ class MarketModel(Readings, mesa.Model):
         redesign: bool = True,
     ) -> None:
         """Cause an event, which holds from the next round on. The arguments are those of `Event`."""
-        self._roster.note_removals()
-        self.game.timeline.add(Event(self.game.rounds_begun, sources, present, prior, redesign))
+        self._roster.note_removals(Event(self.game.rounds_begun, sources, present, prior, redesign))
 
     @property
     def stepping_reason(self) -> str | None:

@@ -25,18 +25,23 @@ class Roster:
         self._registered: set[int] = set()
         self.match_phase()
 
-    def note_removals(self) -> None:
-        """Turns the agents that the user has removed, or has registered again, into events."""
+    def note_removals(self, *then: Event) -> None:
+        """Turns the agents that the user has removed, or has registered again, into events.
+
+        The events `then` act together with those, so that a source may replace the last one.
+        """
         game = self._model.game
         registered = self._registered_now()
-        if registered == self._registered:
+        if registered == self._registered and not then:
             return
+        events = []
         entering = sorted(registered - self._registered)
         if entering:
-            game.timeline.add(Event(game.rounds_begun, entering, present=True, redesign=False))
+            events.append(Event(game.rounds_begun, entering, present=True, redesign=False))
         leaving = sorted(self._registered - registered)
         if leaving:
-            game.timeline.add(Event(game.rounds_begun, leaving, present=False, redesign=False))
+            events.append(Event(game.rounds_begun, leaving, present=False, redesign=False))
+        game.timeline.add(*events, *then)
         self._registered = registered
 
     def follow_phase(self) -> None:

@@ -36,8 +36,10 @@ class Timeline:
         following = bisect_right(self.phases, rounds, key=_FROM_ROUND)
         return self.phases[following].from_round - rounds if following < len(self.phases) else math.inf
 
-    def add(self, event: Event) -> None:
-        """It comes after any other event of its round. One that cannot be changes nothing."""
+    def add(self, *events: Event) -> None:
+        """Each comes after any other event of its round. If they are refused, nothing changes."""
+        if not events:
+            return
         scenario = self._scenario
         if scenario.cartels:
             raise InputError(
@@ -45,10 +47,10 @@ class Timeline:
             )
         if scenario.stop_when_stable:
             raise InputError("events do not cover stop_when_stable, which may end a replication before them")
-        caused = [*self.caused, event]
-        coming = [each for each in scenario.events if each.round >= event.round]
-        coming += [each for each in caused if each.round >= event.round]
-        phases = self.phases[: bisect_left(self.phases, event.round, key=_FROM_ROUND)]
+        caused = [*self.caused, *events]
+        first_round = min(event.round for event in events)
+        coming = [each for each in (*scenario.events, *caused) if each.round >= first_round]
+        phases = self.phases[: bisect_left(self.phases, first_round, key=_FROM_ROUND)]
         phase = phases[-1] if phases else Phase.start(scenario.market)
         for _, together in groupby(sorted(coming, key=_ROUND), key=_ROUND):
             phase = phase.after(*together)
@@ -83,6 +85,8 @@ class Timeline:
         return np.frombuffer(json.dumps(tables).encode(), dtype=np.uint8)
 
     def add_stored(self, stored: np.ndarray) -> None:
+        events = []
         for table in json.loads(stored.tobytes()):
             prior = None if table["prior"] is None else build_prior(table["prior"], "the state", "events")
-            self.add(Event(**table | {"prior": prior}))
+            events.append(Event(**table | {"prior": prior}))
+        self.add(*events)

@@ -111,6 +111,16 @@ def test_an_agent_may_remove_itself_and_the_last_one_ends_the_market():
         model.step()
 
 
+def test_a_source_may_replace_the_last_one():
+    events = [Event(0, [1, 2], present=False)]
+    model = stepped(model_with(events), 2)
+    model.sources[0].remove()
+    model.cause([2], present=True)
+    twin = model_with(events)
+    twin.restore(model.state())
+    assert stepped(model, 1).phase.present == stepped(twin, 1).phase.present == (2,)
+
+
 def test_a_subclassed_step_causes_events():
     class Shocked(MarketModel):
         def step(self):
