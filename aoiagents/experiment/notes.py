@@ -12,6 +12,7 @@ from aoiagents.experiment.cycles import Cycles
 from aoiagents.experiment.track import Track
 from aoiagents.plugins.adaptive_rule import ONE_ROUND_NOTE
 from aoiagents.scenario import Scenario
+from aoiagents.scenario.events import Phase
 from aoiagents.scenario.place_results import monopolies_note, split_caps_note
 from aoiagents.scenario.shocks import news_notes, shock_notes
 from aoiagents.scenario.truthful_costs import budget_effect, pooling_note
@@ -41,6 +42,10 @@ _CARTELS = (
 )
 _STALE = "The mechanism was not told the new priors."
 _AFRESH = "Where sources entered or left, the mechanism began to learn afresh."
+_NO_ENTRY = (
+    "A source that enters at round {:,} was already present. For a late entrant, add an event with "
+    "round = 0 and present = false."
+)
 
 
 def notes_on(scenario: Scenario, track: Track, row: Row) -> str:
@@ -66,9 +71,17 @@ def _on_events(scenario: Scenario, track: Track) -> Iterator[str]:
     earlier = [phase for phase in scenario.phases if phase.from_round < track.phase.from_round]
     if track.is_adaptive and earlier and earlier[-1].present != track.phase.present:
         yield _AFRESH
+    if earlier and _is_idle_entry(scenario, earlier[-1], track.phase):
+        yield _NO_ENTRY.format(track.phase.from_round)
     unreached = [phase.from_round for phase in scenario.phases if phase.from_round >= scenario.rounds]
     if unreached and track.last_round == scenario.rounds:
         yield f"The run ends before the event of round {unreached[0]:,} acts; raise rounds to see it."
+
+
+def _is_idle_entry(scenario: Scenario, before: Phase, phase: Phase) -> bool:
+    """Whether an event that starts the phase names a source as entering that was there before."""
+    entries = [event for event in scenario.events if event.round == phase.from_round and event.present]
+    return any(source in before.present for event in entries for source in event.sources or ())
 
 
 def _on_odd_figures(market: Market, row: Row) -> Iterator[str]:

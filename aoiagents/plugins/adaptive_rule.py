@@ -12,6 +12,7 @@ from aoiagents.plugins.rule_state import UnstorableState as UnstorableState
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.composite.composite import Composite, CompositeOutcome, parts_of
+from mechanisms.composite.played_in import played_in, rule_of
 from mechanisms.numerics.arrays import Array
 
 ONE_ROUND_NOTE = (
@@ -27,8 +28,9 @@ class _PlaceAdaptation:
     """One place's started copy. It collects the rounds of each period, and has the copy learn from them."""
 
     def __init__(self, prototype: Mechanism, rng: np.random.Generator) -> None:
-        assert isinstance(prototype, AdaptiveMechanism)
-        self.learning = CheckedLearning(prototype, rng)
+        rule = rule_of(prototype)
+        assert isinstance(rule, AdaptiveMechanism)
+        self.learning = CheckedLearning(rule, rng)
         self.guard = Guard(self.learning.mechanism, True, self.learning)
         #: Blocks of shape (3, rounds, sources): the reports, rates and payments not yet learned from.
         self._waiting: list[Array] = []
@@ -47,8 +49,9 @@ class _PlaceAdaptation:
         return changed
 
     def move_to(self, prototype: Mechanism) -> None:
-        assert isinstance(prototype, AdaptiveMechanism)
-        self.learning.move_to(prototype)
+        rule = rule_of(prototype)
+        assert isinstance(rule, AdaptiveMechanism)
+        self.learning.move_to(rule)
         self.guard = Guard(self.learning.mechanism, True, self.learning)
 
     def state(self) -> dict[str, np.ndarray]:
@@ -153,7 +156,8 @@ class Adaptation:
         return f"place{place}." if isinstance(self._prototype, Composite) else ""
 
     def _whole(self) -> Mechanism:
-        copies = [place.guard.copy for place in self._places]
+        pairs = zip(self._places, parts_of(self._prototype), strict=True)
+        copies = [played_in(place.guard.copy, part.mechanism.market) for place, part in pairs]
         if isinstance(self._prototype, Composite):
             return self._prototype.with_mechanisms(copies)
         return copies[0]
@@ -180,7 +184,7 @@ def as_it_stands(
     An adaptive mechanism first learns from truthful sources, or from `draw_reports(rounds, rng)`. Any other
     comes as it is, with no sentence, and so does a copy that has already been started.
     """
-    if not isinstance(mechanism, AdaptiveMechanism) or guard_of(parts_of(mechanism)[0].mechanism):
+    if not isinstance(mechanism, AdaptiveMechanism) or guard_of(rule_of(parts_of(mechanism)[0].mechanism)):
         return guarded(mechanism), ""
     costs_rng, learning_rng, clearing_rng = np.random.default_rng(seed).spawn(3)
     adaptation = Adaptation(mechanism, learning_rng)

@@ -17,7 +17,7 @@ from aoiagents.simulation.translation import Translation
 from mechanisms import Mechanism, Outcome
 from mechanisms.base.fast_paths import Deviations, clear_profiles
 from mechanisms.composite.composite import Composite, CompositeOutcome, Part, parts_of
-from mechanisms.composite.played_in import Uninformed
+from mechanisms.composite.played_in import rule_of
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 
@@ -151,7 +151,7 @@ class Auctioneer:
         self.mechanism = mechanism
         #: The rule of each place, and its sources by their numbers among all.
         self.parts = [
-            Part(_rule_of(part.mechanism), present[part.sources], part.place) for part in parts_of(mechanism)
+            Part(rule_of(part.mechanism), present[part.sources], part.place) for part in parts_of(mechanism)
         ]
         #: The source of each bidder, place by place.
         self.bidders = np.concatenate([part.sources for part in self.parts])
@@ -220,8 +220,3 @@ class Auctioneer:
                 deviations = part.mechanism.fast_paths.deviations(told[same], grids)
                 found.append(_Feedback(part.sources, deviations, columns))
         return sorted(found, key=lambda each: each.columns.min())
-
-
-def _rule_of(mechanism: Mechanism) -> Mechanism:
-    """What clears the rounds. The true priors play no part in that."""
-    return mechanism.rule if isinstance(mechanism, Uninformed) else mechanism

@@ -30,10 +30,7 @@ from mechanisms.posted_price import PostedPrice
 
 
 class Uninformed(Mechanism):
-    """Clears by `rule`, which goes on seeing its own market. Expectations are over this one's priors.
-
-    It does not learn. If `rule` is adaptive, start and teach that, and wrap it as it stands.
-    """
+    """Clears by `rule`, which goes on seeing its own market. Expectations are over this one's priors."""
 
     def __init__(self, market: Market, rule: Mechanism) -> None:
         super().__init__(market)
@@ -54,6 +51,30 @@ class Uninformed(Mechanism):
         """The same, with `change` applied to the rule."""
         rule = change(self.rule)
         return self if rule is self.rule else type(self)(self.market, rule)
+
+
+class AdaptiveUninformed(Uninformed, AdaptiveMechanism):
+    """The same for a rule that learns from the rounds."""
+
+    rule: AdaptiveMechanism
+
+    def __init__(self, market: Market, rule: AdaptiveMechanism) -> None:
+        super().__init__(market, rule)
+        self.period = rule.period
+
+    def start(self) -> None:
+        self.rule.start()
+
+    def learn(self, reports: Array, outcome: Outcome) -> bool | None:
+        return self.rule.learn(reports, outcome)
+
+    def record(self) -> dict[str, float]:
+        return self.rule.record()
+
+
+def rule_of(mechanism: Mechanism) -> Mechanism:
+    """What clears the rounds and learns from them. The true priors play no part in that."""
+    return mechanism.rule if isinstance(mechanism, Uninformed) else mechanism
 
 
 class _PathsOfRule(FastPaths[Uninformed]):
@@ -100,11 +121,13 @@ def played_in(mechanism: Mechanism, market: Market) -> Mechanism:
     if isinstance(mechanism, Composite):
         return _composite_in(mechanism, market)
     if isinstance(mechanism, Uninformed):
-        return Uninformed(market, mechanism.rule)
+        return type(mechanism)(market, mechanism.rule)
+    if isinstance(mechanism, AdaptiveMechanism):
+        return AdaptiveUninformed(market, mechanism)
     if type(mechanism) is PostedPrice:
         return PostedPrice(market, mechanism.price, getattr(mechanism, "design_channel", None))
-    if "clear" in vars(mechanism) or isinstance(mechanism, AdaptiveMechanism):
-        return Uninformed(market, mechanism)  # a copy would lose its bound methods, or its state
+    if "clear" in vars(mechanism):  # its methods are bound to another object
+        return Uninformed(market, mechanism)
     if _may_read_priors(mechanism):
         return Uninformed(market, _declining_above_its_priors(mechanism, market))
     moved = _with_same_design(mechanism)

@@ -244,3 +244,28 @@ def test_a_mechanism_made_in_python_gets_the_wider_range_and_keeps_its_options()
 def test_what_events_do_not_cover_is_refused_by_name(changes, message):
     with pytest.raises(ScenarioError, match=message):
         load_scenario(changing(**changes))
+
+
+@pytest.mark.parametrize("places", [{}, {"places": [{"name": "harbour", "sources": [0, 1]}]}])
+def test_an_adaptive_mechanism_that_is_not_told_still_learns(places):
+    """`learned-optimal` reads no prior, so it is the same whether it is told or not."""
+
+    def figures(redesign):
+        events = [{"round": 40, "prior": COSTLY, "redesign": redesign}]
+        mechanisms = [{"kind": "learned-optimal", "period": 20}]
+        scenario = load_scenario(changing(events=events, mechanisms=mechanisms, **places))
+        summary = run(scenario).summary.iloc[0]
+        return [
+            *summary[["destination_cost", "truthful_cost", "equilibrium_cost"]],
+            run(scenario.in_phase(1)).summary["destination_cost"][0],
+            evaluate(scenario)["truthful_cost"][0],
+        ]
+
+    assert figures(redesign=False) == pytest.approx(figures(redesign=True), rel=1e-4)
+
+
+def test_a_run_says_if_an_entrant_was_there_all_along():
+    idle = run(load_scenario(changing(events=EVENTS[1:2])))
+    assert "enters at round 40 was already present" in idle.summary["notes"][0]
+    late = run(load_scenario(changing(events=EVENTS[:2])))
+    assert "already present" not in late.summary["notes"][0]
