@@ -5,7 +5,6 @@ That is a stale mechanism after an event.
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Self
 
 from numpy.typing import ArrayLike
 
@@ -47,10 +46,10 @@ class Uninformed(Mechanism):
         self.rule.rng = self.rng
         return _PathsOfRule(self)
 
-    def map(self, change: Callable[[Mechanism], Mechanism]) -> Self:
+    def map(self, change: Callable[[Mechanism], Mechanism]) -> "Uninformed":
         """The same, with `change` applied to the rule."""
         rule = change(self.rule)
-        return self if rule is self.rule else type(self)(self.market, rule)
+        return self if rule is self.rule else _uninformed(self.market, rule)
 
 
 class AdaptiveUninformed(Uninformed, AdaptiveMechanism):
@@ -70,6 +69,12 @@ class AdaptiveUninformed(Uninformed, AdaptiveMechanism):
 
     def record(self) -> dict[str, float]:
         return self.rule.record()
+
+
+def _uninformed(market: Market, rule: Mechanism) -> Uninformed:
+    if isinstance(rule, AdaptiveMechanism):
+        return AdaptiveUninformed(market, rule)
+    return Uninformed(market, rule)
 
 
 def rule_of(mechanism: Mechanism) -> Mechanism:
@@ -121,13 +126,11 @@ def played_in(mechanism: Mechanism, market: Market) -> Mechanism:
     if isinstance(mechanism, Composite):
         return _composite_in(mechanism, market)
     if isinstance(mechanism, Uninformed):
-        return type(mechanism)(market, mechanism.rule)
-    if isinstance(mechanism, AdaptiveMechanism):
-        return AdaptiveUninformed(market, mechanism)
+        return _uninformed(market, mechanism.rule)
     if type(mechanism) is PostedPrice:
         return PostedPrice(market, mechanism.price, getattr(mechanism, "design_channel", None))
-    if "clear" in vars(mechanism):  # its methods are bound to another object
-        return Uninformed(market, mechanism)
+    if "clear" in vars(mechanism) or isinstance(mechanism, AdaptiveMechanism):
+        return _uninformed(market, mechanism)  # a copy would lose its bound methods, or its state
     if _may_read_priors(mechanism):
         return Uninformed(market, _declining_above_its_priors(mechanism, market))
     moved = _with_same_design(mechanism)

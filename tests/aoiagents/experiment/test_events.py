@@ -259,6 +259,7 @@ def test_an_adaptive_mechanism_that_is_not_told_still_learns(places):
             *summary[["destination_cost", "truthful_cost", "equilibrium_cost"]],
             run(scenario.in_phase(1)).summary["destination_cost"][0],
             evaluate(scenario)["truthful_cost"][0],
+            solve(scenario.in_phase(1)).summary["destination_cost"][0],
         ]
 
     assert figures(redesign=False) == pytest.approx(figures(redesign=True), rel=1e-4)
