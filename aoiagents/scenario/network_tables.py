@@ -145,6 +145,9 @@ def _edge_list(rows: list[_Row], top: _Top, ends: Ends | None, size: int) -> nx.
     if ends is not None and all(isinstance(end, int) for end in ends):
         places = named_ends([], ends)
         assert places is not None
+        width = max((len(row.cells) for row in rows), default=0)
+        if max(places) >= width > 1:
+            raise InputError(f"ends names column {max(places) + 1}, but the table has only {width} columns")
         return _unheaded_links([row for row in _chosen_columns(rows, places) if any(row.cells)], top, size)
     for place, row in enumerate(rows[:_HEADER_ROWS]):
         places = plain_ends(row.cells) if ends is None else named_ends(row.cells, ends)

@@ -222,5 +222,7 @@ def test_a_plain_header_needs_no_key_for_the_ends(header):
 def test_ends_that_the_file_lacks_are_refused():
     with pytest.raises(InputError, match=r"set ends to two of .*'bus0'"):
         read_network(ID_FIRST, "links.csv", 4, ["a", "b"])
+    with pytest.raises(InputError, match="only 3 columns"):
+        read_network(ID_FIRST, "links.csv", 3, [2, 9])
     with pytest.raises(InputError, match="remove the key ends"):
         read_network(f"{BANNER}4 4 1\n2 1\n".encode(), "links.mtx", 4, [1, 2])
