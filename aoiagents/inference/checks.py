@@ -4,7 +4,7 @@ Each fails only on a departure that is both beyond chance and large enough to ma
 shows the slightest one beyond chance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 from aoiagents.inference.estimates import CostEstimate
 from aoiagents.inference.inversion import Slopes
 from aoiagents.inference.lineups import GroupBids, Lineup
+from aoiagents.inference.probes import BlindSpot
 from aoiagents.text.number_text import counted, format_number, format_percent
 from mechanisms.expectations.report_distribution import ReportDistribution
 from mechanisms.numerics.arrays import Array, Indices
@@ -61,10 +62,13 @@ class Replay:
 
 
 def check_equilibrium(
-    estimates: Sequence[CostEstimate], replays: Sequence[Replay], names: Sequence[str]
+    estimates: Sequence[CostEstimate], replays: Sequence[Replay], names: Sequence[str], pools: Iterable[str]
 ) -> Check:
-    """`names` has the words for each group's bids, such as "the bids of sources[1]"."""
-    faults = []
+    """`names` has the words for each group's bids, such as "the bids of sources[1]".
+
+    `pools` has a sentence for each pool of bids that no equilibrium has.
+    """
+    faults = list(pools)
     for estimate, name in zip(estimates, names, strict=True):
         for counts, slopes in estimate.slopes.items():
             if fault := _impossible_costs(slopes):
@@ -75,8 +79,8 @@ def check_equilibrium(
         largest_gap = max(largest_gap, gap)
         if is_beyond_chance:
             faults.append(
-                f"Among {replay.lineup.size} bidders, {names[replay.group]} are up to {format_percent(gap)} "
-                "from those of the equilibrium on the inferred priors."
+                f"Among {counted(replay.lineup.size, 'bidder')}, {names[replay.group]} are up to "
+                f"{format_percent(gap)} from those of the equilibrium on the inferred priors."
             )
     if faults:
         causes = (
@@ -187,13 +191,16 @@ def check_stability(scores: Array, rounds: Indices) -> Check:
             finding = (
                 f"Bids drift over the log: after the first {counted(seen[last] + 1, 'round')} they are "
                 f"{up if shift > 0 else down}, by {abs(shift):.2f} standard deviations. Keep only the recent "
-                "rounds, or name a price index as scale."
+                "rounds, or name a price index as scale. Rounds that have no numbers are taken in the order "
+                "of the file, which must then be that of time."
             )
             return Check("stability", False, finding)
     return Check("stability", True, "No drift was found over the log.")
 
 
-def check_identification(estimates: Sequence[CostEstimate], names: Sequence[str]) -> Check:
+def check_identification(
+    estimates: Sequence[CostEstimate], names: Sequence[str], spots: Sequence[BlindSpot]
+) -> Check:
     sentences = []
     for estimate, name in zip(estimates, names, strict=True):
         for bound in estimate.bounds:
@@ -205,7 +212,9 @@ def check_identification(estimates: Sequence[CostEstimate], names: Sequence[str]
                 which = f"All {name}" if bound.last_rank == 1 else f"The lowest {share} of {name}"
                 span = f"at or below {format_number(bound.high, 3)}"
             sentences.append(f"{which} {bound.reason}, so the log only bounds their costs: they lie {span}.")
+    if sentences:
+        sentences.append("There the prior is a stand-in, and the intervals cover costs near either bound.")
+    sentences += [spot.finding for spot in spots]
     if not sentences:
         return Check("identification", True, "The bids tell costs over their whole range.")
-    caveat = "There the prior is a stand-in, and the intervals cover costs near either bound."
-    return Check("identification", False, " ".join([*sentences, caveat]))
+    return Check("identification", False, " ".join(sentences))

@@ -20,6 +20,10 @@ _LEAST_COST = 1e-3
 _FILL_STRETCHES = 8
 #: Costs that are only bounded are moved towards one bound by raising their ranks to this power.
 _SKEW = 4
+#: Near its lower bound, a high cost is at most this many times that bound: the upper one may be a token 999.
+_NEAR_FACTOR = 2
+#: They stay this share of their span clear of the lower bound, which may be a reserve.
+_CLEARANCE = 0.01
 _NARROWEST_BIN = 1e-6
 _SAME_DENSITY = 1e-3
 
@@ -74,15 +78,16 @@ class CostEstimate:
         ranks = self.ranks
         costs = self.costs
         shares = np.linspace(0, 1, _FILL_STRETCHES + 1)
-        skewed = 1 - (1 - shares) ** _SKEW if upper else shares**_SKEW
+        skewed = 1 - (1 - shares) ** _SKEW if upper else _CLEARANCE + (1 - _CLEARANCE) * shares**_SKEW
         for bound in self.bounds:
             below = ranks < bound.first_rank
             above = ranks > bound.last_rank
             new_ranks = np.linspace(bound.first_rank, bound.last_rank, _FILL_STRETCHES + 1)
             ranks = np.concatenate([ranks[below], new_ranks, ranks[above]])
-            costs = np.concatenate(
-                [costs[below], bound.low + (bound.high - bound.low) * skewed, costs[above]]
-            )
+            high = bound.high
+            if not upper and bound.first_rank > 0:
+                high = min(high, _NEAR_FACTOR * bound.low)
+            costs = np.concatenate([costs[below], bound.low + (high - bound.low) * skewed, costs[above]])
         return replace(self, ranks=ranks, costs=costs)
 
 
@@ -133,7 +138,12 @@ def from_slopes(
         reason = POOLED if is_pooled else NEVER_SELL
         if ends_in_competition:
             reason = NO_RIVAL
-        bounds.append(Bound(last_rank, 1.0, float(np.interp(last_rank, ranks, costs)), ceiling, reason))
+        low = float(np.interp(last_rank, ranks, costs))
+        if slopes[farthest].top_share <= _SELLS:
+            # A source with a cost below a bid that sells would have made that bid. The last bin is left
+            # out, since it may reach far beyond a reserve.
+            low = float(slopes[farthest].bids[:-1].max(initial=low))
+        bounds.append(Bound(last_rank, 1.0, low, ceiling, reason))
     return CostEstimate(ranks, costs, observations, tuple(bounds), curve, slopes)
 
 

@@ -22,6 +22,8 @@ _MOST_REBUILDS = 6
 _SAME_COSTS = 2e-3
 _COMPARED_RANKS = np.linspace(0.05, 0.95, 19)
 _TEST_PROFILES = 64
+#: A log with more rounds of one bid than this share is one of winners, of which a few share a round.
+_MOST_ALONE = 0.9
 
 
 class Estimator:
@@ -93,10 +95,12 @@ class Estimator:
         study = self._study
         is_lone_source = sum(study.counts) == 1 and study.has_own_counts
         contested = [lineup for lineup in lineups if lineup.size > 1]
-        if not contested and not is_lone_source:
+        alone = sum(len(lineup.rounds) for lineup in lineups if lineup.size == 1)
+        if alone > _MOST_ALONE * sum(len(lineup.rounds) for lineup in lineups) and not is_lone_source:
+            which = "nearly every" if contested else "every"
             study.refuse(
-                f"every round of {study.file} has one bid. {ONE_ROW_EACH}. If there is only one source, "
-                "write count = 1.",
+                f"{which} round of {study.file} has one bid. {ONE_ROW_EACH}. If there is only one source, "
+                "write count = 1. If most rounds truly had one bidder, keep only the others.",
                 "bids",
             )
         # A truthful bid is a cost, whoever else took part.
@@ -117,8 +121,7 @@ class Estimator:
                 f"Left out {counted(left_out, 'round')} whose numbers of bidders occur fewer than "
                 f"{LEAST_ROUNDS} times."
             )
-        alone = sum(len(lineup.rounds) for lineup in usable if lineup.size == 1)
-        if alone and contested and not self.is_truthful:
+        if alone >= LEAST_ROUNDS and contested and not self.is_truthful:
             self.notes.append(
                 f"In {counted(alone, 'round')} there is one bid only, which just bounds its cost. "
                 "The priors rest on the other rounds."

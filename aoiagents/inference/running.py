@@ -10,6 +10,7 @@ import pandas as pd
 from aoiagents.inference import checks
 from aoiagents.inference.checks import Check, Replay
 from aoiagents.inference.estimator import Estimator
+from aoiagents.inference.probes import BlindSpot, blind_spots, pools_worth_undercutting
 from aoiagents.inference.result import Inference
 from aoiagents.inference.savings import Costs, resampled_costs, saving
 from aoiagents.inference.study import Study
@@ -55,7 +56,8 @@ def infer(
     solved = solve(inferred, progress=lambda label, *_: report(f"solving {label}")).summary
     report("checking the model")
     replays = _replays(study, estimator)
-    found = _checks(study, estimator, replays)
+    spots = blind_spots(study, estimator.lineups, estimator.is_truthful)
+    found = _checks(study, estimator, replays, spots)
     with np.errstate(invalid="ignore"):
         costs = resampled_costs(
             study, estimator, solved, splits_rng, lambda *steps: report("intervals", *steps)
@@ -64,7 +66,12 @@ def infer(
         under = inferred.labels[study.under]
         usable = summary["is_candidate"] & (summary["mechanism"] != under)
         candidates = {inferred.labels[number]: costs[number] for number in np.flatnonzero(usable)}
-        sentence = verdict(under, costs[study.under], candidates, found, summary["is_candidate"][study.under])
+        doubts = [spot.doubt for spot in spots]
+        if not estimator.is_truthful and not any(estimate.slopes for estimate in estimator.whole):
+            doubts.append("no bid tells a cost")
+        if not summary["is_candidate"][study.under]:
+            doubts.append(f"the solver found no equilibrium of {under}")
+        sentence = verdict(under, costs[study.under], candidates, found, doubts)
     rounds = sum(len(lineup.rounds) for lineup in estimator.lineups)
     bids = sum(lineup.bid_count for lineup in estimator.lineups)
     return Inference(
@@ -105,14 +112,18 @@ def _replays(study: Study, estimator: Estimator) -> list[Replay]:
     return replays
 
 
-def _checks(study: Study, estimator: Estimator, replays: list[Replay]) -> tuple[Check, ...]:
+def _checks(
+    study: Study, estimator: Estimator, replays: list[Replay], spots: list[BlindSpot]
+) -> tuple[Check, ...]:
     names = [f"the bids of {group.name}" if len(study.groups) > 1 else "the bids" for group in study.groups]
     scores, rounds = checks.normal_scores(estimator.lineups)
     return (
-        checks.check_equilibrium(estimator.whole, replays, names),
+        checks.check_equilibrium(
+            estimator.whole, replays, names, pools_worth_undercutting(study, estimator.lineups)
+        ),
         checks.check_independence(scores, rounds),
         checks.check_stability(scores, rounds),
-        checks.check_identification(estimator.whole, names),
+        checks.check_identification(estimator.whole, names, spots),
     )
 
 

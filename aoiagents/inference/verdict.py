@@ -14,13 +14,16 @@ _DOUBTS = {
 
 
 def verdict(
-    under: str, present: Costs, candidates: Mapping[str, Costs], checks: Sequence[Check], is_solved: bool
+    under: str,
+    present: Costs,
+    candidates: Mapping[str, Costs],
+    checks: Sequence[Check],
+    other_doubts: Sequence[str],
 ) -> str:
-    """`candidates` are the other mechanisms that could be used. `is_solved`: `under` has an equilibrium."""
+    """`candidates` are the other mechanisms that could be used. `other_doubts` are clauses."""
     sentence = _comparison(under, present, candidates)
     doubts = [_DOUBTS[check.name] for check in checks if not check.passed and check.name in _DOUBTS]
-    if not is_solved:
-        doubts.append(f"the solver found no equilibrium of {under}")
+    doubts += dict.fromkeys(other_doubts)
     if doubts:
         return f"{sentence}; but do not rely on this, since {' and '.join(doubts)}."
     return f"{sentence}."

@@ -26,6 +26,8 @@ LOG = log_text(BIDS[:200])
         (BIDS * np.random.default_rng(1).uniform(0.8, 1.2, (1000, 1)), "independence", "correlated"),
         (BIDS * np.linspace(1, 1.2, 1000)[:, None], "stability", "they are higher"),
         (np.minimum(BIDS, 26), "identification", "pooled"),
+        (np.where(BIDS > 24, 30, BIDS), "equilibrium", "slightly lower one"),
+        (np.full((100, 3), 30), "equilibrium", "slightly lower one"),
     ],
 )
 def test_a_log_that_the_model_does_not_fit_says_why(bids, name, words):
@@ -40,12 +42,52 @@ def test_a_lone_source_only_bounds_its_cost():
     inference = infer(scenario_with_log(log_text([[30]] * 100), ["naive", "optimal"], sources=[{"count": 1}]))
     assert "at or below 30" in inference.checks[-1].finding
     assert inference.summary["saving_high"][1] - inference.summary["saving_low"][1] > 0.1
+    assert inference.verdict.endswith("since no bid tells a cost.")
+
+
+def test_the_interval_holds_the_saving_where_a_token_bid_stands_for_staying_out():
+    costs = 5 + 25 * DRAWS[:, :2]
+    bids = np.where(costs > 20, 999, costs + ((30 - costs) ** 2 - 10**2) / (2 * (30 - costs)))
+    mechanisms = [{"kind": "first-price", "rate": 0.2, "reserve": 20}, "optimal"]
+    age_cost = {"kind": "power", "exponent": 1, "max_age": 12}
+    optimal = infer(scenario_with_log(log_text(bids), mechanisms, age_cost=age_cost)).summary.iloc[1]
+    # By integration over the lower of two uniform costs, the mechanisms cost 7.02 and 6.33.
+    assert optimal["saving_low"] < 1 - 6.33 / 7.02 < optimal["saving_high"]
+
+
+COSTS = 5 + 25 * DRAWS[:300]
+RESERVE = {"kind": "second-price", "rate": 0.2, "reserve": 20}
+UP_TO_RESERVE = [row[row <= 20] for row in COSTS]
+
+
+def log_of_rounds(rounds):
+    rows = [f"{number},{bid}" for number, bids in enumerate(rounds) for bid in bids]
+    return "\n".join(["round,bid", *rows]).encode()
+
+
+@pytest.mark.parametrize(
+    ("rounds", "under", "source", "doubt"),
+    [
+        (UP_TO_RESERVE, RESERVE, {}, "the reserve kept out"),
+        (UP_TO_RESERVE, RESERVE, {"report_range": [0, 20]}, None),
+        (COSTS, RESERVE, {}, None),
+        (np.where(COSTS > 20, 30, COSTS), RESERVE, {}, "taken for exact costs"),
+        (np.where(COSTS > 15, 22.5, 7.5), {"kind": "quantized", "step": 15}, {}, "taken for exact costs"),
+        (np.where(COSTS > 15, 22.5, 7.5), {"kind": "benchmark"}, {}, None),
+    ],
+)
+def test_the_verdict_doubts_a_log_in_which_the_mechanism_hides_costs(rounds, under, source, doubt):
+    age_cost = {"kind": "power", "exponent": 1, "max_age": 12}
+    inference = infer(scenario_with_log(log_of_rounds(rounds), [under], sources=[source], age_cost=age_cost))
+    assert inference.checks[-1].passed == (doubt is None)
+    assert doubt is None or doubt in inference.verdict
 
 
 @pytest.mark.parametrize(
     ("log", "tables", "message"),
     [
         (log_text(BIDS.min(axis=1, keepdims=True)), {}, "winning bids alone"),
+        (log_text(BIDS[:, :1]) + b"\n7,s1,20", {}, "nearly every round"),
         (b"round,alice,bob\n1,12,14\n2,13,11\n", {}, "side by side"),
         (log_text(BIDS[:5]), {}, "too few rounds"),
         (LOG, {"bids": {"under": "niave"}}, "Did you mean"),
