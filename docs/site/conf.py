@@ -20,7 +20,6 @@ suppress_warnings = ["misc.highlighting_failure"]
 # In a docstring, text in backticks is code.
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 python_maximum_signature_line_length = 100
 toc_object_entries_show_parents = "hide"

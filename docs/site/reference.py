@@ -20,7 +20,7 @@ PACKAGES = ("aoiagents", "aoiagents.learners", "mechanisms")
 OTHER_NAMES = {"__version__": "aoiagents", "map_figure": "aoiagents.figures"}
 
 _ROW = re.compile(r"^\| `(?P<name>\w+)(?P<arguments>\(.*?\))?` \|(?P<cells>.*)\|$", re.MULTILINE)
-_MEMBER = re.compile(r"`(\w+)(?=[`(])")
+_MEMBER = re.compile(r"`(\w+)(?:`|(\())")
 _ARGUMENT = re.compile(r"([a-z_]+(?:, [a-z_]+)*): (.+)")
 _warn = logging.getLogger(__name__).warning
 
@@ -69,20 +69,22 @@ def _signature(value: Any) -> str:
 
 
 def _undescribed_members(row: re.Match[str], cls: type) -> list[str]:
-    """The row's members, but for those that the class's own docstring describes."""
+    """The row's members, but for the attributes that the class's own docstring describes."""
     described = set()
     for line in inspect.cleandoc(cls.__doc__ or "").splitlines():
         if argument := _ARGUMENT.fullmatch(line):
             described.update(argument[1].split(", "))
     last_cell = row["cells"].split("|")[-1]
-    return [member for member in _MEMBER.findall(last_cell) if member not in described]
+    return [
+        member for member, is_method in _MEMBER.findall(last_cell) if is_method or member not in described
+    ]
 
 
 def _entry(row: re.Match[str], package: str) -> str:
     name = row["name"]
     value = getattr(import_module(package), name)
     if not callable(value):
-        return f".. autodata:: {package}.{name}\n   :no-value:\n"
+        return f".. py:data:: {package}.{name}\n\n   {row['cells'].strip().capitalize()}.\n"
     if not value.__doc__ or value.__doc__.startswith(f"{name}("):  # which a dataclass makes for itself
         _warn(f"{package}.{name} is public, and has no docstring")
     if row["arguments"]:
