@@ -25,6 +25,7 @@ def audit_adaptive(
 ) -> MechanismAudit:
     """The two single rounds share `seconds`, and the histories have as many again."""
     prototype = unguarded(mechanism)
+    assert isinstance(prototype, AdaptiveMechanism)
 
     def one_round(after: int) -> MechanismAudit:
         standing, _ = as_it_stands(prototype, after, seed)
