@@ -34,6 +34,8 @@ class Benchmark(LowestReportMechanism):
 
 class BenchmarkPaths(LowestReportPaths[Benchmark]):
     def total_rate(self, distributions: Sequence[ReportDistribution]) -> RateDistribution | None:
+        if self.mechanism._reserve < np.inf:
+            return None
         market = self.market
         levels = all_values(distributions)
         prices = levels if market.size > 1 else np.array([self.mechanism._ceiling])

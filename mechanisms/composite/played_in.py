@@ -154,11 +154,14 @@ def _with_same_design(mechanism: Mechanism) -> Mechanism:
 
 
 def _declining_above_its_priors(mechanism: Mechanism, market: Market) -> Mechanism:
-    """It goes on seeing its own market, but if it scores, it treats that market's priors as a belief."""
-    if not isinstance(mechanism, ScoreMechanism):
+    """It goes on seeing its own market, but does not buy at the old top of a prior from a report above it."""
+    if not isinstance(mechanism, ScoreMechanism | LowestReportMechanism):
         return mechanism
     twin = _with_same_design(mechanism)
-    vars(twin)["_highest_costs"] = market.highs
+    if isinstance(mechanism, ScoreMechanism):
+        vars(twin)["_highest_costs"] = market.highs
+    elif not mechanism._pays_report:
+        vars(twin)["_reserve"] = mechanism._ceiling
     return twin
 
 

@@ -215,6 +215,19 @@ def test_a_design_is_kept_when_the_true_priors_change(places):
     assert stale == pytest.approx(m.Optimal(new, belief=UNIFORM).expected_cost(), rel=1e-9)
 
 
+def test_a_stale_second_price_does_not_make_a_lone_source_sell_at_a_loss():
+    def with_prior(prior):
+        return m.Market([m.Source(prior, report_range=(5, 30))], m.PowerAgeCost(1, max_age=15))
+
+    old = with_prior(m.Uniform(5, 20))
+    new = with_prior(m.Uniform(10, 30))
+    # Half of the costs are below the old price of 20. Buying nothing costs the ceiling on age.
+    for design, cost_of_buying in [(m.Benchmark(old), 40**0.5), (m.SecondPrice(old, rate=0.1), 5 + 2)]:
+        stale = played_in(design, new)
+        assert stale.clear([25]).rates == 0
+        assert stale.expected_cost() == pytest.approx((cost_of_buying + 15) / 2, rel=1e-3)
+
+
 class OptimalWithFee(m.Optimal):
     def clear(self, reports):
         outcome = super().clear(reports)
