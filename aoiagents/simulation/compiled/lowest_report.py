@@ -95,12 +95,16 @@ def clear(
 
 @large_kernel
 def deviate(bidder: Record, candidates: np.ndarray, rival: Rival, rates: Array, payments: Array) -> None:
-    """What each candidate would have got against the best rival. A random tie counts at its mean."""
-    for k in range(len(rates)):
-        offer = candidates[k]
-        rates[k] = 0.0
-        payments[k] = 0.0
-        if offer.score <= rival.score and offer.score < math.inf:
-            rate, price = _deal(bidder, offer, rival)
-            rates[k] = rate / (rival.tied + 1) if offer.score == rival.score else rate
-            payments[k] = rates[k] * price
+    """What each ascending candidate would have got against the best rival. A random tie has its mean."""
+    selling = 0
+    while selling < len(rates):
+        offer = candidates[selling]
+        if offer.score > rival.score or offer.score == math.inf:
+            break
+        rate, price = _deal(bidder, offer, rival)
+        rates[selling] = rate / (rival.tied + 1) if offer.score == rival.score else rate
+        payments[selling] = rates[selling] * price
+        selling += 1
+    for idle in range(selling, len(rates)):
+        rates[idle] = 0.0
+        payments[idle] = 0.0
