@@ -96,6 +96,8 @@ class MeritTables:
     def __init__(self) -> None:
         empty = PaymentTables()
         self.offers = Pool(Clearing().offers)
+        #: Where each array lies in `offers`, by its bytes.
+        self._offer_starts: dict[bytes, int] = {}
         self._tops = Pool(empty.tops)
         self._rows = Pool(empty.rows)
         self._curve_scores = Pool(empty.curve_scores)
@@ -120,7 +122,7 @@ class MeritTables:
             for same in group_equal(reporters[k].grid.tobytes() for k in members):
                 grid = reporters[members[same[0]]].grid
                 if len(grid):
-                    bidders["offers_start"][members[same]] = self.offers.add(_offers(rule, grid))
+                    self._add_offers(_offers(rule, grid), bidders, members[same])
             origins = bidders["offer_origin"][members]
             if (origins == layout.FROM_BLOCK).any():
                 self._off_grid.append((rule, first_bidder + members[origins == layout.FROM_BLOCK]))
@@ -151,6 +153,13 @@ class MeritTables:
         for rule, members in self._off_grid:
             offers[..., members] = _offers(rule, reports[..., bidders["source"][members]])
         return offers
+
+    def _add_offers(self, offers: np.ndarray, bidders: np.ndarray, members: Indices) -> None:
+        for name in ("score", "demand", "price", "tail"):
+            key = offers[name].tobytes()
+            if key not in self._offer_starts:
+                self._offer_starts[key] = self.offers.add(offers[name])
+            bidders[f"{name}_start"][members] = self._offer_starts[key]
 
     def _add_pricing(self, rule: MeritRule, bidders: np.ndarray, members: Indices) -> None:
         fields: dict[str, float] = {"pricing": layout.OWN_PRICE}

@@ -9,7 +9,7 @@ from aoiagents.learners.base.kernels import Record, kernel, large_kernel
 from aoiagents.learners.base.streams import uniform
 from aoiagents.simulation.compiled import layout, lowest_report, merit_order, own_rule
 from aoiagents.simulation.compiled.layout import Block, Clearing, Players, Scratch, State
-from aoiagents.simulation.compiled.offers import take_offers
+from aoiagents.simulation.compiled.offers import grid_offers, take_offers
 from mechanisms.numerics.arrays import Array, Indices
 
 
@@ -44,7 +44,8 @@ def clear(
             take_offers(clearing, bidders, turns, block.offers[member, index, first:], offers)
             if place.method == layout.MERIT_ORDER:
                 ranking = _ranking(bidders, offers, scratch, first, number)
-                standing.last_level = merit_order.clear(clearing.payment_tables, ranking, rates, payments)
+                tables = clearing.payment_tables
+                standing.last_level = merit_order.clear(tables, ranking, scratch.lone_offer, rates, payments)
             else:
                 draw = lowest_report.SHARED_TIES
                 if place.random_ties:
@@ -180,7 +181,7 @@ def _deviate(
         return
     standing = scratch.standings[bidder.place]
     offers = scratch.offers[first:]
-    candidates = clearing.offers[bidder.offers_start :]
+    candidates = grid_offers(clearing, bidder)
     if place.method == layout.LOWEST_REPORT:
         rival = lowest_report.best_rival(offers, standing, k - first)
         lowest_report.deviate(bidder, candidates, rival, rates, payments)

@@ -39,7 +39,8 @@ PLACE = record("method random_ties first_bidder end_bidder entry", "")
 #: One source at one place. A `_start` or `_end` is a position in an array that all bidders share.
 #: `is_first` marks the first of a source's places. The `_curve` fields are numbers of `Curves`.
 BIDDER = record(
-    "source place is_first grid grid_start table_start strides_start pricing offer_origin offers_start "
+    "source place is_first grid grid_start table_start strides_start pricing offer_origin "
+    "score_start demand_start price_start tail_start "
     "score_curve demand_curve price_curve rows_start rows_end curve_start curve_end",
     "cap ceiling ceiling_demand",
 )
@@ -87,6 +88,15 @@ class State(NamedTuple):
     keys: Indices = _numbers(0, 0, dtype=np.uint64)
 
 
+class Offers(NamedTuple):
+    """A bidder's offers for some ascending reports, with an array for each field of `OFFER`."""
+
+    scores: Array
+    demands: Array
+    prices: Array
+    tails: Array
+
+
 class PaymentTables(NamedTuple):
     """What truthful payments are read from."""
 
@@ -124,8 +134,9 @@ class Clearing(NamedTuple):
     #: `table_start`. Its payments follow them.
     table: Array = _numbers(0)
     strides: Indices = _numbers(0, dtype=np.int64)
-    #: The offers of all grids.
-    offers: np.ndarray = _numbers(0, dtype=OFFER)
+    #: The `Offers` of all grids. Equal arrays are kept once, such as one grid's scores at all places,
+    #: so that a large market's stay in the processor's cache.
+    offers: Array = _numbers(0)
     payment_tables: PaymentTables = PaymentTables()
     curves: Curves = Curves()
     #: The grids of the bidders at places with a compiled rule.
@@ -168,6 +179,8 @@ class Scratch(NamedTuple):
     order: Indices
     level_of: Indices
     levels: np.ndarray
+    #: Room for one offer as `Offers`.
+    lone_offer: Array
     #: For each place, what `clear` leaves for `counterfactuals`.
     standings: np.ndarray
     #: Shape (2, grid): what a source's other reports would have got at one further place.
@@ -186,6 +199,7 @@ class Scratch(NamedTuple):
             order=np.empty(bidders, np.int64),
             level_of=np.empty(bidders, np.int64),
             levels=np.empty(bidders + places, LEVEL),
+            lone_offer=np.empty(len(Offers._fields)),
             standings=np.empty(places, STANDING),
             further=np.empty((2, grid)),
             calling=np.array([-1]),

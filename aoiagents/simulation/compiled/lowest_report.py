@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoiagents.learners.base.kernels import Record, kernel, large_kernel
-from aoiagents.simulation.compiled.layout import SECOND_PRICE
+from aoiagents.simulation.compiled.layout import SECOND_PRICE, Offers
 from mechanisms.numerics.arrays import Array
 
 #: In place of the random number that picks one of the tied winners.
@@ -62,10 +62,10 @@ def best_rival(offers: np.ndarray, standing: Record, bidder: int) -> Rival:
 
 
 @kernel
-def _deal(bidder: Record, offer: Record, rival: Rival) -> tuple[float, float]:
-    """The rate and the price per update of a winner that has no tie."""
+def _deal(bidder: Record, demand: float, price: float, rival: Rival) -> tuple[float, float]:
+    """The rate and the price per update of a winner that has no tie, given those of its offer."""
     if bidder.pricing != SECOND_PRICE:
-        return min(offer.demand, bidder.cap), offer.price
+        return min(demand, bidder.cap), price
     if rival.score < bidder.ceiling:
         return min(rival.demand, bidder.cap), rival.score
     return min(bidder.ceiling_demand, bidder.cap), bidder.ceiling
@@ -84,7 +84,7 @@ def clear(
         rates[k] = 0.0
         payments[k] = 0.0
         if offers[k].score == lowest and lowest < math.inf:
-            rate, price = _deal(bidders[k], offers[k], rival)
+            rate, price = _deal(bidders[k], offers[k].demand, offers[k].price, rival)
             if draw == SHARED_TIES:
                 rates[k] = rate / standing.winners
             elif winner == drawn_winner:
@@ -94,17 +94,13 @@ def clear(
 
 
 @large_kernel
-def deviate(bidder: Record, candidates: np.ndarray, rival: Rival, rates: Array, payments: Array) -> None:
-    """What each ascending candidate would have got against the best rival. A random tie has its mean."""
-    selling = 0
-    while selling < len(rates):
-        offer = candidates[selling]
-        if offer.score > rival.score or offer.score == math.inf:
-            break
-        rate, price = _deal(bidder, offer, rival)
-        rates[selling] = rate / (rival.tied + 1) if offer.score == rival.score else rate
-        payments[selling] = rates[selling] * price
-        selling += 1
-    for idle in range(selling, len(rates)):
-        rates[idle] = 0.0
-        payments[idle] = 0.0
+def deviate(bidder: Record, candidates: Offers, rival: Rival, rates: Array, payments: Array) -> None:
+    """What each candidate would have got against the best rival. A random tie counts at its mean."""
+    for k in range(len(rates)):
+        score = candidates.scores[k]
+        rate, price = _deal(bidder, candidates.demands[k], candidates.prices[k], rival)
+        if score == rival.score:
+            rate /= rival.tied + 1
+        wins = score <= rival.score and score < math.inf
+        rates[k] = rate if wins else 0.0
+        payments[k] = rate * price if wins else 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoiagents.learners.base.kernels import Record, count_below, kernel, large_kernel
-from aoiagents.simulation.compiled.layout import TRUTHFUL, PaymentTables
+from aoiagents.simulation.compiled.layout import TRUTHFUL, Offers, PaymentTables
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The columns of a payment table: where the row starts, one over its length, and then by rising power the
@@ -200,7 +200,7 @@ def _last_selling_level(tables: PaymentTables, ranking: Ranking, bidder: int, lo
 
 @kernel
 def _add_rents(
-    tables: PaymentTables, ranking: Ranking, bidder: int, k: int, offers: np.ndarray, payments: Array
+    tables: PaymentTables, ranking: Ranking, bidder: int, k: int, offers: Offers, payments: Array
 ) -> None:
     """Adds the integral of the rate from each offer up, going down the stretches from level k."""
     terms = ranking.bidders[bidder]
@@ -224,10 +224,9 @@ def _add_rents(
         if terms.cap < math.inf:
             leaves_cap = _point_of_demand(tables, terms, ahead + terms.cap)
         floor = levels[k - 1].score if k > 0 else -math.inf
-        while unpaid >= 0 and offers[unpaid].score >= floor:
-            offer = offers[unpaid]
-            if offer.score < score:
-                start = Point(offer.price, offer.tail)
+        while unpaid >= 0 and offers.scores[unpaid] >= floor:
+            if offers.scores[unpaid] < score:
+                start = Point(offers.prices[unpaid], offers.tails[unpaid])
                 payments[unpaid] += rent + _area(start, leaves_cap, end, ahead, terms.cap)
             unpaid -= 1
         if unpaid < 0:
@@ -248,7 +247,7 @@ def deviate(
     last: int,
     bidder: int,
     k: int,
-    offers: np.ndarray,
+    offers: Offers,
     rates: Array,
     payments: Array,
 ) -> None:
@@ -259,17 +258,18 @@ def deviate(
     selling = 0
     highest = k
     while selling < len(rates):
-        offer = offers[selling]
-        while levels[k].score < offer.score:
+        score = offers.scores[selling]
+        demand = offers.demands[selling]
+        while levels[k].score < score:
             k += 1
-        if k < last and levels[k].score == offer.score:
-            rate = _tied_rate(ranking, bidder, k, offer.demand)
+        if k < last and levels[k].score == score:
+            rate = _tied_rate(ranking, bidder, k, demand)
         else:
-            rate = min(offer.demand - _ahead(levels[k], own_level < k, cap), cap)
+            rate = min(demand - _ahead(levels[k], own_level < k, cap), cap)
         if not rate > 0:
             break
         rates[selling] = rate
-        payments[selling] = rate * offer.price
+        payments[selling] = rate * offers.prices[selling]
         selling += 1
         highest = k
     for idle in range(selling, len(rates)):
@@ -281,8 +281,17 @@ def deviate(
 
 
 @kernel
-def clear(tables: PaymentTables, ranking: Ranking, rates: Array, payments: Array) -> int:
-    """Ranks the bidders, and fills in what each gets. Returns the last level."""
+def _as_offers(offer: Record, room: Array) -> Offers:
+    room[0] = offer.score
+    room[1] = offer.demand
+    room[2] = offer.price
+    room[3] = offer.tail
+    return Offers(room[0:], room[1:], room[2:], room[3:])
+
+
+@kernel
+def clear(tables: PaymentTables, ranking: Ranking, room: Array, rates: Array, payments: Array) -> int:
+    """Ranks the bidders, and fills in what each gets. Returns the last level. `room` is working space."""
     last = rank(ranking)
     for k in range(len(ranking.bidders)):
         rates[k] = 0.0
@@ -290,5 +299,6 @@ def clear(tables: PaymentTables, ranking: Ranking, rates: Array, payments: Array
         level = ranking.level_of[k]
         if level < last:
             own = slice(k, k + 1)
-            deviate(tables, ranking, last, k, level, ranking.offers[own], rates[own], payments[own])
+            offers = _as_offers(ranking.offers[k], room)
+            deviate(tables, ranking, last, k, level, offers, rates[own], payments[own])
     return last

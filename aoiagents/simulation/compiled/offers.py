@@ -5,7 +5,7 @@ import numpy as np
 from aoiagents.learners.base.kernels import Record, kernel, large_kernel
 from aoiagents.plugins.compiling.tables import value_at
 from aoiagents.simulation.compiled import layout
-from aoiagents.simulation.compiled.layout import Clearing, Curves, PaymentTables
+from aoiagents.simulation.compiled.layout import Clearing, Curves, Offers, PaymentTables
 from aoiagents.simulation.compiled.merit_order import point_above
 
 kernel(value_at)
@@ -23,11 +23,25 @@ def take_offers(
         bidder = bidders[k]
         turn = turns[bidder.source]
         if bidder.offer_origin == layout.FROM_GRID:
-            offers[k] = clearing.offers[bidder.offers_start + turn.choice]
+            offers[k].score = clearing.offers[bidder.score_start + turn.choice]
+            offers[k].demand = clearing.offers[bidder.demand_start + turn.choice]
+            offers[k].price = clearing.offers[bidder.price_start + turn.choice]
+            offers[k].tail = clearing.offers[bidder.tail_start + turn.choice]
         elif bidder.offer_origin == layout.FROM_BLOCK:
             offers[k] = from_block[k]
         else:
             _read_off_curves(clearing.curves, clearing.payment_tables, bidder, turn.report, offers[k])
+
+
+@kernel
+def grid_offers(clearing: Clearing, bidder: Record) -> Offers:
+    values = clearing.offers
+    return Offers(
+        values[bidder.score_start :],
+        values[bidder.demand_start :],
+        values[bidder.price_start :],
+        values[bidder.tail_start :],
+    )
 
 
 @large_kernel
