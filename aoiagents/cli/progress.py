@@ -49,7 +49,12 @@ def progress_bar() -> Iterator[Progress]:
 @contextmanager
 def logged_messages() -> Iterator[None]:
     """Show what the library logs, such as how far it has read a large file."""
-    logger = logging.getLogger("aoiagents")
+    with _said(logging.getLogger("aoiagents")), _said(logging.getLogger("mechanisms")):
+        yield
+
+
+@contextmanager
+def _said(logger: logging.Logger) -> Iterator[None]:
     handler = _Saying()
     level = logger.level
     # Inside another such block, a second handler would say everything twice.

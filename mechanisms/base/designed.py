@@ -5,6 +5,7 @@ A + P, which multiplies every score by λ. The scores still rise with the report
 λ is the least number from 1 up at which P ≤ B. Where demand jumps, P may jump too, and so stay below B.
 """
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -20,6 +21,10 @@ from mechanisms.market.priors import Prior
 #: The largest virtual cost times this is still a float.
 _MOST_MULTIPLIER = 1e50
 _ROUNDING = 1e-14
+#: Over more places than this, the search for a multiplier takes seconds, and tells how far it is.
+_FEW_PLACES = 50
+
+_log = logging.getLogger(__name__)
 
 
 class DesignedMechanism(ScoreMechanism):
@@ -84,6 +89,9 @@ class DesignedMechanism(ScoreMechanism):
             if log_multiplier not in excesses:
                 total = sum(paid_at(math.exp(log_multiplier)) for paid_at in payments)
                 excesses[log_multiplier] = total - budget * (1 + _ROUNDING)
+                if len(payments) > _FEW_PLACES:
+                    message = "fitting %d places to the budget of %g: the multiplier %.8g pays %.8g"
+                    _log.info(message, len(payments), budget, math.exp(log_multiplier), total)
             return excesses[log_multiplier]
 
         low = high = 0.0

@@ -133,3 +133,12 @@ def test_steps_blocks_and_a_restored_state_all_agree(mechanism):
     restored = new()
     restored.restore(advanced(new(), 8).state())
     assert_same_state(advanced(restored, 9), stepped(new(), 17))
+
+
+def test_places_share_the_scores_and_prices_of_a_grid():
+    market = m.Market([m.Source(m.Uniform(5, 30))] * 3, m.PowerAgeCost(1))
+    places = [m.Place(f"place {weight}", [0, 1, 2], weight) for weight in range(1, 11)]
+    model = MarketModel(Scenario(market, [m.Naive], learners=learners.Hedge(grid=64), places=places))
+    (auctioneer,) = model.game.auctioneers
+    # One array of reports and one of zeros for all, and one of demands for each place.
+    assert len(auctioneer.translation.clearing.offers) == 64 * (2 + 10)
