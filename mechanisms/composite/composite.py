@@ -38,6 +38,16 @@ class Part:
     #: None if the whole market is this one part.
     place: Place | None = None
 
+    def clear(self, reports: Array) -> Outcome:
+        """The outcome for its own sources, from the reports of all. A refusal names the place."""
+        try:
+            return clear_profiles(self.mechanism, reports[..., self.sources])
+        except InputError as error:
+            where = self.mechanism.market.where
+            if where not in str(error):
+                error.args = (f"{error}\n{where}",)
+            raise
+
 
 class Composite(Mechanism):
     """`parts` has a mechanism for each place, all built from `blueprint`. `compose` makes one."""
@@ -96,7 +106,7 @@ class Composite(Mechanism):
         payments = np.zeros(reports.shape)
         outcomes = []
         for part in self.parts:
-            outcome = clear_profiles(part.mechanism, reports[..., part.sources])
+            outcome = part.clear(reports)
             rates[..., part.sources] += outcome.rates
             payments[..., part.sources] += outcome.payments
             outcomes.append(outcome)

@@ -272,3 +272,10 @@ def test_a_wrong_place_is_explained(places, message):
     market = market_of()
     with pytest.raises(m.InputError, match=message):
         compose(m.Naive(market), market, [m.Place(*each) for each in places])
+
+
+def test_a_report_that_one_place_refuses_is_refused_with_its_name():
+    market = m.Market([m.Source(m.Uniform(0, 9))] * 2, m.PowerAgeCost(1))
+    whole = compose(Blueprint(m.Naive, {}), market, [m.Place("hill", [0]), m.Place("farm", [1])])
+    with pytest.raises(m.InputError, match=r"infinite rate.*\n.*the place 'farm', which has only source 1"):
+        whole.clear([3, 0])
