@@ -150,7 +150,7 @@ def test_the_commands_print_each_place(tmp_path):
 
 def test_the_search_for_a_budgets_multiplier_over_many_places_shows_its_progress(tmp_path, monkeypatch):
     path = tmp_path / "chain.toml"
-    path.write_text(to_toml(scenario_of(CHAIN, mechanisms=[{"kind": "optimal", "budget": 1}])))
+    path.write_text(to_toml({**CHAIN["market"], "mechanisms": [{"kind": "optimal", "budget": 1}]}))
     assert "fitting" not in invoke("evaluate", str(path)).err
     monkeypatch.setattr("mechanisms.base.designed._FEW_PLACES", 2)
     assert "fitting 3 places to the budget of 1" in invoke("evaluate", str(path)).err
