@@ -10,6 +10,7 @@ from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import chances_of, interpolated_strategies, survival_of
 from mechanisms import Estimate, Mechanism
 from mechanisms.base.mechanism import clear_profiles
+from mechanisms.expectations.shares import products_of_others
 from mechanisms.numerics.arrays import Array, Indices
 
 #: The grid regret to which a coarse grid is solved, to show where a finer one belongs.
@@ -18,6 +19,9 @@ DRAFT_TOLERANCE = 1e-3
 _PROFILES = 128
 #: How far the thin tail of the interior-point method may move a report, as a share of the range.
 _TAIL_ERROR = 1e-3
+#: Ties at the last report that enters make a fee a little more worth paying than it is off the grid.
+#: About this share of the costs that make that report would then stay out.
+_SHARE_IN_DOUBT = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -69,16 +73,41 @@ class Candidate:
         """How much the destination's cost moves if every report falls by half a step of the grid.
 
         That is how closely the grid fixes a report, so it stands for the grid's error in the cost.
+        Where sources can be charged, it also counts the doubt about which costs stay out.
         """
         market = self.grid.market
         picks = self._drawn_profiles()
         lowered = np.maximum(self._lowered_reports(landmarks)[picks], market.report_lows)
         luck = mechanism.rng.bit_generator.state
-        as_found = market.destination_cost(clear_profiles(mechanism, self.grid.reports[picks]))
+        outcome = clear_profiles(mechanism, self.grid.reports[picks])
+        as_found = market.destination_cost(outcome)
         mechanism.rng.bit_generator.state = luck
         moved = market.destination_cost(clear_profiles(mechanism, lowered))
         is_finite = np.isfinite(as_found) & np.isfinite(moved)
-        return float(np.abs(as_found[is_finite] - moved[is_finite]).sum() / _PROFILES)
+        error = float(np.abs(as_found[is_finite] - moved[is_finite]).sum() / _PROFILES)
+        return error + self._entry_error(mechanism, landmarks) if (outcome.payments < 0).any() else error
+
+    def _entry_error(self, mechanism: Mechanism, landmarks: Array) -> float:
+        """How much the cost moves if some who make the last report before a landmark go past it.
+
+        That matters when all their rivals are past it too, since nothing may then be bought.
+        """
+        grid = self.grid
+        market = grid.market
+        chances = self.chances[:, grid.group_of]
+        survival = survival_of(self.chances)[:, grid.group_of]
+        error = 0.0
+        for last in np.flatnonzero(np.diff(np.sort(landmarks).searchsorted(grid.reports))):
+            all_past = np.full(market.size, grid.reports[last + 1])
+            one_before = np.where(np.eye(market.size), grid.reports[last], all_past)
+            profiles = np.clip(np.vstack([all_past, one_before]), market.report_lows, market.report_highs)
+            costs = market.destination_cost(clear_profiles(mechanism, profiles))
+            if np.isfinite(costs).all():
+                # The very last report may go unused, as when its neighbour lies close by.
+                at_last = chances[max(last - 1, 0) : last + 1].max(axis=0)
+                only_one_before = at_last * products_of_others(survival[last + 1])
+                error += _SHARE_IN_DOUBT * float(only_one_before @ np.abs(costs[1:] - costs[0]))
+        return error
 
     def _lowered_reports(self, landmarks: Array) -> Array:
         """No report falls across a landmark.

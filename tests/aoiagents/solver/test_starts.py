@@ -50,6 +50,13 @@ def test_a_fee_to_enter_costs_what_its_reserve_would_and_the_error_is_near_the_t
     assert abs(cost - right) < 3 * cost.error < 0.01 * right
 
 
+def test_the_error_counts_the_doubt_about_who_stays_out_where_buying_nothing_is_costly():
+    market = m.Market(market_of(2, (5, 32)).sources, m.PowerAgeCost(1, max_age=2000))
+    right = m.SecondPrice(market, rate=0.2, reserve=25).expected_cost()
+    cost = equilibrium(EntryFee(market, fee=0.2), grid=128).assessment.destination_cost
+    assert abs(cost - right) < 3 * cost.error < 0.15 * right
+
+
 def test_an_exact_equilibrium_counts_as_another_though_it_costs_little_more():
     found = equilibrium(AverageBid(market_of(3)), grid=24)
     assert found.costs[1:] == (pytest.approx(2.5 + 0.2 * 30),)
