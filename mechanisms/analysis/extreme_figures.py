@@ -12,6 +12,8 @@ from mechanisms.market.valuation import SET_MAX_AGE
 
 #: A figure of this many times its yardstick gets a note.
 HUGE = 100
+#: A discounted age cost is tabulated up to an interval of about 1e60, which a mean age this large may hold.
+_NEAR_LONGEST_INTERVAL = 1e50
 _NEXT_TO_NOTHING = "some reports, often rare high ones, buy next to nothing"
 
 
@@ -40,9 +42,7 @@ def cost_note(
             f"{opening}, because a round that buys nothing costs {of_nothing:.3g}, and has a chance of "
             f"{no_trade:.2g}. That cost is set by max_age."
         )
-    cause = _NEXT_TO_NOTHING
-    if _may_overrun(market):
-        cause += ", or enough to crowd the channel's queue"
+    cause = _odd_rates(market)
     return f"{opening}, because {cause}, and the age cost of those rounds rules the mean. {_remedy(market)}"
 
 
@@ -65,8 +65,14 @@ def age_note(market: Market, cost: float, mean_age: float, no_trade: float, when
         causes.append("the channel's queue can be overrun" if _may_overrun(market) else _NEXT_TO_NOTHING)
     if causes:
         return f"The mean age is infinite because {' and '.join(causes)}, though that has a finite cost."
+    if market.discount is not None and when_buying > _NEAR_LONGEST_INTERVAL:
+        return (
+            "Under this discount some updates are worth so little that their interval is past the longest "
+            "that is computed, so the mean age may be higher still. The cost is not affected."
+        )
     if when_buying > HUGE * typical_age > 0 and cost <= HUGE * typical_cost:
-        return f"The mean age is {when_buying / typical_age:.2g} times a typical one, as {_NEXT_TO_NOTHING}."
+        cause = _odd_rates(market)
+        return f"The mean age is {when_buying / typical_age:.2g} times a typical one, as {cause}."
     return ""
 
 
@@ -80,6 +86,11 @@ def _typical_round(market: Market) -> tuple[float, float]:
     if not np.isfinite(rate):
         return 0.0, 0.0
     return float(market.valuation.at_rate(rate)) + price * rate, float(market.valuation.mean_age(rate))
+
+
+def _odd_rates(market: Market) -> str:
+    crowding = ", or enough to crowd the channel's queue" if _may_overrun(market) else ""
+    return _NEXT_TO_NOTHING + crowding
 
 
 def _may_overrun(market: Market) -> bool:

@@ -75,3 +75,10 @@ def test_the_command_gives_the_same_figures(tmp_path):
     (row,) = invoke("evaluate", path, "--json").results
     assert [row[name] for name in ("truthful_cost", "payments", "mean_age", "no_trade")] == [4, 3, 1, 0]
     assert "lowest report in that range" in invoke("evaluate", path).out
+
+
+def test_a_discounted_interval_past_the_tables_gets_a_note():
+    market = m.Market([m.Source(m.Uniform(500, 3000))], m.LogAgeCost(), discount=0.7)
+    (row,) = evaluate(Scenario(market, [m.Optimal])).to_dict("records")
+    assert row["no_trade"] == 0
+    assert "mean age may be higher still" in row["notes"]
