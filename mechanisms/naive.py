@@ -8,6 +8,7 @@ from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.mechanism import Mechanism
 from mechanisms.base.ranked import RankedMechanism, RankedPaths
 from mechanisms.clearing.merit_order import bounded_demand
+from mechanisms.expectations.equal_cap_rates import EqualCapRates
 from mechanisms.expectations.grid_rates import GridRates, MeritRates, WinnerRates
 from mechanisms.expectations.price_integrals import PriceIntegrals, with_lattice_error
 from mechanisms.expectations.rate_distribution import Purchase
@@ -16,6 +17,9 @@ from mechanisms.expectations.supply import Supply
 from mechanisms.market.channel import Channel
 from mechanisms.market.outcome import Estimate
 from mechanisms.numerics.arrays import Array, Indices
+
+#: Past so many groups of symmetric sources, listing each one's cases of rivals takes too long.
+_MANY_GROUPS = 12
 
 
 class Naive(RankedMechanism):
@@ -52,9 +56,12 @@ class NaivePaths(RankedPaths[Naive]):
 
     def grid_rates(self, groups: Sequence[Indices], reports: Array) -> GridRates | None:
         demand = bounded_demand(self.mechanism.design_market, reports)
-        if self.market.caps.min() < demand.max():
-            return MeritRates.build(self.market.caps, groups, demand)
-        return WinnerRates(np.tile(demand[:, None], len(groups)), groups)
+        caps = self.market.caps
+        if caps.min() >= demand.max():
+            return WinnerRates(np.tile(demand[:, None], len(groups)), groups)
+        if caps.min() == caps.max() and len(groups) > _MANY_GROUPS:
+            return EqualCapRates.build(float(caps[0]), groups, demand)
+        return MeritRates.build(caps, groups, demand)
 
     def _truthful_groups(self) -> SourceGroups:
         return SourceGroups(self.market, self.market.priors if self.mechanism.needs_true_costs else None)

@@ -33,6 +33,8 @@ _MANY_SOURCES = 32
 #: Taking each group of symmetric sources against all the others may take the square of their number in time.
 #: Past this many, one sample then serves them all.
 _MOST_GROUPS = 24
+#: With one cap and one grid of reports, as in a solved game, the formula is as quick up to so many sources.
+_MOST_ON_ONE_GRID = 200
 
 
 def all_earnings(
@@ -88,7 +90,15 @@ class _Game:
         profiles = math.prod(
             int(np.count_nonzero(each.distribution.probabilities)) for each in self.strategies
         )
-        return self.paths.interim_scales or profiles <= self.draws
+        return self.paths.interim_scales or profiles <= self.draws or self._has_one_cap_and_grid
+
+    @property
+    def _has_one_cap_and_grid(self) -> bool:
+        market = self.mechanism.market
+        if not self.paths.has_formulas or market.size > _MOST_ON_ONE_GRID or len(set(market.caps)) > 1:
+            return False
+        reports = np.unique(np.concatenate([each.reports for each in self.strategies]))
+        return self.symmetric and len(reports) <= _MOST_REPORTS
 
     @cached_property
     def formula_deviations(self) -> int:

@@ -236,7 +236,8 @@ class _Searches:
         for strategies in candidate.versions(landmarks):
             assessed = partial(assess, self.mechanism, strategies, seed=self.seed, symmetric=symmetric)
             assessment = assessed(draws=draws)
-            is_noisy = assessment.relative_regret.error > _NOISY
+            # Noise makes a regret look higher, so one that meets the goal needs no second look.
+            is_noisy = assessment.relative_regret.error > _NOISY and assessment.relative_regret > goal
             if is_noisy and candidate.grid_regret <= tolerance and not self.stopping.is_over():
                 assessment = assessed(draws=4 * draws)
             cost = assessment.destination_cost
