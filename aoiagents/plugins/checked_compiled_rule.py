@@ -6,6 +6,7 @@ import numpy as np
 
 from aoiagents.plugins.checked_rule import CheckedRule
 from aoiagents.plugins.compiled_rule import CompiledRule
+from aoiagents.plugins.compiling.diagnosis import CompiledFault, refusal
 from aoiagents.plugins.rule_faults import check_rates
 from mechanisms.numerics.arrays import Array
 
@@ -49,10 +50,7 @@ def check_both_ways(compiled: CompiledRule, rule: CheckedRule, rows: Array) -> N
             "It draws in another order for many profiles. Set `one_profile_at_a_time = True` on the class."
         )
     else:
-        remedy = (
-            "Look for a whole number above 2**63, a sort that meets ties, or a test of two decimals for "
-            "equality. Draw only from `self.rng`."
-        )
+        remedy = "Look for a test of two decimals for equality. Draw only from `self.rng`."
     shown = rows if culprit is None else culprit
     raise rule.error("gives other results when compiled than in Python,", shown, f"{remedy} {_OR_PYTHON}")
 
@@ -72,5 +70,7 @@ def _agree(compiled: CompiledRule, rule: CheckedRule, rows: Array) -> bool:
 
 
 def _refuse_failure(rule: CheckedRule, rows: Array, error: Exception) -> NoReturn:
+    if isinstance(error, CompiledFault):
+        raise refusal(type(rule.mechanism), *error.args) from None
     remedy = f"Python did not meet that fault when it tried the same reports. {_OR_PYTHON}"
     raise rule.error(f"fails when compiled ({error}),", rows, remedy) from error

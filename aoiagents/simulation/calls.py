@@ -12,6 +12,7 @@ from aoiagents.learners.base.seat import Seat
 from aoiagents.learners.base.starting import copy_of
 from aoiagents.learners.base.traits import kind_of_built_in
 from aoiagents.learners.base.trial import compile_checked
+from aoiagents.plugins.compiling.diagnosis import CompiledFault
 from aoiagents.plugins.rule_lines import defining_line
 from aoiagents.simulation.compiled.learning import LearnerFailed
 from aoiagents.simulation.population import Population
@@ -86,6 +87,12 @@ class Calls:
         turn = self._population.state.turns[row, seat.number]
         if step == records.OUT_OF_RANGE:
             turns.check_range(learner, seat.source, np.array([turn["report"]]), np.array([turn["cost"]]))
+        if isinstance(error, CompiledFault):
+            problem, remedy, place = error.args
+            when = f"at the cost {turn['cost']:g}"
+            raise InputError(
+                f"the learner {type(learner).__name__} failed {when}: {problem}.{place}\n{remedy}."
+            )
         steps = _PythonSteps(self._population, seat, {row: copy_of(learner)})
         if step == records.REPORTING:
             name = "choose" if seat.keeps_to_grid else "report"

@@ -14,14 +14,14 @@ from aoiagents.learners.base.entry_points import EntryPoints, compile_learner
 from aoiagents.learners.base.learner import Learner
 from aoiagents.learners.base.starting import copy_of
 from aoiagents.learners.base.traits import keeps_to_grid
-from aoiagents.plugins.compiling.diagnosis import refusal
+from aoiagents.plugins.compiling.diagnosis import CompiledFault, refusal
 from mechanisms import Source
 
 _ROUNDS = 200
 #: Compiled code may add in another order, and reads a prior off a table.
 _TOLERANCE = 1e-8
 _REMEDY = (
-    "Compiled code holds global values fixed, and whole numbers in 64 bits, and it sees a list as an array. "
+    "Compiled code holds global values fixed, and it sees a list as an array. "
     "Keep all that changes in attributes, and draw only from self.rng"
 )
 
@@ -42,6 +42,8 @@ def compile_checked(copies: Sequence[Learner], source: Source, told: int) -> Ent
             result = report(binding.address, turn)
             if entry_points.learn is not None:
                 entry_points.program.function(entry_points.learn)(binding.address, expected, *arguments)
+        except CompiledFault as fault:
+            raise refusal(type(compiled), *fault.args) from None
         except Exception as error:
             problem = f"it raises {error!r} in trial round {number}, and in Python it does not"
             raise refusal(type(compiled), problem, _REMEDY) from None

@@ -8,6 +8,7 @@ import ctypes
 import struct
 import weakref
 from collections.abc import Iterator, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -117,8 +118,20 @@ class Binding:
         assert isinstance(kind, layout.Numbers)
         place = tuple(words[_DATA : kind.words])
         if place not in self._arrays:
-            self._arrays[place] = _copy_of(kind, words)
+            view = self._view_at(kind, place)
+            self._arrays[place] = _copy_of(kind, words) if view is None else view
         return self._arrays[place].tolist() if kind.is_list else self._arrays[place]
+
+    def _view_at(self, kind: layout.Numbers, place: tuple[int, ...]) -> np.ndarray | None:
+        """A part of another attribute, such as a row of a table, must stay a part of it."""
+        start, *sizes = place
+        for (other_start, *other_sizes), other in self._arrays.items():
+            offset = start - other_start
+            is_packed = other.flags.c_contiguous and tuple(other_sizes[other.ndim :]) == other.strides
+            if is_packed and other.dtype == kind.dtype and 0 <= offset < other.nbytes:
+                with suppress(ValueError):  # it reaches beyond that array
+                    return np.ndarray(sizes[: kind.ndim], kind.dtype, other, offset, sizes[kind.ndim :])
+        return None
 
 
 class _Memory:

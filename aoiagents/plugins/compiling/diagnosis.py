@@ -30,6 +30,11 @@ _CAUSES = [
     ),
     (r"NameError: name '(\w+)' is not defined", "the name {0} is not defined", "Define or import it"),
     (
+        r"Untyped global name '(hasattr|getattr)'",
+        "compiled code cannot use {0}",
+        "Give the attribute a first value in start, such as None, and test for that",
+    ),
+    (
         r"Untyped global name '(\w+)'",
         "compiled code cannot use {0}",
         "Use numbers, arrays, math, NumPy and plain functions",
@@ -56,6 +61,11 @@ _CAUSES = [
         "Declare the feedback that it needs, and give each attribute a number or an array in start",
     ),
     (
+        r">>> [gs]etitem\([^\n]*OptionalType",
+        "an index may be None",
+        "Start it as a whole number, such as -1, or write int(index)",
+    ),
+    (
         r"Unknown attribute '(\w+)' of type ([A-Za-z]+)",
         "a compiled {1} has no {0}",
         "Check the name, or write that step with a loop",
@@ -80,6 +90,10 @@ _CAUSES = [
 
 class CannotCompile(InputError):
     """A class says `compiled = True`, and holds code that Numba cannot compile."""
+
+
+class CompiledFault(Exception):
+    """Compiled code met a step at which it would part from Python. Its `args` are those of `refusal`."""
 
 
 def refusal(cls: type, problem: str, remedy: str, place: str = "") -> CannotCompile:

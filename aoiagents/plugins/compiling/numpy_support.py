@@ -9,15 +9,15 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import objmode, types
 from numba.core.errors import TypingError
 from numba.extending import overload, overload_method, register_jitable
 
-from aoiagents.plugins.compiling.random_support import is_none
+from aoiagents.plugins.compiling.random_support import is_none, written_out
 
 SUFFIX = "_ours"
 #: Ours replace these always, and the reductions when they are given an axis or `keepdims`.
-REPLACED = ("clip", "searchsorted", "array")
+REPLACED = ("clip", "searchsorted", "array", "argsort", "index")
 REDUCTIONS = ("sum", "mean", "min", "max", "argmin", "argmax", "any", "all", "std", "prod", "cumsum")
 #: Numba seldom takes Python's own types as a `dtype`.
 DTYPES = {float: np.float64, int: np.int64, bool: np.bool_}
@@ -35,7 +35,7 @@ def _offer(name: str, choose: Callable[..., Any]) -> None:
     function.__name__ = function.__qualname__ = name
     overload(function, strict=False, prefer_literal=True)(choose)
     setattr(NUMPY, name + SUFFIX, function)
-    for owner in (types.Array, types.Number):
+    for owner in (types.Array, types.Number, types.List, types.UniTuple):
         overload_method(owner, name + SUFFIX, strict=False, prefer_literal=True)(choose)
 
 
@@ -75,6 +75,50 @@ def _array(object: Any, dtype: Any = None) -> Any:
     return lambda object, dtype=None: object.astype(dtype)
 
 
+def _index(items: Any, item: Any) -> Any:
+    """A list in an attribute is an array here, and Numba's arrays lack it."""
+
+    def index(items: Any, item: Any) -> int:
+        for k in range(len(items)):
+            if items[k] == item:
+                return k
+        raise ValueError("the item is not in the list")
+
+    return index
+
+
+def _sort(a: Any, axis: Any = -1) -> Any:
+    """For the function alone: the method sorts in place."""
+    if written_out(axis) not in (-1, getattr(a, "ndim", 1) - 1):
+        raise TypingError("sort takes only the last axis")
+    return lambda a, axis=-1: np.sort(a)
+
+
+def _argsort(a: Any, axis: Any = -1, kind: Any = None) -> Any:
+    """Unless it is told to be stable, NumPy orders ties in a way of its own, so it is asked for those."""
+    if getattr(a, "ndim", 1) != 1:
+        raise TypingError("argsort takes one dimension")
+    is_stable = not is_none(kind) and written_out(kind) in ("stable", "mergesort")
+
+    def argsort(a: Any, axis: Any = -1, kind: Any = None) -> Any:
+        items = np.asarray(a)
+        order = np.argsort(items, kind="mergesort")
+        if not is_stable:
+            for k in range(1, len(order)):
+                if not items[order[k - 1]] < items[order[k]]:
+                    return _order_in_numpy(items)
+        return order
+
+    return argsort
+
+
+@register_jitable
+def _order_in_numpy(items: Any) -> Any:
+    with objmode(order="int64[::1]"):
+        order = np.argsort(items)
+    return order  # noqa: RET504  Numba cannot return from within the block
+
+
 def _reduction(name: str) -> Callable[..., Any]:
     """For arrays of one or two dimensions. Each line along the axis is reduced by itself."""
     reduce = getattr(np, name)
@@ -94,8 +138,8 @@ def _reduction(name: str) -> Callable[..., Any]:
     def choose(a: Any, axis: Any = None, keepdims: Any = False) -> Any:
         if not isinstance(a, types.Array) or a.ndim not in (1, 2):
             raise TypingError(f"{name} takes an axis only for an array of one or two dimensions")
-        along = None if is_none(axis) else _written_out(axis) % a.ndim
-        keeps = _written_out(keepdims)
+        along = None if is_none(axis) else written_out(axis) % a.ndim
+        keeps = written_out(keepdims)
         if along is None or a.ndim == 1:
             shape = (1,) * a.ndim
             if keeps:
@@ -111,18 +155,11 @@ def _reduction(name: str) -> Callable[..., Any]:
     return choose
 
 
-def _written_out(argument: Any) -> Any:
-    if isinstance(argument, types.Literal):
-        return argument.literal_value
-    if isinstance(argument, types.Omitted):
-        return argument.value
-    if isinstance(argument, types.Type):
-        raise TypingError("axis and keepdims must be written out, as in axis=1")
-    return argument
-
-
+_offer("argsort", _argsort)
 _offer("array", _array)
 _offer("clip", _clip)
+_offer("index", _index)
 _offer("searchsorted", _searchsorted)
+_offer("sort", _sort)
 for _name in REDUCTIONS:
     _offer(_name, _reduction(_name))

@@ -23,6 +23,9 @@ from numba.extending import (
 from aoiagents.plugins.compiling import layout
 from aoiagents.plugins.compiling.random_support import GENERATOR
 
+#: With this after its name, an attribute that is None at times is read as its value. None is then an error.
+NOT_NONE = "_not_none"
+
 
 class ObjectType(types.Type):
     """Its value is the address of the block. Each layout has a subclass, which carries its methods."""
@@ -105,6 +108,9 @@ class _Attributes(AttributeTemplate):
     key = ObjectType
 
     def generic_resolve(self, object_type: ObjectType, name: str) -> Any:
+        if name not in object_type.fields and name.endswith(NOT_NONE):
+            field = object_type.fields.get(name.removesuffix(NOT_NONE))
+            return field.type if isinstance(field, types.Optional) else field
         return object_type.fields.get(name)
 
 
@@ -115,6 +121,11 @@ def _pointer(context: Any, builder: Any, object_type: ObjectType, block: Any, na
 
 @lower_getattr_generic(ObjectType)
 def _get(context: Any, builder: Any, object_type: ObjectType, block: Any, name: str) -> Any:
+    if name not in object_type.fields:
+        name = name.removesuffix(NOT_NONE)
+        field = object_type.fields[name]
+        value = _get(context, builder, object_type, block, name)
+        return context.cast(builder, value, field, field.type) if isinstance(field, types.Optional) else value
     field = object_type.fields[name]
     kind = dict(object_type.kind.fields)[name]
     if isinstance(kind, layout.Constant):

@@ -1,4 +1,4 @@
-"""Numba's steps of compiling one function, with two of ours, and a record of what they find."""
+"""Numba's steps of compiling one function, with some of ours, and a record of what they find."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,18 +8,23 @@ from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import TypingError
-from numba.core.typed_passes import NopythonTypeInference
-from numba.core.untyped_passes import IRProcessing
+from numba.core.ir_utils import build_definitions
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
+from numba.core.untyped_passes import InlineClosureLikes
 
 from aoiagents.plugins.compiling import layout
+from aoiagents.plugins.compiling.definitions import definition, operation
+from aoiagents.plugins.compiling.faults import LoweringWithFaults
 from aoiagents.plugins.compiling.numpy_support import DTYPES, REDUCTIONS, REPLACED, SUFFIX
-from aoiagents.plugins.compiling.object_type import ObjectType, kind_for
+from aoiagents.plugins.compiling.object_type import NOT_NONE, ObjectType, kind_for
 
 
 @dataclass
 class Findings:
     #: Names that the object's own classes define, which are therefore not NumPy's.
     own_names: set[str]
+    #: The attributes that are None at times.
+    optional_names: set[str]
     #: The lists of whole numbers among the attributes, by class and name.
     whole_lists: dict[tuple[type, str], layout.Numbers]
     #: The kind that an attribute of a class must have, where its present one is too narrow.
@@ -33,8 +38,12 @@ def pipeline_for(findings: Findings) -> type:
         def define_pipelines(self) -> list[Any]:
             self.state.findings = findings
             passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-            passes.add_pass_after(_UseOurNumpy, IRProcessing)
+            # By then a comprehension is a part of its function.
+            passes.add_pass_after(_UseOurNumpy, InlineClosureLikes)
+            passes.add_pass_after(_NameIndices, InlineClosureLikes)
             passes.add_pass_after(_WidenAttributes, NopythonTypeInference)
+            at = [step for step, _ in passes.passes].index(NativeLowering)
+            passes.passes[at] = (LoweringWithFaults, "native lowering")
             passes.finalize()
             return [passes]
 
@@ -62,15 +71,17 @@ class _UseOurNumpy(_Pass):
     def run_pass(self, state: Any) -> bool:
         blocks = state.func_ir.blocks.values()
         for call in (each for block in blocks for each in block.find_exprs("call")):
-            callee = _definition(state.func_ir, call.func)
-            if getattr(callee, "op", None) == "getattr":
-                _use_numpy_types(state.func_ir, call)
-            if getattr(callee, "op", None) != "getattr" or callee.attr in state.findings.own_names:
+            callee = definition(state.func_ir, call.func)
+            if operation(callee) != "getattr":
                 continue
-            owner = _definition(state.func_ir, callee.value)
+            _use_numpy_types(state.func_ir, call)
+            if callee.attr in state.findings.own_names:
+                continue
+            owner = definition(state.func_ir, callee.value)
             is_function = isinstance(owner, ir.Global | ir.FreeVar) and hasattr(owner.value, "ndarray")
             has_axis = bool(call.kws) or len(call.args) > int(is_function)
-            if callee.attr in REPLACED or (callee.attr in REDUCTIONS and has_axis):
+            takes_axis = callee.attr in REDUCTIONS or (callee.attr == "sort" and is_function)
+            if callee.attr in REPLACED or (takes_axis and has_axis):
                 callee.attr += SUFFIX
         return True
 
@@ -78,19 +89,33 @@ class _UseOurNumpy(_Pass):
 def _use_numpy_types(function: Any, call: Any) -> None:
     """For `astype(int)` and `dtype=float`."""
     for argument in [*call.args, *dict(call.kws).values()]:
-        given = _definition(function, argument)
+        given = definition(function, argument)
         if isinstance(given, ir.Global) and isinstance(given.value, type) and given.value in DTYPES:
             given.value = DTYPES[given.value]
             given.name = given.value.__name__
 
 
-def _definition(function: Any, variable: Any) -> Any:
-    """What it is first assigned. A call with a conditional argument hands its function through several."""
-    seen = set()
-    while isinstance(variable, ir.Var) and variable.name not in seen:
-        seen.add(variable.name)
-        variable = function._definitions[variable.name][0]
-    return variable
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _NameIndices(_Pass):
+    """An attribute that may be None is an index only under the name that says that it has a value."""
+
+    _name = "aoiagents_name_indices"
+
+    def run_pass(self, state: Any) -> bool:
+        function = state.func_ir
+        function._definitions = build_definitions(function.blocks)
+        indices = []
+        for block in function.blocks.values():
+            indices += [step.index for step in (*block.find_exprs("getitem"), *block.find_insts(ir.SetItem))]
+        while indices:
+            index = indices.pop()
+            # A variable of the user's may also be tested for None. Numba's own begin with $.
+            origin = definition(function, index) if index.is_temp else None
+            if operation(origin) == "build_tuple":
+                indices += origin.items
+            elif operation(origin) == "getattr" and origin.attr in state.findings.optional_names:
+                origin.attr += NOT_NONE
+        return True
 
 
 @register_pass(mutates_CFG=False, analysis_only=True)
@@ -128,8 +153,8 @@ def _cuts_fraction(target: Any, value: Any) -> bool:
 def _wider_lists(state: Any, target: Any) -> dict[tuple[type, str], layout.Kind]:
     """An array cuts a fraction in Python too, but a list keeps it. If it may be any list, all widen."""
     lists = state.findings.whole_lists
-    origin = _definition(state.func_ir, target)
-    if getattr(origin, "op", None) == "getattr" and isinstance(state.typemap[origin.value.name], ObjectType):
+    origin = definition(state.func_ir, target)
+    if operation(origin) == "getattr" and isinstance(state.typemap[origin.value.name], ObjectType):
         key = (state.typemap[origin.value.name].kind.cls, origin.attr)
         lists = {key: lists[key]} if key in lists else {}
     return {key: replace(kind, dtype="float64") for key, kind in lists.items()}

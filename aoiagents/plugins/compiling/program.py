@@ -33,6 +33,8 @@ class CompiledOutcome(NamedTuple):
 
 #: What compiled code sees in place of a global value, by its `id`.
 _SUBSTITUTES = {id(np): NUMPY, id(np.clip): vars(NUMPY)["clip_ours"], id(Outcome): CompiledOutcome}
+#: Numba would answer these once and for all, and wrongly for an attribute that is set later.
+_REFUSED = ("hasattr", "getattr")
 #: The layout and the entry points of each digest that this process has compiled.
 _COMPILED: dict[str, tuple[layout.Object, dict[str, Any]]] = {}
 _ATTEMPTS = itertools.count()
@@ -140,7 +142,10 @@ class _Attempt:
             for name, field in each.fields
             if isinstance(field, layout.Numbers) and field.is_list and field.dtype != "float64"
         }
-        self.findings = Findings(own_names, whole_lists)
+        optional_names = {
+            name for each in objects for name, field in each.fields if isinstance(field, layout.Optional)
+        }
+        self.findings = Findings(own_names, optional_names, whole_lists)
         self._pipeline = pipeline_for(self.findings)
         self._dispatchers: dict[FunctionType, Any] = {}
         self._types: dict[layout.Kind, Any] = {}
@@ -195,7 +200,8 @@ class _Attempt:
     def _blank_copy(self, function: FunctionType) -> FunctionType:
         code = function.__code__
         cells = tuple(CellType() for _ in code.co_freevars)
-        copy = FunctionType(code, {"__name__": __name__}, function.__name__, function.__defaults__, cells)
+        names = {"__name__": __name__} | dict.fromkeys(_REFUSED, _Nothing())
+        copy = FunctionType(code, names, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
         copy.__module__ = __name__
         copy.__qualname__ = f"{function.__qualname__}_{self._label}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.errors import TypingError
 from numba.extending import intrinsic, overload, overload_method, register_jitable, register_model
 from numba.np.random.generator_core import NumPyRandomGeneratorTypeModel
 
@@ -14,11 +15,24 @@ class GeneratorType(types.NumPyRandomGeneratorType):
 
 register_model(GeneratorType)(NumPyRandomGeneratorTypeModel)
 GENERATOR = GeneratorType("generator")
+#: From more items, NumPy may pick distinct ones by another method.
+_MOST_FOR_FLOYD = 10_000
 
 
 def is_none(given: Any) -> bool:
     """Whether the argument of an overloaded function is None, or left out."""
     return given is None or isinstance(given, types.NoneType | types.Omitted)
+
+
+def written_out(argument: Any) -> Any:
+    """The value of an argument that must be known when the call is compiled."""
+    if isinstance(argument, types.Literal):
+        return argument.literal_value
+    if isinstance(argument, types.Omitted):
+        return argument.value
+    if isinstance(argument, types.Type):
+        raise TypingError("this argument must be written out, as in axis=1")
+    return argument
 
 
 @intrinsic
@@ -59,17 +73,41 @@ def _items_for(given: Any) -> Any:
     return lambda given: np.asarray(given)
 
 
-@overload_method(GeneratorType, "choice", strict=False)
-def _choice(rng: Any, a: Any, size: Any = None, p: Any = None) -> Any:
-    def evenly(rng, a, size=None, p=None):  # type: ignore[no-untyped-def]
+@register_jitable
+def _distinct_indices(rng: Any, count: int, size: int) -> Any:
+    """Floyd's sampling, and then a shuffle."""
+    if size > count or count > _MOST_FOR_FLOYD:
+        raise ValueError(
+            "without replacement, choice takes at most 10,000 items, and picks no more than those"
+        )
+    chosen = np.empty(size, np.int64)
+    for k in range(size):
+        highest = count - size + k
+        drawn = rng.integers(0, highest + 1)
+        chosen[k] = highest if (chosen[:k] == drawn).any() else drawn
+    for k in range(size - 1, 0, -1):
+        other = rng.integers(0, k + 1)
+        chosen[k], chosen[other] = chosen[other], chosen[k]
+    return chosen
+
+
+@overload_method(GeneratorType, "choice", strict=False, prefer_literal=True)
+def _choice(rng: Any, a: Any, size: Any = None, replace: Any = True, p: Any = None) -> Any:
+    def evenly(rng, a, size=None, replace=True, p=None):  # type: ignore[no-untyped-def]
         items = _items(a)
         return items[rng.integers(0, len(items), size)]
 
-    def by_chances(rng, a, size=None, p=None):  # type: ignore[no-untyped-def]
+    def by_chances(rng, a, size=None, replace=True, p=None):  # type: ignore[no-untyped-def]
         items = _items(a)
         return items[_weighted_indices(rng, len(items), p, size)]
 
-    return evenly if is_none(p) else by_chances
+    def distinct(rng, a, size=None, replace=True, p=None):  # type: ignore[no-untyped-def]
+        items = _items(a)
+        return items[_distinct_indices(rng, len(items), size)]
+
+    if written_out(replace):
+        return evenly if is_none(p) else by_chances
+    return distinct if is_none(p) else None
 
 
 def _shape_of(first: Any, second: Any, size: Any) -> Any:

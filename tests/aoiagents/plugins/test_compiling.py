@@ -8,7 +8,7 @@ import pytest
 
 import mechanisms as m
 from aoiagents.plugins.compiling import object_at
-from aoiagents.plugins.compiling.diagnosis import CannotCompile
+from aoiagents.plugins.compiling.diagnosis import CannotCompile, CompiledFault
 from aoiagents.plugins.compiling.program import Program
 from aoiagents.plugins.compiling.tables import Table
 
@@ -92,6 +92,77 @@ def test_ordinary_state_is_kept_as_python_keeps_it():
     assert (owner.total, owner.last, owner.tally.count) == (2.0, 12.0, 4)
 
 
+class Remembering:
+    def __init__(self):
+        self.table = np.zeros((2, 2))
+        self.row = np.zeros(2)
+        self.scores = [1.0, 3.0, 2.0]
+        self.last = None
+
+    def use(self, x):
+        self.row[0] += x
+        self.row = self.table[int(x) % 2]
+        if self.last is not None:
+            self.table[self.last, 1] += self.scores[self.last]
+        self.last = int(x > 5)
+        before = self.scores[:]
+        self.scores[0] += x / 4
+        tied = np.arange(40) * int(x) % 3
+        return self.table.sum() + before[0] + self.scores.index(max(self.scores)) + np.argsort(tied)[5]
+
+
+def test_views_copies_of_lists_and_the_order_of_ties_are_those_of_python():
+    assert_same_as_python(Remembering())
+
+
+class Faulty:
+    def __init__(self):
+        self.items = np.zeros(3)
+
+    def use(self, x):
+        k = int(x)
+        if k == 1:
+            return 7 // (k - 1)
+        if k == 2:
+            return 3**-k
+        if k == 3:
+            return k * 2**62
+        if k == 4:
+            return math.log(x - 4)
+        if k == 5:
+            self.items += np.ones(k)
+        if k == 6:
+            return self.items[np.ones(k - 4) > 0][0]
+        if k == 8:
+            best = x
+        return best / self.items[0]
+
+
+@pytest.mark.parametrize(
+    ("x", "problem", "line"),
+    [
+        (1.0, "divides by 0", "7 // (k - 1)"),
+        (2.0, "negative power", "3**-k"),
+        (3.0, "64 bits", "k * 2**62"),
+        (4.0, "not a finite", "math.log(x - 4)"),
+        (5.0, "shape", "np.ones(k)"),
+        (6.0, "shape", "> 0][0]"),
+        (7.0, "no value yet", "best / self.items[0]"),
+        (math.nan, "whole number of nan", "int(x)"),
+    ],
+)
+def test_a_step_at_which_numba_would_part_from_python_is_an_error_with_its_line(x, problem, line):
+    with pytest.raises(CompiledFault) as caught:
+        compiled(Faulty())[1](x)
+    found, _, place = caught.value.args
+    assert problem in found
+    assert place.endswith(line)
+
+
+def test_an_item_of_an_array_divides_as_in_numpy():
+    assert compiled(Faulty())[1](8.0) == math.inf
+
+
 class Drawing:
     def __init__(self):
         self.rng = np.random.default_rng(3)
@@ -101,8 +172,10 @@ class Drawing:
         rng, items = self.rng, self.items
         total = rng.random() + rng.integers(5) + rng.integers(2, 9, size=2).sum() + rng.choice(items)
         total += rng.choice(3, p=items / 7) + rng.normal(items, 1.0)[2] + rng.uniform(0, x) + rng.gumbel()
+        total += rng.choice(4, size=3, replace=False)[1] + rng.choice(items, 3, False)[0]
         table = np.outer(items, items + x)
         total += (table - table.max(axis=1, keepdims=True))[0, 1] + table.cumsum(axis=0)[1, 2]
+        total += np.sort(-items, axis=-1)[0]
         return total + np.argmax(table, axis=1)[0] + items.searchsorted(x)
 
 
@@ -203,6 +276,11 @@ class Imports(Keeps):
         return json
 
 
+class Asks(Keeps):
+    def use(self, x):
+        return hasattr(self, "total")
+
+
 class Misspells(Keeps):
     def use(self, x):
         return self.totl
@@ -216,6 +294,7 @@ class Misspells(Keeps):
         (UsesSuper, "super()", "return super().use(x)"),
         (UsesPolyfit, "polyfit", "return np.polyfit(x, x, 1)"),
         (Imports, "a part of Python", "import json"),
+        (Asks, "cannot use hasattr", 'return hasattr(self, "total")'),
         (Misspells, "totl is used before it has a value", "return self.totl"),
     ],
 )

@@ -111,11 +111,12 @@ def test_a_fault_in_the_loop_gets_the_message_of_one_in_python(fault, words):
     assert "[30.0, 30.0]" in str(caught.value)
 
 
-class Overflowing(m.Mechanism):
+class AddingTruths(m.Mechanism):
     compiled = one_profile_at_a_time = True
 
     def clear(self, reports):
-        rates = np.full(len(reports), (int(reports[0]) ** 40 % 7) / 100)
+        count = (reports[0] > 0) + (reports[1] > 0)  # True in NumPy, and 2 in Numba
+        rates = np.full(len(reports), count / 100)
         return m.Outcome(rates, rates * reports)
 
 
@@ -128,7 +129,7 @@ class Tabled(m.Mechanism):
 
 @pytest.mark.parametrize(
     ("cls", "words"),
-    [(Overflowing, "other results when compiled"), (Tabled, r"cannot be compiled.*\n.*polyval")],
+    [(AddingTruths, "other results when compiled"), (Tabled, r"cannot be compiled.*\n.*polyval")],
 )
 def test_a_class_that_differs_or_cannot_be_compiled_is_refused(cls, words):
     with pytest.raises(InputError, match=words):
