@@ -1,4 +1,4 @@
-"""Runs stored by version 1.1 give their trained learners. `learners.json` is what that version gave."""
+"""Runs that a release stored give their trained learners. `learners.json` is what that release gave."""
 
 import json
 import runpy
@@ -11,18 +11,23 @@ import pytest
 from aoiagents import load_run, trained_model
 from mechanisms import InputError
 
-FOLDER = Path(__file__).parents[1] / "data" / "trained-1.1"
-RELEASED = json.loads((FOLDER / "learners.json").read_text())
+DATA = Path(__file__).parents[1] / "data"
+RELEASED = {
+    f"{path.parent.name}/{case}": released
+    for path in sorted(DATA.glob("trained-*/learners.json"))
+    for case, released in json.loads(path.read_text()).items()
+}
 
 
 @pytest.fixture(autouse=True)
 def beside_the_plugins(monkeypatch):
-    monkeypatch.chdir(FOLDER)
+    monkeypatch.chdir(DATA / "trained-1.1")
 
 
 @pytest.mark.parametrize("case", RELEASED)
-def test_a_stored_run_gives_the_learners_that_it_trained(case):
-    name, label = case.split("/")
+def test_a_stored_run_gives_the_learners_that_it_trained(case, monkeypatch):
+    folder, name, label = case.split("/")
+    monkeypatch.chdir(DATA / folder)
     released = RELEASED[case]
     model = trained_model(load_run(name), label)
     costs = np.array(released["costs"])

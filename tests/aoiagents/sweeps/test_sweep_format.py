@@ -1,4 +1,4 @@
-"""Sweeps stored in the formats 1 and 2, which every later version must open. Never make them again."""
+"""Sweeps stored in the formats 1 to 3, which every later version must open. Never make them again."""
 
 import json
 import math
@@ -67,3 +67,13 @@ def test_format_2_gives_its_verdicts_and_its_frontier(tmp_path, killed):
     assert result.summary["converged"].all() and len(result.runs) == 16
     _, optimal, *_ = result.frontier_figure(where={"channel.loss": 0}).data
     assert [*optimal.x, *optimal.y] == pytest.approx([1.495885, 2.493141, 6.743563, 4.046138])
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["tables", "finished runs"])
+def test_format_3_gives_its_places_and_phases(tmp_path, killed):
+    """The market is that of the run of format 3, with the rates 0.2 and 0.5."""
+    result = opened(STORED.with_name("sweep-format-3"), tmp_path, killed)
+    assert result.parameters == {"mechanisms.0.rate": [0.2, 0.5]}
+    assert result.by_place["name"].tolist() == ["quai d'été", "hill"] * 2
+    assert result.by_place["cost"].tolist() == pytest.approx([16.5, 9, 20.25, 17.25])
+    assert result.by_phase["destination_cost"].tolist() == pytest.approx([24.25, 25.5, 34.375, 37.5])
