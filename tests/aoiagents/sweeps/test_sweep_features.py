@@ -11,7 +11,6 @@ from aoiagents import Scenario, evaluate, load_scenario, run, solver, sweep
 from aoiagents.learners import Hedge
 from aoiagents.results.report import run_report
 from aoiagents.sweeps.older_runs import upgraded
-from aoiagents.text.number_text import format_percent
 from mechanisms import (
     AdaptiveMechanism,
     Benchmark,
@@ -219,7 +218,7 @@ def test_with_known_costs_every_view_shows_the_regret_that_was_tested(tmp_path):
     (tested,), (anywhere,) = result.summary["grid_regret"], result.summary["relative_regret"]
     assert result.figure(measure="relative_regret").data[0].y == (tested,) and tested < anywhere
     (table,) = result.export(tmp_path / "paper", figure_format="none", table_format="latex")
-    assert f" {format_percent(tested)[:-1]}\\% " in table.read_text()
+    assert f" {100 * tested:.1f}\\% " in table.read_text()
 
 
 def test_the_tolerance_of_cost_can_be_swept(tmp_path):
