@@ -110,7 +110,8 @@ def costly_note(seats: list[Seat], market: Market) -> str:
         sure = "That is too few to say how sure the estimate is"
     return (
         f"{names} is costly, so its strategy is estimated from its last {fewest:,} rounds of play, as if "
-        f"it had not changed in them. {sure}. The errors of the cost and of the regret include a bootstrap."
+        f"it had not changed in them. {sure}. The errors of the cost and of the regret include a bootstrap, "
+        "but not that a jump in the strategy is smoothed."
     )
 
 

@@ -200,7 +200,7 @@ def _has_no_whole_part(number: float) -> bool:
 
 
 def _is_lost(first: float, last: float, result: float) -> bool:
-    return math.isfinite(first) and math.isfinite(last) and not math.isfinite(result)
+    return not math.isfinite(result) and math.isfinite(first) and math.isfinite(last)
 
 
 def _differ_in_length(array: Any, mask: Any) -> bool:

@@ -110,7 +110,9 @@ class _NameIndices(_Pass):
         while indices:
             index = indices.pop()
             # A variable of the user's may also be tested for None. Numba's own begin with $.
-            origin = definition(function, index) if index.is_temp else None
+            if not index.is_temp:
+                continue
+            origin = definition(function, index)
             if operation(origin) == "build_tuple":
                 indices += origin.items
             elif operation(origin) == "getattr" and origin.attr in state.findings.optional_names:
