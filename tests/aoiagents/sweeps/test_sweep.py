@@ -97,10 +97,18 @@ def test_the_cost_above_the_equilibrium_is_drawn(learned):
     assert result.runs["equilibrium_cost"].nunique() == 2 < len(tasks)
 
 
-def test_no_model_outlives_its_run(learned):
-    assert len(learned[2]) == 6
+def living_models():
     gc.collect()
-    assert not [thing for thing in gc.get_objects() if type(thing) is MarketModel]
+    return [thing for thing in gc.get_objects() if type(thing) is MarketModel]
+
+
+def test_no_model_outlives_its_run(tmp_path, monkeypatch):
+    of_other_tests = living_models()
+    tasks = perform_here(monkeypatch)
+    path = write_sweep(tmp_path, {"seed": [5]}, mechanisms=TWO, replications=3, solve=True)
+    result = sweep(path, tmp_path / "out")
+    assert len(tasks) == len(result.runs) == 6
+    assert [model for model in living_models() if model not in of_other_tests] == []
 
 
 def test_solving_gives_the_solvers_figures_and_a_missed_tolerance_exits_1(tmp_path):
