@@ -29,6 +29,8 @@ from mechanisms.numerics.arrays import Array
 _ROUNDING = 1e-9
 #: Rounding in the largest source's payments reaches the others', as if they had this share of them.
 _LEAST_STAKE = 1e-3
+#: Stands for a total rate of 0 in a division.
+_LEAST_RATE = 1e-300
 _MOST_REMEMBERED = 20_000
 _LEAST_SHARE_OF_MEAN = 0.1
 
@@ -144,7 +146,8 @@ def combine(
     if mechanism.needs_true_costs:  # reports change nothing
         sources = [replace(source, regret=0.0) for source in sources]
         sold_at_ends[:] = 0.0
-    low_end_share, high_end_share = np.minimum(sold_at_ends / max(rates.sum(), 1e-300), 1.0).tolist()
+    total_rate = max(rates.sum(), _LEAST_RATE)
+    low_end_share, high_end_share = np.minimum(sold_at_ends / total_rate, 1.0).tolist()
     if payments.min() >= 0 and payments.sum() > 0:
         # The destination's figure for all the payments is closer than the sum of the sources'.
         correction = outcome.payments / payments.sum()

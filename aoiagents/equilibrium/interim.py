@@ -28,6 +28,12 @@ BATCHES = 8
 _WORTH_A_CALL = 256
 #: Each source needs a list of its own, where one sample serves them all.
 _MOST_LISTS = 8
+_OUTCOMES_AT_ONCE = 2**17
+#: A mechanism that draws lots gets larger blocks, so that they hold the profiles that are worth a call.
+_RANDOM_OUTCOMES_AT_ONCE = 2**21
+#: A market whose size, or the square of it, is within these gets all its draws.
+_AFFORDABLE_SIZE = 16
+_AFFORDABLE_SQUARE = 32
 
 
 def interim_outcomes(
@@ -108,7 +114,7 @@ def against(mechanism: Mechanism, profiles: Profiles, sources: Indices, deviatio
     payments = np.zeros_like(rates)
     chances = np.stack([profiles.chances(without=[source]) for source in sources], axis=1)
     outcomes = deviation_outcomes(mechanism, sources, candidates)
-    at_once = 2**21 if mechanism.randomized else 2**17
+    at_once = _RANDOM_OUTCOMES_AT_ONCE if mechanism.randomized else _OUTCOMES_AT_ONCE
     together = max(1, at_once // candidates.size)
     for batch in range(batches):
         for start in range(0, size, together):
@@ -154,5 +160,5 @@ def affordable_draws(mechanism: Mechanism, draws: int, *, whole_profiles: bool =
     paths = mechanism.fast_paths
     effort = paths.clearing_effort()
     is_quadratic = (paths.deviations_call_clear or effort > 1) and not whole_profiles
-    work_for_size = size**2 / 32 if is_quadratic else size / 16
+    work_for_size = size**2 / _AFFORDABLE_SQUARE if is_quadratic else size / _AFFORDABLE_SIZE
     return max(int(draws / (effort * max(1.0, work_for_size))), 2 * BATCHES)

@@ -12,6 +12,8 @@ _AT_END = 1e-3
 _BELONGS = 0.02
 #: The share of all that is sold from which reports at an end get a note.
 _MUCH = 0.1
+#: Rates or payments that differ by less than this share are the same.
+_ROUNDING = 1e-9
 
 
 def sold_at_ends(
@@ -24,16 +26,17 @@ def sold_at_ends(
     the same as a report further in.
     """
     width = source.report_high - source.report_low
-    sold = []
     own = deviations.searchsorted(strategy.reports)
-    for end, inward in ((source.report_low, 1), (source.report_high, -1)):
+
+    def sold_at(end: float, inward: int) -> float:
         inner = min(int(deviations.searchsorted(end + inward * _BELONGS * width)), len(deviations) - 1)
-        same = np.abs(rates[own] - rates[inner]) <= 1e-9 * rates[own]
-        same &= np.abs(payments[own] - payments[inner]) <= 1e-9 * np.abs(payments[own])
+        same = np.abs(rates[own] - rates[inner]) <= _ROUNDING * rates[own]
+        same &= np.abs(payments[own] - payments[inner]) <= _ROUNDING * np.abs(payments[own])
         pressed = (np.abs(strategy.reports - end) <= _AT_END * width) & ~same
         elsewhere = np.abs(strategy.costs - end) > _BELONGS * width
-        sold.append(float(strategy.expect(rates[own] * pressed) @ (strategy.weights * elsewhere)))
-    return sold[0], sold[1]
+        return float(strategy.expect(rates[own] * pressed) @ (strategy.weights * elsewhere))
+
+    return sold_at(source.report_low, inward=1), sold_at(source.report_high, inward=-1)
 
 
 def range_note(low_end_share: float, high_end_share: float, opening: str = "Of what is sold") -> str:

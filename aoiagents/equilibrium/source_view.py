@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from aoiagents.plugins.guard import guarded
 from mechanisms import InputError, Market, Mechanism, Outcome
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.composite.composite import ordinary_market
 from mechanisms.expectations.sampling import cost_marginals, draw_profiles, sobol
 from mechanisms.inputs.errors import number_between, whole_number
@@ -22,6 +22,9 @@ _MOST_JUMPS = 40
 #: A step of this share of a curve's height between two points may be a jump.
 _STEEP = 0.01
 _REFINEMENTS = 2
+#: Each refinement cuts a steep step into so many.
+_PARTS_OF_A_STEP = 7
+_REPORTS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,9 @@ class SourceView:
             raise InputError(f"reports have the shape {profile.shape}; give one report for each source")
         source = whole_number("source", source, 0, market.size - 1)
         low, high = market.lows[source], market.highs[source]
-        cost = number_between(
-            "cost", np.clip(profile[source], low, high) if cost is None else cost, low, high
-        )
+        if cost is None:
+            cost = np.clip(profile[source], low, high)
+        cost = number_between("cost", cost, low, high)
         draws = DRAWS if mechanism.randomized else 1
         rivals = np.tile(profile, (draws, 1))
         return cls(guarded(mechanism), source, cost, profile, rivals, np.full(draws, 1 / draws))
@@ -96,10 +99,9 @@ class SourceView:
             own = np.array([self.cost])
             order = np.zeros_like(order)
         # Only `clear` refuses a profile that asks for an infinite rate.
-        clear_profiles(
-            self.mechanism, np.where(np.arange(self.market.size) == self.source, own[0], self.rivals[0])
-        )
-        together = max(1, 2**22 // self.rivals.size)
+        is_own = np.arange(self.market.size) == self.source
+        clear_profiles(self.mechanism, np.where(is_own, own[0], self.rivals[0]))
+        together = max(1, _REPORTS_AT_ONCE // self.rivals.size)
         parts = []
         for start in range(0, len(own), together):
             candidates = own[None, start : start + together]
@@ -124,13 +126,15 @@ class SourceView:
 
     def _refined(self, points: Array) -> Array:
         """The points of `rules`, with more where the rate or the payment changes most steeply."""
-        reports, terms = points[0], points[1:]
+        reports = points[0]
+        terms = points[1:]
         spans = np.abs(terms).max(axis=1, keepdims=True)
         steps = (np.abs(np.diff(terms)) / np.where(spans > 0, spans, 1.0)).max(axis=0)
         steepest = [k for k in np.argsort(-steps)[:_MOST_JUMPS] if steps[k] > _STEEP]
         if not steepest:
             return points
-        inner = np.concatenate([np.linspace(reports[k], reports[k + 1], 8)[1:-1] for k in steepest])
+        cuts = [np.linspace(reports[k], reports[k + 1], _PARTS_OF_A_STEP + 1) for k in steepest]
+        inner = np.concatenate([each[1:-1] for each in cuts])
         points = np.hstack([points, np.vstack([inner, self.terms(inner)])])
         _, ascending = np.unique(points[0], return_index=True)
         return points[:, ascending]

@@ -13,6 +13,12 @@ from mechanisms.numerics.arrays import Array, Indices
 
 #: The costs that stand for the prior when each has one report, which takes little memory.
 PURE_NODES = 4096
+#: Among more sources than this only the cheapest sell, so half of the costs are placed where those lie.
+_FEW_SOURCES = 8
+#: Rates have a pole at a cost of 0, so the first cell is halved so many times.
+_HALVINGS_TOWARDS_ZERO = 8
+#: Each of up to so many factors of a shock gets all the draws.
+_FEW_FACTORS = 4
 
 
 @lru_cache(maxsize=16)
@@ -22,12 +28,15 @@ def cost_nodes(
     """About `size` ascending costs that stand for the prior, and their chances; or a persistent type."""
     if kept_cost is not None or prior.low == prior.high:
         return np.array([prior.low if kept_cost is None else kept_cost], dtype=float), np.ones(1)
-    edges = [spread_costs(prior, size + 1 if market_size <= 8 else size // 2 + 1)]
-    if market_size > 8:  # among many sources only the cheapest sell
+    is_crowded = market_size > _FEW_SOURCES
+    spread = spread_costs(prior, size // 2 + 1 if is_crowded else size + 1)
+    edges = [spread]
+    if is_crowded:
         lowest_of_all = np.linspace(1, 0, size // 2, endpoint=False)[1:] ** (2 / market_size)
         edges.append(prior.quantile(1 - lowest_of_all))
-    if starts_at_zero(prior.low, prior.high):  # rates have a pole at 0
-        edges.append(edges[0][1] * 0.5 ** np.arange(1, 9))
+    if starts_at_zero(prior.low, prior.high):
+        end_of_first_cell = spread[1]
+        edges.append(end_of_first_cell * 0.5 ** np.arange(1, _HALVINGS_TOWARDS_ZERO + 1))
     cuts = np.unique(np.concatenate(edges))
     masses = prior.mass(cuts[:-1], cuts[1:])
     likely = masses > 0
@@ -120,7 +129,7 @@ def distributions_by_factor(market: Market, strategies: Sequence[Strategy]) -> l
 
 def draws_for_a_factor(market: Market, draws: int) -> int:
     """Fewer where a shock has many factors, since each figure is then a mean over several of them."""
-    return draws if market.shock is None else draws // max(len(market.shock.factors) // 4, 1)
+    return draws if market.shock is None else draws // max(len(market.shock.factors) // _FEW_FACTORS, 1)
 
 
 def drawn_reports(

@@ -171,12 +171,13 @@ class Auctioneer:
 
     def _give_feedback(self, rows: Indices, costs: Array, reports: Array) -> None:
         feedback = self._population.state.feedback
+        rates, payments = feedback.swapaxes(0, 1)  # views
         if self._feedback:
             feedback[rows] = 0.0
         for each in self._feedback:
             outcome = each.deviations(reports[:, each.profile])
-            feedback[rows[:, None], 0, each.columns] += outcome.rates
-            feedback[rows[:, None], 1, each.columns] += outcome.payments
+            rates[rows[:, None], each.columns] += outcome.rates
+            payments[rows[:, None], each.columns] += outcome.payments
         for cartel in self._population.cartels:
             cartel.learn(self.mechanism, rows, reports, costs)
 
@@ -185,7 +186,7 @@ class Auctioneer:
         """A copy of a compiled rule for each replication, place and purpose. Its address needs it alive."""
         bindings = {}
         gives_feedback = records.COUNTERFACTUAL in self._population.sources["feedback"]
-        purposes = _PURPOSES if gives_feedback else _PURPOSES[:1]
+        purposes = _PURPOSES if gives_feedback else (Purpose.MECHANISM,)
         for number, rule in self.translation.compiled_rules.items():
             unused_rng = self.parts[number].mechanism.rng
             for index, row in enumerate(self.rows):

@@ -125,11 +125,12 @@ class Game:
         return ""
 
     def stepping_reason(self) -> str:
-        reasons = [] if self._never_learn else [self.obstacle()]
         in_python = [
             seat.prototype for seat in self.population.seats.values() if seat.player == records.PYTHON
         ]
-        reasons[:0] = dict.fromkeys(map(why_in_python, in_python))
+        reasons = list(dict.fromkeys(map(why_in_python, in_python)))
+        if not self._never_learn:
+            reasons.append(self.obstacle())
         return "; ".join(filter(None, reasons))
 
     def forget_calls(self) -> None:

@@ -23,6 +23,9 @@ _UNNUMBERED_FORMAT = 1
 _MISFIT = "the state does not fit ({}); use the scenario, mechanism, seed and replications that made it"
 #: The last digits of a figure may vary from one machine to the next.
 _SAME_FIGURE = 1e-7
+#: A market is told by these quantiles of its priors, and by its demand at these shares of the top report.
+_QUANTILES = (0.1, 0.5, 0.9)
+_SHARES_OF_TOP_REPORT = (0.1, 0.5, 1.0)
 
 
 def read_state(game: Game) -> dict[str, np.ndarray]:
@@ -141,10 +144,10 @@ def _identity(population: Population) -> np.ndarray:
 def _market_figures(game: Game) -> Array:
     """Enough to tell the market from another, as the scenario has it."""
     market = game.scenario.market
-    quantiles = {prior: prior.quantile(np.array([0.1, 0.5, 0.9])) for prior in dict.fromkeys(market.priors)}
+    quantiles = {prior: prior.quantile(np.array(_QUANTILES)) for prior in dict.fromkeys(market.priors)}
     figures = [market.lows, market.highs, market.report_lows, market.report_highs, market.caps]
     figures += [quantiles[prior] for prior in market.priors]
-    figures.append(market.valuation.demand(market.report_highs.max() * np.array([0.1, 0.5, 1.0])))
+    figures.append(market.valuation.demand(market.report_highs.max() * np.array(_SHARES_OF_TOP_REPORT)))
     figures += [np.array([place.weight, *place.sources]) for place in game.scenario.places or ()]
     return np.concatenate(figures)
 

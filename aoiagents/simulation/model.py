@@ -33,6 +33,9 @@ from mechanisms.numerics.arrays import Array
 __all__ = ["MarketModel", "Outside", "SourceAgent"]
 
 _FIGURES = ("cost", "report", "rate", "payment")
+_MOST_FIRST_REPLICATION = 2**31
+#: The compiled loop counts rounds in 64 bits.
+_MOST_ROUNDS = 2**62
 
 # Mesa logs a line for each step. This drops those of our steps, and leaves any other model's.
 _IS_STEPPING = ContextVar("is_stepping", default=False)
@@ -90,7 +93,7 @@ class MarketModel(Readings, mesa.Model):
     ) -> None:
         require_scenario(scenario)
         seed = _chosen_seed(scenario, seed, rng)
-        first = whole_number("first_replication", first_replication, 0, 2**31)
+        first = whole_number("first_replication", first_replication, 0, _MOST_FIRST_REPLICATION)
         count = whole_number("replications", replications, 1, limits.MAX_REPLICATIONS)
         if not (isinstance(agent_class, type) and issubclass(agent_class, SourceAgent)):
             raise InputError(f"agent_class must be a subclass of SourceAgent, not {agent_class!r}")
@@ -162,7 +165,7 @@ class MarketModel(Readings, mesa.Model):
         They are compiled and use all cores, unless `stepping_reason` says why not. Only a subclass's are
         collected, or counted among Mesa's steps, since each of them is then a call of `step`.
         """
-        rounds = whole_number("rounds", rounds, 0, 2**62)
+        rounds = whole_number("rounds", rounds, 0, _MOST_ROUNDS)
         allowed = math.inf if seconds is None else seconds
         if self.game.is_round_open and rounds:
             self.step()

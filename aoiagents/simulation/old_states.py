@@ -19,6 +19,8 @@ from aoiagents.simulation.population import Population
 from mechanisms.numerics.arrays import Array
 
 _OUTSIDE_RULE = 0
+#: Those of q-learning: rates, payments, future values and visits.
+_Q_TABLES = 4
 
 
 def _formula(learner: Any, memory: Array, rounds: int) -> None:
@@ -44,11 +46,12 @@ def _bandit(learner: Any, memory: Array, rounds: int) -> None:
 
 def _q_learning(learner: Any, memory: Array, rounds: int) -> None:
     states, grid = learner.rates.shape
-    tables = memory[:-1].reshape(states, 4, grid).swapaxes(0, 1)
+    shape = (states, _Q_TABLES, grid)
+    tables = memory[:-1].reshape(shape).swapaxes(0, 1)
     learner.rates, learner.payments, learner.futures, learner.visits = tables
     # The last entry is the position of the future value that awaits its update, or 0.
     if memory[-1]:
-        learner.previous_state, _, learner.awaiting = np.unravel_index(int(memory[-1]), (states, 4, grid))
+        learner.previous_state, _, learner.awaiting = np.unravel_index(int(memory[-1]), shape)
 
 
 def _tabular_q(learner: Any, memory: Array, rounds: int) -> None:

@@ -24,7 +24,7 @@ from aoiagents.simulation.estimation import (
 )
 from aoiagents.simulation.population import Population
 from mechanisms import InputError, Mechanism
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.numerics.arrays import Array
 
 if TYPE_CHECKING:
@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 #: Each state costs an assessment. If the recent rounds hold more states, the last few rounds stand for them.
 _MOST_STATES = 16
 _LAST_FEW = 4
+#: The costs that stand for the prior in a mixed strategy. Among many sources there are half as many.
+_MIXED_NODES = 512
+_MANY_SOURCES = 32
 #: The compiled `weigh` of each kind of built-in learner that has been read in this process.
 _WEIGHING: dict[Any, "Program"] = {}
 
@@ -83,7 +86,8 @@ class TrainedLearner(LearnerView):
         if not len(self.candidates):
             costs, weights = cost_nodes(source.prior, size, PURE_NODES, kept_cost)
             return Strategy.pure(costs, weights, self.report(costs))
-        costs, weights = cost_nodes(source.prior, size, 512 if size <= 32 else 256, kept_cost)
+        nodes = _MIXED_NODES // 2 if size > _MANY_SOURCES else _MIXED_NODES
+        costs, weights = cost_nodes(source.prior, size, nodes, kept_cost)
         return Strategy(costs, weights, self.candidates, self.chances(costs))
 
     def _weigh(self, costs: Array) -> tuple[Array, Array]:

@@ -21,6 +21,11 @@ _RIVAL_EDGES = 8
 _EVEN_PANELS = 4
 _RANDOM_NODES = 32
 _EFFORT_OF_QUADRATURE = 8
+#: Among more sources than this, the effort grows in proportion to their number.
+_FEW_SOURCES = 4
+#: The reports in one block of profiles: of `clear`, where each takes an integral, and of deviations.
+_CLEARED_AT_ONCE = 2**13
+_DEVIATIONS_AT_ONCE = 2**16
 
 
 class AllocationMechanism(Mechanism):
@@ -44,7 +49,7 @@ class AllocationMechanism(Mechanism):
         rates = self.allocate_profiles(profiles)
         payments = rates * profiles
         rows, sources = np.nonzero((rates > 0) | self.randomized)
-        together = max(1, 2**13 // self.market.size)
+        together = max(1, _CLEARED_AT_ONCE // self.market.size)
         for start in range(0, len(rows), together):
             row = rows[start : start + together]
             source = sources[start : start + together]
@@ -53,7 +58,7 @@ class AllocationMechanism(Mechanism):
         return Outcome(rates.reshape(reports.shape), payments.reshape(reports.shape))
 
     def _offered_paths(self) -> FastPaths[Mechanism]:
-        return AllocationPaths(self, effort=_EFFORT_OF_QUADRATURE * max(1, self.market.size / 4))
+        return AllocationPaths(self, effort=_EFFORT_OF_QUADRATURE * max(1, self.market.size / _FEW_SOURCES))
 
     def counted_reports(self, reports: Array, sources: Indices | slice = slice(None)) -> Array:
         """The reports as the rule counts them. `sources` broadcasts against them, along the last axis."""
@@ -124,7 +129,7 @@ class AllocationPaths(FastPaths[AllocationMechanism]):
             pairs = np.arange(len(sources) * len(reports))
             rates = np.empty((len(pairs), width))
             rents = np.empty_like(rates)
-            together = max(1, 2**16 // (self.market.size * width))
+            together = max(1, _DEVIATIONS_AT_ONCE // (self.market.size * width))
             for start in range(0, len(pairs), together):
                 block = slice(start, start + together)
                 chosen, row = np.divmod(pairs[block], len(reports))

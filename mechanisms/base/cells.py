@@ -10,6 +10,8 @@ from mechanisms.market.priors import Prior
 from mechanisms.numerics.arrays import Array
 
 _ROUNDING = 1e-15
+#: Scores that differ by less than this share do so by rounding alone, and are a tie.
+_SAME_SCORE = 1e-13
 
 
 class CellMechanism(DesignedMechanism):
@@ -27,12 +29,15 @@ class CellMechanism(DesignedMechanism):
         return scores[inner.searchsorted(reports, side="right")]
 
     def _jumps(self, prior: Prior) -> Array:
-        return self._cells[prior][0]
+        inner, _ = self._cells[prior]
+        return inner
 
     def _payments_by_multiplier(self) -> Callable[[float], float]:
-        return lambda multiplier: self._planned(
-            _multiplier=multiplier, _cells=self._cells
-        )._expected_payments()
+        def payments(multiplier: float) -> float:
+            planned = self._planned(_multiplier=multiplier, _cells=self._cells)
+            return planned._expected_payments()
+
+        return payments
 
     @cached_property
     def _cells(self) -> dict[Prior, tuple[Array, Array]]:
@@ -40,9 +45,8 @@ class CellMechanism(DesignedMechanism):
         scores = {
             prior: np.maximum.accumulate(self._cell_scores(prior, cuts)) for prior, cuts in edges.items()
         }
-        # Scores that differ by rounding alone are a tie.
         levels = np.unique(np.concatenate(list(scores.values())))
-        levels = levels[np.diff(levels, prepend=-np.inf) > 1e-13 * levels]
+        levels = levels[np.diff(levels, prepend=-np.inf) > _SAME_SCORE * levels]
         cells = {}
         for prior, cuts in edges.items():
             tied_scores = levels[levels.searchsorted(scores[prior], side="right") - 1]

@@ -21,6 +21,9 @@ from mechanisms.market.priors import Prior
 #: The largest virtual cost times this is still a float.
 _MOST_MULTIPLIER = 1e50
 _ROUNDING = 1e-14
+#: Of the multiplier's logarithm.
+_ACCURACY = 1e-11
+_MOST_ITERATIONS = 200
 #: Over more places than this, the search for a multiplier takes seconds, and tells how far it is.
 _FEW_PLACES = 50
 
@@ -57,7 +60,7 @@ class DesignedMechanism(ScoreMechanism):
     def share_budget(cls, mechanisms: Sequence[Self], budget: float) -> None:
         """Give them the one multiplier that keeps their total within it. They must have no tables yet."""
         payments = [mechanism._payments_by_multiplier() for mechanism in mechanisms]
-        multiplier = cls._least_multiplier(budget, payments, accuracy=1e-11)
+        multiplier = cls._least_multiplier(budget, payments, accuracy=_ACCURACY)
         for mechanism in mechanisms:
             mechanism._multiplier = multiplier
             mechanism.budget = mechanism.planned_budget = float(budget)
@@ -102,11 +105,12 @@ class DesignedMechanism(ScoreMechanism):
                     f"budget ({budget:g}) cannot be met: the least rate at which the age cost is finite "
                     f"already takes payments of {budget + excess(high):.6g}; raise the budget above that"
                 )
-            low, high = high, min(2 * high + 1, most)
+            low = high
+            high = min(2 * high + 1, most)
         if high > 0:
             from scipy.optimize import brentq
 
-            brentq(excess, low, high, xtol=accuracy, maxiter=200)
+            brentq(excess, low, high, xtol=accuracy, maxiter=_MOST_ITERATIONS)
         # The search may end on either side of a jump. Take the side within the budget, clear of rounding.
         least = min(trial for trial, over in excesses.items() if over <= 0)
-        return math.exp(least + 1e-11) if least > 0 else 1.0
+        return math.exp(least + _ACCURACY) if least > 0 else 1.0

@@ -19,6 +19,7 @@ from mechanisms.market.outcome import Estimate, Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
 _ROUNDING = 1e-11
+_RESERVE_ROUNDING = 1e-14
 
 
 class LowestReportMechanism(Mechanism):
@@ -40,7 +41,7 @@ class LowestReportMechanism(Mechanism):
     @property
     def _limit(self) -> float:
         """The highest report that can win. A grid's 0.15 may be 0.15000000000000002."""
-        return self._reserve * (1 + 1e-14)
+        return self._reserve * (1 + _RESERVE_ROUNDING)
 
     @property
     def _ceiling(self) -> float:

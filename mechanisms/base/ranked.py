@@ -24,6 +24,9 @@ from mechanisms.expectations.supply import MOST_TOTALS
 from mechanisms.market.outcome import Outcome
 from mechanisms.numerics.arrays import Array, Indices
 
+_REPORTS_AT_ONCE = 2**16
+_LEAST_BLOCK = 32
+
 
 class RankedMechanism(Mechanism):
     """By default a source scores its report, and is paid its report per update."""
@@ -47,7 +50,7 @@ class RankedMechanism(Mechanism):
 
     def _block_size(self) -> int:
         """Profiles to clear together: few enough for the temporaries to stay in the processor's cache."""
-        return max(2**16 // self.market.size, 32)
+        return max(_REPORTS_AT_ONCE // self.market.size, _LEAST_BLOCK)
 
     def score_source(self, source: int, reports: Array) -> Array:
         """One source's scores. They never fall as the report rises."""

@@ -23,6 +23,7 @@ from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.inverse_table import InverseTable
 
 _PAIRS_AT_ONCE = 2**16
+_CLEARING_EFFORT = 4
 
 
 class StepDemand:
@@ -72,7 +73,7 @@ class ReportOrder(Mechanism):
         return Outcome(*found.reshape(2, *reports.shape))
 
     def _offered_paths(self) -> FastPaths[Mechanism]:
-        return ReportOrderPaths(self, effort=4)
+        return ReportOrderPaths(self, effort=_CLEARING_EFFORT)
 
     def _outcomes(self, source: int, reports: Array, order: Indices, ordered: Array) -> Array:
         """Shape (2, profiles, reports): the rate and payment for each of `reports[k]`, in profile k."""

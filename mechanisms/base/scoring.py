@@ -31,6 +31,10 @@ from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 from mechanisms.numerics.inverse_table import NotMonotoneError
 
+#: A block costs a call for each prior, so it has so many profiles for each, up to a limit.
+_PROFILES_FOR_A_PRIOR = 16
+_MOST_PROFILES = 2048
+
 
 class ScoreMechanism(RankedMechanism, AllocationMechanism):
     """A mechanism that buys in merit order, from the lowest score up. A subclass writes `score`.
@@ -131,8 +135,8 @@ class ScoreMechanism(RankedMechanism, AllocationMechanism):
         return scores
 
     def _block_size(self) -> int:
-        # Each block costs a call for each prior.
-        return max(super()._block_size(), min(16 * len(self._symmetric), 2048))
+        worth_the_calls = min(_PROFILES_FOR_A_PRIOR * len(self._symmetric), _MOST_PROFILES)
+        return max(super()._block_size(), worth_the_calls)
 
     @cached_property
     def _scoring_keys(self) -> Sequence[Hashable]:

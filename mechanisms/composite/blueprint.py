@@ -70,8 +70,10 @@ def _options_of(mechanism: Mechanism) -> dict[str, Any]:
     arguments = getattr(mechanism, "_arguments", None)
     if arguments is not None and cls.__init__ is not Mechanism.__init__:
         positional, named = arguments
-        names = list(inspect.signature(cls.__init__).parameters)[1:]
-        options = dict(zip(names[1:], positional[1:], strict=False)) | named
+        after_self = list(inspect.signature(cls.__init__).parameters)[1:]
+        by_position = list(zip(after_self, positional, strict=False))
+        after_market = by_position[1:]
+        options = dict(after_market) | named
         options.pop("market", None)
         return options
     options = {}
