@@ -9,7 +9,8 @@ import numpy as np
 
 from aoiagents.plugins.rule_faults import beyond_limits
 from mechanisms import Mechanism, Outcome
-from mechanisms.composite.composite import CompositeOutcome, parts_of
+from mechanisms.composite.composite import parts_of
+from mechanisms.market.outcome import CompositeOutcome
 from mechanisms.numerics.arrays import Array
 
 

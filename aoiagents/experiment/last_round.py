@@ -5,7 +5,7 @@ from collections.abc import Callable
 from aoiagents.experiment.reference import is_solved, of_final_states, with_learned_equilibrium
 from aoiagents.experiment.track import Track
 from aoiagents.scenario import Scenario
-from aoiagents.tables.convergence import cost_gap
+from aoiagents.tables.convergence import cost_gap, fails_cost_test
 
 #: The solver starts from what at most so many replications have learned.
 _MOST_STARTS = 3
@@ -73,4 +73,4 @@ def _unexplained_rows(track: Track) -> set[int]:
     figures = track.checkpoints[-1].figures
     gaps = map(cost_gap, figures["destination_cost"], judge.references(figures))
     is_low = judge.low_regrets(figures)
-    return {row for row, gap in enumerate(gaps) if is_low[row] and abs(gap) > judge.cost_tolerance}
+    return {row for row, gap in enumerate(gaps) if is_low[row] and fails_cost_test(gap, judge.cost_tolerance)}

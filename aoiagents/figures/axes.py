@@ -14,6 +14,18 @@ DESTINATION_COST = "Destination cost (per unit of time)"
 NO_CHECKPOINT = "No checkpoint has been reached yet."
 
 
+def colour_scale(title: str, *, are_shares: bool = False) -> dict[str, Any]:
+    """The colours and the bar of a `coloraxis`."""
+    bar = {
+        "title": {"text": title, "side": "right", "font": {"size": 13}},
+        "thickness": 12,
+        "outlinewidth": 0,
+        "len": 0.9,
+        "tickformat": ".0%" if are_shares else ".3~g",
+    }
+    return {"colorscale": "Viridis", "colorbar": bar}
+
+
 def values(array: ArrayLike) -> list[float | None]:
     """A list for a trace, with a gap wherever the value is not finite."""
     return [value if np.isfinite(value) else None for value in np.asarray(array, dtype=float).tolist()]

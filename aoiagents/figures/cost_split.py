@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from aoiagents.figures.axes import NO_CHECKPOINT, reference_line, values
 from aoiagents.figures.labels import equilibrium_name, result_colours
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain, translucent
+from aoiagents.tables.columns import SUMMARY
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
 from aoiagents.tables.views import cost_unit
@@ -32,7 +33,7 @@ def cost_split_figure(result: RunTables) -> go.Figure:
     summary = shown(result.summary)
     if summary.empty:
         return empty_figure(NO_CHECKPOINT, title)
-    figure = new_figure(title, f"Destination cost ({cost_unit(result)})")
+    figure = new_figure(title, SUMMARY["destination_cost"].axis_title(cost_unit(result)))
     colours = result_colours(result)
     places = list(range(len(summary)))
     names = [plain(label) for label in summary["mechanism"]]

@@ -9,6 +9,7 @@ from aoiagents.figures.by_round import add_curve, add_levels, curves_of, levels_
 from aoiagents.figures.labels import bound_labels, equilibrium_name, result_colours
 from aoiagents.figures.round_axis import RoundAxis, round_axis
 from aoiagents.figures.theme import INK, MUTED, empty_figure, new_figure, plain
+from aoiagents.tables.columns import SUMMARY
 from aoiagents.tables.convergence import tested_regret
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import cost_unit
@@ -84,7 +85,7 @@ def price_figure(result: RunTables) -> go.Figure:
     curves = _learned_curves(result, result.history["price"])
     if not curves:
         return empty_figure("No price was recorded.", title)
-    figure = new_figure(title, y="Price (per update)")
+    figure = new_figure(title, y=SUMMARY["price"].axis_title(cost_unit(result)))
     colours = result_colours(result)
     axis = round_axis(figure, result)
     for label, curve in curves.items():

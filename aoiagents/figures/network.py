@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 
-from aoiagents.figures.axes import NO_CHECKPOINT, values
+from aoiagents.figures.axes import NO_CHECKPOINT, colour_scale, values
 from aoiagents.figures.graph_layout import node_positions
 from aoiagents.figures.labels import check_mechanism, source_count
 from aoiagents.figures.theme import INK, MUTED, PALETTE, empty_figure, new_figure, plain, translucent
@@ -139,17 +139,10 @@ def _colour_axis(column: pd.Series, colour: str, unit: str) -> dict[str, Any]:
     known = np.r_[column[np.isfinite(column.astype(float))], 0.0]
     # A markup that is all but 0 should not be stretched over the whole scale.
     top = max(known.max(), 0.1) if colour == "markup" else known.max()
-    bar = {
-        "title": {"text": title, "side": "right", "font": {"size": 13}},
-        "thickness": 12,
-        "outlinewidth": 0,
-        "len": 0.9,
-    }
     return {
         "cmin": known.min(),
         "cmax": top if top > known.min() else known.min() + 1,
-        "colorscale": "Viridis",
-        "colorbar": bar | {"tickformat": ".0%" if colour == "markup" else ".3~g"},
+        **colour_scale(title, are_shares=colour == "markup"),
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from aoiagents.figures.axes import NO_CHECKPOINT, values
+from aoiagents.figures.axes import NO_CHECKPOINT, colour_scale, values
 from aoiagents.figures.graph_layout import node_positions
 from aoiagents.figures.labels import check_mechanism
 from aoiagents.figures.network import add_edges
@@ -17,18 +17,15 @@ from aoiagents.scenario import Scenario
 from aoiagents.scenario.place_results import places_table
 from aoiagents.scenario.places import describe_places
 from aoiagents.scenario.truthful_costs import evaluate
+from aoiagents.tables.columns import SUMMARY
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.text.number_text import counted, format_number
 from mechanisms.inputs.errors import InputError
 from mechanisms.numerics.arrays import Array
 
-#: For each choice of colour, its column and the title of its scale.
-_SCALES = {
-    "age": ("mean_age", "Mean age (units of time)"),
-    "price": ("price", "Price (per update)"),
-    "cost": ("cost", "Cost (per unit of time)"),
-}
-_AGE_WHEN_BUYING = ("mean_age_when_buying", "Mean age when buying (units of time)")
+#: The column for each choice of colour.
+_SCALES = {"age": "mean_age", "price": "price", "cost": "cost"}
+_FLOW_UNIT = "per unit of time"
 _MOST_PLACES_NAMED = 40
 _NO_FIGURE = "#c5ccd4"
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -54,9 +51,10 @@ def map_figure(
         return empty_figure(NO_CHECKPOINT, "Places")
     rows = rows.set_index("name").reindex([place["name"] for place in places])
 
-    column, scale_title = _SCALES[colour]
+    column = _SCALES[colour]
     if colour == "age" and np.isinf(table["mean_age"]).any():
-        column, scale_title = _AGE_WHEN_BUYING
+        column = "mean_age_when_buying"
+    scale_title = f"Cost ({_FLOW_UNIT})" if column == "cost" else SUMMARY[column].axis_title(_FLOW_UNIT)
     links = np.array([(k, source) for k, place in enumerate(places) for source in place["sources"]])
     place_points, source_points = _positions(places, links)
     # The layout is that of all sources, so that it stays the same when some enter or leave.
@@ -197,14 +195,7 @@ def _description(name: str, row: pd.Series) -> str:
 
 def _colour_axis(figures: pd.Series, title: str) -> dict[str, Any]:
     finite = figures[np.isfinite(figures)]
-    bar = {
-        "title": {"text": title, "side": "right", "font": {"size": 13}},
-        "thickness": 12,
-        "outlinewidth": 0,
-        "len": 0.9,
-        "tickformat": ".3~g",
-    }
-    axis = {"colorscale": "Viridis", "colorbar": bar}
+    axis = colour_scale(title)
     if finite.nunique() > 1:
         axis |= {"cmin": finite.min(), "cmax": finite.max()}
     return axis

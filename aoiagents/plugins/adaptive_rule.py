@@ -8,11 +8,11 @@ import numpy as np
 from aoiagents.plugins.checked_adaptive_rule import CheckedLearning
 from aoiagents.plugins.guard import Guard, guard_of, guarded, unguarded
 from aoiagents.plugins.numpy_state import bits_state, catch_up
-from aoiagents.plugins.rule_state import UnstorableState as UnstorableState
 from mechanisms import Market, Mechanism, Outcome
 from mechanisms.base.adaptive import AdaptiveMechanism
-from mechanisms.composite.composite import Composite, CompositeOutcome, parts_of
+from mechanisms.composite.composite import Composite, parts_of
 from mechanisms.composite.played_in import played_in, rule_of
+from mechanisms.market.outcome import CompositeOutcome
 from mechanisms.numerics.arrays import Array
 
 ONE_ROUND_NOTE = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aoiagents.learners import BUILT_IN
-from aoiagents.tables.convergence import tested_regret
+from aoiagents.tables.convergence import fails_cost_test, tested_regret
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.views import phase_start
 from mechanisms import InputError
@@ -100,7 +100,7 @@ def diagnose(row: Any, result: RunTables) -> str:
         return "bound"
     if row.converged:
         return "regret only" if math.isnan(row.cost_gap) else "converged"
-    if row.low_regret and abs(row.cost_gap) > row.cost_tolerance:
+    if row.low_regret and fails_cost_test(row.cost_gap, row.cost_tolerance):
         return "cost"
     has_stopped = row.stable_share == 1
     if exploration_of(row, result):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from aoiagents.results.collusion_verdict import collusion_verdict
 from aoiagents.results.verdict_status import Status, diagnose, exploration_of, regret_of
+from aoiagents.tables.convergence import fails_cost_test
 from aoiagents.tables.run_tables import RunTables
 from aoiagents.tables.summary_text import shown
 from aoiagents.tables.views import phase_start, phase_starts, with_idle
@@ -95,7 +96,7 @@ def _coarse(row: Any) -> bool:
 
 def _cost_test(row: Any, sources: pd.DataFrame) -> str:
     """How the cost test came out, unless it passed together with the regret test."""
-    if abs(row.cost_gap) > row.cost_tolerance:
+    if fails_cost_test(row.cost_gap, row.cost_tolerance):
         gap = f"{_percent(abs(row.cost_gap), row.cost_tolerance)} {'above' if row.cost_gap > 0 else 'below'}"
         gap = "infinitely far from" if math.inf in (row.destination_cost, row.equilibrium_cost) else gap
         opening = "The cost is" if row.low_regret else "The cost test fails too: it is"
@@ -191,7 +192,7 @@ def _comparison(row: Any, sources: pd.DataFrame) -> str:
     equilibrium_differs = abs(_excess(row.equilibrium_cost, row.truthful_cost)) > _SAME_COST
     if (sources["cartel"] >= 0).any():
         references["the equilibrium without cartels"] = row.equilibrium_cost
-    elif abs(row.cost_gap) > row.cost_tolerance:
+    elif fails_cost_test(row.cost_gap, row.cost_tolerance):
         pass  # the sentence on the cost test gives this comparison
     elif equilibrium_differs or (over_equilibrium > _SAME_COST and not math.isfinite(row.truthful_cost)):
         references["the solved equilibrium"] = row.equilibrium_cost

@@ -15,8 +15,7 @@ from aoiagents.scenario.combinations import check_combinations
 from aoiagents.scenario.display import scenario_html, scenario_line
 from aoiagents.scenario.errors import Problem, ScenarioError, located
 from aoiagents.scenario.events import Event, Phase, phases_of, with_room_for
-from aoiagents.scenario.labels import chosen_labels
-from aoiagents.scenario.labels import unique_labels as unique_labels
+from aoiagents.scenario.labels import chosen_labels, unique_labels
 from aoiagents.scenario.phases import numbered_phase, scenario_in
 from aoiagents.scenario.places import as_places
 from aoiagents.scenario.provenance import Provenance

@@ -8,13 +8,14 @@ from aoiagents.files import limits
 from aoiagents.scenario.keys import key
 from aoiagents.scenario.prior_schema import Column
 from aoiagents.scenario.validation import Index, NotNegative, Positive, Table, Whole, refuse
+from mechanisms.market.shock import MAX_FACTORS
 
 _OF_A_FILE = ("column", "levels", "decimal", "sheet")
 _OF_FACTORS = ("weights", "series")
 
 
 class ShockTable(Table):
-    factors: Annotated[list[Positive], Field(min_length=1, max_length=limits.MAX_FACTORS)] | None = key(
+    factors: Annotated[list[Positive], Field(min_length=1, max_length=MAX_FACTORS)] | None = key(
         "Factors",
         "Each round one of these multiplies all costs, such as 1, 1.5, 2.",
         default=None,
@@ -25,7 +26,7 @@ class ShockTable(Table):
     weights: list[NotNegative] | None = key("Weights", "One for each factor.", default=None, empty="equal")
     file: str | None = key("File", "A series to replay, in place of factors.", default=None)
     column: Column = key("Column", "Its header, or its number from 1.", default=None)
-    levels: Annotated[Whole, Field(ge=1, le=limits.MAX_FACTORS)] | None = key(
+    levels: Annotated[Whole, Field(ge=1, le=MAX_FACTORS)] | None = key(
         "Levels",
         "The series is rounded to so many factors.",
         default=None,

@@ -16,8 +16,9 @@ from aoiagents.simulation.population import Population
 from aoiagents.simulation.translation import Translation
 from mechanisms import Mechanism, Outcome
 from mechanisms.base.fast_paths import Deviations, clear_profiles
-from mechanisms.composite.composite import Composite, CompositeOutcome, Part, parts_of
+from mechanisms.composite.composite import Composite, Part, parts_of
 from mechanisms.composite.played_in import rule_of
+from mechanisms.market.outcome import CompositeOutcome
 from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.grouping import group_equal
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from aoiagents.learners.base.choice import softmax_rows
 from mechanisms import Market, Mechanism, Outcome
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.expectations.sampling import sobol
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array, Indices

@@ -9,7 +9,7 @@ from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.solver.report_grid import ReportGrid
 from aoiagents.solver.thresholds import chances_of, interpolated_strategies, survival_of
 from mechanisms import Estimate, Mechanism
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.expectations.shares import products_of_others
 from mechanisms.numerics.arrays import Array, Indices
 

@@ -16,7 +16,7 @@ from aoiagents.equilibrium.strategy import Strategy
 from aoiagents.learners.base.starting import own_grid
 from aoiagents.scenario import Scenario
 from mechanisms import Mechanism, Outcome
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import clear_profiles
 from mechanisms.market.cost_grids import report_grid
 from mechanisms.numerics.arrays import Array, Indices
 

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mechanisms import Mechanism, Outcome
-from mechanisms.base.fast_paths import FastPaths
-from mechanisms.base.mechanism import clear_profiles
+from mechanisms.base.fast_paths import FastPaths, clear_profiles
 from mechanisms.composite.whole_market import symmetric_sources
 from mechanisms.numerics.arrays import Array, Indices
 

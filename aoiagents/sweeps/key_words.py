@@ -6,6 +6,7 @@ from typing import Any
 
 from aoiagents.scenario.keys import declaration_at
 from aoiagents.scenario.schema import ScenarioTable
+from aoiagents.text.number_text import capitalised
 
 # Parts of a key's value, and options of a class, which the schema does not declare.
 _UNDECLARED = {
@@ -34,12 +35,12 @@ def _words(parts: list[str], keys: list[str], scenario: Mapping[str, Any]) -> st
     declaration = declaration_at(ScenarioTable, [table])
     row_noun = "" if declaration is None else declaration.about.row
     if not (row_noun and inner and inner[0].isdecimal()):
-        return _declared_words(parts) or _capitalised(_phrase(parts))
+        return _declared_words(parts) or capitalised(_phrase(parts))
     index = int(inner[0])
     within_row = inner[1:]
     if table == "mechanisms":
         return _mechanism_words(index, within_row, keys, scenario)
-    words = _declared_words([table, *within_row]) or _capitalised(_phrase(within_row or [table]))
+    words = _declared_words([table, *within_row]) or capitalised(_phrase(within_row or [table]))
     is_only_group = table == "sources" and len(scenario.get(table, ())) <= 1
     return words if is_only_group else f"{words} ({row_noun} {index + 1})"
 
@@ -56,7 +57,7 @@ def _mechanism_words(index: int, parts: list[str], keys: list[str], scenario: Ma
     row = rows[index] if index < len(rows) and not kind_varies else {}
     name = row.get("label") or row.get("kind", "").rpartition(":")[2] or f"mechanism {index + 1}"
     option = _phrase([_OPTIONS.get(parts[0], parts[0]), *parts[1:]]) if parts else "kind"
-    return _capitalised(f"{option} of {name}")
+    return capitalised(f"{option} of {name}")
 
 
 def _phrase(parts: list[str]) -> str:
@@ -64,7 +65,3 @@ def _phrase(parts: list[str]) -> str:
     named = [part for part in parts if part not in ("kind", "params")] or parts
     words = (f"entry {int(part) + 1}" if part.isdecimal() else part.replace("_", " ") for part in named[::-1])
     return " of the ".join(words)
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]

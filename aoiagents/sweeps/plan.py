@@ -8,7 +8,7 @@ from typing import Any
 from aoiagents.files.limits import MAX_SWEEP_RUNS
 from aoiagents.plugins.code_digest import code_digest
 from aoiagents.scenario import Problem, Scenario, ScenarioError
-from aoiagents.scenario.scenario import unique_labels
+from aoiagents.scenario.labels import unique_labels
 from aoiagents.scenario.schema import Settings
 from aoiagents.scenario.validation import validate
 from aoiagents.sweeps import python_parts

@@ -52,7 +52,7 @@ class Judge:
             self.game, np.mean(figures["relative_regret"]), np.mean(figures["grid_regret"])
         )
         low_regret = bool(regret <= self.tolerance)
-        cost_is_off = abs(gap) > self.cost_tolerance
+        cost_is_off = fails_cost_test(gap, self.cost_tolerance)
         return Verdict(equilibrium_cost, gap, low_regret, converged=low_regret and not cost_is_off)
 
     def converged_round(self, checkpoints: Iterable[tuple[int, Figures]]) -> float:
@@ -104,6 +104,11 @@ def cost_gap(cost: float, equilibrium_cost: float) -> float:
     if equilibrium_cost == 0:
         return math.copysign(math.inf, cost) if cost else 0.0
     return (cost - equilibrium_cost) / abs(equilibrium_cost)
+
+
+def fails_cost_test(gap: float, cost_tolerance: float) -> bool:
+    """A cost that was not tested, whose gap is NaN, does not fail."""
+    return bool(abs(gap) > cost_tolerance)
 
 
 def _nearest(cost: float, candidates: Sequence[float]) -> float:

@@ -1,4 +1,4 @@
-"""Numbers as they appear in sentences, tables and labels."""
+"""Numbers and words as they appear in sentences, tables and labels."""
 
 import math
 import re
@@ -44,6 +44,11 @@ def percent_beside(share: float, limit: float) -> str:
         digits += 1
         text = f"{100 * share:.{digits}g}%"
     return text
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter. `str.capitalize` would turn DSIC into Dsic."""
+    return text[:1].upper() + text[1:]
 
 
 def counted(number: int, noun: str) -> str:

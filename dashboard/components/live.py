@@ -12,6 +12,7 @@ from typing import Any
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from aoiagents.figures.theme import empty_figure
+from aoiagents.text.number_text import capitalised
 from dashboard.components.widgets import button, notice
 from dashboard.components.wording import in_form_words
 from dashboard.jobs.runner import Job, JobPool
@@ -160,7 +161,7 @@ def describe(job: Job, pool_status: str) -> str:
     elapsed = time.monotonic() - job.started
     if not job.step:
         if job.status:
-            return job.status[0].upper() + job.status[1:]
+            return capitalised(job.status)
         return "Working" if elapsed > _STARTING_SECONDS else "Starting"
     facts = [job.step, f"{job.share:.0%} done"]
     if job.status:

@@ -7,7 +7,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.exceptions import PreventUpdate
 
 from aoiagents.auditing.findings import TITLES
-from aoiagents.text.number_text import format_number
+from aoiagents.text.number_text import capitalised, format_number
 from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.plugin_notes import changed_plugins
 from dashboard.components.widgets import badge, button, labelled, notice
@@ -136,7 +136,7 @@ def _claims(cls: type | None) -> list[Any]:
     items = [
         html.Li(
             [
-                html.Div([html.Span(_capitalised(title)), badge("not checked yet")], className="buttons"),
+                html.Div([html.Span(capitalised(title)), badge("not checked yet")], className="buttons"),
                 html.Small(words.get(getattr(cls, name, None)), className="hint"),
             ]
         )
@@ -158,11 +158,6 @@ def _findings(audit: Any) -> list[Any]:
     return [html.P(html.Strong(audit.verdict)), html.P(in_form_words(notes), className="hint"), checks]
 
 
-def _capitalised(title: str) -> str:
-    """`str.capitalize` would turn DSIC into dsic."""
-    return title[:1].upper() + title[1:]
-
-
 def _check(check: Any) -> Any:
     if check.holds is None:
         state = badge("not checked")
@@ -174,5 +169,5 @@ def _check(check: Any) -> Any:
     if check.counterexample is not None:
         label = {"aria-label": f"Show on the curve: {check.title}", "data-reveals": "mechanism-payoff"}
         show = button("Show on the curve", {"counterexample": check.name}, "small quiet", **label)
-    top = html.Div([html.Span(_capitalised(check.title)), state, show], className="buttons")
+    top = html.Div([html.Span(capitalised(check.title)), state, show], className="buttons")
     return html.Li([top, html.Small(check.finding, className="hint")])

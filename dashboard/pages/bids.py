@@ -5,6 +5,7 @@ from typing import Any
 from dash import Dash, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
+from aoiagents.text.number_text import capitalised
 from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.plugin_notes import notes_box
 from dashboard.components.widgets import (
@@ -86,7 +87,7 @@ def _body(workspace: Workspace, view: InferenceView) -> list[Any]:
 def _savings(view: InferenceView) -> Any:
     inference = view.found.inference
     root = f"/download/bids/{view.job.key}"
-    texts = inference.table().rename(columns=lambda title: title[:1].upper() + title[1:])
+    texts = inference.table().rename(columns=capitalised)
     actions = [
         button("Run the inferred market", "bids-run", "small primary"),
         download_link("Scenario file", f"{root}/scenario.toml"),
@@ -106,7 +107,7 @@ def _checks(inference: Any) -> Any:
     items = []
     for check in inference.checks:
         state = badge("passed", "good") if check.passed else badge("failed", "bad")
-        top = html.Div([html.Span(check.name[:1].upper() + check.name[1:]), state], className="buttons")
+        top = html.Div([html.Span(capitalised(check.name)), state], className="buttons")
         items.append(html.Li([top, html.Small(check.finding, className="hint")]))
     noted = zip(inference.summary["mechanism"], inference.summary["notes"], strict=True)
     notes = [*inference.notes, *(f"{label}: {text}" for label, text in noted if text)]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 from aoiagents.experiment.identity import is_code_file
 from aoiagents.results.storage import package_versions
 from aoiagents.scenario import DEFAULT_EXAMPLE, Scenario, read_scenario
-from aoiagents.scenario.scenario import unique_labels
+from aoiagents.scenario.labels import unique_labels
 from aoiagents.text.json_text import to_json
 from dashboard.inputs.catalogue import Document, Kinds
 from dashboard.inputs.plugins import Code, Plugin

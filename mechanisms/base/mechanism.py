@@ -8,15 +8,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mechanisms.base.fast_paths import FastPaths, clear_profiles
+from mechanisms.base.fast_paths import FastPaths
 from mechanisms.base.truthful_means import TruthfulMeans
 from mechanisms.inputs.errors import InputError
 from mechanisms.inputs.options import check_options, options_of, set_options
 from mechanisms.market.beliefs import market_with_channel
 from mechanisms.market.market import Market
 from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome
-
-__all__ = ["PROPERTIES", "TRAITS", "Mechanism", "clear_profiles", "has_own_cost", "overrides"]
 
 PROPERTIES = (
     "truthful",

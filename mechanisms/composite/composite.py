@@ -18,11 +18,10 @@ from mechanisms.base.mechanism import PROPERTIES, Mechanism
 from mechanisms.composite.blueprint import Blueprint
 from mechanisms.composite.summed_paths import SummedPaths
 from mechanisms.composite.totals import whole_outcome
-from mechanisms.composite.whole_market import WholeMarket as WholeMarket
+from mechanisms.composite.whole_market import WholeMarket
 from mechanisms.inputs.errors import InputError
 from mechanisms.market.market import Market
-from mechanisms.market.outcome import CompositeOutcome as CompositeOutcome
-from mechanisms.market.outcome import Estimate, ExpectedOutcome, Outcome, add_estimates
+from mechanisms.market.outcome import CompositeOutcome, Estimate, ExpectedOutcome, Outcome, add_estimates
 from mechanisms.market.places import Place
 from mechanisms.numerics.arrays import Array, Indices
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from mechanisms.base.adaptive import AdaptiveMechanism
 from mechanisms.base.cells import CellMechanism
 from mechanisms.base.designed import DesignedMechanism
-from mechanisms.base.fast_paths import Deviations, FastPaths
+from mechanisms.base.fast_paths import Deviations, FastPaths, clear_profiles
 from mechanisms.base.lowest_report import LowestReportMechanism
-from mechanisms.base.mechanism import PROPERTIES, Mechanism, clear_profiles
+from mechanisms.base.mechanism import PROPERTIES, Mechanism
 from mechanisms.base.merit_rule import MeritRule
 from mechanisms.base.scoring import ScoreMechanism
 from mechanisms.composite.blueprint import forget_tables

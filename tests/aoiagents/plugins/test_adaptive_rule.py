@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import mechanisms as m
-from aoiagents.plugins.adaptive_rule import Adaptation, UnstorableState, as_it_stands
+from aoiagents.plugins.adaptive_rule import Adaptation, as_it_stands
 from aoiagents.plugins.guard import PluginError, guarded
 from aoiagents.plugins.loading import load_file
+from aoiagents.plugins.rule_state import UnstorableState
 
 MARKET = m.Market([m.Source(m.Uniform(5, 30))] * 2, m.PowerAgeCost(1))
 REPORTS = np.random.default_rng(0).uniform(5, 30, (100, 2))
