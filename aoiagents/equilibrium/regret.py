@@ -116,8 +116,12 @@ def earnings(
         return gain_from(among[best], slice(None)).mean(axis=0)
 
     def gains(judged: slice, chosen: slice) -> Array:
-        best = _best_given(posterior, costs, rates[chosen].mean(axis=0), payments[chosen].mean(axis=0))
-        return gain_from(best, judged) @ weights
+        # Of the reports that never sold in the chosen batches, the highest is the safest in the others.
+        descending = np.arange(len(deviations))[::-1]
+        chosen_rates = rates[chosen].mean(axis=0)[:, descending]
+        chosen_payments = payments[chosen].mean(axis=0)[:, descending]
+        best = _best_given(posterior, costs, chosen_rates, chosen_payments)
+        return gain_from(descending[best], judged) @ weights
 
     gain = best_gain(np.arange(len(deviations)))
     regret, error = regret_with_error(gains) if len(rates) > 1 else (float(gain @ weights), 0.0)

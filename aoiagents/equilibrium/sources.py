@@ -33,8 +33,10 @@ _MANY_SOURCES = 32
 #: Taking each group of symmetric sources against all the others may take the square of their number in time.
 #: Past this many, one sample then serves them all.
 _MOST_GROUPS = 24
-#: With one cap and one grid of reports, as in a solved game, the formula is as quick up to so many sources.
-_MOST_ON_ONE_GRID = 200
+#: That sample overstates the regret of a source that seldom sells. So an assessment with at least the first
+#: number of draws, as a final one has, keeps to the formula up to the second number of sources with one cap.
+_CAREFUL_DRAWS = 8192
+_MOST_WITH_ONE_CAP = 128
 
 
 def all_earnings(
@@ -48,7 +50,9 @@ def all_earnings(
     game = _Game(mechanism, strategies, seed, affordable, symmetric)
     groups = _groups(market, strategies)
     earned: dict[int, Earnings] = {}
-    if min(len(groups), most_competitors(market)) > _MOST_GROUPS and not game.is_quick_for_each:
+    has_many = min(len(groups), most_competitors(market)) > _MOST_GROUPS
+    keeps_to_formula = draws >= _CAREFUL_DRAWS and game.has_affordable_formula
+    if has_many and not keeps_to_formula and not game.is_quick_for_each:
         profiles = [draw_rivals(report_marginals(each), affordable, seed) for each in game.distributions]
         earned = earnings_against(mechanism, profiles, dict(enumerate(strategies)), game.atoms)
     else:
@@ -90,15 +94,14 @@ class _Game:
         profiles = math.prod(
             int(np.count_nonzero(each.distribution.probabilities)) for each in self.strategies
         )
-        return self.paths.interim_scales or profiles <= self.draws or self._has_one_cap_and_grid
+        return self.paths.interim_scales or profiles <= self.draws
 
     @property
-    def _has_one_cap_and_grid(self) -> bool:
+    def has_affordable_formula(self) -> bool:
+        """Whether there is one that takes seconds, though its time grows as the square of the sources."""
         market = self.mechanism.market
-        if not self.paths.has_formulas or market.size > _MOST_ON_ONE_GRID or len(set(market.caps)) > 1:
-            return False
-        reports = np.unique(np.concatenate([each.reports for each in self.strategies]))
-        return self.symmetric and len(reports) <= _MOST_REPORTS
+        is_small = market.size <= _MOST_WITH_ONE_CAP and market.shock is None
+        return self.paths.has_formulas and is_small and len(set(market.caps)) == 1
 
     @cached_property
     def formula_deviations(self) -> int:

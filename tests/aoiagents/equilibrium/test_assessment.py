@@ -178,3 +178,14 @@ def test_reports_that_a_wider_range_would_not_move_get_no_note():
     ):
         assessment = assess(mechanism, play)
         assert range_note(assessment.low_end_share, assessment.high_end_share) == ""
+
+
+def test_a_final_regret_among_many_different_sources_with_one_cap_is_exact():
+    sources = [m.Source(m.Uniform(2 + k / 10, 20 + k), max_rate=0.1) for k in range(26)]
+    naive = m.Naive(m.Market(sources, m.PowerAgeCost(1)))
+    costs = [np.linspace(source.prior.low, source.prior.high, 8) for source in sources]
+    strategies = [Strategy.pure(own, np.full(8, 1 / 8), own) for own in costs]
+    final = assess(naive, strategies, draws=8192)
+    early = assess(naive, strategies, draws=4096)
+    assert final.relative_regret.error == 0 < early.relative_regret.error
+    assert early.regret == pytest.approx(final.regret, rel=0.1)
