@@ -22,7 +22,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-_OURS = ("mechanisms", "aoiagents")
+from aoiagents.plugins.rule_lines import OUR_PACKAGES, is_ours
+
 _INSTALLED = {"site-packages", "dist-packages"}
 _PLAIN = (type(None), bool, float, complex, str, bytes, range)
 _UNREADABLE = "unreadable"
@@ -69,7 +70,7 @@ def is_users(module_name: str | None) -> bool:
     """Whether a module is a script, a notebook or a loose file, and not part of an installed package."""
     name = module_name or ""
     package = name.partition(".")[0]
-    if package in _OURS or (package in sys.stdlib_module_names and _is_standard(package)):
+    if package in OUR_PACKAGES or (package in sys.stdlib_module_names and _is_standard(package)):
         return False
     file = getattr(sys.modules.get(package), "__file__", None) or _file_of(name)
     return not file or not _is_installed(file, package)
@@ -163,7 +164,7 @@ class _Reader:
 
     def _pickled_parts(self, value: Any, seen: dict[int, tuple[int, Any]]) -> list[Any]:
         reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
-        if (getattr(reducer, "__module__", None) or "").partition(".")[0] in _OURS:
+        if is_ours(reducer):
             reducer = None  # ours is registered on first use, and a digest must be the same before and after
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
@@ -242,7 +243,7 @@ def _library_name(value: Any) -> str | None:
     if found is not value and not (module == "builtins" and isinstance(value, type)):
         return None
     file = _file_of(module) or ""
-    is_third_party = module.partition(".")[0] not in (*_OURS, *sys.stdlib_module_names)
+    is_third_party = module.partition(".")[0] not in (*OUR_PACKAGES, *sys.stdlib_module_names)
     return f"{module}:{name}:{_source_digest(module, file) if is_third_party and file else ''}"
 
 

@@ -13,17 +13,17 @@ from typing import Any
 
 from aoiagents.plugins.loading import failure_line, line_text, source_paths
 
-_OURS = ("mechanisms", "aoiagents")
+OUR_PACKAGES = ("mechanisms", "aoiagents")
 
 
 def is_ours(value: Any) -> bool:
     """Whether this project defines the class or function."""
-    return (getattr(value, "__module__", None) or "").partition(".")[0] in _OURS
+    return (getattr(value, "__module__", None) or "").partition(".")[0] in OUR_PACKAGES
 
 
 def raised_by_us(error: BaseException) -> bool:
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    return frame.f_globals.get("__name__", "").partition(".")[0] in _OURS
+    return frame.f_globals.get("__name__", "").partition(".")[0] in OUR_PACKAGES
 
 
 def user_methods(cls: type) -> list[Any]:

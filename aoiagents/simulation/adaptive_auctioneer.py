@@ -15,6 +15,9 @@ from mechanisms import Mechanism, Outcome
 from mechanisms.composite.composite import parts_of
 from mechanisms.numerics.arrays import Array, Indices
 
+#: What the log of a round holds for each bidder: its report, its rate and its payment.
+_LOGGED_FIGURES = 3
+
 
 class Record(NamedTuple):
     """A number that an adaptive mechanism has recorded."""
@@ -49,7 +52,8 @@ class AdaptiveAuctioneer(Auctioneer):
         super().change_to(self._adaptation.mechanism, present)
 
     def completed(self, block: Block) -> Block:
-        return super().completed(block)._replace(log=np.empty((1, block.rounds, len(self.bidders), 3)))
+        log = np.empty((1, block.rounds, len(self.bidders), _LOGGED_FIGURES))
+        return super().completed(block)._replace(log=log)
 
     def rounds_unchanged(self) -> float:
         return self._adaptation.rounds_left
@@ -92,7 +96,7 @@ class AdaptiveAuctioneer(Auctioneer):
         rates = np.concatenate([outcome.rates for outcome in by_place], axis=-1)
         payments = np.concatenate([outcome.payments for outcome in by_place], axis=-1)
         log = np.stack([reports[..., self.bidders], rates, payments], axis=-1)
-        self.observe(log.reshape(-1, len(self.bidders), 3))
+        self.observe(log.reshape(-1, len(self.bidders), _LOGGED_FIGURES))
 
     def _destination_costs(self, rates: Array, payments: Array) -> Array:
         """For each round, from arrays of shape (rounds, bidders)."""

@@ -23,6 +23,11 @@ _MIXED_SIZE = 256
 #: Reports that differ by less than this share are one.
 _ROUNDING = 1e-9
 _RESAMPLES = 50
+#: The quantiles of the prior at which the error of an estimate is measured, and the plays that this takes.
+_ERROR_QUANTILES = np.linspace(0.025, 0.975, 20)
+_LEAST_PLAYS = 5
+#: So many reports stand for a learner that has not played yet.
+_REPORTS_BEFORE_PLAY = 16
 
 
 def probed_strategy(learner: Learner, market: Market, number: int, kept_cost: float | None) -> Strategy:
@@ -99,14 +104,14 @@ def costly_note(seats: list[Seat], market: Market) -> str:
         assert seat.recent_play is not None
         plays = seat.recent_play.recent(0)
         source = market.sources[seat.number]
-        costs = source.prior.quantile(np.linspace(0.025, 0.975, 20))
+        costs = source.prior.quantile(_ERROR_QUANTILES)
         means = [_likely(resampled(plays, rng), source, costs).mean(axis=1) for _ in range(_RESAMPLES)]
         error = np.sqrt(np.var(means, axis=0).mean()) / (source.report_high - source.report_low)
         fewest = min(fewest, len(plays))
         largest_error = max(largest_error, error)
     names = " and ".join(sorted({type(seat.prototype).__name__ for seat in seats}))
     sure = f"Its mean report at a cost has a standard error of about {largest_error:.1%} of the report range"
-    if fewest < 5:
+    if fewest < _LEAST_PLAYS:
         sure = "That is too few to say how sure the estimate is"
     return (
         f"{names} is costly, so its strategy is estimated from its last {fewest:,} rounds of play, as if "
@@ -117,10 +122,12 @@ def costly_note(seats: list[Seat], market: Market) -> str:
 
 def _likely(plays: Array, source: Source, costs: Array) -> Array:
     """Shape (costs, reports), all equally likely. Before it has played, they are spread over its range."""
-    grid = report_grid(source, 16)
+    grid = report_grid(source, _REPORTS_BEFORE_PLAY)
     if not len(plays):
         return np.tile(grid, (len(costs), 1))
-    return np.clip(likely_reports(plays, costs), min(grid[0], plays[:, 1].min()), source.report_high)
+    _, reports = plays.T
+    lowest = min(grid[0], reports.min())
+    return np.clip(likely_reports(plays, costs), lowest, source.report_high)
 
 
 def _mixed(costs: Array, weights: Array, drawn: Array, grid: Array) -> Strategy:
