@@ -20,6 +20,18 @@ from mechanisms.numerics.arrays import Array, Indices
 from mechanisms.numerics.quadrature import thinned
 
 _PAYOFFS_AT_ONCE = 2**17
+#: So few pairs of a cost and a report are all tried. Of more, only every so many costs try all reports.
+_FEW_PAYOFFS = 2**15
+_COSTS_IN_A_BRACKET = 64
+#: Chances that agree to so many decimals are equal.
+_DECIMALS = 12
+#: A rival's atom is undercut by this share of it, or of the range of reports if that is less.
+_UNDERCUT = 1e-9
+#: In a range that starts at 0, these shares of the grid's first report are tried too.
+_TOWARDS_ZERO = 0.25 ** np.arange(1, 5)
+#: A search among more deviations than this tries as many truthful reports, and any other only a few.
+_FINE_SEARCH = 256
+_FEW_TRUTHS = 8
 
 
 @dataclass(frozen=True)
@@ -57,7 +69,7 @@ def likeliest_atoms(strategies: Sequence[Strategy], most: int) -> Array:
     distributions = [strategy.atoms for strategy in dict.fromkeys(strategies)]
     atoms, which = np.unique(np.concatenate([each.values for each in distributions]), return_inverse=True)
     chances = np.bincount(which, np.concatenate([each.probabilities for each in distributions]))
-    return atoms[np.argsort(-chances.round(12), kind="stable")[:most]]
+    return atoms[np.argsort(-chances.round(_DECIMALS), kind="stable")[:most]]
 
 
 def deviation_reports(source: Source, own: Sequence[Strategy], atoms: Array, size: int) -> Array:
@@ -65,12 +77,13 @@ def deviation_reports(source: Source, own: Sequence[Strategy], atoms: Array, siz
     low = source.report_low
     high = source.report_high
     grid = report_grid(source, size + 1)
+    truths = np.concatenate([strategy.costs for strategy in own])
     reports = np.concatenate(
         [
             grid,
-            grid[0] * 0.25 ** np.arange(1, 5) if starts_at_zero(low, high) else [],
-            thinned(np.concatenate([strategy.costs for strategy in own]), size if size > 256 else 8),
-            atoms - 1e-9 * np.minimum(atoms, high - low),
+            grid[0] * _TOWARDS_ZERO if starts_at_zero(low, high) else [],
+            thinned(truths, size if size > _FINE_SEARCH else _FEW_TRUTHS),
+            atoms - _UNDERCUT * np.minimum(atoms, high - low),
         ]
     )
     allowed = reports[(reports >= low) & (reports <= high) & (reports > 0)]
@@ -190,11 +203,11 @@ def best_reports(costs: Array, rates: Array, payments: Array) -> Indices:
 
     A higher cost never prefers a higher rate, so a few costs bracket the search for those between.
     """
-    if len(costs) * len(rates) <= 2**15:
+    if len(costs) * len(rates) <= _FEW_PAYOFFS:
         return (payments - costs[:, None] * rates).argmax(axis=1)
     order = np.argsort(-rates, kind="stable")
     rates, payments = rates[order], payments[order]
-    marks = np.append(np.arange(0, len(costs), 64), len(costs) - 1)
+    marks = np.append(np.arange(0, len(costs), _COSTS_IN_A_BRACKET), len(costs) - 1)
     bounds = (payments - costs[marks, None] * rates).argmax(axis=1)
     best = np.empty(len(costs), dtype=int)
     for (start, end), bracket in zip(pairwise(marks), pairwise(bounds), strict=True):
