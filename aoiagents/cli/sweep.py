@@ -94,7 +94,7 @@ def command(
 
 
 def _print_summary(result: "SweepResult") -> None:
-    from aoiagents.sweeps.views import headline_names, main_rows, sweep_table
+    from aoiagents.sweeps.views import headline_names, main_rows, sweep_table, truthfulness_warnings
 
     rows = main_rows(result)
     table = sweep_table(result, rows.head(_MOST_ROWS), headline_names(result), in_words=False)
@@ -102,6 +102,8 @@ def _print_summary(result: "SweepResult") -> None:
     if len(rows) > _MOST_ROWS:
         file = "by_phase.csv" if len(result.by_phase) else "summary.csv"
         print_text(f"These are the first {_MOST_ROWS} of the {len(rows):,} rows in {file}.")
+    for warning in truthfulness_warnings(result):
+        print_text(warning)
 
 
 def _say_faults(records: list[dict[str, Any]], mode: str) -> bool:

@@ -10,9 +10,12 @@ from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import MAIN_MEASURE, table_values
 from aoiagents.tables.columns import SUMMARY
 from aoiagents.tables.summary_text import INTERVAL, text_table, worth_showing
+from mechanisms import BUILT_IN
 
 if TYPE_CHECKING:
     from aoiagents.sweeps.result import SweepResult
+
+_NOT_TRUTHFUL = "Not declared truthful"
 
 
 def budget_keys(result: "SweepResult") -> list[str]:
@@ -75,3 +78,35 @@ def swept_values(result: "SweepResult", rows: pd.DataFrame, in_words: bool = Tru
         texts = dict(zip(table_values(values), map(value_text, values), strict=True))
         table[key] = rows[key].map(texts)
     return table.rename(columns=key_words(result.parameters, result.scenario)) if in_words else table
+
+
+def truthfulness_warnings(result: "SweepResult", measure: str | None = None) -> list[str]:
+    """Figures under truthful reports flatter a mechanism under which sources would not report so."""
+    if result.mode != "evaluate" and measure != "truthful_cost":
+        return []
+    untruthful: dict[str, None] = {}
+    untested: dict[str, None] = {}
+    for record in result.records():
+        cls = BUILT_IN.get(record["mechanism"]) or BUILT_IN.get(record["label"])
+        notes = str(record.get("notes") or "")
+        if _NOT_TRUTHFUL in notes or (cls and not cls.truthful and not cls.needs_true_costs):
+            untruthful[record["label"]] = None
+        elif record["label"] in _plugin_labels(result):
+            untested[record["label"]] = None
+    warnings = []
+    if untruthful:
+        warnings.append(
+            f"Not declared truthful: {', '.join(untruthful)}. These figures assume truthful reports, which "
+            "sources have no reason to give there, so it may seem to beat optimal and yet cost more. "
+            "Sweep with --mode solve or --mode run for what it really costs."
+        )
+    if untested:
+        warnings.append(
+            f"These figures assume truthful reports. For {', '.join(untested)}, only an audit tests that."
+        )
+    return warnings
+
+
+def _plugin_labels(result: "SweepResult") -> set[str]:
+    tables = result.scenario["mechanisms"]
+    return {table.get("label") or table["kind"] for table in tables if table["kind"] not in BUILT_IN}

@@ -50,6 +50,10 @@ _CAPTIONS: dict[str, Any] = {
         ". Shorter is better.",
     ],
 }
+_CAPTIONS_WITH_EVENTS = {
+    "mean_cost": "What the destination bore in all rounds so far, those of earlier phases included. "
+    "A dotted level is the cost at the end of one phase.",
+}
 
 
 def headline_cards(view: RunView) -> list[Any]:
@@ -71,7 +75,8 @@ def cards(view: RunView, kinds: Kinds) -> list[Any]:
     draws = figures_for(result)
     figures = []
     cells = 0
-    for name, caption in _CAPTIONS.items():
+    captions = _CAPTIONS if result.phases.empty else _CAPTIONS | _CAPTIONS_WITH_EVENTS
+    for name, caption in captions.items():
         # The bars are slow to draw, and compare nothing until all the mechanisms have run.
         if name in draws and not (view.active and name == "cost"):
             figure = draws[name](result).update_layout(uirevision=view.key)

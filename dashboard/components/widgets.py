@@ -155,11 +155,16 @@ def phase_choices(scenario: dict[str, Any]) -> list[tuple[int, str]]:
 
 
 def source_choices(scenario: dict[str, Any]) -> list[tuple[int, str]]:
-    """Each source's number, with a few words on its prior, from a resolved scenario."""
+    """Each source's number, with a few words on its prior, from a resolved scenario.
+
+    If an event changes a prior, no words would hold in every phase, so there are none.
+    """
     names = []
     for group in scenario["sources"]:
         prior = group["prior"]
         edges = prior.get("edges") or [prior[key] for key in ("low", "high", "cost") if key in prior]
         support = " to ".join(format_number(end, 3) for end in edges[:1] + edges[1:][-1:])
         names += [f"{prior.get('name', prior['kind'])}, {support}"] * group.get("count", 1)
+    if any(event.get("prior") for event in scenario.get("events", ())):
+        return [(number, str(number)) for number in range(len(names))]
     return [(number, f"{number}: {name}") for number, name in enumerate(names)]

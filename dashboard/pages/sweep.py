@@ -9,7 +9,7 @@ from aoiagents.figures.theme import empty_figure
 from aoiagents.sweeps.grid import value_text
 from aoiagents.sweeps.key_words import key_words
 from aoiagents.sweeps.tables import table_values
-from aoiagents.sweeps.views import budget_keys, main_rows, sweep_table
+from aoiagents.sweeps.views import budget_keys, main_rows, sweep_table, truthfulness_warnings
 from aoiagents.tables.summary_text import INTERVAL
 from aoiagents.text.number_text import counted
 from dashboard.components.live import CODE_VERSION
@@ -25,12 +25,11 @@ from dashboard.components.widgets import (
 )
 from dashboard.state.downloads import table_names
 from dashboard.state.workspace import Workspace
-from mechanisms import BUILT_IN, InputError
+from mechanisms import InputError
 
 _EVERY = -1
 _MOST_ROWS = 200
 _MOST_NOTES = 20
-_NOT_TRUTHFUL = "Not declared truthful"
 _CAPTIONS = {
     "run": "Means over the replications, with 95% intervals where there are several.",
     "evaluate": "Expected values if all sources told the truth.",
@@ -133,38 +132,6 @@ def _notes(sweep: Any) -> Any:
     return html.Section([html.H2("Notes"), *lines], className="card") if lines else None
 
 
-def _truthfulness_warnings(sweep: Any, measure: str | None) -> list[str]:
-    """Figures under truthful reports flatter a mechanism under which sources would not report so."""
-    if sweep.mode != "evaluate" and measure != "truthful_cost":
-        return []
-    untruthful: dict[str, None] = {}
-    untested: dict[str, None] = {}
-    for record in sweep.records():
-        cls = BUILT_IN.get(record["mechanism"]) or BUILT_IN.get(record["label"])
-        notes = str(record.get("notes") or "")
-        if _NOT_TRUTHFUL in notes or (cls and not cls.truthful and not cls.needs_true_costs):
-            untruthful[record["label"]] = None
-        elif record["label"] in _plugin_labels(sweep):
-            untested[record["label"]] = None
-    warnings = []
-    if untruthful:
-        warnings.append(
-            f"Not declared truthful: {', '.join(untruthful)}. These figures assume truthful reports, which "
-            "sources have no reason to give there, so it may seem to beat optimal and yet cost more. "
-            "Sweep with --mode solve or --mode run for what it really costs."
-        )
-    if untested:
-        warnings.append(
-            f"These figures assume truthful reports. For {', '.join(untested)}, only an audit tests that."
-        )
-    return warnings
-
-
-def _plugin_labels(sweep: Any) -> set[str]:
-    tables = sweep.scenario["mechanisms"]
-    return {table.get("label") or table["kind"] for table in tables if table["kind"] not in BUILT_IN}
-
-
 def register(app: Dash, workspace: Workspace) -> None:
     @app.callback(
         Output("sweep-figure", "figure"),
@@ -185,7 +152,7 @@ def register(app: Dash, workspace: Workspace) -> None:
         chosen = zip(sweep.parameters, places, strict=True)
         held = {name: place for name, place in chosen if name != by and place != _EVERY}
         where = {name: sweep.parameters[name][place] for name, place in held.items()}
-        warnings = _truthfulness_warnings(sweep, measure)
+        warnings = truthfulness_warnings(sweep, measure)
         warnings += sweep_plugin_notes(workspace.code, workspace.library.sweep_files(key))
         try:
             figures = [
