@@ -217,7 +217,7 @@ class EventTable(Table):
     @model_validator(mode="after")
     def _check_that_it_acts(self) -> Self:
         if self.present is None and self.prior is None and "redesign" not in self.model_fields_set:
-            refuse("this event changes nothing. Give it present = true or false, or a prior.")
+            refuse("this event changes nothing. Set whether its sources are present, or give them a prior.")
         return self
 
 

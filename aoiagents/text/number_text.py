@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 MISSING = "–"
 _FIGURE = re.compile(r"-?(\d|inf\b|∞)|[-–]$")
@@ -15,14 +16,23 @@ def format_number(value: float, digits: int = 5) -> str:
         return "∞" if value > 0 else "-∞"
     if 1000 <= abs(value) < 1e12:
         return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
-    return f"{value + 0.0:.{digits}g}"
+    text = f"{value + 0.0:.{digits}g}"
+    return f"{value:,.0f}" if "e+" in text and abs(value) < 1000 else text
 
 
 def format_estimate(value: float, error: float, digits: int = 5) -> str:
-    """A figure with its error, unless that is no more than rounding."""
+    """A figure with its error, unless that is tiny and lost in the rounding of the figure."""
     text = format_number(value, digits)
     is_uncertain = math.isfinite(value) and error > 1e-12 * abs(value)
-    return f"{text} ± {format_number(error, 2)}" if is_uncertain else text
+    if not is_uncertain:
+        return text
+    error_text = format_number(error, 2)
+    if "e-" in error_text and "e" not in text and value != 0:
+        last_digit = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits)
+        if error < last_digit / 10:
+            return text
+        error_text = f"{Decimal(error_text):f}"
+    return f"{text} ± {error_text}"
 
 
 def is_figure(text: str) -> bool:

@@ -84,7 +84,9 @@ def _result(change: Change, document: Document, origin: Document) -> str:
         if all(isinstance(count, int) for count in counts):
             return counted(sum(counts), "source")
     if _is_rows(change.new):
-        return counted(len(change.new), str(change.key[-1]).removesuffix("s"))
+        return _counted_rows(change)
+    if change.key[-1] == "file" and change.new is not None:
+        return brief(change.new)
     subject = _subject(change, origin)
     return f"no {subject}" if change.new is None else f"{subject} {brief(change.new)}"
 
@@ -93,8 +95,15 @@ def _step(change: Change, document: Document) -> str:
     subject = _subject(change, document)
     if change.new is None:
         return f"no {subject}"
+    if _is_rows(change.new) and _is_empty(change.old):
+        return _counted_rows(change)
     old = "" if change.old is None else f" from {brief(change.old)} to"
     return f"{subject}{old} {brief(change.new)}"
+
+
+def _counted_rows(change: Change) -> str:
+    """Such as "2 events"."""
+    return counted(len(change.new), str(change.key[-1]).removesuffix("s"))
 
 
 def _subject(change: Change, document: Document) -> str:

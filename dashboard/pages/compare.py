@@ -1,7 +1,7 @@
 """Runs side by side: what differs between them, and what came of it. One may still be at work."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from dashboard.components.board import status_lines
 from dashboard.components.live import PageState, follow, status_bar
 from dashboard.components.widgets import badge, figure_card, heading, mechanism_name, table
 from dashboard.form.values import show_value
-from dashboard.inputs.catalogue import kinds_used
+from dashboard.inputs.catalogue import Document, kinds_used
 from dashboard.jobs.checks import digest
 from dashboard.pages.experiment import state_badge
 from dashboard.state.workspace import RunView, Workspace
@@ -26,6 +26,7 @@ from mechanisms import BUILT_IN, InputError
 _LETTERS = "ABCD"
 MOST_COMPARED = len(_LETTERS)
 _MOST_DIFFERENCES = 200
+_MOST_PLACES_LISTED = 3
 _LONGEST_VALUE = 120
 _DIGITS = 4
 #: The columns whose marks have to fit on the axis of the costs.
@@ -102,14 +103,13 @@ def _header(name: str, view: RunView, result: Any) -> list[Any]:
 
 
 def _column(name: str, view: RunView, place: str, result: Any, results: list[Any]) -> Any:
-    unit = cost_unit(result)
-    alike = [shown(each.summary)[_ON_THE_AXIS] for each in results if cost_unit(each) == unit]
+    alike = [shown(each.summary)[_ON_THE_AXIS] for each in results if _scale(each) == _scale(result)]
     costs = np.concatenate([each.to_numpy(float).ravel() for each in alike])
     widest = 1.06 * costs[np.isfinite(costs)].max(initial=0)
     bars = cost_split_figure(result).update_xaxes(range=[0, widest or 1])
-    sharing = (
-        "All runs share this axis." if len(alike) == len(results) else "Runs in this unit share this axis."
-    )
+    sharing = "All runs share this axis."
+    if len(alike) < len(results):
+        sharing = "Runs with the same unit and number of places share this axis."
     return html.Section(
         [
             html.H2(name),
@@ -121,6 +121,11 @@ def _column(name: str, view: RunView, place: str, result: Any, results: list[Any
             ),
         ]
     )
+
+
+def _scale(result: Any) -> tuple[str, int]:
+    """What runs have in common if their costs fit one axis. A cost is a sum over the places."""
+    return cost_unit(result), max(1, _place_count(result.scenario))
 
 
 def _cost_rows(views: list[RunView], results: list[Any]) -> Iterator[list[Any]]:
@@ -155,7 +160,11 @@ def _cost_cells(result: Any, lowest: dict[str, float]) -> dict[str, Any]:
 
 
 def _differences(workspace: Workspace, views: list[RunView]) -> list[list[Any]]:
-    facts = [_code_facts(workspace, view) | dict(_leaves(view.scenario)) for view in views]
+    scenarios = _with_places_counted([view.scenario for view in views])
+    facts = [
+        _code_facts(workspace, view) | dict(_leaves(scenario))
+        for view, scenario in zip(views, scenarios, strict=True)
+    ]
     keys = dict.fromkeys(key for each in facts for key in each if key not in ("name", "description"))
     rows = []
     for key in keys:
@@ -166,6 +175,18 @@ def _differences(workspace: Workspace, views: list[RunView]) -> list[list[Any]]:
         more = f"and {len(rows) - _MOST_DIFFERENCES:,} more; the scenario files have them all"
         rows[_MOST_DIFFERENCES:] = [[more, *[""] * len(views)]]
     return rows
+
+
+def _with_places_counted(scenarios: list[Document]) -> list[Document]:
+    """Many places that only one of the runs has are given by their number, and not key by key."""
+    counts = [_place_count(scenario) for scenario in scenarios]
+    if np.count_nonzero(counts) > 1 or max(counts) <= _MOST_PLACES_LISTED:
+        return scenarios
+    return [{**each, "places": _place_count(each)} if _place_count(each) else each for each in scenarios]
+
+
+def _place_count(scenario: Mapping[str, Any]) -> int:
+    return len(scenario.get("places") or ())
 
 
 def _code_facts(workspace: Workspace, view: RunView) -> dict[str, str]:

@@ -12,6 +12,7 @@ from aoiagents.cli.progress import progress_bar
 from aoiagents.experiment import runner
 from aoiagents.learners import BUILT_IN as LEARNERS
 from aoiagents.scenario import load_scenario, to_toml
+from aoiagents.text.number_text import format_estimate
 from mechanisms import BUILT_IN as MECHANISMS
 from tests.aoiagents.command_line import invoke
 from tests.aoiagents.scenario_files import MARKET, RULES, UNIFORM, document, write, write_plugin
@@ -269,6 +270,27 @@ def test_any_name_gives_a_second_price_starter(name, cls):
 def test_new_refuses_a_name_that_would_cause_trouble(tmp_path, name):
     assert invoke("new", "mechanism", name).status == 2
     assert [path.name for path in tmp_path.iterdir()] == ["market.toml"]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (5.16667, 1.9e-6, "5.1667"),
+        (4.50006, 2.8e-5, "4.5001 ± 0.000028"),
+        (123456.0, 250.0, "123,456 ± 250"),
+        (0.0, 0.01, "0 ± 0.01"),
+        (1.2e-7, 3e-8, "1.2e-07 ± 3e-08"),
+    ],
+)
+def test_a_tiny_error_shows_only_if_it_reaches_the_last_digit(value, error, text):
+    assert format_estimate(value, error) == text
+
+
+def test_a_sweep_under_truthful_reports_warns_of_an_untruthful_mechanism(tmp_path):
+    path = tmp_path / "market.toml"
+    path.write_text(to_toml(document(mechanisms=[{"kind": "naive"}, {"kind": "optimal"}])))
+    finished = invoke("sweep", path, "--out", tmp_path / "out", "--mode", "evaluate", "--workers", 1)
+    assert "Not declared truthful: naive." in finished.out
 
 
 def test_a_narrow_terminal_cuts_no_figure_and_obeys_no_control_code(capsys, monkeypatch):

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoiagents.scenario import ScenarioError, example_paths, load_scenario
+from dashboard.components.widgets import source_choices
 from dashboard.components.wording import problem_words
 from dashboard.form.changes import differ, true_words
 from dashboard.form.controls import Controls
@@ -86,6 +87,19 @@ def test_an_edit_keeps_the_words_that_the_user_wrote_and_loses_those_of_the_exam
     assert f"seed from {origin['seed']} to 9" in edited["description"]
     own = {"name": "mine", "description": "My words."}
     assert true_words({**document, "seed": 9, **own}, origin) == own
+
+
+def test_a_new_file_or_event_is_named_plainly():
+    origin = load_scenario("bid-log").document
+    edits = {"bids": {**origin["bids"], "file": "mine.csv"}, "events": [{"round": 5}]}
+    words = true_words({**Setup.of(origin, {}).document, **edits}, origin)
+    assert words["name"] == "bid-log, mine.csv, 1 event"
+    assert words["description"].endswith("to mine.csv, 1 event.")
+
+
+def test_a_source_is_not_labelled_with_a_prior_that_an_event_replaces():
+    assert source_choices(load_scenario("two-uniform").resolved)[0] == (0, "0: uniform, 5 to 30")
+    assert source_choices(load_scenario("price-shock").resolved) == [(0, "0"), (1, "1")]
 
 
 def test_a_problem_is_worded_with_the_labels_of_the_form():
