@@ -191,14 +191,12 @@ def slider_ranges(market: Market, source: int) -> list[tuple[float, float, float
 def start(market: Market, source: int) -> tuple[float, float, list[float]]:
     """A lowish cost for `source`, its truthful report, and highish reports for its rivals."""
     own = market.priors[source]
-    cost = (
-        own.low if own.low == own.high else _on_a_stop(own.quantile(0.2), *slider_ranges(market, source)[0])
-    )
+    cost = own.low if own.low == own.high else _rounded(own.quantile(0.2), *slider_ranges(market, source)[0])
     rivals = []
     for other, prior in enumerate(market.priors):
         low, high, step = slider_ranges(market, other)[1]
         wanted = (low + high) / 2 if prior.low == prior.high else max(prior.quantile(0.7), own.quantile(0.6))
-        rivals.append(_on_a_stop(wanted, low, high, step))
+        rivals.append(_rounded(wanted, low, high, step))
     del rivals[source]
     return float(cost), float(market.sources[source].truthful_report(cost)), rivals
 
@@ -215,6 +213,7 @@ def _slider(
     return html.Div([html.Label(label, htmlFor=f"{id}-number"), pair], className="field")
 
 
-def _on_a_stop(value: Any, low: float, high: float, step: float) -> float:
-    steps = max(round((float(value) - low) / step), 1)
-    return min(float(f"{low + steps * step:.12g}"), high)
+def _rounded(value: Any, low: float, high: float, step: float) -> float:
+    """A multiple of `step` above `low`, which has few digits even if the ends have many."""
+    steps = max(round(float(value) / step), round(low / step) + 1)
+    return min(float(f"{steps * step:.12g}"), high)

@@ -162,3 +162,8 @@ def test_the_mechanism_page_starts_each_source_below_its_rivals():
     for source in range(market.size):
         cost, report, rivals = start(market, source)
         assert cost == report < min(rivals)
+
+
+def test_the_mechanism_page_starts_at_round_numbers_under_a_shock():
+    cost, report, rivals = start(load_scenario("energy-price").market, 0)
+    assert all(value == round(value, 1) for value in (cost, report, *rivals))
