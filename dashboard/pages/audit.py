@@ -67,12 +67,16 @@ def register(app: Dash, workspace: Workspace) -> None:
             return PageState(None, False, "no subject", lambda _: nothing)
         job = workspace.jobs.get(_key(subject))
         problem = ""
-        if wanted == subject["kind"] or (clicks and "audit-start.n_clicks" in ctx.triggered_prop_ids):
+        is_asked = wanted == subject["kind"] or (clicks and "audit-start.n_clicks" in ctx.triggered_prop_ids)
+        if is_asked:
             set_props("audit-wanted", {"data": None})
-            try:
-                job = _start(workspace, code, subject, seconds)
-            except InputError as error:
-                problem = str(error)
+        try:
+            # The box is checked each time, or the next refresh would take its message away.
+            allowed = _allowed_seconds(seconds)
+            if is_asked:
+                job = _start(workspace, code, subject, allowed)
+        except InputError as error:
+            problem = str(error)
         state = job and job.state
 
         def draw(_: Any) -> dict[str, Any]:
@@ -121,10 +125,14 @@ def _key(subject: dict[str, Any]) -> str:
     return "audit-" + digest([subject["document"], subject["phase"], subject["digest"]])
 
 
-def _start(workspace: Workspace, code: Code, subject: dict[str, Any], typed_seconds: str) -> Job:
-    seconds = read_value(typed_seconds or _SECONDS, "whole")
+def _allowed_seconds(typed: str) -> float:
+    seconds = read_value(typed or _SECONDS, "whole")
     if type(seconds) not in (int, float) or not 0 < seconds <= limits.MAX_AUDIT_SECONDS:
         raise InputError(f"Seconds allowed: give a number above 0, and up to {limits.MAX_AUDIT_SECONDS:,}.")
+    return float(seconds)
+
+
+def _start(workspace: Workspace, code: Code, subject: dict[str, Any], seconds: float) -> Job:
     job = Job(_key(subject), title=f"the audit of {subject['kind']}", stop_seconds=0)
     arguments = (subject["document"], code.plugins, subject["phase"], seconds)
     return workspace.jobs.submit(job, tasks.audit_mechanism, *arguments)
